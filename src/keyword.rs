@@ -1,0 +1,87 @@
+//! Enums whose variants are words of the interface: label values, JSON keys, config values.
+
+/// Declares such an enum, so that each word is spelled in one place.
+macro_rules! keywords {
+    ($(#[$meta:meta])* $vis:vis enum $name:ident {
+        $($(#[$variant_meta:meta])* $variant:ident = $word:literal,)+
+    }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        $vis enum $name {
+            $($(#[$variant_meta])* #[serde(rename = $word)] $variant,)+
+        }
+
+        impl $crate::keyword::Keyword for $name {
+            const ALL: &'static [Self] = &[$(Self::$variant),+];
+
+            fn word(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)+
+                }
+            }
+
+            fn index(self) -> usize {
+                self as usize
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad($crate::keyword::Keyword::word(*self))
+            }
+        }
+    };
+}
+pub(crate) use keywords;
+
+pub(crate) trait Keyword: Copy + 'static {
+    /// Every variant, in the order of declaration.
+    const ALL: &'static [Self];
+
+    fn word(self) -> &'static str;
+
+    /// The position in `ALL`.
+    fn index(self) -> usize;
+
+    fn all() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied()
+    }
+
+    fn from_word(word: &str) -> Option<Self> {
+        Self::all().find(|keyword| keyword.word() == word)
+    }
+}
+
+/// A set of up to 16 keywords of one kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Set<K>(u16, std::marker::PhantomData<K>);
+
+impl<K> Default for Set<K> {
+    fn default() -> Self {
+        Self(0, std::marker::PhantomData)
+    }
+}
+
+impl<K: Keyword> Set<K> {
+    pub fn set(&mut self, keyword: K, present: bool) {
+        const { assert!(K::ALL.len() <= 16) };
+        self.0 = self.0 & !(1 << keyword.index()) | u16::from(present) << keyword.index();
+    }
+
+    pub fn contains(self, keyword: K) -> bool {
+        self.0 & 1 << keyword.index() != 0
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = K> {
+        K::all().filter(move |&keyword| self.contains(keyword))
+    }
+}
+
+impl<K: Keyword> FromIterator<K> for Set<K> {
+    fn from_iter<I: IntoIterator<Item = K>>(keywords: I) -> Self {
+        let mut set = Self::default();
+        keywords.into_iter().for_each(|keyword| set.set(keyword, true));
+        set
+    }
+}

@@ -1,0 +1,77 @@
+//! Counts the bytes of a message under the best compression that RFC 1035 allows.
+//!
+//! Encoders fall short of that in different ways (hickory's is case-sensitive and remembers 64
+//! suffixes), so none of them can serve as the scale.
+
+use std::collections::HashSet;
+
+use super::Name;
+
+pub(crate) const HEADER: usize = 12;
+/// Type and class.
+pub(crate) const QUESTION_FIELDS: usize = 4;
+/// Type, class, TTL and data length.
+pub(crate) const RECORD_FIELDS: usize = 10;
+pub(crate) const POINTER: usize = 2;
+/// A pointer has 14 bits.
+const POINTER_RANGE: usize = 1 << 14;
+
+#[derive(Clone)]
+pub(crate) struct Counter<'a> {
+    length: usize,
+    /// The suffixes that a pointer can reach.
+    targets: HashSet<&'a [u8]>,
+}
+
+impl<'a> Counter<'a> {
+    /// A message of only a header.
+    pub fn new() -> Self {
+        Self { length: HEADER, targets: HashSet::with_capacity(28) }
+    }
+
+    pub fn length(&self) -> usize {
+        self.length
+    }
+
+    pub fn add_octets(&mut self, octets: usize) {
+        self.length += octets;
+    }
+
+    /// Adds a name, and returns how many bytes compression saved.
+    pub fn add_name(&mut self, name: &'a Name) -> usize {
+        let mut saved = 0;
+        for suffix in name.suffixes() {
+            let offset = self.length + name.octets() - suffix.len();
+            let known = if offset < POINTER_RANGE {
+                !self.targets.insert(suffix)
+            } else {
+                self.targets.contains(suffix)
+            };
+            if known {
+                saved = suffix.len() - POINTER;
+                break;
+            }
+        }
+        self.length += name.octets() - saved;
+        saved
+    }
+
+    /// Adds a question for a name of `octets` within `zone`, of which later names share only the zone.
+    pub fn add_question(&mut self, zone: &'a Name, octets: usize) {
+        self.add_octets(octets.saturating_sub(zone.octets()));
+        self.add_name(zone);
+        self.add_octets(QUESTION_FIELDS);
+    }
+
+    /// Adds a record whose data is not compressed.
+    pub fn add_record(&mut self, owner: &'a Name, data_octets: usize) {
+        self.add_name(owner);
+        self.add_octets(RECORD_FIELDS + data_octets);
+    }
+
+    /// Adds an NS record, and returns how many bytes compression saved in the host's name.
+    pub fn add_ns(&mut self, zone: &'a Name, host: &'a Name) -> usize {
+        self.add_record(zone, 0);
+        self.add_name(host)
+    }
+}

@@ -1,0 +1,210 @@
+//! What a parent publishes about a child zone.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+
+use super::Name;
+use crate::keyword::keywords;
+
+keywords! {
+    /// Where a host's name lies, seen from a delegation (RFC 9471, section 2).
+    pub(crate) enum Scope {
+        InDomain = "in_domain",
+        Sibling = "sibling",
+        Outside = "outside",
+    }
+}
+
+keywords! {
+    pub(crate) enum Family {
+        V4 = "ipv4",
+        V6 = "ipv6",
+    }
+}
+
+impl Family {
+    pub fn of(address: IpAddr) -> Self {
+        if address.is_ipv4() { Self::V4 } else { Self::V6 }
+    }
+
+    pub fn record_type(self) -> &'static str {
+        match self {
+            Self::V4 => "A",
+            Self::V6 => "AAAA",
+        }
+    }
+
+    pub fn octets(self) -> usize {
+        match self {
+            Self::V4 => 4,
+            Self::V6 => 16,
+        }
+    }
+}
+
+/// Where a host's addresses come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Source {
+    Glue,
+    Lookup,
+    /// There is no glue and nobody has looked, so the lack of addresses means nothing.
+    Unknown,
+}
+
+/// A name server of a delegation, with its addresses.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Host {
+    pub name: Name,
+    pub source: Source,
+    /// Sorted, so IPv4 comes first.
+    pub addresses: Vec<IpAddr>,
+}
+
+impl Host {
+    pub fn new(name: Name, source: Source, mut addresses: Vec<IpAddr>) -> Self {
+        addresses.sort_unstable();
+        addresses.dedup();
+        let source = if source == Source::Glue && addresses.is_empty() { Source::Unknown } else { source };
+        Self { name, source, addresses }
+    }
+
+    pub fn glue(&self) -> &[IpAddr] {
+        if self.source == Source::Glue { &self.addresses } else { &[] }
+    }
+
+    pub fn addresses_in(&self, family: Family) -> impl Iterator<Item = IpAddr> {
+        self.addresses.iter().copied().filter(move |&address| Family::of(address) == family)
+    }
+
+    pub fn has(&self, family: Family) -> bool {
+        self.addresses_in(family).next().is_some()
+    }
+
+    pub fn has_several_in_a_family(&self) -> bool {
+        self.addresses.windows(2).any(|pair| Family::of(pair[0]) == Family::of(pair[1]))
+    }
+}
+
+/// A DNSSEC record of a referral's authority section.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Security {
+    /// The record's data. Its owner is the zone.
+    Ds(Vec<u8>),
+    /// Only the length of these matters: their data changes with every signing.
+    Opaque { kind: Proof, owner: Name, octets: u16 },
+}
+
+keywords! {
+    pub(crate) enum Proof {
+        Nsec = "NSEC",
+        Nsec3 = "NSEC3",
+        Rrsig = "RRSIG",
+    }
+}
+
+/// A zone's name servers and their addresses, as its parent publishes them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Delegation {
+    pub(crate) zone: Name,
+    pub(crate) parent: Name,
+    /// Sorted by name, each name once.
+    pub(crate) hosts: Vec<Host>,
+    /// Sorted.
+    pub(crate) security: Vec<Security>,
+}
+
+impl Delegation {
+    /// A delegation of `zone` from `parent`, with no name server yet.
+    /// `None` unless the zone is below the parent.
+    pub fn new(zone: Name, parent: Name) -> Option<Self> {
+        zone.is_below(&parent).then_some(Self { zone, parent, hosts: Vec::new(), security: Vec::new() })
+    }
+
+    /// Adds a name server, or replaces the one of that name.
+    /// Its addresses are glue if the name is at or below the parent.
+    pub fn add_nameserver(&mut self, name: Name, addresses: impl IntoIterator<Item = IpAddr>) {
+        let addresses: Vec<_> = addresses.into_iter().collect();
+        let is_glue = self.scope(&name) != Scope::Outside && !addresses.is_empty();
+        self.insert(Host::new(name, if is_glue { Source::Glue } else { Source::Lookup }, addresses));
+    }
+
+    pub(crate) fn insert(&mut self, host: Host) {
+        match self.position(&host.name) {
+            Ok(index) => self.hosts[index] = host,
+            Err(index) => self.hosts.insert(index, host),
+        }
+    }
+
+    pub(crate) fn remove(&mut self, name: &Name) -> Option<Host> {
+        self.position(name).ok().map(|index| self.hosts.remove(index))
+    }
+
+    pub(crate) fn host(&self, name: &Name) -> Option<&Host> {
+        self.position(name).ok().map(|index| &self.hosts[index])
+    }
+
+    fn position(&self, name: &Name) -> Result<usize, usize> {
+        self.hosts.binary_search_by(|host| host.name.cmp(name))
+    }
+
+    pub(crate) fn scope(&self, host: &Name) -> Scope {
+        if host.is_within(&self.zone) {
+            Scope::InDomain
+        } else if host.is_within(&self.parent) {
+            Scope::Sibling
+        } else {
+            Scope::Outside
+        }
+    }
+
+    pub(crate) fn in_domain(&self) -> impl Iterator<Item = &Host> {
+        self.hosts.iter().filter(|host| host.name.is_within(&self.zone))
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &Name> {
+        self.hosts.iter().map(|host| &host.name)
+    }
+
+    pub(crate) fn glue(&self) -> impl Iterator<Item = (&Name, IpAddr)> {
+        self.hosts.iter().flat_map(|host| host.glue().iter().map(|&address| (&host.name, address)))
+    }
+
+    /// The glue of this delegation that `other` lacks.
+    pub(crate) fn glue_not_in<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (&'a Name, IpAddr)> {
+        self.glue().filter(|(name, address)| {
+            other.host(name).is_none_or(|host| host.glue().binary_search(address).is_err())
+        })
+    }
+
+    pub(crate) fn ds(&self) -> impl Iterator<Item = &[u8]> {
+        self.security.iter().filter_map(|record| match record {
+            Security::Ds(data) => Some(data.as_slice()),
+            Security::Opaque { .. } => None,
+        })
+    }
+
+    pub(crate) fn has(&self, family: Family) -> bool {
+        self.hosts.iter().any(|host| host.has(family))
+    }
+
+    /// Whether NS, glue and DS are the same. Signatures and looked-up addresses do not count.
+    pub(crate) fn same_records(&self, other: &Self) -> bool {
+        self.names().eq(other.names()) && self.glue().eq(other.glue()) && self.ds().eq(other.ds())
+    }
+
+    /// Whether this is `whole` with, at most, some of its glue left out. DS records are not compared.
+    pub(crate) fn is_part_of(&self, whole: &Self) -> bool {
+        self.names().eq(whole.names()) && self.glue_not_in(whole).next().is_none()
+    }
+}
+
+/// Lets the crate pack a [`Delegation`] without making its layout public API.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Delegation")]
+pub(crate) struct PackedDelegation {
+    zone: Name,
+    parent: Name,
+    hosts: Vec<Host>,
+    security: Vec<Security>,
+}

@@ -1,0 +1,43 @@
+//! Sizes of DNS referrals. There is no I/O, clock or async here: a delegation goes in, figures come out.
+//!
+//! ```
+//! use dns_referral_exporter::referral::{Delegation, Method, Verdict};
+//!
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let mut delegation = Delegation::new("example.com".parse()?, "com".parse()?).ok_or("not below")?;
+//! delegation.add_nameserver("ns1.example.com".parse()?, ["192.0.2.1".parse()?]);
+//! delegation.add_nameserver("ns2.example.com".parse()?, ["192.0.2.2".parse()?]);
+//!
+//! // Header, question, two NS records, one A record.
+//! let size = delegation.size(Method::Delegation03);
+//! assert_eq!(size, Some(12 + 259 + 2 * 18 + 16));
+//! assert_eq!(size.map(Verdict::of), Some(Verdict::Ok));
+//! # Ok(())
+//! # }
+//! ```
+
+mod counter;
+mod delegation;
+mod diff;
+mod finding;
+mod name;
+mod name_text;
+mod outcome;
+mod report;
+mod respsize;
+mod size;
+#[cfg(test)]
+pub(crate) mod tests;
+
+pub use delegation::Delegation;
+pub use name::Name;
+pub use name_text::NameError;
+pub use size::{Method, Verdict};
+
+pub(crate) use delegation::{Family, Host, PackedDelegation, Proof, Scope, Security, Source};
+pub(crate) use diff::{Diff, Ds, describe_glue};
+pub(crate) use finding::Finding;
+pub(crate) use outcome::{Message, Outcome, Test};
+pub(crate) use report::{Measure, Measures, Report, Sizes};
+pub(crate) use respsize::{Fit, GlueKind, Grade, QuerySize, Respsize};
+pub(crate) use size::{Content, EDNS_LIMIT, UDP_LIMIT, all_addresses_size};

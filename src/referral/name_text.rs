@@ -1,0 +1,106 @@
+//! Reads names as people type them.
+
+use std::net::IpAddr;
+use std::str::FromStr;
+
+use super::Name;
+use super::name::is_plain;
+
+/// Longer than any valid name, even one that is all escapes or decomposed Unicode.
+const MAX_TEXT: usize = 2048;
+
+/// Why a text is not a domain name.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's message describes it")]
+pub enum NameError {
+    #[error("it is empty; write a name such as example.com")]
+    Empty,
+    #[error("it has an empty label; remove the leading or doubled dot")]
+    EmptyLabel,
+    #[error("it has a label of {octets} octets; a label has at most 63")]
+    LabelTooLong { octets: usize },
+    #[error("it is too long; a name has at most 255 octets")]
+    TooLong,
+    #[error("it is a URL; write only the domain name, such as example.com")]
+    Url,
+    #[error("it is an e-mail address; write only the domain after the @")]
+    Email,
+    #[error("it is an IP address or network; write a name, such as 2.0.192.in-addr.arpa for a reverse zone")]
+    Address,
+    #[error("it contains {0:?}; write one name, with letters, digits, '-', '_' and '/'")]
+    Character(char),
+    #[error("it has a bad escape; write \\DDD with three decimal digits, up to 255")]
+    Escape,
+    #[error("it is not a valid internationalized name; write it in its xn-- form")]
+    Idna,
+}
+
+impl FromStr for Name {
+    type Err = NameError;
+
+    fn from_str(text: &str) -> Result<Self, NameError> {
+        let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
+        refuse_lookalikes(text)?;
+        // The full stops of RFC 3490, section 3.1.
+        let is_dot = |c| matches!(c, '.' | '。' | '．' | '｡');
+        let text = text.strip_suffix(is_dot).unwrap_or(text);
+        if text.is_empty() {
+            return Ok(Self::root());
+        }
+        let labels = text.split(is_dot).map(read_label).collect::<Result<Vec<_>, _>>()?;
+        // RFC 2317 puts a slash in the first labels of reverse zones. In the last, it starts a path.
+        if labels.last().is_some_and(|last| last.contains(&b'/')) && !text.contains('\\') {
+            return Err(NameError::Url);
+        }
+        Self::from_labels(labels.iter().map(Vec::as_slice))
+    }
+}
+
+fn refuse_lookalikes(text: &str) -> Result<(), NameError> {
+    let address =
+        text.split_once('/').filter(|(_, bits)| bits.parse::<u8>().is_ok()).map_or(text, |net| net.0);
+    match text {
+        "" => Err(NameError::Empty),
+        _ if text.len() > MAX_TEXT => Err(NameError::TooLong),
+        _ if text.contains("://") => Err(NameError::Url),
+        _ if text.contains('@') => Err(NameError::Email),
+        _ if address.parse::<IpAddr>().is_ok() => Err(NameError::Address),
+        _ => Ok(()),
+    }
+}
+
+fn read_label(text: &str) -> Result<Vec<u8>, NameError> {
+    if text.is_ascii() {
+        return unescape(text);
+    }
+    if let Some(c) = text.chars().find(|&c| c.is_whitespace() || c == '\\') {
+        return Err(NameError::Character(c));
+    }
+    let ascii = idna::domain_to_ascii(text).map_err(|_| NameError::Idna)?;
+    match ascii.bytes().find(|&octet| !is_plain(octet)) {
+        Some(octet) => Err(NameError::Character(char::from(octet))),
+        None => Ok(ascii.into_bytes()),
+    }
+}
+
+/// `\DDD` is decimal: RFC 1035, section 5.1.
+fn unescape(text: &str) -> Result<Vec<u8>, NameError> {
+    let mut label = Vec::with_capacity(text.len());
+    let mut octets = text.bytes();
+    while let Some(octet) = octets.next() {
+        if octet == b'\\' {
+            let mut value = 0;
+            for _ in 0..3 {
+                let digit = octets.next().and_then(|digit| char::from(digit).to_digit(10));
+                value = value * 10 + digit.ok_or(NameError::Escape)?;
+            }
+            label.push(u8::try_from(value).map_err(|_| NameError::Escape)?);
+        } else if is_plain(octet) {
+            label.push(octet);
+        } else {
+            return Err(NameError::Character(char::from(octet)));
+        }
+    }
+    Ok(label)
+}

@@ -1,0 +1,166 @@
+//! The size methods: which records each puts in the referral.
+
+use super::counter::{Counter, HEADER};
+use super::name::MAX_NAME;
+use super::{Delegation, Family, Host, Name, Scope, Security};
+use crate::keyword::{Keyword, keywords};
+
+/// The limit without EDNS: RFC 1035, section 4.2.1.
+pub(crate) const UDP_LIMIT: usize = 512;
+/// The usual limit with EDNS.
+pub(crate) const EDNS_LIMIT: usize = 1232;
+/// An OPT record without options: RFC 6891, section 6.1.2.
+const OPT: usize = 11;
+
+keywords! {
+    /// A way to size a referral.
+    #[non_exhaustive]
+    pub enum Method {
+        /// IANA's rule: one address per family whose hosts are all at or below the parent.
+        Delegation03 = "delegation03",
+        /// One address per family, of the shortest in-domain host.
+        Type1 = "type1",
+        /// One address per family, of the shortest host.
+        Type2 = "type2",
+        /// No question; the hosts of parent and child with every address. Needs the child's answer.
+        AllAddresses = "all_addresses",
+        /// All in-domain glue.
+        RequiredGlue = "required_glue",
+        /// All glue.
+        Full = "full",
+        /// All glue, an OPT record and the DNSSEC records.
+        Dnssec = "dnssec",
+        /// What a server really sent. Needs that server.
+        Observed = "observed",
+    }
+}
+
+keywords! {
+    /// How a size stands to the limits of UDP.
+    pub enum Verdict {
+        /// Up to 512 bytes.
+        Ok = "ok",
+        /// Up to 1232 bytes.
+        Large = "large",
+        /// More than 1232 bytes.
+        TooLarge = "too_large",
+    }
+}
+
+impl Verdict {
+    /// The verdict on a referral of `bytes`.
+    pub fn of(bytes: usize) -> Self {
+        match bytes {
+            0..=UDP_LIMIT => Self::Ok,
+            _ if bytes <= EDNS_LIMIT => Self::Large,
+            _ => Self::TooLarge,
+        }
+    }
+}
+
+/// What a stretch of a referral holds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Content<'a> {
+    Header,
+    Question { octets: usize },
+    Ns { host: &'a Name, saved: usize },
+    Security(&'a Security),
+    Address { host: &'a Name, family: Family },
+    Opt,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Part<'a> {
+    pub content: Content<'a>,
+    pub bytes: usize,
+}
+
+impl Delegation {
+    /// The size in bytes of the referral for the longest name.
+    /// `None` for the methods that need more than a delegation: `AllAddresses` and `Observed`.
+    pub fn size(&self, method: Method) -> Option<usize> {
+        self.lay_out(method, |_| {})
+    }
+
+    /// Where the bytes of [`Self::size`] go, in the order of the message.
+    pub(crate) fn byte_map(&self, method: Method) -> Vec<Part<'_>> {
+        let mut parts = Vec::new();
+        self.lay_out(method, |part| parts.push(part));
+        parts
+    }
+
+    pub(crate) fn question_octets(&self) -> usize {
+        self.zone.longest_within(MAX_NAME).unwrap_or(MAX_NAME)
+    }
+
+    fn lay_out<'a>(&'a self, method: Method, mut visit: impl FnMut(Part<'a>)) -> Option<usize> {
+        let addresses = self.address_records(method)?;
+        let mut message = Counter::new();
+        visit(Part { content: Content::Header, bytes: HEADER });
+        let mut start = HEADER;
+        let mut close = |message: &Counter<'_>, content| {
+            visit(Part { content, bytes: message.length() - start });
+            start = message.length();
+        };
+
+        let octets = self.question_octets();
+        message.add_question(&self.zone, octets);
+        close(&message, Content::Question { octets });
+        for host in self.names() {
+            let saved = message.add_ns(&self.zone, host);
+            close(&message, Content::Ns { host, saved });
+        }
+        for record in self.security.iter().filter(|_| method == Method::Dnssec) {
+            match record {
+                Security::Ds(data) => message.add_record(&self.zone, data.len()),
+                Security::Opaque { owner, octets, .. } => message.add_record(owner, usize::from(*octets)),
+            }
+            close(&message, Content::Security(record));
+        }
+        for (host, family) in addresses {
+            message.add_record(host, family.octets());
+            close(&message, Content::Address { host, family });
+        }
+        if method == Method::Dnssec {
+            message.add_octets(OPT);
+            close(&message, Content::Opt);
+        }
+        Some(message.length())
+    }
+
+    /// The owner and family of each address record that `method` counts.
+    fn address_records(&self, method: Method) -> Option<Vec<(&Name, Family)>> {
+        let with = |family| self.hosts.iter().filter(move |host| host.has(family));
+        let in_domain = |name: &Name| name.is_within(&self.zone);
+        let shortest = |family, only_in_domain: bool| {
+            let hosts = with(family).filter(|host| !only_in_domain || in_domain(&host.name));
+            hosts.min_by_key(|host| host.name.octets()).map(|host| (&host.name, family))
+        };
+        let glue = self.glue().map(|(name, address)| (name, Family::of(address)));
+        Some(match method {
+            Method::Delegation03 => Family::all()
+                .filter(|&family| with(family).all(|host| self.scope(&host.name) != Scope::Outside))
+                .filter_map(|family| with(family).next().map(|host| (&host.name, family)))
+                .collect(),
+            Method::Type1 => Family::all().filter_map(|family| shortest(family, true)).collect(),
+            Method::Type2 => Family::all().filter_map(|family| shortest(family, false)).collect(),
+            Method::RequiredGlue => glue.filter(|(name, _)| in_domain(name)).collect(),
+            Method::Full | Method::Dnssec => glue.collect(),
+            Method::AllAddresses | Method::Observed => return None,
+        })
+    }
+}
+
+/// The size by [`Method::AllAddresses`], given the hosts of parent and child together.
+pub(crate) fn all_addresses_size(zone: &Name, hosts: &[&Host]) -> usize {
+    let mut message = Counter::new();
+    for host in hosts {
+        message.add_ns(zone, &host.name);
+    }
+    for host in hosts {
+        for &address in &host.addresses {
+            message.add_record(&host.name, Family::of(address).octets());
+        }
+    }
+    message.length()
+}
