@@ -2,5 +2,6 @@
 //!
 //! The library's API is [`referral`], which computes the sizes. The rest is the program.
 
+mod dns;
 mod keyword;
 pub mod referral;

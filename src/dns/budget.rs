@@ -1,0 +1,153 @@
+//! The time and the queries that one check may use.
+//!
+//! Waiting in our own queues (the rate limit, the socket limit) does not use up time. The clock
+//! is therefore sampled: a tick counts only if no part of the check is queued at that moment.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+use tokio::time::sleep;
+
+use super::fault::Fault;
+
+/// For the walk, host lookups and the child. Enough for two lookups each of some 200 hosts.
+pub const QUERIES_PER_CHECK: u32 = 500;
+const TICKS: u32 = 16;
+
+/// Counts the tasks that wait in a queue of ours: for one check, one shared lookup or one server.
+#[derive(Clone, Default)]
+pub struct Queued(Arc<AtomicU32>);
+
+pub struct Waiting<'a>(&'a Queued);
+
+impl Queued {
+    pub fn enter(&self) -> Waiting<'_> {
+        self.0.fetch_add(1, Relaxed);
+        Waiting(self)
+    }
+
+    pub fn count(&self) -> u32 {
+        self.0.load(Relaxed)
+    }
+}
+
+impl Drop for Waiting<'_> {
+    fn drop(&mut self) {
+        self.0.0.fetch_sub(1, Relaxed);
+    }
+}
+
+#[derive(Clone)]
+pub struct Budget {
+    check: Arc<Check>,
+    queued: Queued,
+    metered: bool,
+}
+
+#[derive(Default)]
+struct Check {
+    queries: AtomicU32,
+    is_over: AtomicBool,
+    over: Notify,
+    /// The check's own, and that of each shared lookup that it joined.
+    queues: Mutex<Vec<Queued>>,
+}
+
+impl Budget {
+    pub fn new() -> Self {
+        let queued = Queued::default();
+        let check = Check { queues: vec![queued.clone()].into(), ..Check::default() };
+        Self { check: check.into(), queued, metered: true }
+    }
+
+    /// The same budget, for work that several checks wait for: its queueing stops all their clocks.
+    pub fn joining(&self, queued: Queued) -> Self {
+        self.check.queues.lock().push(queued.clone());
+        Self { queued, ..self.clone() }
+    }
+
+    /// The same time, for queries whose number the count of parent servers already bounds.
+    pub fn unmetered(&self) -> Self {
+        Self { metered: false, ..self.clone() }
+    }
+
+    pub fn spend_query(&self) -> Result<(), Fault> {
+        let is_spent = self.metered && self.check.queries.fetch_add(1, Relaxed) >= QUERIES_PER_CHECK;
+        if is_spent { Err(Fault::Limit) } else { Ok(()) }
+    }
+
+    /// Awaits `queue` with the clock stopped.
+    pub async fn queue<T>(&self, queue: impl Future<Output = T>) -> T {
+        let _waiting = self.queued.enter();
+        queue.await
+    }
+
+    /// Sleeps for `duration` of this check's clock.
+    pub async fn elapse(&self, duration: Duration) {
+        let mut ticks = 0;
+        while ticks < TICKS {
+            sleep(duration / TICKS).await;
+            ticks += u32::from(self.check.queues.lock().iter().all(|queued| queued.count() == 0));
+        }
+    }
+
+    /// Runs a whole check. When `limit` ends, every guarded wait in it fails, so that it winds up
+    /// at once with what it has.
+    pub async fn run<T>(&self, limit: impl Future<Output = ()>, check: impl Future<Output = T>) -> T {
+        tokio::pin!(check);
+        tokio::select! {
+            biased;
+            result = &mut check => return result,
+            () = limit => {}
+        }
+        self.check.is_over.store(true, SeqCst);
+        self.check.over.notify_waiters();
+        check.await
+    }
+
+    /// Awaits `work`, unless the check's time is up.
+    pub async fn guard<T>(&self, work: impl Future<Output = Result<T, Fault>>) -> Result<T, Fault> {
+        let over = self.check.over.notified();
+        if self.check.is_over.load(SeqCst) {
+            return Err(Fault::Deadline);
+        }
+        tokio::select! {
+            biased;
+            () = over => Err(Fault::Deadline),
+            result = work => result,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: Duration = Duration::from_secs(1);
+
+    async fn work_for(budget: &Budget, duration: Duration) -> Result<(), Fault> {
+        let work = async {
+            sleep(duration).await;
+            Ok(())
+        };
+        budget.run(budget.elapse(SECOND), budget.guard(work)).await
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn time_runs_out() {
+        assert_eq!(work_for(&Budget::new(), SECOND / 2).await, Ok(()));
+        assert_eq!(work_for(&Budget::new(), SECOND * 2).await, Err(Fault::Deadline));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_shared_lookup_in_the_queue_stops_the_clock_of_all_who_wait_for_it() {
+        let lookup = Queued::default();
+        let (leader, waiter) = (Budget::new().joining(lookup.clone()), Budget::new().joining(lookup));
+        let ((), result) = tokio::join!(leader.queue(sleep(SECOND * 60)), work_for(&waiter, SECOND * 60));
+        assert_eq!(result, Ok(()));
+    }
+}

@@ -1,0 +1,102 @@
+//! Why a query or a check gave no result.
+
+use std::io;
+use std::net::IpAddr;
+
+use hickory_proto::op::ResponseCode;
+
+use crate::keyword::keywords;
+use crate::referral::Name;
+
+keywords! {
+    pub enum Reason {
+        NotDelegated = "not_delegated",
+        ParentUnreachable = "parent_unreachable",
+        ParentError = "parent_error",
+        AddressDenied = "address_denied",
+        LimitExceeded = "limit_exceeded",
+    }
+}
+
+/// A failed check.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
+pub struct Failure {
+    pub reason: Reason,
+    pub message: String,
+}
+
+impl Failure {
+    /// The servers of `zone` gave nothing usable.
+    pub(super) fn at(zone: &Name, fault: &Fault) -> Self {
+        let zone = if zone.is_root() { "the root".to_owned() } else { zone.to_string() };
+        Self {
+            reason: fault.reason(),
+            message: format!("no usable answer from the servers of {zone}: {fault}"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Fault {
+    #[error("none of them has an address that can be asked")]
+    NoAddress,
+    #[error("this host has no route to {0}, or that address family is switched off")]
+    NoRoute(IpAddr),
+    #[error("{0} is denied by the address policy; add it to dns.allow_networks if it should be asked")]
+    Denied(IpAddr),
+    #[error("the check ran out of time")]
+    Deadline,
+    #[error("{0} did not reply in time")]
+    Timeout(IpAddr),
+    #[error("{0} closed the connection without a reply")]
+    Closed(IpAddr),
+    #[error("{0}: {1}")]
+    Io(IpAddr, io::ErrorKind),
+    #[error("{address} sent {octets} bytes that are not a DNS message")]
+    Malformed { address: IpAddr, octets: usize },
+    #[error("{0} answered \"{1}\"")]
+    Code(IpAddr, ResponseCode),
+    #[error("{0} is not authoritative, or refers upwards or sideways")]
+    Lame(IpAddr),
+    #[error("{0} truncates its reply, and does not complete it over TCP")]
+    Truncated(IpAddr),
+    #[error("it takes more queries, or lookups nested deeper, than one check may use")]
+    Limit,
+}
+
+impl Fault {
+    pub fn reason(&self) -> Reason {
+        match self {
+            Self::Denied(_) => Reason::AddressDenied,
+            Self::Limit => Reason::LimitExceeded,
+            Self::Malformed { .. } | Self::Code(..) | Self::Lame(_) | Self::Truncated(_) => {
+                Reason::ParentError
+            }
+            Self::NoAddress
+            | Self::NoRoute(_)
+            | Self::Deadline
+            | Self::Timeout(_)
+            | Self::Closed(_)
+            | Self::Io(..) => Reason::ParentUnreachable,
+        }
+    }
+
+    /// Whether it is about the check that asked, and says nothing about the server.
+    pub fn is_of_the_check(&self) -> bool {
+        matches!(self, Self::Deadline | Self::Limit)
+    }
+
+    /// Of two faults, the one that tells an operator more.
+    pub fn or_worse(self, other: Self) -> Self {
+        let rank = |fault: &Self| match (fault, fault.reason()) {
+            (Self::NoAddress, _) => 0,
+            (Self::NoRoute(_), _) => 1,
+            (_, Reason::AddressDenied) => 2,
+            (Self::Deadline, _) => 3,
+            (_, Reason::ParentError) => 5,
+            (_, Reason::LimitExceeded) => 6,
+            _ => 4,
+        };
+        if rank(&other) > rank(&self) { other } else { self }
+    }
+}

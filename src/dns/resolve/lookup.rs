@@ -1,0 +1,140 @@
+//! The addresses of a host.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use futures_util::{StreamExt, stream};
+
+use super::{Context, Question, Resolver, Step, Trail};
+use crate::dns::fault::Fault;
+use crate::keyword::Keyword;
+use crate::referral::{Family, Host, Name, Source};
+
+/// Lookups of hosts without glue: how deep they nest, and how many one lookup may cause.
+const DEPTH: usize = 8;
+const NESTED_LOOKUPS: u32 = 64;
+const ALIASES: usize = 8;
+pub(super) const PARALLEL_LOOKUPS: usize = 16;
+
+/// Per family. `None` where the lookup failed, which is not the same as having no address.
+#[derive(Clone, Debug, Default)]
+pub struct Addresses(pub [Option<Vec<IpAddr>>; 2]);
+
+impl Addresses {
+    fn none() -> Self {
+        Self([Some(Vec::new()), Some(Vec::new())])
+    }
+
+    /// The host, with the addresses of `known` for each family whose lookup failed.
+    pub fn or_known(&self, name: &Name, known: Option<&Host>) -> Host {
+        let mut addresses = Vec::new();
+        for (family, found) in Family::all().zip(&self.0) {
+            match found {
+                Some(found) => addresses.extend(found),
+                None => addresses.extend(known.into_iter().flat_map(|host| host.addresses_in(family))),
+            }
+        }
+        Host::new(name.clone(), Source::Lookup, addresses)
+    }
+}
+
+impl Resolver {
+    /// Looks up each of `names`, and keeps their order.
+    pub(in crate::dns) async fn lookup_all(&self, context: &Context, names: &[Name]) -> Vec<Arc<Addresses>> {
+        let lookups = stream::iter(0..names.len()).map(|index| self.lookup(context, &names[index]));
+        lookups.buffered(PARALLEL_LOOKUPS).collect().await
+    }
+
+    async fn lookup(&self, context: &Context, name: &Name) -> Arc<Addresses> {
+        let trail = Trail { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
+        self.nested_lookup(&trail, name).await.unwrap_or_else(|fault| {
+            tracing::debug!(host = %name, error = %fault, "Host lookup failed");
+            // Zones that share a broken host should not each pay for finding that out.
+            if !fault.is_of_the_check() {
+                self.cache.insert(
+                    context.key(name, Question::Host),
+                    Step::Host(Arc::default()),
+                    self.failure_ttl(),
+                );
+            }
+            Arc::default()
+        })
+    }
+
+    pub(super) fn failure_ttl(&self) -> Duration {
+        self.settings().timeout * 5
+    }
+
+    /// The addresses of a name server that is to be asked.
+    pub(super) async fn server_addresses(
+        &self,
+        trail: &Trail<'_>,
+        host: &Name,
+    ) -> Result<Vec<IpAddr>, Fault> {
+        match self.nested_lookup(trail, host).await {
+            Ok(found) if found.0.iter().any(Option::is_some) => {
+                Ok(found.0.iter().flatten().flatten().copied().collect())
+            }
+            Err(fault @ (Fault::Deadline | Fault::Limit | Fault::Denied(_))) => Err(fault),
+            // An error of some other zone's server is not an error of this zone's.
+            _ => Err(Fault::NoAddress),
+        }
+    }
+
+    fn nested_lookup<'a>(
+        &'a self,
+        trail: &'a Trail<'a>,
+        host: &'a Name,
+    ) -> BoxFuture<'a, Result<Arc<Addresses>, Fault>> {
+        if let Some(Step::Host(addresses)) = self.cache.get(&trail.context.key(host, Question::Host)) {
+            return Box::pin(std::future::ready(Ok(addresses)));
+        }
+        Box::pin(async move {
+            if trail.hosts.contains(host) {
+                return Err(Fault::NoAddress);
+            }
+            if trail.hosts.len() >= DEPTH || trail.lookups.fetch_add(1, Relaxed) >= NESTED_LOOKUPS {
+                return Err(Fault::Limit);
+            }
+            let mut trail = trail.clone();
+            trail.hosts.push(host.clone());
+            let mut name = host.clone();
+            for _ in 0..=ALIASES {
+                match self.descend(&trail, &name).await? {
+                    Step::Host(addresses) => return Ok(addresses),
+                    // The target is looked up afresh: what came with the alias may be out of bailiwick.
+                    Step::Alias(target) => name = target,
+                    Step::Cut(_) | Step::NoCut => break,
+                }
+            }
+            Ok(Arc::new(Addresses::none()))
+        })
+    }
+
+    /// Follows referrals until a server answers for `name`. Each leads strictly down, so this ends.
+    async fn descend(&self, trail: &Trail<'_>, name: &Name) -> Result<Step, Fault> {
+        let context = trail.context;
+        let key = context.key(name, Question::Host);
+        if let Some(upstream) = self.upstream.as_ref().filter(|_| context.private_for(name).is_none()) {
+            return self.ask_upstream(upstream, key, &context.budget).await;
+        }
+        let mut cut = self.closest_cut(context, name);
+        // The root is asked about the TLD only, so that all hosts under it share that one query.
+        if cut.zone.is_root()
+            && let Some(tld) = name.ancestry().last()
+            && let Step::Cut(below) = self.step(trail, &cut, &context.key(&tld, Question::Cut)).await?
+        {
+            cut = below;
+        }
+        loop {
+            match self.step(trail, &cut, &key).await? {
+                Step::Cut(below) => cut = below,
+                step => return Ok(step),
+            }
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Host lookups through a recursive resolver, for `dns.upstream`.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use hickory_proto::op::ResponseCode;
+use hickory_proto::rr::RecordType;
+use hickory_resolver::TokioResolver;
+use hickory_resolver::config::{NameServerConfig, ResolveHosts, ResolverConfig, ServerOrderingStrategy};
+use hickory_resolver::net::runtime::TokioRuntimeProvider;
+use hickory_resolver::net::{DnsError, NetError};
+use tokio::sync::Semaphore;
+
+use super::{Addresses, Key, Resolver, Step};
+use crate::dns::budget::Budget;
+use crate::dns::fault::Fault;
+use crate::dns::wire::to_hickory;
+use crate::dns::{self, Settings};
+use crate::referral::Name;
+
+/// Each takes a socket.
+const PARALLEL_QUERIES: usize = 32;
+
+#[derive(Debug, thiserror::Error)]
+pub enum UpstreamError {
+    #[error("dns.upstream: cannot read the system's resolvers: {0}")]
+    System(String),
+    #[error("dns.upstream: no resolver is of an address family that is switched on")]
+    NoServers,
+    #[error("dns.upstream: {0}")]
+    Build(#[from] NetError),
+}
+
+pub struct Upstream {
+    resolver: TokioResolver,
+    /// The rate limit is kept on this address, which is asked first.
+    first: IpAddr,
+    slots: Semaphore,
+}
+
+impl Upstream {
+    pub fn new(settings: &Settings) -> Result<Option<Self>, UpstreamError> {
+        if settings.upstream.is_empty() {
+            return Ok(None);
+        }
+        let at = |address: SocketAddr| {
+            let mut server = NameServerConfig::udp_and_tcp(address.ip());
+            server.connections.iter_mut().for_each(|connection| connection.port = address.port());
+            server
+        };
+        let mut servers = Vec::new();
+        for upstream in &settings.upstream {
+            match *upstream {
+                dns::Upstream::Address(address) => servers.push(at((address, settings.port).into())),
+                dns::Upstream::Socket(address) => servers.push(at(address)),
+                dns::Upstream::System => {
+                    let system = hickory_resolver::system_conf::read_system_conf();
+                    servers.extend(
+                        system.map_err(|error| UpstreamError::System(error.to_string()))?.0.name_servers,
+                    );
+                }
+            }
+        }
+        servers.retain(|server| if server.ip.is_ipv4() { settings.ipv4 } else { settings.ipv6 });
+        let first = servers.first().ok_or(UpstreamError::NoServers)?.ip;
+        let config = ResolverConfig::from_name_servers(servers);
+        let mut builder = TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());
+        let options = builder.options_mut();
+        options.timeout = settings.timeout;
+        // hickory counts the retries.
+        options.attempts = settings.attempts as usize - 1;
+        options.use_hosts_file = ResolveHosts::Never;
+        options.cache_size = 0;
+        options.num_concurrent_reqs = 1;
+        options.server_ordering_strategy = ServerOrderingStrategy::QueryStatistics;
+        Ok(Some(Self { resolver: builder.build()?, first, slots: Semaphore::new(PARALLEL_QUERIES) }))
+    }
+}
+
+impl Resolver {
+    pub(super) async fn ask_upstream(
+        &self,
+        upstream: &Upstream,
+        key: Key,
+        budget: &Budget,
+    ) -> Result<Step, Fault> {
+        if let Some(step) = self.cache.get(&key) {
+            return Ok(step);
+        }
+        let flight = (key.clone(), Name::root(), usize::MAX);
+        let fetch = |budget: Budget| async move {
+            let (v4, v4_ttl) = self.upstream_records(upstream, &key.name, RecordType::A, &budget).await?;
+            let (v6, v6_ttl) = self.upstream_records(upstream, &key.name, RecordType::AAAA, &budget).await?;
+            let step = Step::Host(Arc::new(Addresses([v4, v6])));
+            self.cache.insert(key, step.clone(), v4_ttl.min(v6_ttl));
+            Ok(step)
+        };
+        self.flights.share(flight, budget, fetch).await
+    }
+
+    async fn upstream_records(
+        &self,
+        upstream: &Upstream,
+        name: &Name,
+        kind: RecordType,
+        budget: &Budget,
+    ) -> Result<(Option<Vec<IpAddr>>, Duration), Fault> {
+        let _slot = budget.queue(upstream.slots.acquire()).await;
+        self.transport.admit_foreign_query(upstream.first, budget).await?;
+        Ok(match upstream.resolver.lookup(to_hickory(name), kind).await {
+            Ok(found) => {
+                let records = found.answers().iter().filter(|record| record.record_type() == kind);
+                let addresses = records.filter_map(|record| record.data.ip_addr()).collect();
+                (Some(addresses), found.valid_until().saturating_duration_since(Instant::now()))
+            }
+            // A referral also has no records, but comes from a server that does not recurse for us.
+            Err(NetError::Dns(DnsError::NoRecordsFound(none)))
+                if none.response_code == ResponseCode::NXDomain
+                    || none.soa.is_some()
+                    || none.ns.is_none() =>
+            {
+                let ttl = none.negative_ttl.map(|ttl| Duration::from_secs(ttl.into()));
+                (Some(Vec::new()), ttl.unwrap_or(self.failure_ttl()))
+            }
+            Err(error) => {
+                tracing::debug!(host = %name, %error, "Upstream lookup failed");
+                (None, self.failure_ttl())
+            }
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! Pipelined queries on reused TCP connections (RFC 7766).
+
+use std::collections::HashMap;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use bytes::{Buf, BufMut, BytesMut};
+use parking_lot::Mutex;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::sync::{OnceCell, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::time::{Instant, interval_at, timeout};
+
+use crate::dns::wire::Query;
+
+/// RFC 7766, section 6.2.3 asks clients to close idle connections.
+const IDLE: Duration = Duration::from_secs(5);
+const HOUSEKEEPING: Duration = Duration::from_millis(200);
+/// How long a server that closes after each reply gets one connection per query.
+const NO_PIPELINING: Duration = Duration::from_secs(600);
+/// Connections to one server, beside the shared one.
+const SINGLE_USE_CONNECTIONS: usize = 4;
+
+/// One try at a connection, whose outcome is shared by all who wait for it.
+pub type Dial = OnceCell<Result<Connection, io::ErrorKind>>;
+
+pub fn connection(dial: &Dial) -> io::Result<&Connection> {
+    dial.get().ok_or(io::ErrorKind::NotConnected)?.as_ref().map_err(|&kind| kind.into())
+}
+
+/// The connections to one server.
+pub struct Link {
+    shared: Mutex<Option<Arc<Dial>>>,
+    no_pipelining_until: Mutex<Option<Instant>>,
+    pub single_use: Semaphore,
+}
+
+impl Default for Link {
+    fn default() -> Self {
+        Self {
+            shared: Mutex::default(),
+            no_pipelining_until: Mutex::default(),
+            single_use: Semaphore::new(SINGLE_USE_CONNECTIONS),
+        }
+    }
+}
+
+impl Link {
+    /// The shared connection: open, being opened, or for the caller to open.
+    pub fn shared(&self) -> Arc<Dial> {
+        let mut shared = self.shared.lock();
+        shared.take_if(|dial| dial.initialized() && !connection(dial).is_ok_and(Connection::is_open));
+        shared.get_or_insert_default().clone()
+    }
+
+    /// Sends no more queries on `dial`. It closes once those under way are done.
+    pub fn retire(&self, dial: &Arc<Dial>) {
+        self.shared.lock().take_if(|shared| Arc::ptr_eq(shared, dial));
+    }
+
+    pub fn pipelines(&self) -> bool {
+        self.no_pipelining_until.lock().is_none_or(|until| until <= Instant::now())
+    }
+
+    pub fn stop_pipelining(&self) {
+        *self.no_pipelining_until.lock() = Some(Instant::now() + NO_PIPELINING);
+    }
+}
+
+struct Request {
+    query: Query,
+    reply: oneshot::Sender<Vec<u8>>,
+}
+
+pub struct Connection {
+    requests: mpsc::UnboundedSender<Request>,
+    sent: AtomicU64,
+    replies: Arc<AtomicU64>,
+}
+
+impl Connection {
+    pub async fn open(server: SocketAddr, wait: Duration, permit: OwnedSemaphorePermit) -> io::Result<Self> {
+        let stream = timeout(wait, TcpStream::connect(server)).await??;
+        stream.set_nodelay(true)?;
+        let (requests, queue) = mpsc::unbounded_channel();
+        let replies = Arc::<AtomicU64>::default();
+        tokio::spawn(drive(stream, queue, replies.clone(), permit));
+        Ok(Self { requests, sent: AtomicU64::new(0), replies })
+    }
+
+    fn is_open(&self) -> bool {
+        !self.requests.is_closed()
+    }
+
+    pub fn replies(&self) -> u64 {
+        self.replies.load(Relaxed)
+    }
+
+    /// Fails with `TimedOut`, or with `UnexpectedEof` if the connection ends first.
+    pub async fn exchange(&self, query: &Query, wait: Duration) -> io::Result<Vec<u8>> {
+        let closed = || io::Error::from(io::ErrorKind::UnexpectedEof);
+        let (reply, mut response) = oneshot::channel();
+        let ahead = self.sent.fetch_add(1, Relaxed);
+        self.requests.send(Request { query: query.clone(), reply }).map_err(|_| closed())?;
+        let mut progress = self.replies();
+        loop {
+            match timeout(wait, &mut response).await {
+                Ok(response) => return response.map_err(|_| closed()),
+                // The server is still working through the queries that we sent before this one.
+                Err(_) if (progress + 1..=ahead).contains(&self.replies()) => progress = self.replies(),
+                Err(elapsed) => return Err(elapsed.into()),
+            }
+        }
+    }
+}
+
+/// Owns the socket: writes queries, and hands each response to its query in whatever order they come.
+async fn drive(
+    mut stream: TcpStream,
+    mut queue: mpsc::UnboundedReceiver<Request>,
+    replies: Arc<AtomicU64>,
+    permit: OwnedSemaphorePermit,
+) {
+    let (mut reader, mut writer) = stream.split();
+    let (mut inbox, mut outbox) = (BytesMut::new(), BytesMut::new());
+    let mut pending = HashMap::<u16, Request>::new();
+    let mut batch = Vec::new();
+    let mut last_use = Instant::now();
+    let mut housekeeping = interval_at(last_use + HOUSEKEEPING, HOUSEKEEPING);
+    loop {
+        inbox.reserve(4096);
+        tokio::select! {
+            // Half of the ids stay free, so that a random one is soon found.
+            count = queue.recv_many(&mut batch, 256), if pending.len() < 1 << 15 => {
+                if count == 0 {
+                    break;
+                }
+                for request in batch.drain(..) {
+                    let mut id = rand::random();
+                    while pending.contains_key(&id) {
+                        id = rand::random();
+                    }
+                    let message = request.query.encode(id);
+                    outbox.put_u16(message.len() as u16);
+                    outbox.put_slice(&message);
+                    pending.insert(id, request);
+                }
+                last_use = Instant::now();
+            }
+            written = writer.write_buf(&mut outbox), if !outbox.is_empty() => {
+                // Replies may still be waiting to be read; the end shows on that side too.
+                if written.is_err() {
+                    outbox.clear();
+                }
+            }
+            read = reader.read_buf(&mut inbox) => {
+                if !matches!(read, Ok(1..)) {
+                    break;
+                }
+                deliver(&mut inbox, &mut pending, &replies);
+            }
+            _ = housekeeping.tick() => {
+                pending.retain(|_, request| !request.reply.is_closed());
+                let is_wanted_elsewhere = permit.semaphore().available_permits() == 0;
+                let idle = if is_wanted_elsewhere { HOUSEKEEPING } else { IDLE };
+                if pending.is_empty() && queue.is_empty() && last_use.elapsed() >= idle {
+                    break;
+                }
+            }
+        }
+    }
+    // Before `pending` is dropped, so that its queries do not try this connection again.
+    queue.close();
+}
+
+fn deliver(inbox: &mut BytesMut, pending: &mut HashMap<u16, Request>, replies: &AtomicU64) {
+    while let Some((&length, rest)) = inbox.split_first_chunk()
+        && let Some(message) = rest.get(..usize::from(u16::from_be_bytes(length)))
+    {
+        if let Some(id) = message.first_chunk().copied().map(u16::from_be_bytes)
+            && pending.get(&id).is_some_and(|request| request.query.is_answered_by(id, message))
+            && let Some(request) = pending.remove(&id)
+        {
+            replies.fetch_add(1, Relaxed);
+            // The query may have given up by now.
+            let _ = request.reply.send(message.to_vec());
+        }
+        inbox.advance(2 + message.len());
+    }
+}
