@@ -1,0 +1,70 @@
+//! Errors that name the file, the line and the cause.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use super::yaml::NodeId;
+
+/// What is wrong, before its line is known.
+#[derive(Debug)]
+pub struct Problem {
+    pub at: Place,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Place {
+    File,
+    Line(usize),
+    Node(NodeId),
+}
+
+impl Problem {
+    pub fn new(at: Place, message: impl Into<String>) -> Self {
+        Self { at, message: message.into() }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub struct Error {
+    file: PathBuf,
+    line: Option<usize>,
+    message: String,
+}
+
+impl Error {
+    /// `text` is the file's, for finding the line of a node.
+    pub fn new(file: &Path, text: &str, problem: Problem) -> Self {
+        let line = match problem.at {
+            Place::File => None,
+            Place::Line(line) => Some(line),
+            Place::Node(node) => super::yaml::line_of(text, node),
+        };
+        Self { file: file.into(), line, message: problem.message }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
+        f.write_str(&crate::printable(&format!("{}{line}: {}", self.file.display(), self.message)))
+    }
+}
+
+/// A user's text for a message: in quotes, escaped, and cut if long.
+pub fn quote(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// The end of a message about a word that is none of `known`.
+pub fn suggest(word: &str, known: &[&str]) -> String {
+    let word: String = word.to_lowercase().chars().take(80).collect();
+    let scored = known.iter().map(|known| (strsim::jaro_winkler(&word, &known.to_lowercase()), known));
+    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((score, nearest)) if score > 0.8 => format!("did you mean \"{nearest}\"?"),
+        _ => format!("write one of: {}", known.join(", ")),
+    }
+}
