@@ -2,6 +2,23 @@
 //!
 //! The library's API is [`referral`], which computes the sizes. The rest is the program.
 
+mod clock;
+mod config;
 mod dns;
 mod keyword;
+mod metrics;
 pub mod referral;
+mod watch;
+
+/// `text` with its control characters spelled out, so that it cannot steer a terminal or reorder a line.
+fn printable(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            out.extend(c.escape_default());
+        } else {
+            out.push(c);
+        }
+    }
+    out
+}

@@ -94,6 +94,17 @@ impl Report {
         }
     }
 
+    /// Drops the figures that are no longer measured.
+    pub fn keep_only(&mut self, measures: Measures) {
+        let sizes = std::mem::take(&mut self.sizes);
+        measures.methods().for_each(|method| self.sizes.raise(method, sizes.get(method)));
+        self.respsize.take_if(|_| !measures.contains(Measure::Respsize));
+        if !measures.contains(Measure::AllAddresses) {
+            self.findings.set(Finding::ChildNsDiffer, false);
+            self.findings.set(Finding::ChildUnreachable, false);
+        }
+    }
+
     pub fn glue_records(&self, family: Family) -> u32 {
         self.glue_records[family.index()]
     }

@@ -74,7 +74,7 @@ impl ServerState {
 }
 
 impl Memory {
-    /// A tenth of the size, for keeping a million of them.
+    /// One small allocation in place of many, for keeping a million of them. Never written to disk.
     pub fn pack(&self) -> Box<[u8]> {
         postcard::to_allocvec(self).unwrap_or_default().as_slice().into()
     }
@@ -136,6 +136,10 @@ impl Memory {
         delegation
     }
 
+    pub fn parent(&self) -> Option<&Name> {
+        self.versions.first().map(|version| &version.sent.parent)
+    }
+
     /// The delegation that is shown: the last one seen, or the largest if the servers disagree.
     pub fn delegation(&self) -> Option<Cow<'_, Delegation>> {
         self.versions.first().map(|version| self.resolved(version))
@@ -180,6 +184,16 @@ impl Memory {
             }
         }
         counts
+    }
+
+    /// Drops the results that are no longer measured.
+    pub fn keep_only(&mut self, measures: Measures) {
+        if !measures.contains(Measure::Probes) {
+            self.servers.iter_mut().for_each(|server| server.probes = Default::default());
+        }
+        if !measures.contains(Measure::AllAddresses) {
+            self.child = Child::default();
+        }
     }
 
     /// Drops the servers that add nothing, for zones whose figures need no more than one answer.

@@ -1,0 +1,135 @@
+//! The per-zone metrics: each family's name, help text and samples.
+
+use super::samples::Samples;
+use crate::dns::Probe;
+use crate::keyword::Keyword;
+use crate::referral::{self, Message, Test, Verdict};
+use crate::watch::{Figures, Status};
+
+pub struct Family {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub source: Source,
+}
+
+pub enum Source {
+    /// Present while the zone has figures that are not stale.
+    Figures(fn(&Figures, &mut Samples<'_>)),
+    /// Present from the zone's first check on.
+    Status(fn(&Status, &mut Samples<'_>)),
+}
+
+pub const FAMILIES: &[Family] = &[
+    Family {
+        name: "dns_referral_size_bytes",
+        help: "Size of the zone's referral, by method.",
+        source: Source::Figures(|figures, out| {
+            for (method, bytes) in figures.report.sizes.iter() {
+                out.add(&[("method", method.word())], bytes as u64);
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_verdict",
+        help: "Verdict on the size: ok to 512 bytes, large to 1232, too_large above.",
+        source: Source::Figures(|figures, out| {
+            for (method, bytes) in figures.report.sizes.iter() {
+                let (by, verdict) = (("method", method.word()), ("verdict", Verdict::of(bytes).word()));
+                match Message::on(method, bytes) {
+                    Some(message) => out.add(&[by, verdict, ("tag", message.tag)], 1),
+                    None => out.add(&[by, verdict], 1),
+                }
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_outcome",
+        help: "Outcome of a published test case.",
+        source: Source::Figures(|figures, out| {
+            for test in Test::all() {
+                if let Some(outcome) = test.outcome(&figures.report.sizes) {
+                    out.add(&[("test", test.word()), ("outcome", outcome.word())], 1);
+                }
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_glue_fit_servers",
+        help: "Name servers whose glue fits in 512 bytes, by the respsize simulator.",
+        source: Source::Figures(|figures, out| {
+            for (query, glue, fit) in figures.report.respsize.iter().flat_map(|respsize| respsize.table()) {
+                out.add(&[("query", query.word()), ("glue", glue.word())], fit.servers.into());
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_glue_fit_grade",
+        help: "Grade of the respsize simulator.",
+        source: Source::Figures(|figures, out| {
+            for (query, glue, fit) in figures.report.respsize.iter().flat_map(|respsize| respsize.table()) {
+                out.add(&[("query", query.word()), ("glue", glue.word()), ("grade", fit.grade.word())], 1);
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_probe_servers",
+        help: "Parent server addresses that last gave this result to a UDP probe.",
+        source: Source::Figures(|figures, out| {
+            for probe in Probe::all() {
+                for (result, servers) in figures.probes.of(probe) {
+                    out.add(&[("probe", probe.word()), ("result", result.word())], servers.into());
+                }
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_finding",
+        help: "A finding that holds for the delegation.",
+        source: Source::Figures(|figures, out| {
+            figures.report.findings.iter().for_each(|finding| out.add(&[("finding", finding.word())], 1));
+        }),
+    },
+    Family {
+        name: "dns_referral_nameservers",
+        help: "NS records in the delegation.",
+        source: Source::Figures(|figures, out| out.add(&[], figures.report.nameservers.into())),
+    },
+    Family {
+        name: "dns_referral_glue_records",
+        help: "Glue records in the delegation.",
+        source: Source::Figures(|figures, out| {
+            for family in referral::Family::all() {
+                out.add(&[("family", family.word())], figures.report.glue_records(family).into());
+            }
+        }),
+    },
+    Family {
+        name: "dns_referral_delegation_info",
+        help: "Always 1; the label gives the zone's parent.",
+        source: Source::Figures(|figures, out| out.add_with_name("parent", &figures.parent)),
+    },
+    Family {
+        name: "dns_referral_delegation_changes_total",
+        help: "Changes of the NS, glue or DS records seen since the exporter started.",
+        source: Source::Status(|status, out| out.add(&[], status.change_count.into())),
+    },
+    Family {
+        name: "dns_referral_check_success",
+        help: "Whether the last check succeeded.",
+        source: Source::Status(|status, out| out.add(&[], status.failure.is_none().into())),
+    },
+    Family {
+        name: "dns_referral_last_success_timestamp_seconds",
+        help: "When a check last succeeded.",
+        source: Source::Status(|status, out| {
+            status.last_success.iter().for_each(|time| out.add(&[], time.seconds()))
+        }),
+    },
+    Family {
+        name: "dns_referral_check_failure",
+        help: "Why the last check failed.",
+        source: Source::Status(|status, out| {
+            status.failure.iter().for_each(|failure| out.add(&[("reason", failure.reason.word())], 1));
+        }),
+    },
+];

@@ -1,0 +1,80 @@
+//! The exporter's metrics about itself.
+
+use prometheus::core::Collector;
+use prometheus::{Gauge, Histogram, HistogramOpts, IntCounter, Opts, Registry, TextEncoder};
+
+use crate::clock::Time;
+
+const PREFIX: &str = "dns_referral_exporter";
+const DURATION_BUCKETS: [f64; 11] = [0.005, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 120.0];
+
+pub struct OwnMetrics {
+    registry: Registry,
+    pub queries: IntCounter,
+    pub check_duration: Histogram,
+    zones: Gauge,
+    zones_pending: Gauge,
+    schedule_lag: Gauge,
+    reload_successful: Gauge,
+    reload_time: Gauge,
+}
+
+fn register<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
+    registry.register(Box::new(metric.clone()))?;
+    Ok(metric)
+}
+
+impl OwnMetrics {
+    pub fn new() -> prometheus::Result<Self> {
+        let registry = Registry::new();
+        #[cfg(target_os = "linux")]
+        registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()))?;
+        let options = |name: &str, help: &str| Opts::new(name, help).namespace(PREFIX);
+        let gauge = |name, help| register(&registry, Gauge::with_opts(options(name, help))?);
+
+        let build = options("build_info", "Always 1; the label gives the exporter's version.");
+        register(&registry, Gauge::with_opts(build.const_label("version", env!("CARGO_PKG_VERSION")))?)?
+            .set(1.0);
+        let queries = options("queries_total", "DNS queries sent, over UDP and TCP.");
+        let duration =
+            options("check_duration_seconds", "How long checks take, waits for the rate limit included.");
+        let duration = HistogramOpts::from(duration).buckets(DURATION_BUCKETS.into());
+        Ok(Self {
+            queries: register(&registry, IntCounter::with_opts(queries)?)?,
+            check_duration: register(&registry, Histogram::with_opts(duration)?)?,
+            zones: gauge("zones", "Zones that this process watches.")?,
+            zones_pending: gauge("zones_pending", "Zones that were never checked yet.")?,
+            schedule_lag: gauge(
+                "schedule_lag_seconds",
+                "How long the most overdue check has been waiting to start.",
+            )?,
+            reload_successful: gauge(
+                "config_last_reload_successful",
+                "Whether the last load of the config succeeded.",
+            )?,
+            reload_time: gauge(
+                "config_last_reload_success_timestamp_seconds",
+                "When the config was last loaded.",
+            )?,
+            registry,
+        })
+    }
+
+    pub fn note_reload(&self, succeeded: bool) {
+        self.reload_successful.set(succeeded.into());
+        if succeeded {
+            self.reload_time.set(Time::now().since_epoch().as_secs_f64());
+        }
+    }
+
+    pub fn render(
+        &self,
+        snapshot: &crate::watch::Snapshot,
+        lag: std::time::Duration,
+    ) -> prometheus::Result<String> {
+        self.zones.set(snapshot.len() as f64);
+        self.zones_pending.set(snapshot.pending() as f64);
+        self.schedule_lag.set(lag.as_secs_f64());
+        TextEncoder::new().encode_to_string(&self.registry.gather())
+    }
+}

@@ -1,0 +1,79 @@
+//! Writes one zone's samples of one family in the Prometheus text format.
+
+use std::fmt::Write;
+use std::ops::Range;
+
+use crate::config::Zone;
+use crate::referral::Name;
+
+pub struct Samples<'a> {
+    out: &'a mut String,
+    family: &'static str,
+    zone: &'a Zone,
+    /// Where the first sample has the family's name and the zone's labels, to be copied from.
+    start: Option<Range<usize>>,
+}
+
+impl<'a> Samples<'a> {
+    pub fn new(out: &'a mut String, family: &'static str, zone: &'a Zone) -> Self {
+        Self { out, family, zone, start: None }
+    }
+
+    /// The label values are our own keywords, and need no escaping.
+    pub fn add(&mut self, labels: &[(&'static str, &'static str)], value: u64) {
+        self.begin();
+        for (name, value) in labels {
+            self.out.extend([",", name, "=\"", value, "\""]);
+        }
+        if value == 1 {
+            self.out.push_str("} 1\n");
+        } else {
+            // Writing to a `String` cannot fail.
+            let _ = writeln!(self.out, "}} {value}");
+        }
+    }
+
+    /// A sample of value 1 with a domain name as a label.
+    pub fn add_with_name(&mut self, label: &'static str, name: &Name) {
+        self.begin();
+        self.out.extend([",", label, "=\""]);
+        push_name(self.out, name);
+        self.out.push_str("\"} 1\n");
+    }
+
+    fn begin(&mut self) {
+        if let Some(start) = self.start.clone() {
+            return self.out.extend_from_within(start);
+        }
+        let from = self.out.len();
+        self.out.extend([self.family, "{zone=\""]);
+        push_name(self.out, &self.zone.name);
+        self.out.push('"');
+        for (name, value) in &self.zone.settings.labels {
+            self.out.extend([",", name, "=\""]);
+            push_escaped(self.out, value);
+            self.out.push('"');
+        }
+        self.start = Some(from..self.out.len());
+    }
+}
+
+fn push_name(out: &mut String, name: &Name) {
+    let from = out.len();
+    name.push_to(out);
+    if out[from..].contains('\\') {
+        let text = out.split_off(from);
+        push_escaped(out, &text);
+    }
+}
+
+fn push_escaped(out: &mut String, text: &str) {
+    for c in text.chars() {
+        match c {
+            '\\' => out.push_str("\\\\"),
+            '"' => out.push_str("\\\""),
+            '\n' => out.push_str("\\n"),
+            _ => out.push(c),
+        }
+    }
+}

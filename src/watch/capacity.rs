@@ -1,0 +1,63 @@
+//! Warns when the rate limit does not let the list be checked within its interval.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::config::Zone;
+use crate::dns::{Ask, Probe, Resolver};
+use crate::keyword::Keyword;
+use crate::referral::{Measure, Name};
+
+/// Assumed of a parent that cannot be reached: as many as the root has in one family.
+const GUESSED_SERVERS: usize = 13;
+const PARENTS_EXAMINED: usize = 20;
+
+/// Zones with the same name less its first label, and the queries a second that they need.
+pub struct Load {
+    sample: Zone,
+    zones: usize,
+    rate: f64,
+}
+
+/// The loads that are too much for one server address, the heaviest first.
+pub fn heavy_loads(zones: &[Zone], limit: f64) -> Vec<Load> {
+    let mut groups = HashMap::new();
+    for zone in zones.iter().filter(|_| limit > 0.0) {
+        let above = match &zone.settings.parent {
+            Some(parent) => parent.name.wire(),
+            None => zone.name.suffixes().nth(1).unwrap_or_default(),
+        };
+        let probes = if zone.settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 };
+        let (_, count, rate) = groups.entry(above).or_insert((zone, 0, 0.0));
+        *count += 1;
+        *rate += (1 + probes) as f64 / zone.settings.interval.as_secs_f64();
+    }
+    let heavy = groups.into_values().filter(|group| group.2 > limit);
+    let mut loads: Vec<_> =
+        heavy.map(|(sample, zones, rate)| Load { sample: sample.clone(), zones, rate }).collect();
+    loads.sort_by(|a, b| b.rate.total_cmp(&a.rate));
+    loads.truncate(PARENTS_EXAMINED);
+    loads
+}
+
+/// Finds out over how many addresses each load spreads.
+pub async fn warn(resolver: Arc<Resolver>, loads: Vec<Load>) {
+    let settings = resolver.settings();
+    for Load { sample, zones, rate } in loads {
+        let guess = || (sample.name.parent().unwrap_or_else(Name::root), GUESSED_SERVERS);
+        let (parent, servers) =
+            resolver.parent_of(&sample.name, sample.settings.parent.as_ref()).await.unwrap_or_else(guess);
+        let needed = if settings.ask == Ask::All { rate } else { rate / servers as f64 };
+        if needed > settings.queries_per_second {
+            tracing::warn!(
+                %parent,
+                zones,
+                servers,
+                queries_per_second = settings.queries_per_second,
+                needed_per_second = needed.ceil(),
+                "The zones of this parent cannot be checked within their interval at this rate limit; \
+                 raise interval or dns.queries_per_second, or measure less"
+            );
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Keeps checking the listed zones, and publishes the results as snapshots.
+
+mod capacity;
+mod scheduler;
+mod shard;
+mod snapshot;
+mod status;
+mod timing;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
+
+use crate::config::{Config, Zone, ZoneSettings};
+use crate::dns::{Resolver, UpstreamError};
+use crate::metrics::OwnMetrics;
+use scheduler::{Reload, Scheduler};
+pub use shard::Shard;
+pub use snapshot::Snapshot;
+pub use status::{Figures, Status};
+
+/// What readers see. The lock is never held across I/O or for longer than a copy of pointers.
+struct Board {
+    snapshot: Snapshot,
+    /// When the zone at the head of the queue is or was due.
+    next_due: Option<Instant>,
+    resolver: Arc<Resolver>,
+    defaults: Arc<ZoneSettings>,
+}
+
+/// A config, made ready for the scheduler.
+pub struct Plan {
+    /// This shard's, sorted by name.
+    zones: Vec<Zone>,
+    defaults: Arc<ZoneSettings>,
+    resolver: Arc<Resolver>,
+    loads: Vec<capacity::Load>,
+}
+
+impl Plan {
+    /// Blocks for a second on a million zones. If the `dns` section is that of `current`, that
+    /// resolver stays, with its caches and connections.
+    pub fn new(
+        config: Config,
+        shard: Shard,
+        current: Option<Arc<Resolver>>,
+        metrics: &OwnMetrics,
+    ) -> Result<Self, UpstreamError> {
+        let Config { mut zones, defaults, dns } = config;
+        let resolver = match current.filter(|current| *current.settings() == *dns) {
+            Some(current) => current,
+            None => Arc::new(Resolver::new(dns, metrics.queries.clone())?),
+        };
+        zones.retain(|zone| shard.holds(&zone.name));
+        zones.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        let loads = capacity::heavy_loads(&zones, resolver.settings().queries_per_second);
+        Ok(Self { zones, defaults, resolver, loads })
+    }
+
+    pub fn zone_count(&self) -> usize {
+        self.zones.len()
+    }
+
+    fn warn_of_overload(&mut self) {
+        tokio::spawn(capacity::warn(self.resolver.clone(), std::mem::take(&mut self.loads)));
+    }
+}
+
+/// The running schedule. It stops when this is dropped.
+pub struct Watcher {
+    board: Arc<Mutex<Board>>,
+    reloads: mpsc::Sender<Reload>,
+}
+
+impl Watcher {
+    pub fn start(mut plan: Plan, metrics: Arc<OwnMetrics>) -> Self {
+        plan.warn_of_overload();
+        let (resolver, defaults) = (plan.resolver.clone(), plan.defaults.clone());
+        let board =
+            Arc::new(Mutex::new(Board { snapshot: Snapshot::default(), next_due: None, resolver, defaults }));
+        let (reloads, requests) = mpsc::channel(1);
+        tokio::spawn(Scheduler::new(board.clone(), metrics, plan).run(requests));
+        Self { board, reloads }
+    }
+
+    /// Returns once snapshots show the new list.
+    pub async fn apply(&self, mut plan: Plan) {
+        plan.warn_of_overload();
+        let (applied, done) = oneshot::channel();
+        if self.reloads.send((plan, applied)).await.is_ok() {
+            // An error means that the scheduler is gone, which `is_running` reports.
+            let _ = done.await;
+        }
+    }
+
+    pub fn is_running(&self) -> bool {
+        !self.reloads.is_closed()
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        self.board.lock().snapshot.clone()
+    }
+
+    /// For how long the most overdue zone has been waiting to start.
+    pub fn lag(&self) -> Duration {
+        self.board.lock().next_due.map(|due| due.elapsed()).unwrap_or_default()
+    }
+
+    pub fn resolver(&self) -> Arc<Resolver> {
+        self.board.lock().resolver.clone()
+    }
+
+    pub fn defaults(&self) -> Arc<ZoneSettings> {
+        self.board.lock().defaults.clone()
+    }
+}

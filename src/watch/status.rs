@@ -1,0 +1,141 @@
+//! One zone's state, as published.
+
+use std::sync::Arc;
+
+use crate::clock::Time;
+use crate::config::Zone;
+use crate::dns::{Change, Failure, Memory, ProbeCounts, Reason, Request, Resolver};
+use crate::referral::{Name, Report};
+
+const CHANGES_KEPT: usize = 5;
+/// Of one change, this many added and as many removed records are logged and kept.
+const RECORDS_KEPT: usize = 100;
+
+#[derive(Clone, Debug)]
+pub struct Figures {
+    pub parent: Name,
+    pub report: Report,
+    pub probes: ProbeCounts,
+}
+
+#[derive(Clone, Debug)]
+pub struct Status {
+    pub zone: Zone,
+    /// From the last good check. Read them through [`Self::figures_at`].
+    figures: Option<Figures>,
+    pub failure: Option<Box<Failure>>,
+    pub failures_in_a_row: u32,
+    pub last_check: Option<Time>,
+    pub last_success: Option<Time>,
+    pub next_check: Option<Time>,
+    pub change_count: u32,
+    /// The latest first.
+    pub changes: Box<[Change]>,
+    memory: Box<[u8]>,
+}
+
+impl Status {
+    pub fn pending(zone: Zone) -> Self {
+        Self {
+            zone,
+            figures: None,
+            failure: None,
+            failures_in_a_row: 0,
+            last_check: None,
+            last_success: None,
+            next_check: None,
+            change_count: 0,
+            changes: Box::default(),
+            memory: Box::default(),
+        }
+    }
+
+    /// The last good figures, unless checks have been failing for longer than `stale_after`.
+    pub fn figures_at(&self, now: Time) -> Option<&Figures> {
+        let is_stale =
+            |success| self.failure.is_some() && now.since(success) >= self.zone.settings.stale_after;
+        self.figures.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
+    }
+
+    pub fn memory(&self) -> Memory {
+        if self.memory.is_empty() { Memory::default() } else { Memory::unpack(&self.memory) }
+    }
+
+    /// Checks the zone. Returns its next status, still without a memory, and that memory.
+    pub async fn check(&self, resolver: &Resolver, request: &Request<'_>) -> (Self, Memory) {
+        let mut memory = self.memory();
+        let result = resolver.check(request, &mut memory).await;
+        let now = Time::now();
+        let mut next = Self { last_check: Some(now), memory: Box::default(), ..self.clone() };
+        match result {
+            Ok(change) => {
+                let parent = memory.parent().cloned();
+                next.figures = parent
+                    .zip(memory.report(self.zone.settings.measures))
+                    .map(|(parent, report)| Figures { parent, report, probes: memory.probe_counts() });
+                (next.failure, next.failures_in_a_row, next.last_success) = (None, 0, Some(now));
+                change.into_iter().for_each(|change| next.note(change));
+            }
+            Err(failure) => {
+                next.figures.take_if(|_| failure.reason == Reason::NotDelegated);
+                next.failure = Some(Box::new(failure));
+                next.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
+            }
+        }
+        (next, memory)
+    }
+
+    pub fn keep(&mut self, mut memory: Memory) {
+        memory.forget_agreeing_servers(self.zone.settings.measures);
+        self.memory = memory.pack();
+    }
+
+    fn note(&mut self, mut change: Change) {
+        for records in [&mut change.diff.added, &mut change.diff.removed] {
+            let more = records.len().saturating_sub(RECORDS_KEPT);
+            records.truncate(RECORDS_KEPT);
+            records.extend((more > 0).then(|| format!("and {more} more")));
+        }
+        tracing::info!(
+            zone = %self.zone.name,
+            added = change.diff.added.join(", "),
+            removed = change.diff.removed.join(", "),
+            method = %change.method,
+            size_before = change.before,
+            size_after = change.after,
+            "Delegation changed"
+        );
+        self.change_count = self.change_count.wrapping_add(1);
+        let earlier = std::mem::take(&mut self.changes);
+        self.changes = std::iter::once(change).chain(earlier).take(CHANGES_KEPT).collect();
+    }
+
+    /// This status under new settings.
+    pub fn reconfigured(self: &Arc<Self>, zone: Zone) -> Arc<Self> {
+        let (old, new) = (&self.zone.settings, &zone.settings);
+        if old == new {
+            return self.clone();
+        }
+        let mut next = Self { zone: zone.clone(), ..Self::clone(self) };
+        if old.parent != new.parent {
+            // What another parent said has no bearing on this one.
+            next = Self { change_count: self.change_count, ..Self::pending(zone) };
+        } else if old.measures != new.measures {
+            let mut memory = self.memory();
+            memory.keep_only(new.measures);
+            if let Some(figures) = &mut next.figures {
+                figures.report.keep_only(new.measures);
+                figures.probes = memory.probe_counts();
+            }
+            next.keep(memory);
+        }
+        Arc::new(next)
+    }
+}
+
+#[cfg(test)]
+impl Status {
+    pub fn with_figures(self, figures: Figures, at: Time) -> Self {
+        Self { figures: Some(figures), last_check: Some(at), last_success: Some(at), ..self }
+    }
+}

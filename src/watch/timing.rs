@@ -1,0 +1,49 @@
+//! When a zone is checked next.
+
+use std::time::Duration;
+
+const FIRST_RETRY: Duration = Duration::from_secs(10);
+/// Each wait is up to this fraction longer or shorter.
+const JITTER: f64 = 0.05;
+
+pub enum After {
+    /// The first good check since the start or an outage, when all zones come at once.
+    FirstSuccess,
+    Success,
+    Failures(u32),
+}
+
+/// `random` is from 0 to 1.
+pub fn wait(after: &After, interval: Duration, random: f64) -> Duration {
+    let jittered = |wait: Duration| wait.mul_f64(1.0 + JITTER * (2.0 * random - 1.0));
+    match *after {
+        After::FirstSuccess => interval.mul_f64(JITTER + (1.0 - JITTER) * random),
+        After::Success => jittered(interval),
+        After::Failures(count) => {
+            let doubled =
+                FIRST_RETRY.min(interval / 4).saturating_mul(2u32.saturating_pow(count.saturating_sub(1)));
+            jittered(doubled.min(interval))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn seconds(after: After, random: f64) -> u64 {
+        wait(&after, Duration::from_secs(900), random).as_secs_f64().round() as u64
+    }
+
+    #[test]
+    fn zones_spread_over_the_interval_and_then_keep_it() {
+        assert_eq!([0.0, 1.0].map(|random| seconds(After::FirstSuccess, random)), [45, 900]);
+        assert_eq!([0.0, 0.5, 1.0].map(|random| seconds(After::Success, random)), [855, 900, 945]);
+    }
+
+    #[test]
+    fn failures_back_off_up_to_the_interval() {
+        let waits = [1, 2, 3, 7, 8, u32::MAX].map(|count| seconds(After::Failures(count), 0.5));
+        assert_eq!(waits, [10, 20, 40, 640, 900, 900]);
+    }
+}
