@@ -124,9 +124,12 @@ impl Delegation {
     /// Adds a name server, or replaces the one of that name.
     /// Its addresses are glue if the name is at or below the parent.
     pub fn add_nameserver(&mut self, name: Name, addresses: impl IntoIterator<Item = IpAddr>) {
-        let addresses: Vec<_> = addresses.into_iter().collect();
+        self.insert(self.typed_host(name, addresses.into_iter().collect()));
+    }
+
+    pub(crate) fn typed_host(&self, name: Name, addresses: Vec<IpAddr>) -> Host {
         let is_glue = self.scope(&name) != Scope::Outside && !addresses.is_empty();
-        self.insert(Host::new(name, if is_glue { Source::Glue } else { Source::Lookup }, addresses));
+        Host::new(name, if is_glue { Source::Glue } else { Source::Lookup }, addresses)
     }
 
     pub(crate) fn insert(&mut self, host: Host) {

@@ -28,7 +28,7 @@ impl<'a> Ds<'a> {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub(crate) struct Diff {
     pub added: Vec<String>,
     pub removed: Vec<String>,

@@ -16,6 +16,7 @@
 //! # }
 //! ```
 
+mod advice;
 mod counter;
 mod delegation;
 mod diff;
@@ -25,6 +26,7 @@ mod name_text;
 mod outcome;
 mod report;
 mod respsize;
+mod room;
 mod size;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -34,10 +36,12 @@ pub use name::Name;
 pub use name_text::NameError;
 pub use size::{Method, Verdict};
 
+pub(crate) use advice::Advice;
 pub(crate) use delegation::{Family, Host, PackedDelegation, Proof, Scope, Security, Source};
 pub(crate) use diff::{Diff, Ds, describe_glue};
 pub(crate) use finding::Finding;
 pub(crate) use outcome::{Message, Outcome, Test};
 pub(crate) use report::{Measure, Measures, Report, Sizes};
 pub(crate) use respsize::{Fit, GlueKind, Grade, QuerySize, Respsize};
+pub(crate) use room::Headroom;
 pub(crate) use size::{Content, EDNS_LIMIT, UDP_LIMIT, all_addresses_size};

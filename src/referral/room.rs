@@ -1,0 +1,66 @@
+//! What still fits in 512 bytes.
+
+use super::counter::{POINTER, RECORD_FIELDS};
+use super::{Content, Delegation, Family, Host, Method, Scope, UDP_LIMIT};
+
+/// The room under 512 bytes by `delegation03`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+pub(crate) struct Headroom {
+    pub spare_bytes: usize,
+    /// What a server named like the present ones would add.
+    pub next_server_bytes: usize,
+    pub one_more_server_fits: bool,
+}
+
+impl Delegation {
+    /// `None` if the referral is over the limit.
+    pub(crate) fn headroom(&self) -> Option<Headroom> {
+        let spare_bytes = UDP_LIMIT.checked_sub(self.size(Method::Delegation03)?)?;
+        // The middle one of the first labels, in front of a suffix that is there already.
+        let mut labels: Vec<_> =
+            self.names().filter_map(|name| name.labels().next().map(<[u8]>::len)).collect();
+        labels.sort_unstable();
+        let next_server_bytes = POINTER + RECORD_FIELDS + 1 + labels.get(labels.len() / 2)? + POINTER;
+        Some(Headroom {
+            spare_bytes,
+            next_server_bytes,
+            one_more_server_fits: next_server_bytes <= spare_bytes,
+        })
+    }
+
+    /// The octets of the longest query name whose referral by `method` fits in 512 bytes.
+    pub(crate) fn longest_fitting_name(&self, method: Method) -> Option<usize> {
+        self.zone.longest_within((UDP_LIMIT + self.question_octets()).checked_sub(self.size(method)?)?)
+    }
+
+    /// The hosts with glue, in the order of draft-ietf-dnsop-respsize-15, section 3.3, each with
+    /// whether all its glue fits in 512 bytes after the longest name.
+    pub(crate) fn glue_by_priority(&self) -> Vec<(&Host, bool)> {
+        let is_in_domain = |host: &Host| self.scope(&host.name) == Scope::InDomain;
+        let is_dual = |host: &Host| host.has(Family::V4) && host.has(Family::V6);
+        let mut rest: Vec<_> = self.hosts.iter().filter(|host| !host.glue().is_empty()).collect();
+        let mut take = |test: &dyn Fn(&Host) -> bool| {
+            rest.iter().position(|host| test(host)).map(|index| rest.remove(index))
+        };
+
+        // First one that is both; then the two kinds in turn; then the others.
+        let mut order = Vec::from_iter(take(&|host| is_in_domain(host) && is_dual(host)));
+        while let turn @ ([Some(_), _] | [_, Some(_)]) = [take(&is_in_domain), take(&is_dual)] {
+            order.extend(turn.into_iter().flatten());
+        }
+        order.extend(rest);
+
+        let parts = self.byte_map(Method::Full);
+        let without_glue = parts.iter().filter(|part| !matches!(part.content, Content::Address { .. }));
+        let mut room = UDP_LIMIT.saturating_sub(without_glue.map(|part| part.bytes).sum());
+        let fit = |host: &Host| {
+            let bytes = host
+                .glue()
+                .iter()
+                .map(|&address| POINTER + RECORD_FIELDS + Family::of(address).octets())
+                .sum();
+            room.checked_sub(bytes).inspect(|&left| room = left).is_some()
+        };
+        order.iter().copied().zip(order.iter().copied().map(fit)).collect()
+    }
+}
