@@ -2,13 +2,20 @@
 //!
 //! The library's API is [`referral`], which computes the sizes. The rest is the program.
 
+mod cli;
 mod clock;
 mod config;
+mod demo;
 mod dns;
 mod keyword;
 mod metrics;
+mod present;
 pub mod referral;
 mod watch;
+mod web;
+
+#[doc(hidden)]
+pub use cli::main;
 
 /// `text` with its control characters spelled out, so that it cannot steer a terminal or reorder a line.
 fn printable(text: &str) -> String {

@@ -7,6 +7,7 @@ mod screen;
 mod tests;
 mod text;
 mod values;
+pub mod web;
 mod yaml;
 mod zones;
 

@@ -1,6 +1,7 @@
 //! Keeps checking the listed zones, and publishes the results as snapshots.
 
 mod capacity;
+mod exporter;
 mod scheduler;
 mod shard;
 mod snapshot;
@@ -17,6 +18,7 @@ use tokio::time::Instant;
 use crate::config::{Config, Zone, ZoneSettings};
 use crate::dns::{Resolver, UpstreamError};
 use crate::metrics::OwnMetrics;
+pub use exporter::{Exporter, Source};
 use scheduler::{Reload, Scheduler};
 pub use shard::Shard;
 pub use snapshot::Snapshot;

@@ -11,8 +11,6 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1 };
-
     pub fn holds(self, zone: &Name) -> bool {
         self.count == 1 || jump_hash(zone.stable_hash(), self.count) == self.index
     }

@@ -10,12 +10,14 @@ mod survey;
 
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use futures_util::future::join_all;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use tokio::time::{Instant, sleep_until};
 
 use super::resolve::{Context, Parent};
 use super::{Ask, Failure, PrivateParent, Reason, Resolver};
+use crate::clock::Time;
 use crate::referral::{Delegation, Diff, Host, Measure, Measures, Method, Name};
 pub use memory::Memory;
 use merge::Asked;
@@ -41,10 +43,10 @@ pub struct Request<'a> {
 }
 
 /// A change of NS, glue or DS records.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Change {
-    /// Unix time.
-    pub at: u64,
+    pub at: Time,
+    #[serde(flatten)]
     pub diff: Diff,
     /// By `delegation03`, or by `full` where the hosts are not looked up.
     pub method: Method,
@@ -65,7 +67,7 @@ impl Resolver {
         };
         let before = memory.delegation().map(|shown| shown.into_owned());
         let was_udp_only = memory.versions.first().is_some_and(|shown| shown.udp_only);
-        let result = context.budget.run(limit, Box::pin(self.rounds(request, &context, memory))).await;
+        let result = context.budget.run(limit, self.rounds(request, &context, memory).boxed()).await;
         memory.turn = memory.turn.wrapping_add(1);
         result?;
 
@@ -214,7 +216,7 @@ fn change(request: &Request<'_>, before: &Delegation, after: &Delegation) -> Cha
     let method = if request.measures.need_lookups() { Method::Delegation03 } else { Method::Full };
     let size = |delegation: &Delegation| delegation.size(method).unwrap_or_default();
     Change {
-        at: request.now,
+        at: Time::now(),
         diff: Diff::between(before, after),
         method,
         before: size(before),

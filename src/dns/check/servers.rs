@@ -34,7 +34,7 @@ pub struct ServerReport {
     pub probes: BTreeMap<Probe, ProbeReport>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, PartialEq, Serialize)]
 pub struct ProbeReport {
     pub result: ProbeResult,
     pub missing_glue: Vec<String>,

@@ -18,7 +18,10 @@ struct Flight<V> {
     queued: Queued,
 }
 
-pub struct Flights<K, V>(Mutex<HashMap<K, (Arc<Flight<V>>, usize)>>);
+/// A flight, and how many wait for it.
+type Booked<V> = (Arc<Flight<V>>, usize);
+
+pub struct Flights<K, V>(Mutex<HashMap<K, Booked<V>>>);
 
 /// Takes the flight off the board when it has landed, or when its last passenger leaves.
 struct Seat<'a, K: Hash + Eq, V> {

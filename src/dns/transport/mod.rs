@@ -9,6 +9,7 @@ use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use prometheus::IntCounter;
 use tokio::sync::Semaphore;
@@ -160,10 +161,11 @@ impl Transport {
             // After a failure the query goes alone, in case sharing a connection was the cause.
             let is_shared =
                 protocol == Protocol::Tcp && failures == 0 && reconnects < 2 && server.tcp.pipelines();
-            let fault = match budget.guard(self.attempt(server, protocol, is_shared, query, budget)).await {
-                Ok(reply) => return Ok(reply),
-                Err(fault) => fault,
-            };
+            let fault =
+                match budget.guard(self.attempt(server, protocol, is_shared, query, budget).boxed()).await {
+                    Ok(reply) => return Ok(reply),
+                    Err(fault) => fault,
+                };
             match fault {
                 // A server may close a connection whenever it likes: RFC 7766, section 6.2.4.
                 Fault::Closed(_) if is_shared => reconnects += 1,

@@ -1,0 +1,183 @@
+//! The command line.
+
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+
+use crate::config::ROOT_HAS_NO_PARENT;
+use crate::referral::Name;
+use crate::watch::Shard;
+
+const EXIT_STATUS: &str = "Exit status of check and simulate, by the worst delegation03 size: \
+    0 ok (up to 512 bytes), 1 large (up to 1232), 2 too large, 3 could not check.";
+
+/// Measures the size of DNS referrals and exports it to Prometheus.
+///
+/// Without a command it runs as a daemon: it keeps fetching the delegation of each zone in the
+/// config from its parent, and serves sizes and verdicts on /metrics. SIGHUP reloads the config.
+#[derive(Parser)]
+#[command(name = "dns-referral-exporter", version, after_help = EXIT_STATUS, max_term_width = 110)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+
+    /// The YAML file with the zones
+    #[arg(long = "config.file", value_name = "FILE", global = true, value_hint = ValueHint::FilePath)]
+    pub config_file: Option<PathBuf>,
+
+    /// Check the config file and the web config file, then exit
+    #[arg(long = "config.check")]
+    pub config_check: bool,
+
+    #[command(flatten)]
+    pub web: WebArgs,
+
+    /// Take only part I of N of the listed zones, with I from 0
+    #[arg(long, value_name = "I/N", global = true, default_value = "0/1")]
+    pub shard: Shard,
+
+    /// The least severe level to log [default: info; for check, warn]
+    #[arg(long = "log.level", value_name = "LEVEL", global = true)]
+    pub log_level: Option<LogLevel>,
+
+    /// How logs are written to standard error
+    #[arg(long = "log.format", value_name = "FORMAT", global = true, default_value = "logfmt")]
+    pub log_format: LogFormat,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run the daemon on a small built-in DNS tree, with no file and no network
+    Demo(WebArgs),
+    /// Check zones once and report on them
+    #[command(after_help = EXIT_STATUS)]
+    Check(CheckArgs),
+    /// Report on name servers typed here, with no network
+    #[command(after_help = EXIT_STATUS)]
+    Simulate(SimulateArgs),
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, in roff
+    Man,
+}
+
+#[derive(Args, Clone, Default, PartialEq)]
+pub struct WebArgs {
+    /// Where to listen; repeatable [default: :10512; for demo, 127.0.0.1:10512]
+    #[arg(long = "web.listen-address", value_name = "ADDRESS")]
+    pub listen: Vec<String>,
+
+    /// The path of the metrics [default: /metrics]
+    #[arg(long = "web.telemetry-path", value_name = "PATH", value_parser = telemetry_path)]
+    pub telemetry_path: Option<String>,
+
+    /// A file that turns on TLS or basic auth, in the exporter-toolkit's format
+    #[arg(long = "web.config.file", value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub web_config_file: Option<PathBuf>,
+
+    /// Serve /probe?target=ZONE, which checks any zone on request
+    #[arg(long = "web.enable-probe")]
+    pub enable_probe: bool,
+}
+
+#[derive(Args)]
+pub struct CheckArgs {
+    /// The zones to check [default: those of the config file]
+    #[arg(value_name = "ZONE", value_parser = zone)]
+    pub zones: Vec<Name>,
+
+    /// Print one JSON object a line
+    #[arg(long)]
+    pub json: bool,
+
+    /// Ask one of the parent's servers, not all
+    #[arg(long)]
+    pub one_server: bool,
+
+    /// Plan to add this name server; repeatable. The exit status is then the plan's
+    #[arg(long, value_name = "NAME[/ADDR...]")]
+    pub add_ns: Vec<TypedHost>,
+
+    /// Plan to remove this name server; repeatable
+    #[arg(long, value_name = "NAME")]
+    pub remove_ns: Vec<Name>,
+}
+
+#[derive(Args)]
+pub struct SimulateArgs {
+    /// The delegated zone. Without it, only the respsize table is shown
+    #[arg(long, value_parser = zone)]
+    pub zone: Option<Name>,
+
+    /// The parent zone [default: the zone less its first label]
+    #[arg(long, requires = "zone")]
+    pub parent: Option<Name>,
+
+    /// Print one JSON object
+    #[arg(long)]
+    pub json: bool,
+
+    /// The name servers, such as ns1.example.com/192.0.2.1/2001:db8::1
+    #[arg(value_name = "NAME[/ADDR...]", required = true)]
+    pub hosts: Vec<TypedHost>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogLevel {
+    Debug,
+    Info,
+    Warn,
+    Error,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogFormat {
+    Logfmt,
+    Json,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct TypedHost {
+    pub name: Name,
+    pub addresses: Vec<IpAddr>,
+}
+
+impl FromStr for TypedHost {
+    type Err = String;
+
+    /// From the right, since a name in a classless reverse zone has a slash of its own.
+    fn from_str(mut text: &str) -> Result<Self, String> {
+        let mut addresses = Vec::new();
+        let ends_a_name = |piece: &str| {
+            let last = piece.trim_end_matches('.').rsplit_once('.').map(|split| split.1);
+            last.is_some_and(|label| label.starts_with(char::is_alphabetic))
+        };
+        while let Some((rest, piece)) = text.rsplit_once(['/', ',']).filter(|split| !ends_a_name(split.1)) {
+            addresses.push(piece.parse().map_err(|_| format!("{piece:?} is not an IP address"))?);
+            text = rest;
+        }
+        let name = text.parse().map_err(|error| format!("not a host name: {error}"))?;
+        Ok(Self { name, addresses })
+    }
+}
+
+fn zone(text: &str) -> Result<Name, String> {
+    let name: Name = text.parse().map_err(|error| format!("not a domain name: {error}"))?;
+    if name.is_root() { Err(ROOT_HAS_NO_PARENT.into()) } else { Ok(name) }
+}
+
+fn telemetry_path(text: &str) -> Result<String, &'static str> {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "/-_.~".contains(c);
+    if !text.starts_with('/') || !text.chars().all(is_plain) {
+        Err("write a path that starts with a slash, such as /metrics")
+    } else if text == "/probe" || ["/-/", "/zones/", "/api/"].iter().any(|taken| text.starts_with(taken)) {
+        Err("the exporter has another use for this path")
+    } else {
+        Ok(text.into())
+    }
+}

@@ -1,0 +1,110 @@
+//! The daemon and the demo: start, reload on SIGHUP, stop on SIGTERM or SIGINT.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use super::args::WebArgs;
+use super::output::Output;
+use super::{Error, Exit};
+use crate::config::{Config, Zones};
+use crate::metrics::OwnMetrics;
+use crate::watch::{Exporter, Plan, Shard, Source};
+use crate::{demo, web};
+
+fn file_source(path: Option<PathBuf>, web: &WebArgs) -> Result<Source, Error> {
+    let zones = if web.enable_probe { Zones::Optional } else { Zones::Required };
+    match path {
+        Some(path) => Ok(Source::File(path, zones)),
+        None if web.enable_probe => Ok(Source::Fixed(Config::default())),
+        None => Err(Error::Usage("give --config.file FILE, or try the demo command; see --help".into())),
+    }
+}
+
+pub fn check_config(path: Option<PathBuf>, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
+    let plan = Plan::new(file_source(path, web)?.load()?, shard, None, &OwnMetrics::new()?)?;
+    web::Guard::new(web.web_config_file.clone())?;
+    let count = plan.zone_count();
+    let place = if shard.count() > 1 { " in this shard" } else { "" };
+    Output::new()
+        .print(format!("The config is valid: {count} zone{}{place}.\n", if count == 1 { "" } else { "s" }))?;
+    Ok(Exit::Ok)
+}
+
+pub async fn run(path: Option<PathBuf>, web: WebArgs, shard: Shard) -> Result<Exit, Error> {
+    let signals = Signals::new()?;
+    let (exporter, _) = start(file_source(path, &web)?, web, shard, ":10512")?;
+    Ok(signals.obey(exporter).await)
+}
+
+pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
+    let signals = Signals::new()?;
+    let config = demo::start().await.map_err(Error::Demo)?;
+    let (exporter, url) = start(Source::Fixed(config), web, shard, "127.0.0.1:10512")?;
+    Output::new().print(format!("The demo is running. Open {url} and stop it with Ctrl-C.\n"))?;
+    Ok(signals.obey(exporter).await)
+}
+
+/// Returns the URL of the first listener too.
+fn start(
+    source: Source,
+    mut web: WebArgs,
+    shard: Shard,
+    default_address: &str,
+) -> Result<(Arc<Exporter>, String), Error> {
+    let metrics = OwnMetrics::new()?;
+    let plan = Plan::new(source.load()?, shard, None, &metrics)?;
+    let guard = web::Guard::new(web.web_config_file)?;
+    if web.listen.is_empty() {
+        web.listen.push(default_address.into());
+    }
+    let listeners = web.listen.iter().map(|address| web::listen(address)).collect::<Result<Vec<_>, _>>()?;
+
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), zones = plan.zone_count(), "Starting");
+    let exporter = Arc::new(Exporter::start(source, shard, plan, metrics));
+    let scheme = if guard.has_tls() { "https" } else { "http" };
+    let url = |address: SocketAddr| match address.ip().is_unspecified() {
+        true => format!("{scheme}://localhost:{}/", address.port()),
+        false => format!("{scheme}://{address}/"),
+    };
+    let url = listeners.first().map(|listener| url(listener.address)).unwrap_or_default();
+    let telemetry_path = web.telemetry_path.unwrap_or("/metrics".into());
+    web::serve(listeners, web::Site::new(exporter.clone(), guard, telemetry_path, web.enable_probe));
+    Ok((exporter, url))
+}
+
+/// Caught from the start, so that a SIGHUP during a long first load does not kill the process.
+struct Signals {
+    hangup: Signal,
+    terminate: Signal,
+    interrupt: Signal,
+}
+
+impl Signals {
+    fn new() -> Result<Self, Error> {
+        let catch = |kind| signal(kind).map_err(Error::Runtime);
+        Ok(Self {
+            hangup: catch(SignalKind::hangup())?,
+            terminate: catch(SignalKind::terminate())?,
+            interrupt: catch(SignalKind::interrupt())?,
+        })
+    }
+
+    async fn obey(mut self, exporter: Arc<Exporter>) -> Exit {
+        let reloads = async {
+            while self.hangup.recv().await.is_some() {
+                // The outcome is logged and exported.
+                let _ = exporter.reload().await;
+            }
+        };
+        tokio::select! {
+            () = reloads => {}
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
+        }
+        tracing::info!("Stopping");
+        Exit::Ok
+    }
+}

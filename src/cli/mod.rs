@@ -1,0 +1,126 @@
+//! The commands.
+
+mod args;
+mod check;
+mod daemon;
+mod logging;
+mod manual;
+mod output;
+mod simulate;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+use tokio::runtime::Builder;
+
+use crate::present::Dossier;
+use crate::referral::Verdict;
+use args::{Cli, Command, LogLevel, WebArgs};
+use output::Output;
+
+/// The work is waiting for packets. More threads would only cost memory on a large machine.
+const MOST_THREADS: usize = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Exit {
+    Ok = 0,
+    Large = 1,
+    TooLarge = 2,
+    Failed = 3,
+}
+
+impl Exit {
+    fn of(dossier: &Dossier) -> Self {
+        match dossier.verdict() {
+            Some(Verdict::Ok) => Self::Ok,
+            Some(Verdict::Large) => Self::Large,
+            Some(Verdict::TooLarge) => Self::TooLarge,
+            None => Self::Failed,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    #[error("{0}")]
+    Usage(String),
+    #[error(transparent)]
+    Config(#[from] crate::config::Error),
+    #[error(transparent)]
+    Upstream(#[from] crate::dns::UpstreamError),
+    #[error(transparent)]
+    Listen(#[from] crate::web::ListenError),
+    #[error("cannot set up metrics: {0}")]
+    Metrics(#[from] prometheus::Error),
+    #[error("cannot start: {0}")]
+    Runtime(io::Error),
+    #[error("cannot start the demo's name servers: {0}")]
+    Demo(io::Error),
+    #[error("cannot write to standard output: {0}")]
+    Output(io::Error),
+}
+
+/// Runs the program. Not part of the library's API.
+#[doc(hidden)]
+pub fn main() -> ExitCode {
+    // If the message cannot be written, the status is all that is left.
+    let exit = match Cli::try_parse().map(run) {
+        Ok(Ok(exit)) => exit,
+        Ok(Err(error)) => {
+            let _ = writeln!(io::stderr(), "error: {}", crate::printable(&error.to_string()));
+            Exit::Failed
+        }
+        // clap's own status, 2, would read as "too large".
+        Err(error) if error.use_stderr() => {
+            let lines: Vec<_> = error.to_string().lines().map(crate::printable).collect();
+            let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
+            Exit::Failed
+        }
+        Err(help) => {
+            let _ = help.print();
+            Exit::Ok
+        }
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn run(cli: Cli) -> Result<Exit, Error> {
+    let is_check = matches!(cli.command, Some(Command::Check(_)));
+    logging::init(
+        cli.log_level.unwrap_or(if is_check { LogLevel::Warn } else { LogLevel::Info }),
+        cli.log_format,
+    );
+    if cli.command.is_some() && (cli.config_check || cli.web != WebArgs::default()) {
+        return Err(Error::Usage("--config.check takes no command, and --web flags go after demo".into()));
+    }
+    if cli.command.is_some() && !is_check && cli.config_file.is_some() {
+        return Err(Error::Usage("this command reads no config file; leave out --config.file".into()));
+    }
+    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+    let mut threaded = Builder::new_multi_thread();
+    threaded.worker_threads(threads);
+    match cli.command {
+        None if cli.config_check => {
+            block_on(threaded, async { daemon::check_config(cli.config_file, &cli.web, cli.shard) })
+        }
+        None => block_on(threaded, daemon::run(cli.config_file, cli.web, cli.shard)),
+        Some(Command::Demo(web)) => block_on(threaded, daemon::run_demo(web, cli.shard)),
+        Some(Command::Check(args)) => {
+            block_on(Builder::new_current_thread(), check::run(args, cli.config_file.as_deref(), cli.shard))
+        }
+        Some(Command::Simulate(args)) => simulate::run(args),
+        Some(Command::Completions { shell }) => {
+            Output::new().print(manual::completions(shell)).map(|()| Exit::Ok)
+        }
+        Some(Command::Man) => Output::new().print(manual::page().map_err(Error::Output)?).map(|()| Exit::Ok),
+    }
+}
+
+fn block_on(mut builder: Builder, command: impl Future<Output = Result<Exit, Error>>) -> Result<Exit, Error> {
+    let runtime = builder.enable_all().build().map_err(Error::Runtime)?;
+    let result = runtime.block_on(command);
+    // Nothing is stored, so there is nothing to wait for.
+    runtime.shutdown_background();
+    result
+}

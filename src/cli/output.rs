@@ -1,0 +1,54 @@
+//! Standard output.
+
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+
+use super::Error;
+use crate::present::text::Text;
+
+/// A closed pipe is no error: the rest is dropped, and the exit status still tells the verdict.
+pub struct Output(Option<BufWriter<StdoutLock<'static>>>);
+
+impl Output {
+    pub fn new() -> Self {
+        Self(Some(BufWriter::with_capacity(64 << 10, io::stdout().lock())))
+    }
+
+    fn attempt(
+        &mut self,
+        write: impl FnOnce(&mut BufWriter<StdoutLock<'static>>) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        match self.0.as_mut().map_or(Ok(()), write) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                self.0 = None;
+                Ok(())
+            }
+            result => result.map_err(Error::Output),
+        }
+    }
+
+    pub fn json_line(&mut self, value: &impl serde::Serialize) -> Result<(), Error> {
+        self.attempt(|out| {
+            serde_json::to_writer(&mut *out, value)
+                .map_err(io::Error::from)
+                .and_then(|()| out.write_all(b"\n"))
+        })
+    }
+
+    pub fn flush(&mut self) -> Result<(), Error> {
+        self.attempt(Write::flush)
+    }
+
+    pub fn print(&mut self, bytes: impl AsRef<[u8]>) -> Result<(), Error> {
+        self.attempt(|out| out.write_all(bytes.as_ref()))?;
+        self.flush()
+    }
+
+    pub fn text(&mut self, draw: impl FnOnce(&mut Text)) -> Result<(), Error> {
+        let variable = |name| std::env::var_os(name).unwrap_or_default();
+        let mut text = Text::new(
+            io::stdout().is_terminal() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb",
+        );
+        draw(&mut text);
+        self.print(text.finish())
+    }
+}

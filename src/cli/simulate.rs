@@ -1,0 +1,44 @@
+//! The `simulate` command.
+
+use std::collections::BTreeMap;
+
+use super::args::SimulateArgs;
+use super::output::Output;
+use super::{Error, Exit};
+use crate::present::{Details, Dossier, explain, json};
+use crate::referral::{Delegation, Host, Measures, Name, Respsize, Source};
+
+pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
+    // A host that is typed twice is one host.
+    let mut hosts = BTreeMap::<_, Vec<_>>::new();
+    for host in args.hosts {
+        hosts.entry(host.name).or_default().extend(host.addresses);
+    }
+    let mut output = Output::new();
+    let Some(zone) = args.zone else {
+        let table = Respsize::new(None, hosts.keys());
+        if args.json {
+            let hosts: Vec<_> = hosts
+                .into_iter()
+                .map(|(name, addresses)| Host::new(name, Source::Lookup, addresses))
+                .collect();
+            output.json_line(&json::Zone::respsize_only(&hosts, table))?;
+        } else {
+            output.text(|text| text.section(&explain::respsize(table)))?;
+        }
+        return output.flush().map(|()| Exit::Ok);
+    };
+
+    let parent = args.parent.or(zone.parent()).unwrap_or_else(Name::root);
+    let mut delegation = Delegation::new(zone.clone(), parent.clone())
+        .ok_or_else(|| Error::Usage(format!("--parent: {zone} is not below {parent}")))?;
+    hosts.into_iter().for_each(|(name, addresses)| delegation.add_nameserver(name, addresses));
+    let dossier =
+        Dossier { zone, error: None, today: Some(Details::planned(delegation, Measures::all())), plan: None };
+    if args.json {
+        output.json_line(&json::Zone::new(&dossier))?;
+    } else {
+        output.text(|text| text.report(&dossier))?;
+    }
+    output.flush().map(|()| Exit::of(&dossier))
+}

@@ -1,0 +1,241 @@
+//! The file of `--web.config.file`, in the format of Prometheus's exporter-toolkit.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hyper::HeaderMap;
+use hyper::header::{HeaderName, HeaderValue};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+use rustls::{RootCertStore, ServerConfig};
+
+use super::Error;
+use super::error::{Place, Problem, quote};
+use super::text::{self, MIB};
+use super::values::Item;
+use super::yaml::{self, Field, Value};
+use crate::keyword::keywords;
+
+const KEYS: &[&str] = &["tls_server_config", "http_server_config", "basic_auth_users"];
+const TLS_KEYS: &[&str] = &[
+    "cert",
+    "cert_file",
+    "key",
+    "key_file",
+    "client_ca",
+    "client_ca_file",
+    "client_auth_type",
+    "min_version",
+    "max_version",
+];
+/// The toolkit has these too. Ignoring one could leave a server more open than its operator believes.
+const UNSUPPORTED: &[&str] = &[
+    "rate_limit",
+    "cipher_suites",
+    "curve_preferences",
+    "prefer_server_cipher_suites",
+    "client_allowed_sans",
+];
+/// The headers that the toolkit lets a file set.
+const HEADERS: &[&str] = &[
+    "Content-Security-Policy",
+    "Strict-Transport-Security",
+    "X-Content-Type-Options",
+    "X-Frame-Options",
+    "X-XSS-Protection",
+];
+
+keywords! {
+    enum ClientAuth {
+        None = "NoClientCert",
+        IfGiven = "VerifyClientCertIfGiven",
+        Required = "RequireAndVerifyClientCert",
+    }
+}
+
+keywords! {
+    enum TlsVersion {
+        Tls12 = "TLS12",
+        Tls13 = "TLS13",
+    }
+}
+
+#[derive(Default)]
+pub struct WebConfig {
+    pub tls: Option<Arc<ServerConfig>>,
+    /// Names and bcrypt hashes.
+    pub users: Vec<(String, String)>,
+    pub headers: HeaderMap,
+}
+
+/// Is told of each file just before it is read.
+pub type OnRead<'a> = &'a mut dyn FnMut(PathBuf);
+
+impl WebConfig {
+    pub fn load(path: &Path, on_read: OnRead<'_>) -> Result<Self, Error> {
+        on_read(path.into());
+        let text = text::read(path, MIB).map_err(|problem| Error::new(path, "", problem))?;
+        Self::read(&text, path.parent().unwrap_or(path), on_read)
+            .map_err(|problem| Error::new(path, &text, problem))
+    }
+
+    fn read(text: &str, folder: &Path, on_read: OnRead<'_>) -> Result<Self, Problem> {
+        let document = yaml::read(text, &mut |_| Ok(()))?;
+        let mut config = Self::default();
+        for field in (Item { node: &document, key: "the file" }).fields()? {
+            match field.key.as_str() {
+                "tls_server_config" => config.tls = tls(field.value(), folder, on_read)?,
+                "http_server_config" => config.headers = http(field.value())?,
+                "basic_auth_users" => {
+                    config.users = field.value().fields()?.iter().map(user).collect::<Result<_, _>>()?
+                }
+                _ => return Err(refuse(field, KEYS)),
+            }
+        }
+        Ok(config)
+    }
+}
+
+fn refuse(field: &Field, known: &[&str]) -> Problem {
+    if UNSUPPORTED.contains(&field.key.as_str()) {
+        return field.problem(format!("{} is not supported by this exporter; remove it", field.key));
+    }
+    field.unknown(known)
+}
+
+fn user(field: &Field) -> Result<(String, String), Problem> {
+    // The message leaves the value out: it may be a password.
+    match &field.node.value {
+        Value::Text(hash) if hash.parse::<bcrypt::HashParts>().is_ok() => {
+            Ok((field.key.clone(), hash.clone()))
+        }
+        _ => Err(field.problem(format!(
+            "user {} needs a bcrypt hash; make one with: htpasswd -nBC 10 \"\"",
+            quote(&field.key)
+        ))),
+    }
+}
+
+fn http(section: Item<'_>) -> Result<HeaderMap, Problem> {
+    let mut headers = HeaderMap::new();
+    for field in section.fields()? {
+        match field.key.as_str() {
+            "http2" if field.value().boolean()? => {
+                return Err(field.problem("http2: true is not supported; write false, or remove it"));
+            }
+            "http2" => {}
+            "headers" => {
+                for header in field.value().fields()? {
+                    let is_allowed = HEADERS.iter().any(|name| name.eq_ignore_ascii_case(&header.key));
+                    let name = header.key.parse::<HeaderName>().ok().filter(|_| is_allowed);
+                    let value: HeaderValue = header.value().parsed("a header value on one line")?;
+                    headers.insert(name.ok_or_else(|| header.unknown(HEADERS))?, value);
+                }
+            }
+            _ => return Err(refuse(field, &["http2", "headers"])),
+        }
+    }
+    Ok(headers)
+}
+
+/// PEM text, from the file itself or from one that it names.
+struct Pem<'a> {
+    item: Item<'a>,
+    text: String,
+}
+
+impl Pem<'_> {
+    fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, Problem> {
+        let certificates =
+            CertificateDer::pem_slice_iter(self.text.as_bytes()).collect::<Result<Vec<_>, _>>();
+        certificates
+            .ok()
+            .filter(|all| !all.is_empty())
+            .ok_or_else(|| self.item.problem("it holds no valid PEM certificate"))
+    }
+}
+
+fn tls(section: Item<'_>, folder: &Path, on_read: OnRead<'_>) -> Result<Option<Arc<ServerConfig>>, Problem> {
+    let (mut cert, mut key, mut ca) = (None, None, None);
+    let (mut auth, mut min, mut max) = (ClientAuth::None, TlsVersion::Tls12, TlsVersion::Tls13);
+    let fields = section.fields()?;
+    for field in fields {
+        let item = field.value();
+        let mut read_pem = |slot: &mut Option<_>| {
+            let mut text = item.text("PEM text, or with _file the path of a PEM file")?.to_owned();
+            if field.key.ends_with("_file") {
+                let path = folder.join(&text);
+                on_read(path.clone());
+                text =
+                    text::read(&path, MIB).map_err(|problem| item.problem(Error::new(&path, "", problem)))?;
+            }
+            match slot.replace(Pem { item, text }) {
+                Some(other) => {
+                    Err(item.problem(format!("{} is set too; keep one of the two", other.item.key)))
+                }
+                None => Ok(()),
+            }
+        };
+        match field.key.as_str() {
+            "cert" | "cert_file" => read_pem(&mut cert)?,
+            "key" | "key_file" => read_pem(&mut key)?,
+            "client_ca" | "client_ca_file" => read_pem(&mut ca)?,
+            "client_auth_type" => {
+                auth = supported(item, "NoClientCert, VerifyClientCertIfGiven or RequireAndVerifyClientCert")?
+            }
+            "min_version" => min = supported(item, "TLS12 or TLS13")?,
+            "max_version" => max = supported(item, "TLS12 or TLS13")?,
+            _ => return Err(refuse(field, TLS_KEYS)),
+        }
+    }
+    if fields.is_empty() {
+        return Ok(None);
+    }
+    let (cert, key) = cert.zip(key).ok_or_else(|| section.problem("it needs both cert_file and key_file"))?;
+    let private_key = PrivateKeyDer::from_pem_slice(key.text.as_bytes())
+        .map_err(|_| key.item.problem("it holds no unencrypted PEM private key"))?;
+
+    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere in seconds")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let versions =
+        [(TlsVersion::Tls12, &rustls::version::TLS12), (TlsVersion::Tls13, &rustls::version::TLS13)];
+    let versions: Vec<_> = versions
+        .into_iter()
+        .filter(|version| (min..=max).contains(&version.0))
+        .map(|version| version.1)
+        .collect();
+    let builder = ServerConfig::builder_with_provider(provider.clone())
+        .with_protocol_versions(&versions)
+        .map_err(|_| section.problem("min_version is above max_version"))?;
+    let builder = match (auth, ca) {
+        (ClientAuth::None, None) => builder.with_no_client_auth(),
+        (ClientAuth::None, Some(ca)) => {
+            return Err(ca.item.problem("it has no effect without client_auth_type; add that"));
+        }
+        (_, None) => return Err(section.problem(format!("client_auth_type {auth} needs client_ca_file"))),
+        (_, Some(ca)) => {
+            let mut roots = RootCertStore::empty();
+            ca.certificates()?
+                .into_iter()
+                .try_for_each(|root| roots.add(root))
+                .map_err(|error| ca.item.problem(error))?;
+            let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider);
+            let verifier =
+                if auth == ClientAuth::IfGiven { verifier.allow_unauthenticated() } else { verifier };
+            builder.with_client_cert_verifier(verifier.build().map_err(|error| ca.item.problem(error))?)
+        }
+    };
+    let mut config = builder.with_single_cert(cert.certificates()?, private_key).map_err(|error| {
+        Problem::new(
+            Place::Node(key.item.node.id),
+            format!("the key and the certificate cannot be used together: {error}"),
+        )
+    })?;
+    config.alpn_protocols = vec![b"http/1.1".to_vec()];
+    Ok(Some(config.into()))
+}
+
+fn supported<K: crate::keyword::Keyword>(item: Item<'_>, choices: &str) -> Result<K, Problem> {
+    item.keyword().map_err(|_| item.expected(&format!("{choices}; other values are not supported")))
+}

@@ -1,0 +1,119 @@
+//! Just enough of an authoritative server for the demo and the tests.
+
+use std::io;
+
+use hickory_proto::op::{Edns, Message, OpCode, ResponseCode};
+use hickory_proto::rr::rdata::{CNAME, NS, NULL, SOA};
+use hickory_proto::rr::{Name, RData, Record, RecordType};
+
+use crate::dns::wire::to_hickory;
+
+const TTL: u32 = 3600;
+
+#[derive(Clone)]
+pub struct Zone {
+    apex: Name,
+    records: Vec<Record>,
+}
+
+/// What a server does with glue that does not fit.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Overflow {
+    Truncate,
+    DropGlue,
+}
+
+impl Zone {
+    /// One `OWNER TYPE VALUE` a line. The value of a DS or RRSIG record is just its length.
+    pub fn parse(apex: &str, text: &str) -> io::Result<Self> {
+        let name = |text: &str| text.parse().map(|name| to_hickory(&name)).map_err(io::Error::other);
+        let record = |line: &str| {
+            let fields: Vec<_> = line.split_whitespace().collect();
+            let &[owner, kind, value] = fields.as_slice() else { return Err(io::Error::other(line)) };
+            let opaque = |code| {
+                value.parse().map(|octets| RData::Unknown { code, rdata: NULL::with(vec![2; octets]) })
+            };
+            let data = match kind {
+                "NS" => RData::NS(NS(name(value)?)),
+                "CNAME" => RData::CNAME(CNAME(name(value)?)),
+                "DS" => opaque(RecordType::DS).map_err(io::Error::other)?,
+                "RRSIG" => opaque(RecordType::RRSIG).map_err(io::Error::other)?,
+                _ => value.parse::<std::net::IpAddr>().map_err(io::Error::other)?.into(),
+            };
+            Ok(Record::from_rdata(name(owner)?, TTL, data))
+        };
+        let records =
+            text.lines().filter(|line| !line.trim().is_empty()).map(record).collect::<io::Result<_>>()?;
+        Ok(Self { apex: name(apex)?, records })
+    }
+
+    fn at<'a>(&'a self, owner: &'a Name, kinds: &'a [RecordType]) -> impl Iterator<Item = Record> {
+        self.records
+            .iter()
+            .filter(move |record| kinds.contains(&record.record_type()) && record.name == *owner)
+            .cloned()
+    }
+
+    fn answer(&self, name: &Name, kind: RecordType, dnssec_ok: bool, reply: &mut Message) {
+        let cuts = self
+            .records
+            .iter()
+            .filter(|record| record.record_type() == RecordType::NS)
+            .map(|record| &record.name);
+        match cuts.filter(|cut| **cut != self.apex && cut.zone_of(name)).min_by_key(|cut| cut.iter().count())
+        {
+            Some(cut) => {
+                reply.authorities.extend(self.at(cut, &[RecordType::NS]));
+                reply
+                    .authorities
+                    .extend(self.at(cut, &[RecordType::DS, RecordType::RRSIG]).filter(|_| dnssec_ok));
+            }
+            None => {
+                reply.metadata.authoritative = true;
+                reply.answers.extend(self.at(name, &[kind, RecordType::CNAME]));
+                if reply.answers.is_empty() {
+                    let soa = SOA::new(self.apex.clone(), self.apex.clone(), 1, 3600, 900, 86_400, TTL);
+                    reply.add_authority(Record::from_rdata(self.apex.clone(), TTL, RData::SOA(soa)));
+                }
+                if *name != self.apex && !self.records.iter().any(|record| name.zone_of(&record.name)) {
+                    reply.metadata.response_code = ResponseCode::NXDomain;
+                }
+            }
+        }
+        for record in reply.answers.iter().chain(&reply.authorities) {
+            if let RData::NS(host) = &record.data {
+                reply.additionals.extend(self.at(&host.0, &[RecordType::A, RecordType::AAAA]));
+            }
+        }
+    }
+}
+
+/// The whole reply, from the deepest of `zones` that holds the name.
+pub fn answer(zones: &[Zone], query: &Message) -> Message {
+    let mut reply = Message::response(query.metadata.id, OpCode::Query);
+    reply.queries.clone_from(&query.queries);
+    reply.edns = query.edns.as_ref().map(|_| Edns::new().set_max_payload(1232).clone());
+    let dnssec_ok = query.edns.as_ref().is_some_and(|edns| edns.flags().dnssec_ok);
+    let held = query.queries.first().and_then(|question| {
+        let holding = zones.iter().filter(|zone| zone.apex.zone_of(&question.name));
+        Some((holding.max_by_key(|zone| zone.apex.iter().count())?, question))
+    });
+    match held {
+        Some((zone, question)) => zone.answer(&question.name, question.query_type, dnssec_ok, &mut reply),
+        None => reply.metadata.response_code = ResponseCode::Refused,
+    }
+    reply
+}
+
+/// Encodes `reply` in at most `limit` bytes.
+pub fn fit(mut reply: Message, limit: usize, overflow: Overflow) -> Option<Vec<u8>> {
+    loop {
+        let bytes = reply.to_vec().ok()?;
+        if bytes.len() <= limit {
+            return Some(bytes);
+        }
+        if overflow == Overflow::Truncate || reply.additionals.pop().is_none() {
+            return reply.truncate().to_vec().ok();
+        }
+    }
+}

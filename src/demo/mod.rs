@@ -1,0 +1,124 @@
+//! A small DNS tree on loopback, and the config that watches it.
+//!
+//! The root and `example` have two servers. One sets TC when glue does not fit; the other drops
+//! glue silently, and lacks the latest change of one zone. A third serves the children.
+
+pub mod authority;
+pub mod server;
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::config::{self, Config, ZoneSettings};
+use crate::dns::Settings;
+use authority::{Overflow, Zone};
+
+const ADDRESSES: [Ipv4Addr; 3] =
+    [Ipv4Addr::new(127, 0, 0, 1), Ipv4Addr::new(127, 0, 0, 2), Ipv4Addr::new(127, 0, 0, 3)];
+const INTERVAL: Duration = Duration::from_secs(5);
+/// The name servers of `growing.example`, for each `STEP` of a five-minute cycle. Seven are over 512.
+const GROWTH: [usize; 10] = [6, 7, 8, 8, 8, 8, 7, 6, 5, 4];
+const STEP: Duration = Duration::from_secs(30);
+
+struct Child {
+    zone: &'static str,
+    team: &'static str,
+    hosts: Vec<String>,
+    is_signed: bool,
+}
+
+fn children(growing: usize, is_lagging: bool) -> Vec<Child> {
+    let hosts = |count, name: &dyn Fn(usize) -> String| (1..=count).map(name).collect::<Vec<_>>();
+    let own = |zone, count| hosts(count, &|n| format!("ns{n}.{zone}"));
+    let child = |zone, team, hosts| Child { zone, team, hosts, is_signed: false };
+    let providers = [
+        hosts(4, &|n| format!("ns{n}.p{n}.first-provider.example")),
+        hosts(4, &|n| format!("ns-{n}00.second-provider-{n}0.example")),
+    ];
+    vec![
+        child("small.example", "web", own("small.example", 2)),
+        Child { is_signed: true, ..child("signed.example", "web", own("signed.example", 4)) },
+        child("almost.example", "web", own("almost.example", 10)),
+        child("two-providers.example", "shop", providers.concat()),
+        child(
+            "crowded.example",
+            "corp",
+            hosts(26, &|n| format!("domain-controller-{n}.site-{n}.crowded.example")),
+        ),
+        child("growing.example", "shop", hosts(growing, &|n| format!("anycast-node-{n}.growing.example"))),
+        child("lagging.example", "corp", own("lagging.example", if is_lagging { 2 } else { 3 })),
+    ]
+}
+
+impl Child {
+    /// The IPv6 addresses only add weight: the demo's config lets nothing but 127.0.0.0/8 be asked.
+    fn records(&self) -> String {
+        let (zone, ipv4) = (self.zone, ADDRESSES[2]);
+        let host = |(n, host)| format!("{zone} NS {host}\n{host} A {ipv4}\n{host} AAAA 2001:db8::{n}\n");
+        (1..).zip(&self.hosts).map(host).collect()
+    }
+}
+
+fn parent_zones(growing: usize, is_lagging: bool) -> io::Result<Arc<[Zone]>> {
+    let [first, second, _] = ADDRESSES;
+    let apex = format!(
+        "example NS a.nic.example\nexample NS b.nic.example\na.nic.example A {first}\nb.nic.example A {second}\n"
+    );
+    let mut example = apex.clone();
+    for child in children(growing, is_lagging) {
+        example += &child.records();
+        if child.is_signed {
+            example += &format!("{0} DS 36\n{0} RRSIG 155\n", child.zone);
+        }
+    }
+    Ok([Zone::parse(".", &apex)?, Zone::parse("example", &example)?].into())
+}
+
+fn child_zones(growing: usize) -> io::Result<Arc<[Zone]>> {
+    children(growing, false).iter().map(|child| Zone::parse(child.zone, &child.records())).collect()
+}
+
+/// Starts the name servers.
+pub async fn start() -> io::Result<Config> {
+    let (port, sockets) = match server::bind(&ADDRESSES).await {
+        Err(error) if error.kind() == io::ErrorKind::AddrNotAvailable => {
+            tracing::warn!(
+                "Only 127.0.0.1 can be bound here, so one parent server and the children will not answer"
+            );
+            server::bind(&ADDRESSES[..1]).await?
+        }
+        result => result?,
+    };
+    let started = Instant::now();
+    for (index, sockets) in sockets.into_iter().enumerate() {
+        let zones =
+            |growing| if index < 2 { parent_zones(growing, index == 1) } else { child_zones(growing) };
+        let steps = GROWTH.into_iter().map(zones).collect::<io::Result<Vec<_>>>()?;
+        let now =
+            move || steps[(started.elapsed().as_secs() / STEP.as_secs()) as usize % steps.len()].clone();
+        server::serve(
+            sockets,
+            Arc::new(now),
+            if index == 1 { Overflow::DropGlue } else { Overflow::Truncate },
+        );
+    }
+
+    let defaults = ZoneSettings { interval: INTERVAL, ..ZoneSettings::default() };
+    let watched = children(0, false)
+        .into_iter()
+        .map(|child| (child.zone, child.team))
+        .chain([("expired.example", "shop")]);
+    let zone = |(name, team): (&str, &str)| {
+        let settings = ZoneSettings { labels: vec![("team".into(), team.into())], ..defaults.clone() };
+        Ok(config::Zone { name: name.parse().map_err(io::Error::other)?, settings: settings.into() })
+    };
+    let dns =
+        Settings { timeout: Duration::from_millis(500), ..Settings::on_loopback(ADDRESSES[0].into(), port) };
+    Ok(Config {
+        zones: watched.map(zone).collect::<io::Result<_>>()?,
+        defaults: defaults.into(),
+        dns: dns.into(),
+    })
+}

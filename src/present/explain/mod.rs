@@ -1,0 +1,183 @@
+//! Puts a dossier into words and tables. The text report and the zone page only draw the result.
+
+mod bytes;
+mod glue;
+mod servers;
+
+use super::table::{Cell, Table, Tone};
+use super::{Details, Dossier};
+use crate::keyword::Keyword;
+use crate::referral::{Diff, EDNS_LIMIT, Method, Report, UDP_LIMIT, Verdict};
+pub use bytes::{Bar, Stretch};
+pub use glue::respsize;
+
+pub struct Explanation {
+    /// One sentence; with a failure and last good values, one for each.
+    pub verdicts: Vec<Cell>,
+    pub sections: Vec<Section>,
+}
+
+pub struct Section {
+    pub title: String,
+    pub blocks: Vec<Block>,
+}
+
+pub enum Block {
+    Text(String),
+    Table(Table),
+    Bars(Vec<Bar>),
+    Diff(Diff),
+    Suggestion { number: usize, change: String, result: String, cost: String, hosts: String },
+}
+
+pub const ADVICE: &str = "Advice";
+
+impl Section {
+    pub fn new(title: impl Into<String>, blocks: impl IntoIterator<Item = Block>) -> Self {
+        Self { title: title.into(), blocks: blocks.into_iter().collect() }
+    }
+}
+
+impl Explanation {
+    pub fn new(dossier: &Dossier) -> Self {
+        let zone = &dossier.zone;
+        let mut verdicts = Vec::new();
+        if let Some(error) = &dossier.error {
+            verdicts.push(Cell::toned(
+                format!("{zone} could not be checked ({}): {}.", error.reason, error.message),
+                Tone::Bad,
+            ));
+        }
+        let Some(today) = &dossier.today else { return Self { verdicts, sections: Vec::new() } };
+        let subject = match (&dossier.plan, &dossier.error) {
+            (Some(_), _) => format!("With the plan, {zone}"),
+            (None, Some(_)) => format!("At the last good check, {zone}"),
+            (None, None) => zone.to_string(),
+        };
+        let shown = dossier.plan.as_ref().unwrap_or(today);
+        verdicts.extend(verdict(&subject, &shown.report));
+        let sections = [
+            dossier.plan.as_ref().map(|plan| comparison(today, plan)),
+            bytes::section(shown),
+            sizes(&shown.report).filter(|_| dossier.plan.is_none()),
+            shown.report.respsize.map(respsize),
+            Some(glue::nameservers(&shown.delegation)),
+            servers::section(&shown.servers),
+            findings(&shown.report),
+            advice(shown),
+        ];
+        Self { verdicts, sections: sections.into_iter().flatten().collect() }
+    }
+}
+
+/// By the first method that is measured, which is `delegation03` unless that is switched off.
+fn verdict(subject: &str, report: &Report) -> Option<Cell> {
+    let (method, bytes) = report.sizes.iter().next()?;
+    let verdict = Verdict::of(bytes);
+    let (word, standing) = match verdict {
+        Verdict::Ok => ("ok", format!("{} under the limit of 512", UDP_LIMIT - bytes)),
+        Verdict::Large => (
+            "large",
+            format!(
+                "{} over 512, so without EDNS long names cost glue or a retry over TCP",
+                bytes - UDP_LIMIT
+            ),
+        ),
+        Verdict::TooLarge => (
+            "too large",
+            format!(
+                "{} over 1232, so even with EDNS long names cost glue or a retry over TCP",
+                bytes - EDNS_LIMIT
+            ),
+        ),
+    };
+    Some(Cell::toned(
+        format!("{subject} is {word}: its referral is {bytes} bytes by {method}, {standing}."),
+        verdict,
+    ))
+}
+
+fn counted(method: Method) -> &'static str {
+    match method {
+        Method::Delegation03 => "IANA's rule: one address per family",
+        Method::Type1 => "one in-domain address per family",
+        Method::Type2 => "one address per family, of any host",
+        Method::AllAddresses => "no question; all addresses of parent's and child's hosts",
+        Method::RequiredGlue => "all in-domain glue",
+        Method::Full => "all glue",
+        Method::Dnssec => "all glue, OPT and DNSSEC records",
+        Method::Observed => "the longest that a parent server sent",
+    }
+}
+
+fn sizes(report: &Report) -> Option<Section> {
+    let row = |(method, bytes)| {
+        vec![Cell::plain(method), Cell::plain(bytes), Cell::verdict(bytes), Cell::plain(counted(method))]
+    };
+    let table = Table::new(&["method", ">bytes", "verdict", "what it counts"], report.sizes.iter().map(row));
+    (!table.rows.is_empty()).then(|| Section::new("Sizes", [Block::Table(table)]))
+}
+
+fn comparison(today: &Details, plan: &Details) -> Section {
+    let row = |method: Method| {
+        let (before, after) = (today.report.sizes.get(method)?, plan.report.sizes.get(method)?);
+        let change = Cell::plain(format!("{:+}", after as i64 - before as i64));
+        Some(vec![
+            Cell::plain(method),
+            Cell::plain(before),
+            Cell::verdict(before),
+            Cell::plain(after),
+            Cell::verdict(after),
+            change,
+        ])
+    };
+    let table = Table::new(&["method", ">today", "", ">plan", "", ">change"], Method::all().filter_map(row));
+    Section::new(
+        "Today and the plan",
+        [Block::Diff(Diff::between(&today.delegation, &plan.delegation)), Block::Table(table)],
+    )
+}
+
+fn findings(report: &Report) -> Option<Section> {
+    let rows =
+        report.findings.iter().map(|finding| vec![Cell::plain(finding), Cell::plain(finding.explanation())]);
+    let table = Table::new(&["finding", "meaning"], rows);
+    (!table.rows.is_empty()).then(|| Section::new("Findings", [Block::Table(table)]))
+}
+
+fn advice(details: &Details) -> Option<Section> {
+    let advice = details.advice();
+    let mut blocks = Vec::new();
+    if let Some(room) = details.headroom() {
+        let fits = if room.one_more_server_fits { "fits" } else { "does not fit" };
+        blocks.push(Block::Text(format!(
+            "{} bytes are spare under 512. One more server named like the others takes {}, and {fits}.",
+            room.spare_bytes, room.next_server_bytes
+        )));
+    }
+    if let Some(limit) = advice.broken.first() {
+        let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
+        blocks.push(Block::Text(match advice.suggestions.len() {
+            0 => format!(
+                "No change that was tried brings {goal} and keeps two servers and every address family."
+            ),
+            1 => format!("This brings {goal}:"),
+            _ => format!("Any one of these brings {goal}. The least disruptive is first."),
+        }));
+    }
+    for (number, suggestion) in (1..).zip(advice.suggestions) {
+        let after = &suggestion.delegation;
+        let results = advice
+            .broken
+            .iter()
+            .filter_map(|limit| Some(format!("{} bytes by {}", after.size(limit.method)?, limit.method)));
+        blocks.push(Block::Suggestion {
+            number,
+            result: results.collect::<Vec<_>>().join(", "),
+            hosts: after.names().map(ToString::to_string).collect::<Vec<_>>().join(" "),
+            change: suggestion.change,
+            cost: suggestion.cost,
+        });
+    }
+    (!blocks.is_empty()).then(|| Section::new(ADVICE, blocks))
+}

@@ -1,0 +1,173 @@
+//! The JSON of `check --json`, `simulate --json` and `/api/v1/zones/NAME`.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use serde::Serialize;
+
+use super::{Details, Dossier};
+use crate::clock::Time;
+use crate::dns::{Change, Failure, Probe, ProbeResult, ServerReport};
+use crate::keyword::Keyword;
+use crate::referral::{
+    Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, Message, Method, Name, Outcome,
+    QuerySize, Report, Respsize, Scope, Sizes, Test, Verdict,
+};
+use crate::watch::Status;
+
+/// Every key of the body is always there, empty where nothing is known.
+#[derive(Default, Serialize)]
+pub struct Zone<'a> {
+    zone: Option<&'a Name>,
+    error: Option<&'a Failure>,
+    #[serde(flatten)]
+    body: Body<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    plan: Option<Body<'a>>,
+    #[serde(flatten)]
+    watched: Option<Watched<'a>>,
+}
+
+#[derive(Default, Serialize)]
+struct Body<'a> {
+    parent: Option<&'a Name>,
+    nameservers: Vec<Nameserver>,
+    ds: Vec<String>,
+    sizes: BTreeMap<Method, Size>,
+    tests: BTreeMap<Test, TestResult>,
+    respsize: BTreeMap<QuerySize, BTreeMap<GlueKind, Fit>>,
+    probes: BTreeMap<Probe, BTreeMap<ProbeResult, u8>>,
+    servers: &'a [ServerReport],
+    findings: Vec<Finding>,
+    headroom: Option<Headroom>,
+    advice: Vec<Suggestion>,
+}
+
+#[derive(Serialize)]
+struct Watched<'a> {
+    labels: BTreeMap<&'a str, &'a str>,
+    last_check: Option<Time>,
+    last_success: Option<Time>,
+    next_check: Option<Time>,
+    changes: &'a [Change],
+}
+
+#[derive(Serialize)]
+struct Nameserver {
+    name: Name,
+    scope: Option<Scope>,
+    glue: bool,
+    ipv4: Vec<IpAddr>,
+    ipv6: Vec<IpAddr>,
+}
+
+#[derive(Serialize)]
+struct Size {
+    bytes: usize,
+    verdict: Verdict,
+}
+
+#[derive(Serialize)]
+struct TestResult {
+    outcome: Outcome,
+    messages: Vec<Message>,
+}
+
+#[derive(Serialize)]
+struct Suggestion {
+    change: String,
+    cost: String,
+    nameservers: Vec<Nameserver>,
+    ds: Vec<String>,
+    sizes: BTreeMap<Method, Size>,
+}
+
+impl<'a> Zone<'a> {
+    pub fn new(dossier: &'a Dossier) -> Self {
+        Self {
+            zone: Some(&dossier.zone),
+            error: dossier.error.as_ref(),
+            body: dossier.today.as_ref().map(body).unwrap_or_default(),
+            plan: dossier.plan.as_ref().map(body),
+            watched: None,
+        }
+    }
+
+    pub fn watched(dossier: &'a Dossier, status: &'a Status) -> Self {
+        let watched = Watched {
+            labels: status
+                .zone
+                .settings
+                .labels
+                .iter()
+                .map(|(name, value)| (name.as_str(), value.as_str()))
+                .collect(),
+            last_check: status.last_check,
+            last_success: status.last_success,
+            next_check: status.next_check,
+            changes: &status.changes,
+        };
+        Self { watched: Some(watched), ..Self::new(dossier) }
+    }
+
+    /// For hosts without a zone.
+    pub fn respsize_only(hosts: &[Host], table: Respsize) -> Self {
+        let nameservers = hosts.iter().map(|host| nameserver(host, None)).collect();
+        Self {
+            body: Body { nameservers, respsize: respsize(Some(table)), ..Body::default() },
+            ..Self::default()
+        }
+    }
+}
+
+fn body(details: &Details) -> Body<'_> {
+    let report = &details.report;
+    let test = |test: Test| {
+        Some((
+            test,
+            TestResult { outcome: test.outcome(&report.sizes)?, messages: test.messages(&report.sizes) },
+        ))
+    };
+    let probes = Probe::all().map(|probe| (probe, details.probes.of(probe).collect::<BTreeMap<_, _>>()));
+    let advice = details.advice().suggestions.into_iter().map(|suggestion| Suggestion {
+        nameservers: nameservers(&suggestion.delegation),
+        ds: suggestion.delegation.ds().map(Ds::describe).collect(),
+        sizes: sizes(&Report::new(&suggestion.delegation, details.measures).sizes),
+        change: suggestion.change,
+        cost: suggestion.cost,
+    });
+    Body {
+        parent: Some(&details.delegation.parent),
+        nameservers: nameservers(&details.delegation),
+        ds: details.delegation.ds().map(Ds::describe).collect(),
+        sizes: sizes(&report.sizes),
+        tests: Test::all().filter_map(test).collect(),
+        respsize: respsize(report.respsize),
+        probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
+        servers: &details.servers,
+        findings: report.findings.iter().collect(),
+        headroom: details.headroom(),
+        advice: advice.collect(),
+    }
+}
+
+fn nameservers(delegation: &Delegation) -> Vec<Nameserver> {
+    delegation.hosts.iter().map(|host| nameserver(host, Some(delegation.scope(&host.name)))).collect()
+}
+
+fn nameserver(host: &Host, scope: Option<Scope>) -> Nameserver {
+    let [ipv4, ipv6] = [Family::V4, Family::V6].map(|family| host.addresses_in(family).collect());
+    Nameserver { name: host.name.clone(), scope, glue: !host.glue().is_empty(), ipv4, ipv6 }
+}
+
+fn sizes(sizes: &Sizes) -> BTreeMap<Method, Size> {
+    sizes.iter().map(|(method, bytes)| (method, Size { bytes, verdict: Verdict::of(bytes) })).collect()
+}
+
+fn respsize(respsize: Option<Respsize>) -> BTreeMap<QuerySize, BTreeMap<GlueKind, Fit>> {
+    let mut table = BTreeMap::<_, BTreeMap<_, _>>::new();
+    for (query, glue, fit) in respsize.iter().flat_map(|respsize| respsize.table()) {
+        table.entry(query).or_default().insert(glue, fit);
+    }
+    table
+}

@@ -1,0 +1,79 @@
+//! Tables, as the text report and the pages both draw them.
+
+use crate::keyword::keywords;
+use crate::referral::{Grade, Verdict};
+
+keywords! {
+    /// The colour of a word. The word always says the same by itself.
+    pub enum Tone {
+        Plain = "plain",
+        Good = "good",
+        Warning = "warning",
+        Bad = "bad",
+    }
+}
+
+impl From<Verdict> for Tone {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Ok => Self::Good,
+            Verdict::Large => Self::Warning,
+            Verdict::TooLarge => Self::Bad,
+        }
+    }
+}
+
+impl From<Grade> for Tone {
+    fn from(grade: Grade) -> Self {
+        match grade {
+            Grade::Green => Self::Good,
+            Grade::Yellow | Grade::Orange => Self::Warning,
+            Grade::Red => Self::Bad,
+        }
+    }
+}
+
+pub struct Cell {
+    pub text: String,
+    pub tone: Tone,
+}
+
+impl Cell {
+    pub fn toned(text: impl ToString, tone: impl Into<Tone>) -> Self {
+        Self { text: text.to_string(), tone: tone.into() }
+    }
+
+    pub fn plain(text: impl ToString) -> Self {
+        Self::toned(text, Tone::Plain)
+    }
+
+    /// Empty for `None`.
+    pub fn maybe(text: Option<impl ToString>) -> Self {
+        Self::plain(text.map(|text| text.to_string()).unwrap_or_default())
+    }
+
+    pub fn verdict(bytes: usize) -> Self {
+        Self::toned(Verdict::of(bytes), Verdict::of(bytes))
+    }
+}
+
+pub struct Column {
+    pub title: &'static str,
+    pub is_numeric: bool,
+}
+
+pub struct Table {
+    pub columns: Vec<Column>,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+impl Table {
+    /// A title that starts with `>` marks a column of numbers, which is set to the right.
+    pub fn new(titles: &[&'static str], rows: impl IntoIterator<Item = Vec<Cell>>) -> Self {
+        let column = |title: &&'static str| Column {
+            title: title.trim_start_matches('>'),
+            is_numeric: title.starts_with('>'),
+        };
+        Self { columns: titles.iter().map(column).collect(), rows: rows.into_iter().collect() }
+    }
+}

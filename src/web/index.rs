@@ -1,0 +1,154 @@
+//! `/`: the zones, worst first.
+
+use std::cmp::Reverse;
+
+use askama::Template;
+use hyper::StatusCode;
+
+use super::reply::{self, Response};
+use super::{Visit, parameter, path_segment};
+use crate::clock::Time;
+use crate::keyword::{Keyword, keywords};
+use crate::present::table::{Cell, Tone};
+use crate::referral::{Name, UDP_LIMIT, Verdict};
+use crate::watch::Status;
+
+const PAGE_ROWS: usize = 100;
+
+keywords! {
+    /// Worst first.
+    enum Standing {
+        TooLarge = "too_large",
+        Large = "large",
+        Failing = "failing",
+        Ok = "ok",
+        Pending = "pending",
+    }
+}
+
+#[derive(Template)]
+#[template(path = "index.html")]
+struct Page<'a> {
+    visit: &'a Visit,
+    search: String,
+    verdict: Option<Standing>,
+    filters: Vec<Filter>,
+    rows: Vec<Row>,
+    matches: usize,
+    page: usize,
+    pages: usize,
+}
+
+struct Filter {
+    title: &'static str,
+    count: usize,
+    link: String,
+    is_chosen: bool,
+}
+
+struct Row {
+    zone: Name,
+    link: String,
+    standing: Cell,
+    bytes: Cell,
+    spare: Cell,
+    nameservers: Cell,
+    notes: String,
+}
+
+/// By the first method that is measured, which is `delegation03` unless that is switched off.
+fn size(status: &Status, now: Time) -> Option<usize> {
+    Some(status.figures_at(now)?.report.sizes.iter().next()?.1)
+}
+
+/// A failing zone that still has its last good size has two.
+fn standings(status: &Status, size: Option<usize>) -> impl Iterator<Item = Standing> + Clone + use<> {
+    let by_size = match size.map(Verdict::of) {
+        Some(Verdict::TooLarge) => Some(Standing::TooLarge),
+        Some(Verdict::Large) => Some(Standing::Large),
+        None if status.last_check.is_none() => Some(Standing::Pending),
+        _ => status.failure.is_none().then_some(Standing::Ok),
+    };
+    by_size.into_iter().chain(status.failure.as_ref().map(|_| Standing::Failing))
+}
+
+fn link(search: &str, verdict: Option<Standing>, page: usize) -> String {
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    query.extend_pairs((!search.is_empty()).then_some(("q", search)));
+    query.extend_pairs(verdict.map(|verdict| ("verdict", verdict.word())));
+    query.extend_pairs((page > 1).then(|| ("page", page.to_string())));
+    format!("./?{}", query.finish())
+}
+
+pub(super) fn respond(visit: &Visit) -> Response {
+    let now = Time::now();
+    let search = parameter(&visit.uri, "q").unwrap_or_default().trim().to_owned();
+    let verdict = parameter(&visit.uri, "verdict").and_then(|word| Standing::from_word(&word));
+    let needle = search.parse::<Name>().map_or_else(|_| search.to_lowercase(), |name| name.to_string());
+
+    let (mut total, mut counts, mut matches, mut text) =
+        (0, [0; Standing::ALL.len()], Vec::new(), String::new());
+    for (index, status) in visit.snapshot.iter().enumerate() {
+        if !needle.is_empty() {
+            text.clear();
+            status.zone.name.push_to(&mut text);
+            if !text.contains(&needle) {
+                continue;
+            }
+        }
+        let size = size(status, now);
+        let standings = standings(status, size);
+        total += 1;
+        standings.clone().for_each(|standing| counts[standing.index()] += 1);
+        if verdict.is_none_or(|chosen| standings.clone().any(|standing| standing == chosen)) {
+            matches.push((standings.min(), Reverse(size.unwrap_or(0) as u32), index as u32));
+        }
+    }
+    matches.sort_unstable();
+
+    let pages = matches.len().div_ceil(PAGE_ROWS).max(1);
+    let page = parameter(&visit.uri, "page").and_then(|page| page.parse().ok()).unwrap_or(1).clamp(1, pages);
+    let shown = matches.iter().skip((page - 1) * PAGE_ROWS).take(PAGE_ROWS);
+    let rows = shown
+        .filter_map(|&(standing, _, index)| Some(row(visit.snapshot.get(index as usize)?, standing?, now)))
+        .collect();
+    let filter = |choice: Option<Standing>| Filter {
+        title: choice.map_or("all", Standing::word),
+        count: choice.map_or(total, |standing| counts[standing.index()]),
+        link: link(&search, choice, 1),
+        is_chosen: choice == verdict,
+    };
+    let filters = std::iter::once(None).chain(Standing::all().map(Some)).map(filter).collect();
+    reply::html(
+        StatusCode::OK,
+        &Page { visit, verdict, filters, rows, matches: matches.len(), page, pages, search },
+    )
+}
+
+fn row(status: &Status, standing: Standing, now: Time) -> Row {
+    let size = size(status, now);
+    let report = status.figures_at(now).map(|figures| figures.report);
+    let failure = status.failure.iter().map(|failure| failure.reason.word());
+    let findings = report.iter().flat_map(|report| report.findings.iter()).map(Keyword::word);
+    let tone = match standing {
+        Standing::TooLarge | Standing::Failing => Tone::Bad,
+        Standing::Large => Tone::Warning,
+        Standing::Ok => Tone::Good,
+        Standing::Pending => Tone::Plain,
+    };
+    Row {
+        zone: status.zone.name.clone(),
+        link: format!("zones/{}", path_segment(&status.zone.name)),
+        standing: Cell::toned(standing, tone),
+        bytes: Cell::maybe(size),
+        spare: Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
+        nameservers: Cell::maybe(report.map(|report| report.nameservers)),
+        notes: failure.chain(findings).collect::<Vec<_>>().join(", "),
+    }
+}
+
+impl Page<'_> {
+    fn link_to(&self, page: usize) -> String {
+        link(&self.search, self.verdict, page)
+    }
+}

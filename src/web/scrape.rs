@@ -1,0 +1,66 @@
+//! `/metrics`: made piece by piece as the client reads, so that memory does not grow with the body.
+
+use std::io::Write;
+
+use bytes::Bytes;
+use flate2::Compression;
+use flate2::write::GzEncoder;
+use futures_util::{StreamExt, stream};
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::Frame;
+use hyper::header::{ACCEPT_ENCODING, CONTENT_ENCODING, VARY};
+use hyper::{HeaderMap, StatusCode};
+
+use super::reply::{self, Body, Response};
+use crate::clock::Time;
+use crate::metrics::{CONTENT_TYPE, ZoneSeries};
+use crate::watch::Exporter;
+
+pub fn respond(exporter: &Exporter, headers: &HeaderMap) -> Response {
+    let snapshot = exporter.watcher.snapshot();
+    match exporter.metrics.render(&snapshot, exporter.watcher.lag()) {
+        Ok(own) => exposition(std::iter::once(own).chain(ZoneSeries::new(snapshot, Time::now())), headers),
+        Err(error) => reply::failure(error),
+    }
+}
+
+pub fn exposition(pieces: impl Iterator<Item = String> + Send + 'static, headers: &HeaderMap) -> Response {
+    let respond = |body| reply::with(reply::new(StatusCode::OK, CONTENT_TYPE, body), VARY, "Accept-Encoding");
+    if accepts_gzip(headers) {
+        reply::with(respond(body(gzip(pieces))), CONTENT_ENCODING, "gzip")
+    } else {
+        respond(body(pieces.map(String::into_bytes)))
+    }
+}
+
+fn body(pieces: impl Iterator<Item = Vec<u8>> + Send + 'static) -> Body {
+    let frames = stream::iter(pieces).then(|piece| async {
+        // A fast reader never makes the socket block, and would keep this thread from the checks.
+        tokio::task::yield_now().await;
+        Ok(Frame::data(Bytes::from(piece)))
+    });
+    StreamBody::new(frames).boxed_unsync()
+}
+
+fn gzip(mut pieces: impl Iterator<Item = String>) -> impl Iterator<Item = Vec<u8>> {
+    let mut encoder = Some(GzEncoder::new(Vec::new(), Compression::fast()));
+    // The encoder writes to memory, which cannot fail.
+    std::iter::from_fn(move || match pieces.next() {
+        Some(piece) => {
+            let encoder = encoder.as_mut()?;
+            encoder.write_all(piece.as_bytes()).ok()?;
+            Some(std::mem::take(encoder.get_mut()))
+        }
+        None => encoder.take()?.finish().ok(),
+    })
+}
+
+/// RFC 9110, section 12.5.3: `q=0` means "not this".
+fn accepts_gzip(headers: &HeaderMap) -> bool {
+    let values = headers.get_all(ACCEPT_ENCODING).iter().filter_map(|value| value.to_str().ok());
+    values.flat_map(|value| value.split(',')).any(|coding| {
+        let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
+        let is_refused = weight.split_once('=').is_some_and(|(_, q)| q.trim().parse() == Ok(0.0));
+        name.trim().eq_ignore_ascii_case("gzip") && !is_refused
+    })
+}
