@@ -6,6 +6,8 @@ mod scheduler;
 mod shard;
 mod snapshot;
 mod status;
+#[cfg(test)]
+mod tests;
 mod timing;
 
 use std::sync::Arc;

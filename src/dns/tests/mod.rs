@@ -1,1 +1,9 @@
+//! Checks against scripted servers on loopback. They need all of 127.0.0.0/8, as on Linux.
 
+mod delegations;
+mod faults;
+pub mod lab;
+mod load;
+mod lookups;
+mod probes;
+mod rounds;

@@ -20,11 +20,15 @@ pub(super) enum Edit {
 
 impl Edit {
     /// A rough rank of the work and the loss. Only the order of the sums matters.
-    pub fn disruption(&self) -> usize {
+    pub fn disruption(&self, today: &Delegation) -> usize {
         match self {
             Self::DropDs(_) => 1,
             Self::Trim(_) => 2,
-            Self::Rename(..) => 3,
+            Self::Rename(index, name) => {
+                // A name in a third party's domain takes that party's consent.
+                let stays = name.parent().is_some_and(|domain| today.hosts[*index].name.is_within(&domain));
+                if stays || today.scope(name) == Scope::InDomain { 3 } else { 7 }
+            }
             Self::Remove(_) => 8,
         }
     }

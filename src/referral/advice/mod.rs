@@ -64,7 +64,7 @@ impl Advice {
             |edits: &Vec<Edit>| broken.iter().all(|limit| limit.excess(&edit::apply(today, edits)) == 0);
         if broken.len() > 1 && !plans.iter().any(mends_all) {
             plans.extend(search(today, [&broken[..], &kept].concat()).into_iter().take(1));
-            plans.sort_by_key(|edits| disruption(edits));
+            plans.sort_by_key(|edits| disruption(today, edits));
         }
         let suggest = |edits: Vec<Edit>| {
             let delegation = edit::apply(today, &edits);
@@ -78,8 +78,8 @@ impl Advice {
     }
 }
 
-fn disruption(edits: &[Edit]) -> usize {
-    edits.iter().map(Edit::disruption).sum()
+fn disruption(today: &Delegation, edits: &[Edit]) -> usize {
+    edits.iter().map(|edit| edit.disruption(today)).sum()
 }
 
 /// The best plan of each sort, the least disruptive first.
@@ -99,7 +99,7 @@ fn search(today: &Delegation, limits: Vec<Limit>) -> Vec<Vec<Edit>> {
     );
     let mut search = Search::new(today, limits);
     let mut plans: Vec<_> = strategies.filter_map(|kinds| search.solve(&kinds)).collect();
-    plans.sort_by_key(|edits| disruption(edits));
+    plans.sort_by_key(|edits| disruption(today, edits));
 
     // Two plans are of one sort if they make the same kinds of edit, and both or neither move hosts into the zone.
     let sort_of = |edits: &[Edit]| {

@@ -20,9 +20,9 @@ impl<'a> Search<'a> {
         Self { today, limits, work_left: WORK }
     }
 
-    /// By how many bytes the limits are missed. `None` if the edits cost a second server or an
-    /// address family, or if the search has done its share of work.
-    fn excess(&mut self, edits: &[Edit]) -> Option<usize> {
+    /// By how many bytes the limits are missed, and the first limit's size. `None` if the edits cost
+    /// the second server or an address family, or if the search has done its share of work.
+    fn measure(&mut self, edits: &[Edit]) -> Option<(usize, usize)> {
         let today = self.today;
         let records =
             today.hosts.iter().map(|host| 1 + host.addresses.len()).sum::<usize>() + today.security.len();
@@ -34,7 +34,12 @@ impl<'a> Search<'a> {
         let is_sound = after.hosts.len() >= today.hosts.len().min(2)
             && working(&after) >= working(today).min(2)
             && Family::all().all(|family| after.has(family) == today.has(family));
-        is_sound.then(|| self.limits.iter().map(|limit| limit.excess(&after)).sum())
+        let excess = self.limits.iter().map(|limit| limit.excess(&after)).sum();
+        is_sound.then_some((excess, after.size(self.limits.first()?.method)?))
+    }
+
+    fn is_enough(&mut self, edits: &[Edit]) -> bool {
+        matches!(self.measure(edits), Some((0, _)))
     }
 
     /// Adds edits of each kind in turn, the most effective first, until the limits hold. Then takes
@@ -50,7 +55,7 @@ impl<'a> Search<'a> {
             let count = edits.len();
             for index in (0..count).rev() {
                 let edit = edits.remove(index);
-                if self.excess(&edits) != Some(0) {
+                if !self.is_enough(&edits) {
                     edits.insert(index, edit);
                 }
             }
@@ -61,23 +66,23 @@ impl<'a> Search<'a> {
         edits.sort();
         let mut tidy = edits.clone();
         relabel(self.today, &mut tidy);
-        Some(if self.excess(&tidy) == Some(0) { tidy } else { edits })
+        Some(if self.is_enough(&tidy) { tidy } else { edits })
     }
 
     fn add_until_solved(&mut self, edits: &mut Vec<Edit>, kind: &Kind) -> bool {
         let mut ranked = Vec::new();
         for edit in kind.edits(self.today) {
             edits.push(edit);
-            let excess = self.excess(edits);
-            ranked.extend(excess.zip(edits.pop()));
+            let result = self.measure(edits);
+            ranked.extend(result.zip(edits.pop()));
         }
         ranked.sort_by_key(|ranked| ranked.0);
         let mut ranked = ranked.into_iter().map(|ranked| ranked.1).collect();
         relabel(self.today, &mut ranked);
         for edit in ranked {
             edits.push(edit);
-            match self.excess(edits) {
-                Some(0) => return true,
+            match self.measure(edits) {
+                Some((0, _)) => return true,
                 Some(_) => {}
                 None => drop(edits.pop()),
             }

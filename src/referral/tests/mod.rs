@@ -1,3 +1,4 @@
+mod advice;
 mod names;
 mod reports;
 mod sizes;

@@ -1,0 +1,77 @@
+//! How many queries are sent, and how fast.
+
+use std::time::Duration;
+
+use super::lab::{Lab, TIMEOUT, Watched, check_many, kid, many_kids};
+use crate::dns::Reason;
+use crate::referral::Measure;
+
+#[tokio::test]
+async fn the_rate_limit_holds_over_udp_and_tcp_together_and_is_no_timeout() {
+    let mut lab = Lab::new(&many_kids(50)).await;
+    lab.settings.queries_per_second = 40.0;
+    // Each server gets about 100 queries, which takes well over this.
+    lab.settings.zone_timeout = Duration::from_secs(1);
+    let zones = check_many(&lab.resolver(), 50, &[Measure::Delegation03, Measure::Probes]).await;
+    assert!(
+        zones.iter().all(|zone| zone.size() == 351 && zone.probe(crate::dns::Probe::Udp512) == "1 complete")
+    );
+    for server in lab.parents() {
+        let seen = server.seen.lock();
+        assert!(seen.len() > 60 && seen.iter().any(|query| query.tcp) && seen.iter().any(|query| !query.tcp));
+        // A query or two may be seen late, and so seem closer to the next.
+        assert!(seen.windows(44).all(|queries| queries[43].at - queries[0].at >= Duration::from_secs(1)));
+    }
+}
+
+#[tokio::test]
+async fn a_warm_round_costs_one_query_and_three_more_with_probes() {
+    for (measures, cost) in [
+        (&[Measure::Delegation03][..], 1),
+        (&[Measure::Dnssec, Measure::Observed], 1),
+        (&[Measure::Probes], 4),
+    ] {
+        let lab = Lab::new(&format!("{}kid.deep.test NS ns.isp.example", kid("kid.deep.test", 2))).await;
+        let mut zone = Watched::new(&lab.resolver(), "kid.deep.test", measures);
+        zone.round().await;
+        let (warm, second) = (lab.queries(), lab.server(2).queries());
+        for _ in 0..10 {
+            assert_eq!(zone.round().await.reason(), None);
+        }
+        assert_eq!((lab.queries() - warm, lab.server(2).queries() - second), (10 * cost, 5 * cost));
+    }
+}
+
+#[tokio::test]
+async fn references_share_one_connection() {
+    let lab = Lab::new(&many_kids(60)).await;
+    check_many(&lab.resolver(), 60, &[Measure::Delegation03]).await;
+    assert_eq!(lab.parents().map(|server| *server.connections.lock()), [1, 1]);
+}
+
+#[tokio::test]
+async fn a_dead_server_is_tried_now_and_then_not_for_each_zone() {
+    let lab = Lab::new(&many_kids(60)).await;
+    lab.server(2).fall_silent();
+    let resolver = lab.resolver();
+    for n in 0..60 {
+        assert_eq!(
+            Watched::new(&resolver, &format!("z{n}.test"), &[Measure::Delegation03]).round().await.size(),
+            351
+        );
+    }
+    // Half of the zones start there, and would send six queries each.
+    assert!(lab.server(2).queries() <= 14, "{}", lab.server(2).queries());
+}
+
+#[tokio::test]
+async fn a_dead_parent_is_asked_again_when_it_returns() {
+    let lab = Lab::new(&kid("kid.test", 2)).await;
+    lab.parents().iter().for_each(|server| server.fall_silent());
+    let mut zone = lab.watch("kid.test");
+    assert_eq!(zone.round().await.reason(), Some(Reason::ParentUnreachable));
+    lab.parents().iter().for_each(|server| server.behave());
+    tokio::time::sleep(TIMEOUT * 2).await;
+    assert_eq!(zone.round().await.size(), 351);
+    assert!(!zone.has("tcp_unavailable"));
+}

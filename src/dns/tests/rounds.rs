@@ -1,0 +1,154 @@
+//! What holds from one round to the next.
+
+use std::time::Duration;
+
+use hickory_proto::op::ResponseCode;
+
+use super::lab::{Lab, Tcp, Watched, kid};
+use crate::demo::authority::Overflow;
+use crate::dns::Reason;
+use crate::keyword::Keyword;
+use crate::referral::{Measure, Method};
+
+#[tokio::test]
+async fn servers_that_disagree_leave_size_and_counter_still_for_50_rounds() {
+    for measures in [Measure::ALL, &[Measure::Delegation03]] {
+        let lab = Lab::new(&kid("kid.test", 2)).await;
+        lab.server(3).serve_test(&kid("kid.test", 3), &[]);
+        let mut zone = Watched::new(&lab.resolver(), "kid.test", measures);
+        zone.round().await;
+        let (report, changes) = (zone.round().await.figures().report, zone.status.change_count);
+        for round in 0..50 {
+            // Nor do they move when the server with the larger version misses a round.
+            lab.server(3).tamper(move |_, reply| {
+                if round % 7 == 3 {
+                    reply.metadata.response_code = ResponseCode::ServFail;
+                }
+            });
+            assert_eq!((zone.round().await.size(), zone.status.change_count), (369, changes));
+            assert_eq!(zone.figures().report, report);
+        }
+        assert!(zone.has("parent_servers_disagree"));
+        lab.serve_test(&kid("kid.test", 2));
+        assert_eq!((zone.round().await.size(), zone.status.change_count), (351, changes + 1));
+        assert!(!zone.has("parent_servers_disagree"));
+    }
+}
+
+#[tokio::test]
+async fn each_size_is_the_largest_of_any_version() {
+    let lab = Lab::new(&kid("kid.test", 3)).await;
+    lab.server(3)
+        .serve_test(&(0..6).map(|n| format!("kid.test NS n{n:02}.kid.test\n")).collect::<String>(), &[]);
+    let zone = lab.check("kid.test").await;
+    assert_eq!((zone.size(), zone.by(Method::Full)), (271 + 6 * 18, Some(271 + 3 * 62)));
+    assert_eq!(zone.figures().report.nameservers, 3);
+}
+
+#[tokio::test]
+async fn one_server_that_refers_outweighs_one_that_denies() {
+    for denying in [2, 3] {
+        let lab = Lab::new(&kid("kid.test", 2)).await;
+        lab.server(denying).serve_test("", &[]);
+        let mut zone = lab.watch("kid.test");
+        for _ in 0..4 {
+            assert_eq!(zone.round().await.size(), 351);
+        }
+        assert!(zone.has("parent_servers_disagree"));
+    }
+}
+
+#[tokio::test]
+async fn a_change_on_all_servers_shows_in_one_round_and_counts_once() {
+    let lab = Lab::new(&kid("kid.test", 3)).await;
+    let mut zone = lab.watch("kid.test");
+    zone.round().await;
+    zone.round().await;
+    lab.serve_test(&kid("kid.test", 2));
+    for _ in 0..3 {
+        assert_eq!(
+            (zone.round().await.size(), zone.by(Method::Observed), zone.status.change_count),
+            (351, Some(406), 1)
+        );
+    }
+    let change = &zone.status.changes[0];
+    assert_eq!((change.before, change.after, change.diff.added.len()), (369, 351, 0));
+    assert_eq!(
+        change.diff.removed,
+        ["NS n02.kid.test", "n02.kid.test A 127.0.0.5", "n02.kid.test AAAA 2001:db8::1"]
+    );
+}
+
+#[tokio::test]
+async fn order_ttl_and_signatures_are_no_change_but_a_ds_record_is() {
+    let signed = |extra: &str| format!("{}kid.test DS 36\n{extra}", kid("kid.test", 2));
+    let lab = Lab::new(&signed("kid.test RRSIG 200")).await;
+    let mut zone = lab.watch("kid.test");
+    zone.round().await;
+    zone.round().await;
+    lab.serve_test(&signed("kid.test RRSIG 90"));
+    for server in lab.parents() {
+        server.tamper(|_, reply| {
+            reply.additionals.reverse();
+            reply.authorities.reverse();
+            reply.authorities.iter_mut().for_each(|record| record.ttl = 7);
+        });
+    }
+    assert_eq!((zone.round().await.by(Method::Dnssec), zone.status.change_count), (Some(406 + 48 + 102), 0));
+    lab.serve_test(&signed("kid.test DS 24\nkid.test RRSIG 90"));
+    assert_eq!(zone.round().await.status.change_count, 1);
+}
+
+#[tokio::test]
+async fn servers_that_sign_differently_do_not_disagree_or_flap() {
+    let lab = Lab::new(&format!("{}kid.test RRSIG 200", kid("kid.test", 2))).await;
+    lab.server(3).serve_test(&format!("{}kid.test RRSIG 90", kid("kid.test", 2)), &[]);
+    let mut zone = lab.watch("kid.test");
+    zone.round().await;
+    for _ in 0..4 {
+        assert_eq!(zone.round().await.by(Method::Dnssec), Some(406 + 212));
+        assert!(!zone.has("parent_servers_disagree"));
+    }
+}
+
+#[tokio::test]
+async fn glue_that_udp_drops_is_no_change_and_no_disagreement() {
+    let lab = Lab::new(&kid("kid.test", 20)).await;
+    lab.parents().iter().for_each(|server| *server.overflow.lock() = Overflow::DropGlue);
+    *lab.server(2).tcp.lock() = Tcp::HangsUp;
+    let mut zone = lab.watch("kid.test");
+    for round in 0..6 {
+        if round == 3 {
+            *lab.server(3).tcp.lock() = Tcp::HangsUp;
+        }
+        assert_eq!((zone.round().await.by(Method::Full), zone.status.change_count), (Some(271 + 20 * 62), 0));
+        assert!(!zone.has("parent_servers_disagree"));
+    }
+    assert!(zone.has("tcp_unavailable"));
+}
+
+#[tokio::test]
+async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
+    let lab = Lab::new(&kid("kid.test", 2)).await;
+    let mut zone = lab.watch("kid.test");
+    zone.round().await;
+    lab.parents()
+        .iter()
+        .for_each(|server| server.tamper(|_, reply| reply.metadata.response_code = ResponseCode::Refused));
+    assert_eq!(
+        (zone.round().await.reason(), zone.by(Method::Delegation03)),
+        (Some(Reason::ParentError), Some(351))
+    );
+    let at = |hours: u64| {
+        zone.status.figures_at(crate::clock::Time::now().plus(Duration::from_secs(hours * 3600))).is_some()
+    };
+    assert!(at(23) && !at(24));
+
+    lab.parents().iter().for_each(|server| server.behave());
+    assert_eq!((zone.round().await.size(), zone.status.change_count), (351, 0));
+    lab.serve_test("");
+    assert_eq!(
+        (zone.round().await.reason(), zone.by(Method::Delegation03)),
+        (Some(Reason::NotDelegated), None)
+    );
+}
