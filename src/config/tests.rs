@@ -1,1 +1,192 @@
+use std::path::Path;
+use std::time::Duration;
 
+use super::zones::RESERVED_LABELS;
+use super::{Config, Zones, text};
+use crate::referral::Measure;
+
+fn load(bytes: impl Into<Vec<u8>>) -> Result<Config, String> {
+    let path = Path::new("zones.yml");
+    let text =
+        text::decode(bytes.into()).map_err(|problem| super::Error::new(path, "", problem).to_string())?;
+    Config::parse(path, text, Zones::Required).map_err(|error| error.to_string())
+}
+
+fn names(config: &Config) -> Vec<String> {
+    config.zones.iter().map(|zone| zone.name.to_string()).collect()
+}
+
+const CLEAN: &str =
+    "interval: 5m\nzones:\n  - bücher.example\n  - name: example.com\n    labels: {team: dns}\n";
+
+#[test]
+fn the_sample_shows_the_defaults() {
+    let sample = load(include_str!("../../config/dns-referral-exporter.yml")).unwrap();
+    assert_eq!((&sample.defaults, &sample.dns), (&Config::default().defaults, &Config::default().dns));
+    assert_eq!(names(&sample), ["example.com", "example.org"]);
+}
+
+#[test]
+fn a_bare_list_is_a_config_and_names_are_taken_as_typed() {
+    let config = load("- no\n- Example.COM.\n- _x.example\n- 0/25.2.0.192.in-addr.arpa\n- рф\n- on").unwrap();
+    assert_eq!(
+        names(&config),
+        ["no", "example.com", "_x.example", "0/25.2.0.192.in-addr.arpa", "xn--p1ai", "on"]
+    );
+}
+
+#[test]
+fn entries_override_defaults_wherever_those_stand() {
+    let config = load(
+        "zones: [a.test, {name: b.test, interval: 1m, measure: full}]\ninterval: 1h 30m\ndns: {ipv6: no}",
+    )
+    .unwrap();
+    let [a, b] = [0, 1].map(|index| &config.zones[index].settings);
+    assert_eq!((a.interval, b.interval), (Duration::from_secs(5400), Duration::from_secs(60)));
+    assert_eq!(b.measures.iter().collect::<Vec<_>>(), [Measure::Full]);
+    assert!(!config.dns.ipv6);
+}
+
+#[test]
+fn files_as_people_save_them_give_the_clean_result() {
+    let utf16 = |mark: &str, unit: fn(u16) -> [u8; 2]| {
+        format!("{mark}{CLEAN}").encode_utf16().flat_map(unit).collect::<Vec<_>>()
+    };
+    let merged = "x-base: &base {labels: &labels {team: web}}\ninterval: 5m\nzones:\n  - bücher.example\n  \
+                  - {<<: *base, name: example.com, labels: {<<: [*labels], team: dns}}\n";
+    let variants: [Vec<u8>; _] = [
+        format!("\u{feff}{CLEAN}").into(),
+        utf16("\u{feff}", u16::to_le_bytes),
+        utf16("\u{feff}", u16::to_be_bytes),
+        utf16("", u16::to_le_bytes),
+        CLEAN.replace('\n', "\r\n").into(),
+        CLEAN.replacen('\n', "\r\n", 2).replacen("e\n", "e\r", 1).into(),
+        format!("---\n{CLEAN}---\n").into(),
+        CLEAN.replace("example.com", "\" example.com \"").into(),
+        CLEAN.replace("bücher.example", "\u{a0}bücher.example\u{a0}").into(),
+        CLEAN.replace(' ', "\u{a0}").into(),
+        CLEAN.replace("example.com", "ｅｘａｍｐｌｅ。ｃｏｍ").into(),
+        format!("{CLEAN}  - {{name: BÜCHER.example., interval: 300s}}\n").into(),
+        merged.into(),
+    ];
+    for variant in variants {
+        assert_eq!(load(variant.clone()), Ok(load(CLEAN).unwrap()), "{}", String::from_utf8_lossy(&variant));
+    }
+}
+
+#[test]
+fn label_values_are_kept_as_written() {
+    let config = load("- {name: a.test, labels: {a: 1.10, b: 007, c: true, d: 0x1F}}").unwrap();
+    let values: Vec<_> = config.zones[0].settings.labels.iter().map(|label| label.1.as_str()).collect();
+    assert_eq!(values, ["1.10", "007", "true", "0x1F"]);
+}
+
+#[test]
+fn mistakes_are_refused_with_line_and_cure() {
+    let long_value = format!("- name: a.test\n  labels: {{a: {}}}", "x".repeat(1025));
+    let many_labels = format!(
+        "- name: a.test\n  labels: {{{}}}",
+        (0..65).map(|n| format!("l{n}: x, ")).collect::<String>()
+    );
+    for (text, line, words) in [
+        ("", 1, "the file is empty"),
+        ("# nothing\n", 1, "the file is empty"),
+        ("interval: 1m", 1, "\"zones\" is missing"),
+        ("zones:\n", 1, "or [] for none"),
+        ("a.test\nb.test", 1, "starts with \"- \""),
+        ("zones: []\nintervall: 1m", 2, "did you mean \"interval\"?"),
+        ("zones: []\ntimeout: 1s", 2, "indent it under \"dns:\""),
+        ("zones: []\ndns:\n  port: 53\n  xyz: 1", 4, "write one of: root_hints, port"),
+        ("- a.test\n- name: b.test\n  lables: {}", 3, "did you mean \"labels\"?"),
+        ("- a.test\n- b.test: {interval: 1m}", 2, "write the zone as name: \"b.test\""),
+        ("- a.test\n- interval: 1m", 2, "has no name"),
+        ("- a.test\n- .", 2, "has no parent"),
+        ("- a.test\n-\n", 2, "found nothing"),
+        ("- a.test\n- https://b.test/", 2, "it is a URL"),
+        ("- a.test\n- admin@b.test", 2, "e-mail address"),
+        ("- a.test\n- b..test", 2, "doubled dot"),
+        ("- a.test\n- 1.10", 2, "in quotes"),
+        ("- a.test\n- \"\\e[31m.test\"", 2, "\\u{1b}"),
+        ("zones: []\ninterval: 300", 2, "a duration with a unit"),
+        ("zones: []\ninterval: 1M", 2, "a duration with a unit"),
+        ("zones: []\ninterval: 0s", 2, "from 1ms to 366d"),
+        ("zones: []\nmeasure:\n  - full\n  - dnsec", 4, "did you mean \"dnssec\"?"),
+        ("zones: []\nmeasure: []", 2, "at least one"),
+        ("zones: []\ndns:\n  attempts: 0", 3, "from 1 to 100"),
+        ("zones: []\ndns:\n  port: 65536", 3, "from 1 to 65535"),
+        ("zones: []\ndns:\n  queries_per_second: -1", 3, "0 for no limit"),
+        ("zones: []\ndns:\n  ipv4: false\n  ipv6: false", 4, "both false"),
+        ("zones: []\ndns:\n  deny_networks: [10.0.0.0/33]", 3, "such as 10.0.0.0/8"),
+        ("zones: []\ndns:\n  root_hints: absent.root", 3, "absent.root: cannot be read"),
+        ("- name: a.test\n  parent: {name: b.test, servers: [\"::1\"]}", 1, "not below its parent"),
+        ("- name: a.test\n  parent: {name: test}", 2, "at least one server"),
+        ("- name: a.test\n  labels:\n    my-team: x", 3, "not a valid label name"),
+        ("- name: a.test\n  labels:\n    __name__: x", 3, "reserved"),
+        ("- name: a.test\n  labels:\n    zone: x", 3, "reserved"),
+        ("- name: a.test\n  labels:\n    a: [x]", 3, "expected plain text"),
+        (&long_value, 2, "limit of 1024 bytes"),
+        (&many_labels, 2, "limit of 64"),
+        ("- a.test\n- b.test\n- {name: A.test, interval: 1m}", 3, "listed twice with different settings"),
+        ("zones: [a.test]\ninterval: 1m\nzones: [b.test]", 3, "duplicate key \"zones\""),
+        ("zones:\n\t- a.test", 2, "indented with a tab"),
+        ("zones:\n  - name: a.test\n\tinterval: 1m", 3, "indented with a tab"),
+        ("```yaml\nzones: [a.test]\n```", 1, "code fence"),
+        ("- a.test\n---\n- b.test", 3, "a second YAML document"),
+        ("- a.test\n- \u{1a}", 2, "control character U+001A"),
+        ("- a.test\n- *missing", 2, "not valid YAML"),
+        ("- a.test\n- !b.test x", 2, "YAML tag"),
+        (&"[".repeat(100_000), 1, "limit of 32"),
+        (&"- ".repeat(1000), 1, "limit of 32"),
+    ] {
+        let error = load(text).unwrap_err();
+        assert!(
+            error.starts_with(&format!("zones.yml, line {line}: ")) && error.contains(words),
+            "{text:.80}\n{error}"
+        );
+    }
+}
+
+#[test]
+fn a_windows_code_page_is_refused_with_its_line() {
+    let error = load(b"- a.test\n- b\xfccher.test".to_vec()).unwrap_err();
+    assert!(error.contains("line 2: byte 0xFC is not UTF-8") && error.contains("code page"), "{error}");
+}
+
+#[test]
+fn aliases_cannot_blow_up() {
+    let levels = (1..10).map(|n| format!("x-{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(9)));
+    let nested = format!("zones: []\nx-0: &a0 [x]\n{}", levels.collect::<String>());
+    let wide = format!("zones: []\nx-a: &a {}\nx-b: [{}]", "x".repeat(7000), "*a, ".repeat(2000));
+    let per_zone =
+        format!("x-a: &a [{}]\nzones: [{}]", "full, ".repeat(1500), "{name: a, measure: *a}, ".repeat(500));
+    for bomb in [nested, wide, per_zone] {
+        assert!(load(bomb).unwrap_err().contains("aliases expand past the limit"));
+    }
+}
+
+#[test]
+fn many_zones_may_share_an_anchor() {
+    let base = "x-base: &base\n  measure: [delegation03, full, dnssec, probes]\n  labels: {team: dns, tier: gold, site: north}\n";
+    let zones: String = (0..12_000).map(|n| format!("- {{<<: *base, name: z{n}.test}}\n")).collect();
+    assert_eq!(load(format!("{base}zones:\n{zones}")).unwrap().zones.len(), 12_000);
+}
+
+#[test]
+fn root_hints_are_relative_to_the_file_and_may_be_utf16() {
+    let folder = tempfile::tempdir().unwrap();
+    let hints =
+        "\u{feff}. NS root.lab.\r\nroot.lab.\u{a0}A 127.0.0.9\r\n".encode_utf16().flat_map(u16::to_le_bytes);
+    std::fs::write(folder.path().join("lab.root"), hints.collect::<Vec<_>>()).unwrap();
+    std::fs::write(folder.path().join("zones.yml"), "dns: {root_hints: lab.root}").unwrap();
+    let config = Config::load(&folder.path().join("zones.yml"), Zones::Optional).unwrap();
+    assert_eq!(config.dns.root, [std::net::IpAddr::from([127, 0, 0, 9])]);
+}
+
+#[test]
+fn every_label_of_the_exporter_is_reserved() {
+    let golden =
+        include_str!("../metrics/golden.prom").lines().filter(|line| line.contains("{zone=\"kid.test\""));
+    for label in golden.flat_map(|line| line.split([',', '{']).skip(1)) {
+        assert!(RESERVED_LABELS.contains(&label.split('=').next().unwrap()), "{label}");
+    }
+}

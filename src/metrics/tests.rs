@@ -1,1 +1,56 @@
+use std::sync::Arc;
+use std::time::Duration;
 
+use super::ZoneSeries;
+use crate::clock::Time;
+use crate::demo::authority::Overflow;
+use crate::dns::Ask;
+use crate::dns::tests::lab::{Lab, kid};
+use crate::referral::Measure;
+use crate::watch::{Snapshot, Status};
+
+/// After a deliberate change, write the new file with `UPDATE_GOLDEN=1 cargo test golden`, and read its diff.
+#[tokio::test]
+async fn the_output_equals_the_golden_file() {
+    let lab =
+        Lab::new(&format!("{}{}odd.test NS ns.isp.example", kid("kid.test", 11), kid("0/25.test", 2))).await;
+    lab.server(5).serve(&[("kid.test", &kid("kid.test", 12))]);
+    *lab.server(3).overflow.lock() = Overflow::DropGlue;
+    let mut zones =
+        ["0/25.test", "absent.test", "kid.test", "odd.test", "pending.test"].map(|zone| lab.watch(zone));
+    zones[0].settings().measures = [Measure::Delegation03].into_iter().collect();
+    zones[3].settings().measures = [Measure::Full].into_iter().collect();
+    zones[3].settings().labels =
+        vec![("note".into(), "a \"b\" \\ é\nc".into()), ("team".into(), "dns".into())];
+    for zone in &mut zones[..4] {
+        zone.check(Ask::All).await;
+    }
+    let now = Time::after_epoch(Duration::from_secs(1_800_000_000));
+    let statuses = zones.map(|mut zone| {
+        zone.status.last_success = zone.status.last_success.and(Some(now));
+        Arc::new(zone.status)
+    });
+    let text: String = ZoneSeries::new(Snapshot::new(statuses), now).collect();
+    if std::env::var_os("UPDATE_GOLDEN").is_some() {
+        std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/src/metrics/golden.prom"), &text).unwrap();
+    }
+    assert_eq!(text, include_str!("golden.prom"));
+}
+
+#[tokio::test]
+async fn a_long_body_comes_in_small_pieces_with_each_series_once() {
+    let status = Lab::new(&kid("kid.test", 2)).await.check("kid.test").await.status;
+    let copy = |n| {
+        let mut copy: Status = status.clone();
+        copy.zone.name = format!("z{n:04}.test").parse().unwrap();
+        Arc::new(copy)
+    };
+    let render =
+        |zones| ZoneSeries::new(Snapshot::new((0..zones).map(copy)), Time::now()).collect::<Vec<_>>();
+    let (one, pieces) = (render(1).concat(), render(1100));
+    assert!(pieces.len() > 50 && pieces.iter().all(|piece| piece.len() < 64 << 10));
+    let text = pieces.concat();
+    let comments = one.lines().filter(|line| line.starts_with('#')).count();
+    assert_eq!(text.lines().count(), comments + 1100 * (one.lines().count() - comments));
+    assert_eq!(text.lines().collect::<std::collections::HashSet<_>>().len(), text.lines().count());
+}

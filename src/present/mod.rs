@@ -3,8 +3,6 @@
 pub mod explain;
 pub mod json;
 pub mod table;
-#[cfg(test)]
-mod tests;
 pub mod text;
 
 use crate::clock::Time;

@@ -132,10 +132,3 @@ impl Status {
         Arc::new(next)
     }
 }
-
-#[cfg(test)]
-impl Status {
-    pub fn with_figures(self, figures: Figures, at: Time) -> Self {
-        Self { figures: Some(figures), last_check: Some(at), last_success: Some(at), ..self }
-    }
-}

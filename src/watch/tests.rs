@@ -1,0 +1,139 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Plan, Snapshot, Status, Watcher, capacity};
+use crate::config::{Config, Zone, ZoneSettings};
+use crate::dns::tests::lab::{Action, Lab, kid, many_kids};
+use crate::metrics::OwnMetrics;
+use crate::referral::tests::name;
+use crate::referral::{Measure, Method};
+
+const HOUR: Duration = Duration::from_secs(3600);
+
+fn zone(text: &str, interval: Duration) -> Zone {
+    let settings = ZoneSettings {
+        interval,
+        measures: [Measure::Delegation03].into_iter().collect(),
+        ..ZoneSettings::default()
+    };
+    Zone { name: name(text), settings: settings.into() }
+}
+
+fn plan(lab: &Lab, zones: &[Zone], running: Option<&Watcher>) -> Plan {
+    let config = Config { zones: zones.to_vec(), dns: lab.settings.clone().into(), ..Config::default() };
+    Plan::new(config, "0/1".parse().unwrap(), running.map(Watcher::resolver), &OwnMetrics::new().unwrap())
+        .unwrap()
+}
+
+fn start(lab: &Lab, zones: &[Zone]) -> Watcher {
+    Watcher::start(plan(lab, zones, None), OwnMetrics::new().unwrap().into())
+}
+
+async fn until(watcher: &Watcher, holds: impl Fn(&Snapshot) -> bool) -> Snapshot {
+    for _ in 0..2000 {
+        if let Some(snapshot) = Some(watcher.snapshot()).filter(&holds) {
+            return snapshot;
+        }
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    panic!("it never came to hold");
+}
+
+fn status<'a>(snapshot: &'a Snapshot, zone: &str) -> &'a Arc<Status> {
+    snapshot.find(&name(zone)).unwrap()
+}
+
+fn size(snapshot: &Snapshot, zone: &str, method: Method) -> Option<usize> {
+    status(snapshot, zone).figures_at(crate::clock::Time::now())?.report.sizes.get(method)
+}
+
+#[tokio::test]
+async fn a_stuck_zone_delays_no_other_and_the_rest_spread_over_the_interval() {
+    let mut lab = Lab::new(&many_kids(40)).await;
+    (lab.settings.timeout, lab.settings.zone_timeout, lab.settings.concurrency) = (HOUR, HOUR, 2);
+    lab.server(4).fall_silent();
+    let zones: Vec<_> =
+        (0..40).map(|n| zone(&format!("z{n}.test"), HOUR)).chain([zone("a.example", HOUR)]).collect();
+    let watcher = start(&lab, &zones);
+    assert_eq!(watcher.snapshot().pending(), 41);
+    let snapshot = until(&watcher, |snapshot| snapshot.pending() == 1).await;
+    let mut due: Vec<_> = snapshot.iter().filter_map(|status| status.next_check).collect();
+    due.sort();
+    assert!((HOUR / 2..HOUR).contains(&due[39].since(due[0])));
+}
+
+#[tokio::test]
+async fn zones_are_checked_again_and_again() {
+    let lab = Lab::new("").await;
+    let watcher = start(&lab, &[zone("kid.test", Duration::from_millis(40))]);
+    until(&watcher, |snapshot| status(snapshot, "kid.test").failures_in_a_row > 1).await;
+    for hosts in [2, 3] {
+        lab.serve_test(&kid("kid.test", hosts));
+        until(&watcher, |snapshot| {
+            size(snapshot, "kid.test", Method::Delegation03) == Some(315 + 18 * hosts)
+        })
+        .await;
+    }
+    assert_eq!(status(&watcher.snapshot(), "kid.test").change_count, 1);
+}
+
+#[tokio::test]
+async fn a_reload_keeps_drops_relabels_and_adds() {
+    let lab = Lab::new(&many_kids(5)).await;
+    let mut zones = [0, 1, 2, 3, 4].map(|n| zone(&format!("z{n}.test"), HOUR));
+    let watcher = start(&lab, &zones[..4]);
+    let before = until(&watcher, |snapshot| snapshot.pending() == 0).await;
+    let queries = lab.queries();
+
+    Arc::make_mut(&mut zones[2].settings).labels = vec![("team".into(), "dns".into())];
+    Arc::make_mut(&mut zones[3].settings).measures = [Measure::Full].into_iter().collect();
+    watcher.apply(plan(&lab, &zones[1..], Some(&watcher))).await;
+    let after = watcher.snapshot();
+    assert!(after.find(&name("z0.test")).is_none());
+    assert!(Arc::ptr_eq(status(&before, "z1.test"), status(&after, "z1.test")));
+    assert_eq!(status(&after, "z2.test").zone.settings.labels.len(), 1);
+    assert_eq!(status(&after, "z2.test").next_check, status(&before, "z2.test").next_check);
+    assert_eq!(
+        ["z2.test", "z3.test"].map(|zone| size(&after, zone, Method::Delegation03)),
+        [Some(351), None]
+    );
+
+    until(&watcher, |snapshot| {
+        snapshot.pending() == 0 && size(snapshot, "z3.test", Method::Full) == Some(395)
+    })
+    .await;
+    assert_eq!(lab.queries() - queries, 2);
+}
+
+#[tokio::test]
+async fn a_check_in_flight_lands_on_its_zone_after_a_reload() {
+    let lab = Lab::new(&many_kids(3)).await;
+    lab.server(1).script(|_, _| Action::Ignore);
+    let mut zones = [0, 1, 2].map(|n| zone(&format!("z{n}.test"), HOUR));
+    let watcher = start(&lab, &zones);
+    until(&watcher, |_| lab.server(1).queries() > 0).await;
+    Arc::make_mut(&mut zones[2].settings).labels = vec![("team".into(), "dns".into())];
+    watcher.apply(plan(&lab, &zones[1..], Some(&watcher))).await;
+    lab.server(1).behave();
+    let snapshot = until(&watcher, |snapshot| snapshot.pending() == 0).await;
+    assert_eq!(snapshot.iter().map(|status| status.zone.clone()).collect::<Vec<_>>(), zones[1..]);
+    assert_eq!(size(&snapshot, "z2.test", Method::Delegation03), Some(351));
+}
+
+#[test]
+fn a_snapshot_finds_every_zone_and_does_not_change_under_its_reader() {
+    let pending = |n| Arc::new(Status::pending(zone(&format!("z{n:04}.test"), HOUR)));
+    let mut snapshot = Snapshot::new((0..1500).map(pending));
+    assert!((0..1500).all(|n| snapshot.position(&pending(n).zone.name) == Some(n)));
+    assert_eq!((snapshot.len(), snapshot.position(&name("zz.test"))), (1500, None));
+    let reader = snapshot.clone();
+    snapshot.publish(700, pending(700));
+    assert!(!Arc::ptr_eq(reader.get(700).unwrap(), snapshot.get(700).unwrap()));
+    assert_eq!((reader.pending(), snapshot.pending()), (1500, 1499));
+}
+
+#[test]
+fn only_lists_too_long_for_one_server_are_examined() {
+    let zones: Vec<_> = (0..100).map(|n| zone(&format!("z{n}.test"), Duration::from_secs(10))).collect();
+    assert_eq!([9.0, 11.0, 0.0].map(|limit| capacity::heavy_loads(&zones, limit).len()), [1, 0, 0]);
+}

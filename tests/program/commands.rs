@@ -1,0 +1,144 @@
+use std::process::Stdio;
+
+use serde_json::{Value, json};
+
+use crate::support::{SilentWorld, program, run};
+
+fn hosts(count: usize) -> String {
+    (0..count).map(|n| format!(" n{n:02}.kid.test/192.0.2.{n}/2001:db8::{n}")).collect()
+}
+
+fn simulate(arguments: &str) -> (i32, Value) {
+    let (status, out, _) = run(&format!("simulate --json {arguments}"));
+    (status, serde_json::from_str(&out).unwrap())
+}
+
+#[test]
+fn simulate_prints_the_documented_json() {
+    let (status, report) = simulate(&format!("--zone Kid.Test. {}", hosts(2)));
+    assert_eq!(
+        (status, &report["zone"], &report["parent"], &report["error"]),
+        (0, &json!("kid.test"), &json!("test"), &Value::Null)
+    );
+    assert_eq!(
+        report["nameservers"][1],
+        json!({"name": "n01.kid.test", "scope": "in_domain", "glue": true, "ipv4": ["192.0.2.1"], "ipv6": ["2001:db8::1"]})
+    );
+    assert_eq!(report["sizes"]["delegation03"], json!({"bytes": 351, "verdict": "ok"}));
+    assert_eq!(
+        report["tests"]["delegation03"]["messages"][1],
+        json!({"tag": "REFERRAL_SIZE_OK", "level": "INFO", "size": 351})
+    );
+    assert_eq!(report["respsize"]["max"]["a"], json!({"servers": 2, "grade": "green"}));
+    assert_eq!(
+        (&report["findings"], &report["advice"], &report["probes"]),
+        (&json!([]), &json!([]), &json!({}))
+    );
+}
+
+#[test]
+fn the_exit_status_is_the_verdict() {
+    assert_eq!(
+        [10, 11, 50, 51].map(|count| simulate(&format!("--zone kid.test {}", hosts(count))).0),
+        [0, 1, 1, 2]
+    );
+}
+
+#[test]
+fn the_parent_decides_what_is_glue() {
+    let size = |parent| {
+        simulate(&format!("--zone kid.co.test {parent} ns.isp.test/192.0.2.1")).1["sizes"]["full"]["bytes"]
+            .clone()
+    };
+    assert_eq!([size(""), size("--parent test")], [json!(271 + 21), json!(271 + 21 + 16)]);
+}
+
+#[test]
+fn a_host_name_may_have_a_slash() {
+    let report = simulate("--zone 0/25.2.0.192.in-addr.arpa ns.0/25.2.0.192.in-addr.arpa/192.0.2.1").1;
+    assert_eq!(report["nameservers"][0]["name"], "ns.0/25.2.0.192.in-addr.arpa");
+}
+
+#[test]
+fn without_a_zone_there_is_only_the_respsize_table() {
+    let figure_3 = "ns-ext.isc.org ns.psg.com ns.ripe.net ns.eu.int";
+    let (status, report) = simulate(figure_3);
+    assert_eq!((status, &report["sizes"]), (0, &json!({})));
+    assert_eq!(report["respsize"]["max"]["preferred_a"], json!({"servers": 2, "grade": "yellow"}));
+    assert!(run(&format!("simulate {figure_3}")).1.contains("4 green  3 yellow    2 yellow"));
+}
+
+#[test]
+fn the_text_report_leads_with_the_verdict_and_has_no_colour_in_a_pipe() {
+    let out = run(&format!("simulate --zone kid.test {}", hosts(11))).1;
+    assert!(
+        out.starts_with("kid.test is large: its referral is 513 bytes by delegation03, 1 over 512"),
+        "{out}"
+    );
+    assert!(out.contains("has 254 octets") && out.contains("1. Rename") && !out.contains('\x1b'), "{out}");
+}
+
+#[test]
+fn bad_arguments_exit_with_3_and_name_the_cause() {
+    for (arguments, words) in [
+        ("check --nope", "--nope"),
+        ("check .", "has no parent"),
+        ("check", "nothing to check"),
+        ("check --config.file /nonexistent/zones.yml", "cannot be read"),
+        ("simulate --zone a.test ns.a.test/192.0.2.300", "\"192.0.2.300\" is not an IP address"),
+        ("simulate --zone a.test --parent b.test ns.a.test", "not below"),
+        ("simulate --zone a\x1b[2J.test ns.a.test", "not a domain name"),
+        ("--shard 2/2 demo", "I from 0"),
+        ("--web.listen-address :1 demo", "go after demo"),
+        ("", "--config.file"),
+    ] {
+        let (status, out, error) = run(arguments);
+        assert!(
+            status == 3 && out.is_empty() && error.contains(words) && !error.contains('\x1b'),
+            "{arguments}: {error}"
+        );
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_no_error_and_keeps_the_verdict() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let arguments = format!("simulate --zone kid.test {}", hosts(11));
+    let output =
+        program().args(arguments.split_whitespace()).stdout(writer).stderr(Stdio::piped()).output().unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(1), Vec::new()));
+}
+
+#[test]
+fn check_reports_failures_in_the_lists_order() {
+    let world = SilentWorld::new("[b.test, a.test]");
+    let (status, out, _) = run(&format!("check --json {}", world.flag()));
+    let lines: Vec<Value> = out.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!((status, &lines[0]["zone"], &lines[1]["zone"]), (3, &json!("b.test"), &json!("a.test")));
+    assert_eq!(
+        (&lines[0]["error"]["reason"], &lines[0]["sizes"]),
+        (&json!("parent_unreachable"), &json!({}))
+    );
+}
+
+#[test]
+fn config_check_says_yes_or_why_not() {
+    let world = SilentWorld::new("[a.test, A.test.]");
+    let (status, out, log) = run(&format!("--config.check {}", world.flag()));
+    assert!(status == 0 && out.contains("1 zone.") && log.contains("listed twice"), "{out}{log}");
+    world.write("[a..test]");
+    let (status, _, error) = run(&format!("--config.check {}", world.flag()));
+    assert!(status == 3 && error.contains("zones.yml, line 2"), "{error}");
+}
+
+#[test]
+fn the_manual_and_completions_cover_the_commands() {
+    for command in ["man", "completions bash", "completions zsh", "completions fish"] {
+        let (status, out, _) = run(command);
+        assert!(
+            status == 0 && out.replace('\\', "").contains("remove-ns") && out.contains("simulate"),
+            "{command}"
+        );
+    }
+}

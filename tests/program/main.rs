@@ -1,0 +1,6 @@
+//! The binary, as a user runs it. Nothing here needs more than loopback.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod commands;
+mod daemon;
+mod support;
