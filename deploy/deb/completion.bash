@@ -1,0 +1,1 @@
+eval "$(dns-referral-exporter completions bash)"

@@ -1,0 +1,1 @@
+dns-referral-exporter completions fish | source

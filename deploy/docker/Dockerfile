@@ -1,0 +1,14 @@
+# From the top of the repository:
+#   docker build -f deploy/docker/Dockerfile -t dns-referral-exporter:0.1.0 .
+FROM rust:1.95-bookworm AS build
+WORKDIR /build
+COPY Cargo.toml Cargo.lock askama.toml ./
+COPY src src
+RUN cargo build --release --locked
+
+FROM debian:bookworm-slim
+COPY --from=build /build/target/release/dns-referral-exporter /usr/bin/dns-referral-exporter
+USER 65534:65534
+EXPOSE 10512
+ENTRYPOINT ["/usr/bin/dns-referral-exporter"]
+CMD ["--config.file=/etc/dns-referral-exporter/zones.yml"]

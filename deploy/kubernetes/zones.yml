@@ -1,0 +1,3 @@
+zones:
+  - example.com
+  - example.org
