@@ -187,6 +187,7 @@ impl Reply {
 
     /// The delegation of `zone` in this referral from `parent`.
     pub fn delegation(&self, zone: &Name, parent: &Name) -> Delegation {
+        let hosts = self.with_glue(ns_set(&self.authorities, zone), parent);
         let in_bailiwick = self.authorities.iter().filter(|record| record.owner.is_within(parent));
         let mut security: Vec<_> = in_bailiwick
             .filter_map(|record| match &record.data {
@@ -197,10 +198,20 @@ impl Reply {
                 _ => None,
             })
             .collect();
+        for record in &self.additionals {
+            if let Data::Proof(Proof::Rrsig, octets) = record.data
+                && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
+            {
+                security.push(Security::Opaque {
+                    kind: Proof::GlueRrsig,
+                    owner: record.owner.clone(),
+                    octets,
+                });
+            }
+        }
         security.sort_unstable();
         // Two signatures of one length are two records, so only DS records can be told to be doubled.
         security.dedup_by(|a, b| a == b && matches!(a, Security::Ds(_)));
-        let hosts = self.with_glue(ns_set(&self.authorities, zone), parent);
         Delegation { zone: zone.clone(), parent: parent.clone(), hosts, security }
     }
 }

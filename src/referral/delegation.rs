@@ -86,7 +86,7 @@ impl Host {
     }
 }
 
-/// A DNSSEC record of a referral's authority section.
+/// A DNSSEC record of a referral.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Security {
     /// The record's data. Its owner is the zone.
@@ -95,11 +95,23 @@ pub(crate) enum Security {
     Opaque { kind: Proof, owner: Name, octets: u16 },
 }
 
+impl Security {
+    /// The host whose addresses this record signs.
+    pub fn signed_host(&self) -> Option<&Name> {
+        match self {
+            Self::Opaque { kind: Proof::GlueRrsig, owner, .. } => Some(owner),
+            _ => None,
+        }
+    }
+}
+
 keywords! {
     pub(crate) enum Proof {
         Nsec = "NSEC",
         Nsec3 = "NSEC3",
         Rrsig = "RRSIG",
+        /// A parent signs the addresses of hosts in its own zone, and sends the signatures with them.
+        GlueRrsig = "RRSIG of an address",
     }
 }
 
@@ -140,6 +152,7 @@ impl Delegation {
     }
 
     pub(crate) fn remove(&mut self, name: &Name) -> Option<Host> {
+        self.security.retain(|record| record.signed_host() != Some(name));
         self.position(name).ok().map(|index| self.hosts.remove(index))
     }
 

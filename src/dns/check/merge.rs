@@ -10,7 +10,7 @@ use super::reference::{Answer, Statement};
 use crate::dns::fault::Fault;
 use crate::dns::resolve::Parent;
 use crate::dns::{Failure, Reason};
-use crate::referral::{Measure, Measures, Method};
+use crate::referral::{Delegation, Measure, Measures, Method, Security};
 
 pub type Asked = (IpAddr, Result<Answer, Fault>);
 
@@ -23,12 +23,14 @@ impl Version {
         };
         // New signatures of another length are no change of the delegation, but they move these sizes.
         let weighs_signatures = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
-        let signatures_match = || {
-            let weight = |of: &crate::referral::Delegation| {
-                of.size(Method::Dnssec).zip(of.size(Method::Full)).map(|(a, b)| a - b)
-            };
-            !weighs_signatures || sent.security == self.sent.security || weight(sent) == weight(&self.sent)
+        let weight = |record: &Security| match record {
+            // Over UDP, these are the first to be left out.
+            _ if answer.udp_room.is_some() && record.signed_host().is_some() => 0,
+            Security::Opaque { owner, octets, .. } => owner.octets() + usize::from(*octets),
+            Security::Ds(_) => 0,
         };
+        let signatures = |delegation: &Delegation| delegation.security.iter().map(weight).sum::<usize>();
+        let signatures_match = || !weighs_signatures || signatures(sent) == signatures(&self.sent);
         self.stands_in == stands_in
             && sent.parent == self.sent.parent
             && answer.shows(&self.sent)

@@ -18,10 +18,10 @@ impl Resolver {
         memory: &Memory,
         budget: &Budget,
     ) -> Vec<Asked> {
-        // Zones start at different servers, so that one round spreads over all of them.
+        let ipv4 = parent.servers.iter().filter(|server| server.address.is_ipv4()).count();
         let count = parent.servers.len();
-        let first = request.zone.stable_hash().wrapping_add(memory.turn.into()) % count as u64;
-        let order = parent.servers.iter().cycle().skip(first as usize).take(count);
+        let first = rotation(request.zone.stable_hash(), memory.turn, ipv4, count);
+        let order = parent.servers.iter().cycle().skip(first).take(count);
         let ask = |server: &Target| {
             let server = server.clone();
             async move { (server.address.ip(), self.reference(&server, request.zone, &parent.zone, budget).await) }
@@ -63,5 +63,37 @@ impl Resolver {
         running.extend(waiting.map(ask));
         asked.extend(running.collect::<Vec<_>>().await);
         asked
+    }
+}
+
+/// Which of `count` servers, of which the first `ipv4` have IPv4, a zone asks on its `turn`.
+///
+/// Each comes up once in `count` turns, and `hash` spreads the zones of one round over them. The
+/// first is an IPv4 server: a host may have an IPv6 route that leads nowhere, and some servers
+/// order glue by the transport, which would make a single check depend on the zone's name.
+fn rotation(hash: u64, turn: u32, ipv4: usize, count: usize) -> usize {
+    let (low, high) = (hash as u32 as usize, (hash >> 32) as usize);
+    let start = low % if ipv4 > 0 { ipv4 } else { count };
+    match turn as usize % count {
+        0 => start,
+        step => (start + 1 + (high % (count - 1) + step) % (count - 1)) % count,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::rotation;
+
+    #[test]
+    fn every_server_has_its_turn_and_the_first_has_ipv4() {
+        for (ipv4, count) in [(1, 1), (0, 2), (1, 2), (2, 3), (13, 26)] {
+            for hash in (0..50u64).map(|n| n.wrapping_mul(0x9e37_79b9_7f4a_7c15)) {
+                let mut asked: Vec<_> =
+                    (0..count as u32).map(|turn| rotation(hash, turn, ipv4, count)).collect();
+                assert!(asked[0] < ipv4 || ipv4 == 0);
+                asked.sort_unstable();
+                assert!(asked.into_iter().eq(0..count));
+            }
+        }
     }
 }

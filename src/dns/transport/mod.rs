@@ -42,7 +42,7 @@ pub struct Transport {
     /// Each with whether it was used since the table was last swept.
     servers: Mutex<HashMap<IpAddr, (Target, bool)>>,
     udp_sockets: Semaphore,
-    tcp_sockets: Arc<Semaphore>,
+    tcp: Arc<tcp::Pool>,
     queries: IntCounter,
 }
 
@@ -52,7 +52,7 @@ impl Transport {
             settings,
             servers: Mutex::default(),
             udp_sockets: Semaphore::new(UDP_SOCKETS),
-            tcp_sockets: Arc::new(Semaphore::new(TCP_SOCKETS)),
+            tcp: tcp::Pool::new(TCP_SOCKETS),
             queries,
         }
     }
@@ -256,12 +256,16 @@ impl Transport {
 
     async fn over_own_tcp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
         let _slot = budget.queue(server.tcp.single_use.acquire()).await;
-        let socket = server.turn(self.settings.gap(), budget, self.tcp_sockets.clone().acquire_owned()).await;
+        let socket = server.turn(self.settings.gap(), budget, self.tcp.sockets.clone().acquire_owned()).await;
         let sent = self.admit(server, Protocol::Tcp)?;
         let exchange = async {
-            let connection =
-                Connection::open(server.address, self.settings.timeout, socket.map_err(io::Error::other)?)
-                    .await?;
+            let connection = Connection::open(
+                server.address,
+                self.settings.timeout,
+                &self.tcp,
+                socket.map_err(io::Error::other)?,
+            )
+            .await?;
             self.queries.inc();
             connection.exchange(query, self.settings.timeout).await
         };
@@ -275,12 +279,12 @@ impl Transport {
             return dial;
         }
         let open = Box::pin(dial.get_or_init(|| async {
-            let socket = self.tcp_sockets.clone().acquire_owned().await.map_err(|_| io::ErrorKind::Other)?;
-            Connection::open(server.address, self.settings.timeout, socket)
+            let socket = self.tcp.sockets.clone().acquire_owned().await.map_err(|_| io::ErrorKind::Other)?;
+            Connection::open(server.address, self.settings.timeout, &self.tcp, socket)
                 .await
                 .map_err(|error| error.kind())
         }));
-        if self.tcp_sockets.available_permits() == 0 {
+        if self.tcp.sockets.available_permits() == 0 {
             budget.queue(open).await;
         } else {
             open.await;

@@ -25,6 +25,23 @@ const NO_PIPELINING: Duration = Duration::from_secs(600);
 /// Connections to one server, beside the shared one.
 const SINGLE_USE_CONNECTIONS: usize = 4;
 
+/// A connection that has had no reply for this long may still be in the server's listen queue.
+const UNSERVED: Duration = Duration::from_millis(500);
+
+/// What all connections share.
+pub struct Pool {
+    pub sockets: Arc<Semaphore>,
+    /// Counts the times that a connection was found unserved. Many addresses can be one server with
+    /// few slots (PowerDNS has 20), and our idle connections may be what keeps that one waiting.
+    unserved: AtomicU64,
+}
+
+impl Pool {
+    pub fn new(sockets: usize) -> Arc<Self> {
+        Arc::new(Self { sockets: Arc::new(Semaphore::new(sockets)), unserved: AtomicU64::new(0) })
+    }
+}
+
 /// One try at a connection, whose outcome is shared by all who wait for it.
 pub type Dial = OnceCell<Result<Connection, io::ErrorKind>>;
 
@@ -83,12 +100,17 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub async fn open(server: SocketAddr, wait: Duration, permit: OwnedSemaphorePermit) -> io::Result<Self> {
+    pub async fn open(
+        server: SocketAddr,
+        wait: Duration,
+        pool: &Arc<Pool>,
+        permit: OwnedSemaphorePermit,
+    ) -> io::Result<Self> {
         let stream = timeout(wait, TcpStream::connect(server)).await??;
         stream.set_nodelay(true)?;
         let (requests, queue) = mpsc::unbounded_channel();
         let replies = Arc::<AtomicU64>::default();
-        tokio::spawn(drive(stream, queue, replies.clone(), permit));
+        tokio::spawn(drive(stream, queue, replies.clone(), pool.clone(), permit));
         Ok(Self { requests, sent: AtomicU64::new(0), replies })
     }
 
@@ -123,13 +145,15 @@ async fn drive(
     mut stream: TcpStream,
     mut queue: mpsc::UnboundedReceiver<Request>,
     replies: Arc<AtomicU64>,
-    permit: OwnedSemaphorePermit,
+    pool: Arc<Pool>,
+    _permit: OwnedSemaphorePermit,
 ) {
     let (mut reader, mut writer) = stream.split();
     let (mut inbox, mut outbox) = (BytesMut::new(), BytesMut::new());
     let mut pending = HashMap::<u16, Request>::new();
     let mut batch = Vec::new();
-    let mut last_use = Instant::now();
+    let opened = Instant::now();
+    let (mut last_use, mut unserved) = (opened, pool.unserved.load(Relaxed));
     let mut housekeeping = interval_at(last_use + HOUSEKEEPING, HOUSEKEEPING);
     loop {
         inbox.reserve(4096);
@@ -165,7 +189,11 @@ async fn drive(
             }
             _ = housekeeping.tick() => {
                 pending.retain(|_, request| !request.reply.is_closed());
-                let is_wanted_elsewhere = permit.semaphore().available_permits() == 0;
+                if !pending.is_empty() && replies.load(Relaxed) == 0 && opened.elapsed() >= UNSERVED {
+                    pool.unserved.fetch_add(1, Relaxed);
+                }
+                let last_unserved = std::mem::replace(&mut unserved, pool.unserved.load(Relaxed));
+                let is_wanted_elsewhere = unserved != last_unserved || pool.sockets.available_permits() == 0;
                 let idle = if is_wanted_elsewhere { HOUSEKEEPING } else { IDLE };
                 if pending.is_empty() && queue.is_empty() && last_use.elapsed() >= idle {
                     break;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::referral::{Delegation, Ds, Family, Name, Scope, Security};
+use crate::referral::{Delegation, Ds, Family, Name, Proof, Scope, Security};
 
 /// SHA-256 and SHA-1, as DS digest types.
 const SHA256: u8 = 2;
@@ -36,26 +36,36 @@ impl Edit {
 
 /// The delegation after `edits`, which are applied in their order.
 pub(super) fn apply(today: &Delegation, edits: &[Edit]) -> Delegation {
-    let mut hosts: Vec<_> = today.hosts.iter().cloned().map(Some).collect();
-    let mut security: Vec<_> = today.security.iter().map(Some).collect();
+    let mut by_index: Vec<_> = today.hosts.iter().cloned().map(Some).collect();
+    let mut security: Vec<_> = today.security.iter().cloned().map(Some).collect();
     for edit in edits {
         match edit {
             Edit::DropDs(index) => security[*index] = None,
-            Edit::Remove(index) => hosts[*index] = None,
+            Edit::Remove(index) => by_index[*index] = None,
             Edit::Trim(index) => {
-                hosts[*index]
+                by_index[*index]
                     .iter_mut()
                     .for_each(|host| host.addresses.dedup_by_key(|address| Family::of(*address)));
             }
             Edit::Rename(index, name) => {
-                hosts[*index] =
-                    hosts[*index].take().map(|host| today.typed_host(name.clone(), host.addresses));
+                by_index[*index] =
+                    by_index[*index].take().map(|host| today.typed_host(name.clone(), host.addresses));
             }
         }
     }
-    let mut hosts: Vec<_> = hosts.into_iter().flatten().collect();
+    // Signatures of addresses follow their host, as long as it stays in the parent's zone.
+    let follow = |mut record: Security| {
+        if let Security::Opaque { kind: Proof::GlueRrsig, owner, .. } = &mut record {
+            let host =
+                by_index.get(today.hosts.binary_search_by(|host| host.name.cmp(owner)).ok()?)?.as_ref()?;
+            *owner = Some(host.name.clone()).filter(|name| today.scope(name) == Scope::Sibling)?;
+        }
+        Some(record)
+    };
+    let mut security: Vec<_> = security.into_iter().flatten().filter_map(follow).collect();
+    security.sort_unstable();
+    let mut hosts: Vec<_> = by_index.into_iter().flatten().collect();
     hosts.sort_unstable();
-    let security = security.into_iter().flatten().cloned().collect();
     Delegation { zone: today.zone.clone(), parent: today.parent.clone(), hosts, security }
 }
 
