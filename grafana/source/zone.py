@@ -72,7 +72,8 @@ def build() -> dashboard.Dashboard:
     )
     made.with_panel(verdict_timeline())
 
-    grades = f"{of_zone('glue_fit_grade', 'query, glue, grade')} * on (query, glue) group_left {of_zone('glue_fit_servers', 'query, glue')}"
+    servers = of_zone("glue_fit_servers", "query, glue")
+    grades = f"{of_zone('glue_fit_grade', 'query, glue, grade')} * on (query, glue) group_left {servers}"
     colours = words({grade: (grade, grade) for grade in ("green", "yellow", "orange", "red")})
     coloured = [
         model.DynamicConfigValue(id_val="mappings", value=colours),

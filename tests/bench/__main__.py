@@ -1,0 +1,40 @@
+"""The benchmark. It makes its own zones and serves them with NSD on loopback."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from harness.nameserver import ROOT_APEX, NameServer
+
+from . import peers, scale, zones
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["peers", "scale"])
+    parser.add_argument(
+        "--root",
+        nargs=3,
+        metavar=("HINTS", "ADDRESS", "TLDS"),
+        help="run the peers on a root that is already served on loopback: its hints, one address and a list of TLDs",
+    )
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if args.root:
+            hints, address, tlds = args.root
+            peers.compare(peers.Root(Path(hints), address, Path(tlds).read_text().split()), folder)
+            return
+        if args.only != "scale":
+            root, children = zones.root_like(1500)
+            (folder / "own.hints").write_text(ROOT_APEX)
+            with (
+                NameServer(folder, ["127.0.0.1"], {".": root}, signed=["."], software="nsd"),
+                NameServer(folder, ["127.0.0.3"], children, software="nsd"),
+            ):
+                peers.compare(peers.Root(folder / "own.hints", "127.0.0.1", [tld[:-1] for tld in children]), folder)
+        if args.only != "peers":
+            scale.compare(folder)
+
+
+main()

@@ -1,0 +1,102 @@
+"""`check` beside Zonemaster, dnsperf and the blackbox exporter, on the same zones."""
+
+import json
+import re
+import resource
+import statistics
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import Process, fetch, free_port
+from harness.exporter import BINARY, check, sizes, write_config
+
+RUNS = 7
+ZONEMASTER_ZONES = 60
+# One process for all zones, timed from after a first zone, so that start-up is not counted.
+ZONEMASTER = r"""
+use Zonemaster::Engine;
+my ($address, $first, @zones) = @ARGV;
+Zonemaster::Engine::Recursor->remove_fake_addresses('.');
+Zonemaster::Engine::Recursor->add_fake_addresses('.', {'a.root-servers.net' => [$address]});
+sub size { map { $_->args->{size} // () } Zonemaster::Engine->test_method('Delegation', 'delegation03', Zonemaster::Engine->zone(shift)) }
+size($first);
+my @before = times;
+my @sizes = map { size($_) } @zones;
+my @after = times;
+print join ' ', $after[0] + $after[1] - $before[0] - $before[1], @sizes;
+"""
+
+
+@dataclass
+class Root:
+    hints: Path
+    address: str
+    tlds: list[str]
+
+    def config(self, folder: Path, **top: object) -> Path:
+        dns = {"root_hints": str(self.hints), "allow_networks": ["127.0.0.0/8", "fd00::/8"]}
+        return write_config(folder, self.tlds, dns, **top)
+
+
+def children_cpu() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def ours(config: Path, zones: int) -> tuple[float, float]:
+    """CPU seconds a zone, and zones a second: medians, start-up included."""
+    runs = []
+    for _ in range(RUNS):
+        cpu, start = children_cpu(), time.monotonic()
+        command: list[str | Path] = [BINARY, "check", "--one-server", "--json", "--config.file", config]
+        if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode > 2:
+            raise RuntimeError("a check failed")
+        runs.append(((children_cpu() - cpu) / zones, zones / (time.monotonic() - start)))
+    return statistics.median(run[0] for run in runs), statistics.median(run[1] for run in runs)
+
+
+def zonemaster(root: Root, folder: Path) -> float:
+    """CPU seconds a zone. Its sizes must equal ours, or it has not done the same work."""
+    sample = root.tlds[:: len(root.tlds) // ZONEMASTER_ZONES]
+    cpu, *theirs = subprocess.check_output(["perl", "-e", ZONEMASTER, root.address, *sample], text=True).split()
+    mine = [sizes(report)["delegation03"] for report in check(root.config(folder), "--one-server", *sample[1:])]
+    if list(map(int, theirs)) != mine:
+        raise RuntimeError(f"Zonemaster's sizes differ: {theirs} and {mine}")
+    return float(cpu) / len(mine)
+
+
+def dnsperf(root: Root, folder: Path) -> float:
+    """Referrals a second over TCP, for names as long as ours."""
+    names = (f"{'x' * (60 - len(tld))}.{('x' * 63 + '.') * 3}{tld}" if len(tld) < 60 else tld for tld in root.tlds)
+    (folder / "queries").write_text("".join(f"{name} NS\n" for name in names))
+    command = ["dnsperf", "-m", "tcp", "-D", "-s", root.address, "-d", str(folder / "queries"), "-l", "5", "-q", "256"]
+    return float(re.findall(r"Queries per second: +([\d.]+)", subprocess.check_output(command, text=True))[0])
+
+
+def blackbox(root: Root, folder: Path) -> float:
+    """CPU seconds for one probe, which is one query."""
+    probe = {"query_name": root.tlds[0], "query_type": "NS", "preferred_ip_protocol": "ip4", "recursion_desired": False}
+    (folder / "blackbox.yml").write_text(json.dumps({"modules": {"dns": {"prober": "dns", "dns": probe}}}))
+    address = f"127.0.0.1:{free_port()}"
+    command = ["prometheus-blackbox-exporter", f"--config.file={folder}/blackbox.yml", f"--web.listen-address={address}"]
+    url = f"http://{address}/probe?module=dns&target={root.address}"
+    with Process(command, folder / "blackbox.log") as exporter:
+        exporter.wait_until("a probe succeeds", lambda: b"probe_success 1" in fetch(url))
+        before = exporter.cpu_seconds()
+        for _ in range(1000):
+            fetch(url)
+        return (exporter.cpu_seconds() - before) / 1000
+
+
+def compare(root: Root, folder: Path) -> None:
+    engine, rate, probe = zonemaster(root, folder), dnsperf(root, folder), blackbox(root, folder)
+    print(f"{len(root.tlds)} TLDs")
+    print(f"  Zonemaster Engine: {engine * 1000:.1f} ms of CPU a zone")
+    print(f"  blackbox exporter: {probe * 1000:.2f} ms of CPU a probe")
+    print(f"  dnsperf:           {rate:,.0f} referrals a second")
+    for title, config in [("delegation03", {"measure": ["delegation03"]}), ("every measure", {})]:
+        cpu, speed = ours(root.config(folder, **config), len(root.tlds))
+        print(f"  check, {title}: {cpu * 1000:.3f} ms of CPU a zone, {engine / cpu:,.0f} times less than Zonemaster;")
+        print(f"    {speed:,.0f} zones a second, {speed / rate:.2f} of dnsperf's rate")

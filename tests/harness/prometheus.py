@@ -1,0 +1,31 @@
+"""A real Prometheus on loopback."""
+
+import json
+import urllib.parse
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import Process, fetch, free_port
+from .exporter import Json
+
+
+class Prometheus(Process):
+    """Scrapes `targets` and evaluates rules every second."""
+
+    def __init__(self, folder: Path, targets: Sequence[str], **more: object) -> None:
+        config = {
+            "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
+            "scrape_configs": [{"job_name": "dns-referral-exporter", "static_configs": [{"targets": targets}]}],
+            **more,
+        }
+        (folder / "prometheus.yml").write_text(json.dumps(config))
+        address = f"127.0.0.1:{free_port()}"
+        self.url = f"http://{address}"
+        flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"]
+        flags += [f"--web.listen-address={address}", "--rules.alert.resend-delay=1s"]
+        super().__init__(["prometheus", *flags], folder / "prometheus.log")
+        self.wait_until("it has scraped", lambda: len(self.query("up == 1")) == len(targets), 60)
+
+    def query(self, expr: str) -> list[Json]:
+        reply = json.loads(fetch(f"{self.url}/api/v1/query?{urllib.parse.urlencode({'query': expr})}"))
+        return list(reply["data"]["result"])

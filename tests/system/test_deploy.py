@@ -1,0 +1,57 @@
+"""The deployment files. No container engine or cluster is run: those files are held against their schemas."""
+
+import subprocess
+
+import pytest
+import yaml
+from cloudcoil.models.prometheus_operator.v1 import PrometheusRule, ServiceMonitor
+from kubernetes_validate import validate
+
+from harness import ROOT
+from harness.exporter import BINARY, run
+
+DEPLOY = ROOT / "deploy"
+
+
+def load(path):
+    return yaml.safe_load((DEPLOY / path).read_text())
+
+
+def test_systemd_accepts_the_unit_and_rates_it_hardened(tmp_path):
+    name = "dns-referral-exporter.service"
+    unit = tmp_path / name
+    unit.write_text((DEPLOY / "systemd" / name).read_text().replace("/usr/bin/dns-referral-exporter", str(BINARY)))
+    verify = subprocess.run(
+        ["systemd-analyze", "verify", "--man=no", unit], capture_output=True, text=True, check=False
+    )
+    assert (verify.returncode, verify.stderr) == (0, "")
+    subprocess.run(["systemd-analyze", "security", "--offline=true", "--threshold=15", unit], check=True)
+
+
+def test_the_container_files_pass_their_linters_and_name_real_paths():
+    subprocess.run(["hadolint", DEPLOY / "docker/Dockerfile"], check=True)
+    subprocess.run(
+        ["check-jsonschema", "--builtin-schema", "vendor.compose-spec", DEPLOY / "docker/compose.yaml"], check=True
+    )
+    volumes = [
+        volume for service in load("docker/compose.yaml")["services"].values() for volume in service.get("volumes", [])
+    ]
+    assert volumes and all((DEPLOY / "docker" / volume.split(":")[0]).exists() for volume in volumes)
+
+
+@pytest.mark.parametrize("name", ["statefulset", "service"])
+def test_core_manifests_fit_the_kubernetes_schema(name):
+    validate(load(f"kubernetes/{name}.yaml"), "1.33", strict=True)
+
+
+@pytest.mark.parametrize("model", [PrometheusRule, ServiceMonitor])
+def test_operator_manifests_fit_their_schemas(model):
+    manifest = load(f"kubernetes/{model.__name__.lower()}.yaml")
+    # The model drops keys that it does not know, so the round trip finds misspelt ones.
+    assert model.model_validate(manifest).model_dump(by_alias=True, exclude_unset=True) == manifest
+
+
+def test_the_statefulset_has_one_replica_for_each_shard_and_a_valid_list():
+    spec = load("kubernetes/statefulset.yaml")["spec"]
+    assert f"--shard=$(SHARD)/{spec['replicas']}" in spec["template"]["spec"]["containers"][0]["args"]
+    assert run("--config.check", "--config.file", DEPLOY / "kubernetes/zones.yml").returncode == 0

@@ -1,0 +1,136 @@
+"""The pages, in headless Chromium. Screenshots go to target/screenshots."""
+
+import http.server
+import os
+import shutil
+import threading
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from harness import ROOT, fetch, wait_for
+from harness.exporter import Daemon, write_config
+from harness.nameserver import TEST_APEX, delegation
+
+HOSTILE = "<script>document.title='x'</script>\"'\x1b[31m\n"
+HOSTILE_HOST = "".join(f"\\{ord(c):03}" for c in HOSTILE) + ".kid.test."
+PREFIX = "/tools/dns"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in [
+        "headless",
+        "disable-gpu",
+        "disable-background-networking",
+        "disable-component-update",
+        "hide-scrollbars",
+    ]:
+        options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def text(browser, selector):
+    return [element.text for element in browser.find_elements(By.CSS_SELECTOR, selector)]
+
+
+def follow(browser, element):
+    before = browser.current_url
+    element.click()
+    wait_for("the next page", lambda: browser.current_url != before and text(browser, "body"))
+
+
+def click(browser, words):
+    follow(browser, browser.find_element(By.PARTIAL_LINK_TEXT, words))
+
+
+@pytest.fixture
+def site(parent, tmp_path, running):
+    """The exporter behind a proxy that serves it under PREFIX, and nothing beside that."""
+    records = "".join(delegation(f"z{n:03}.test.", ["ns.test."], None) for n in range(120))
+    records += delegation("0/25.test.", [f"n{n:02}.0/25.test." for n in range(11)])
+    server = parent(records + delegation("kid.test.", ["a.kid.test."]))
+    zones = ["0/25.test", "absent.test", *(f"z{n:03}.test" for n in range(120))]
+    kid = {"name": "kid.test", "interval": "200ms", "labels": {"note": HOSTILE}}
+    daemon = running(Daemon(tmp_path, "--config.file", write_config(tmp_path, [kid, *zones])))
+    daemon.settle()
+    server.update("test.", TEST_APEX + records + delegation("kid.test.", ["a.kid.test.", HOSTILE_HOST]))
+    wait_for("the change", lambda: "Delegation changed" in daemon.log.read_text())
+    assert "\x1b" not in daemon.log.read_text()
+
+    class Proxy(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            is_ours = self.path.startswith(PREFIX + "/")
+            self.send_response(200 if is_ours else 404)
+            self.send_header("Content-Type", "text/html")
+            self.end_headers()
+            # Without the exporter's Content-Security-Policy, so that only escaping stands in a script's way.
+            self.wfile.write(fetch(daemon.url + self.path.removeprefix(PREFIX)) if is_ours else b"outside")
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{proxy.server_port}{PREFIX}/"
+        proxy.shutdown()
+
+
+def test_paging_filter_search_and_links_work_behind_a_prefix(browser, site):
+    browser.get(site)
+    assert text(browser, "tbody a")[:3] == ["0/25.test", "absent.test", "kid.test"]
+    click(browser, "Next")
+    assert len(text(browser, "tbody a")) == 23
+    click(browser, "failing")
+    click(browser, "absent.test")
+    assert "test has no delegation for absent.test" in text(browser, ".verdict")[0]
+    click(browser, "DNS referral exporter")
+    browser.find_element(By.NAME, "q").send_keys("0/25")
+    follow(browser, browser.find_element(By.TAG_NAME, "button"))
+    click(browser, "0/25.test")
+    assert "513 bytes" in text(browser, ".verdict")[0] and text(browser, "h2")[0] == "Advice"
+
+    # As an alert links to it: with the slash as it is.
+    browser.get(site + "zones/0/25.test")
+    titles = browser.find_elements(By.CSS_SELECTOR, ".bytes g:first-of-type title")
+    assert sum(int(title.get_attribute("textContent").split()[-2]) for title in titles) == 513
+    click(browser, "JSON")
+    assert '"zone":"0/25.test"' in browser.page_source
+
+
+def test_hostile_names_and_labels_stay_text(browser, site):
+    browser.get(site + "zones/kid.test")
+    assert not browser.find_elements(By.TAG_NAME, "script") and browser.title.startswith("kid.test")
+    assert text(browser, "dd")[-1] == "<script>document.title='x'</script>\"'\\u{1b}[31m\\n"
+    assert text(browser, "ins")[0].startswith("+ NS \\060script\\062document")
+    browser.get(site + '?q="><script>document.title=1</script>')
+    assert not browser.find_elements(By.TAG_NAME, "script")
+    assert browser.find_element(By.NAME, "q").get_attribute("value").startswith('"><script>')
+
+
+def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tmp_path, running):
+    demo = running(Daemon(tmp_path, "demo"))
+    demo.settle()
+    folder = ROOT / "target/screenshots"
+    folder.mkdir(parents=True, exist_ok=True)
+    backgrounds = set()
+    for scheme, width in [("light", 1000), ("dark", 1000), ("light", 375)]:
+        browser.execute_cdp_cmd(
+            "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
+        )
+        for name, path, height in [
+            ("list", "/", 600),
+            ("zone", "/zones/two-providers.example", 2400),
+            ("signed", "/zones/signed.example", 1000),
+        ]:
+            screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+            browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+            browser.get(demo.url + path)
+            assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+            assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+            backgrounds.add(browser.execute_script("return getComputedStyle(document.body).backgroundColor"))
+            browser.save_screenshot(folder / f"{name}-{scheme}-{width}.png")
+    assert len(backgrounds) == 2
