@@ -118,9 +118,18 @@ impl Reply {
             let code = ResponseCode::from_low(message.get(3)? & 0x0f);
             return rejects_edns(code).then(|| Self { octets, code, ..Self::default() });
         };
-        let convert = |records: Vec<rr::Record>| {
-            let mut converted = Vec::with_capacity(records.len());
-            converted.extend(records.into_iter().filter_map(convert_record));
+        let convert = |records: &[rr::Record]| {
+            let mut converted = Vec::<Record>::with_capacity(records.len());
+            for (index, record) in
+                records.iter().enumerate().filter(|(_, record)| record.dns_class == DNSClass::IN)
+            {
+                // Records come in sets, which can share one copy of their owner.
+                let same = converted.last().filter(|_| {
+                    converted.len() == index && records[index - 1].name.iter().eq(record.name.iter())
+                });
+                let owner = same.map(|last| last.owner.clone()).or_else(|| from_hickory(&record.name));
+                converted.extend(owner.and_then(|owner| convert_record(owner, record)));
+            }
             converted
         };
         Some(Self {
@@ -129,9 +138,9 @@ impl Reply {
             authoritative: decoded.metadata.authoritative,
             truncated: false,
             payload: decoded.edns.map(|edns| edns.max_payload()),
-            answers: convert(decoded.answers),
-            authorities: convert(decoded.authorities),
-            additionals: convert(decoded.additionals),
+            answers: convert(&decoded.answers),
+            authorities: convert(&decoded.authorities),
+            additionals: convert(&decoded.additionals),
         })
     }
 
@@ -243,11 +252,8 @@ pub fn to_hickory(name: &Name) -> rr::Name {
     rr::Name::from_labels(name.labels()).unwrap_or_default()
 }
 
-fn convert_record(record: rr::Record) -> Option<Record> {
-    if record.dns_class != DNSClass::IN {
-        return None;
-    }
-    let data = match record.data {
+fn convert_record(owner: Name, record: &rr::Record) -> Option<Record> {
+    let data = match &record.data {
         RData::NS(host) => Data::Ns(from_hickory(&host.0)?),
         RData::A(address) => Data::Address(address.0.into()),
         RData::AAAA(address) => Data::Address(address.0.into()),
@@ -255,7 +261,7 @@ fn convert_record(record: rr::Record) -> Option<Record> {
         RData::SOA(soa) => Data::Soa { minimum: soa.minimum },
         // With hickory's DNSSEC features off, these stay opaque and keep their length.
         RData::Unknown { code, rdata } => match (code, rdata.anything.len() as u16) {
-            (RecordType::DS, _) => Data::Ds(rdata.anything),
+            (RecordType::DS, _) => Data::Ds(rdata.anything.clone()),
             (RecordType::NSEC, octets) => Data::Proof(Proof::Nsec, octets),
             (RecordType::NSEC3, octets) => Data::Proof(Proof::Nsec3, octets),
             (RecordType::RRSIG, octets) => Data::Proof(Proof::Rrsig, octets),
@@ -265,5 +271,5 @@ fn convert_record(record: rr::Record) -> Option<Record> {
     };
     // RFC 2181, section 8: a TTL with the top bit set counts as zero.
     let ttl = if record.ttl >> 31 == 0 { record.ttl } else { 0 };
-    Some(Record { owner: from_hickory(&record.name)?, ttl, data })
+    Some(Record { owner, ttl, data })
 }

@@ -3,7 +3,7 @@
 //! Encoders fall short of that in different ways (hickory's is case-sensitive and remembers 64
 //! suffixes), so none of them can serve as the scale.
 
-use std::collections::HashSet;
+use foldhash::{HashSet, HashSetExt};
 
 use super::Name;
 
@@ -16,7 +16,6 @@ pub(crate) const POINTER: usize = 2;
 /// A pointer has 14 bits.
 const POINTER_RANGE: usize = 1 << 14;
 
-#[derive(Clone)]
 pub(crate) struct Counter<'a> {
     length: usize,
     /// The suffixes that a pointer can reach.
@@ -69,9 +68,24 @@ impl<'a> Counter<'a> {
         self.add_octets(RECORD_FIELDS + data_octets);
     }
 
-    /// Adds an NS record, and returns how many bytes compression saved in the host's name.
+    /// The same for an owner that the message has already. It spares the search while every offset
+    /// is within a pointer's reach.
+    pub fn add_record_again(&mut self, owner: &'a Name, data_octets: usize) {
+        if self.length <= POINTER_RANGE {
+            self.add_octets(owner.octets().min(POINTER) + RECORD_FIELDS + data_octets);
+        } else {
+            self.add_record(owner, data_octets);
+        }
+    }
+
+    /// Adds an NS record, first in the message or after another name within `zone`. Returns how many
+    /// bytes compression saved in the host's name.
     pub fn add_ns(&mut self, zone: &'a Name, host: &'a Name) -> usize {
-        self.add_record(zone, 0);
+        if self.length == HEADER {
+            self.add_record(zone, 0);
+        } else {
+            self.add_record_again(zone, 0);
+        }
         self.add_name(host)
     }
 }

@@ -118,7 +118,7 @@ impl Delegation {
             close(&message, Content::Security(record));
         }
         for (host, family) in addresses {
-            message.add_record(host, family.octets());
+            message.add_record_again(host, family.octets());
             close(&message, Content::Address { host, family });
         }
         if method == Method::Dnssec {
@@ -159,7 +159,7 @@ pub(crate) fn all_addresses_size(zone: &Name, hosts: &[&Host]) -> usize {
     }
     for host in hosts {
         for &address in &host.addresses {
-            message.add_record(&host.name, Family::of(address).octets());
+            message.add_record_again(&host.name, Family::of(address).octets());
         }
     }
     message.length()

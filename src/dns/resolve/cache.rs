@@ -1,9 +1,9 @@
 //! A cache of bounded size whose entries expire.
 
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::time::Duration;
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
@@ -42,7 +42,11 @@ impl<K: Hash + Eq, V> Generations<K, V> {
 
 impl<K: Hash + Eq, V: Clone> Cache<K, V> {
     pub fn new() -> Self {
-        Self(Mutex::new(Generations { young: HashMap::new(), old: HashMap::new(), born: Instant::now() }))
+        Self(Mutex::new(Generations {
+            young: HashMap::default(),
+            old: HashMap::default(),
+            born: Instant::now(),
+        }))
     }
 
     pub fn get(&self, key: &K) -> Option<V> {

@@ -3,10 +3,10 @@
 //! A flight is only ever a query to known addresses. It never waits for another flight, so zones
 //! that depend on each other cannot deadlock.
 
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 

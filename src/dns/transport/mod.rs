@@ -4,11 +4,11 @@ mod server;
 mod tcp;
 mod udp;
 
-use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use futures_util::FutureExt;
 use parking_lot::Mutex;
 use prometheus::IntCounter;
@@ -37,10 +37,13 @@ pub enum Protocol {
 /// An address that the policy lets us query.
 pub type Target = Arc<Server>;
 
+/// Each with whether it was used since the table was last swept.
+type Servers = HashMap<IpAddr, (Target, bool)>;
+
 pub struct Transport {
     pub settings: Arc<Settings>,
-    /// Each with whether it was used since the table was last swept.
-    servers: Mutex<HashMap<IpAddr, (Target, bool)>>,
+    servers: Mutex<Servers>,
+    udp: udp::Sockets,
     udp_sockets: Semaphore,
     tcp: Arc<tcp::Pool>,
     queries: IntCounter,
@@ -51,6 +54,7 @@ impl Transport {
         Self {
             settings,
             servers: Mutex::default(),
+            udp: udp::Sockets::default(),
             udp_sockets: Semaphore::new(UDP_SOCKETS),
             tcp: tcp::Pool::new(TCP_SOCKETS),
             queries,
@@ -70,13 +74,14 @@ impl Transport {
         let mut fault = Fault::NoAddress;
         let mut targets = Vec::with_capacity(addresses.len());
         let now = Instant::now();
+        let mut servers = self.servers.lock();
         for address in addresses {
             let is_written =
                 || written.iter().copied().flatten().any(|written| written.to_canonical() == address);
             let target = if !(if address.is_ipv4() { self.settings.ipv4 } else { self.settings.ipv6 }) {
                 Err(Fault::NoRoute(address))
             } else if policy::allows(&self.settings, address) || is_written() {
-                Some(self.server(address))
+                Some(self.server(&mut servers, address))
                     .filter(|server| server.is_routable(now))
                     .ok_or(Fault::NoRoute(address))
             } else {
@@ -90,8 +95,7 @@ impl Transport {
         if targets.is_empty() { Err(fault) } else { Ok(targets) }
     }
 
-    fn server(&self, address: IpAddr) -> Target {
-        let mut servers = self.servers.lock();
+    fn server(&self, servers: &mut Servers, address: IpAddr) -> Target {
         if let Some((server, is_used)) = servers.get_mut(&address) {
             *is_used = true;
             return server.clone();
@@ -111,7 +115,8 @@ impl Transport {
     /// Accounts for a query that another client is about to send to `address`.
     pub async fn admit_foreign_query(&self, address: IpAddr, budget: &Budget) -> Result<(), Fault> {
         budget.spend_query()?;
-        self.server(address).turn(self.settings.gap(), budget, async {}).await;
+        let server = self.server(&mut self.servers.lock(), address);
+        server.turn(self.settings.gap(), budget, async {}).await;
         self.queries.inc();
         Ok(())
     }
@@ -220,7 +225,7 @@ impl Transport {
         let _socket = server.turn(self.settings.gap(), budget, self.udp_sockets.acquire()).await;
         let sent = self.admit(server, Protocol::Udp)?;
         self.queries.inc();
-        let result = timeout(self.settings.timeout, udp::exchange(server.address, query)).await;
+        let result = timeout(self.settings.timeout, self.udp.exchange(server.address, query)).await;
         Ok((sent, result.unwrap_or_else(|elapsed| Err(elapsed.into()))))
     }
 

@@ -186,6 +186,12 @@ async fn drive(
                     break;
                 }
                 deliver(&mut inbox, &mut pending, &replies);
+                // A server that uses Nagle's algorithm, as NSD does, holds its next replies until this
+                // one is acknowledged, and a delayed acknowledgement takes 40 ms.
+                #[cfg(target_os = "linux")]
+                if !pending.is_empty() {
+                    let _ = reader.as_ref().set_quickack(true);
+                }
             }
             _ = housekeeping.tick() => {
                 pending.retain(|_, request| !request.reply.is_closed());

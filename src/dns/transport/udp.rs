@@ -1,58 +1,140 @@
-//! One query on a socket of its own, so that each has a random port as well as a random id.
+//! One query at a time on a socket, each with a random port as well as a random id.
 
 use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::time::{Duration, Instant};
 
-use socket2::{Domain, Socket, Type};
+use parking_lot::Mutex;
+use socket2::{Domain, SockRef, Socket, Type};
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
 use crate::dns::wire::Query;
+
+/// A spare socket that is not needed for this long is closed at the next query.
+const SPARE_FOR: Duration = Duration::from_secs(1);
 
 thread_local! {
     /// Holds any datagram, so that a reply larger than was asked for is seen at its true size.
     static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; usize::from(u16::MAX)]);
 }
 
-/// Connecting makes the kernel pick the port, drop datagrams from other sources and report ICMP errors.
-fn connect(server: SocketAddr) -> io::Result<std::net::UdpSocket> {
-    let socket = Socket::new(Domain::for_address(server), Type::DGRAM, None)?;
-    socket.set_nonblocking(true)?;
-    socket.connect(&server.into())?;
-    Ok(socket.into())
-}
-
 /// Whether this host can send to `server` at all. No packet leaves.
 pub fn is_routable(server: SocketAddr) -> bool {
     let is_link_local =
         |address: SocketAddr| matches!(address.ip(), IpAddr::V6(v6) if v6.is_unicast_link_local());
-    match connect(server).and_then(|socket| socket.local_addr()) {
-        // A router's advertisement can give a default route to a host that has no global address.
-        Ok(source) => !is_link_local(source) || is_link_local(server),
-        Err(_) => false,
+    let source = || {
+        let socket = open(server)?;
+        SockRef::from(&socket).connect(&server.into())?;
+        socket.local_addr()
+    };
+    // A router's advertisement can give a default route to a host that has no global address.
+    source().is_ok_and(|source| !is_link_local(source) || is_link_local(server))
+}
+
+fn open(server: SocketAddr) -> io::Result<std::net::UdpSocket> {
+    let socket = Socket::new(Domain::for_address(server), Type::DGRAM, None)?;
+    socket.set_nonblocking(true)?;
+    Ok(socket.into())
+}
+
+/// Makes the socket give up its port, so that the next `connect` picks a new one at random.
+#[cfg(target_os = "linux")]
+fn release_port(socket: &UdpSocket) -> bool {
+    rustix::net::connect_unspec(socket).is_ok()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn release_port(_: &UdpSocket) -> bool {
+    false
+}
+
+/// Sockets without a port, for each family, the longest unused first. Making a socket and
+/// registering it costs the kernel more than the query does.
+#[derive(Default)]
+pub struct Sockets(Mutex<[VecDeque<(UdpSocket, Instant)>; 2]>);
+
+impl Sockets {
+    fn take(&self, server: SocketAddr) -> io::Result<UdpSocket> {
+        let family = usize::from(server.is_ipv6());
+        let mut spare = self.0.lock();
+        for sockets in spare.iter_mut() {
+            while sockets.front().is_some_and(|(_, since)| since.elapsed() > SPARE_FOR) {
+                sockets.pop_front();
+            }
+        }
+        if let Some((socket, _)) = spare[family].pop_back() {
+            return Ok(socket);
+        }
+        // So that spare and busy sockets together stay within the limit on busy ones.
+        spare[1 - family].pop_front();
+        drop(spare);
+        UdpSocket::from_std(open(server)?)
+    }
+
+    /// Waits for the response, and passes over any datagram that is not it.
+    pub async fn exchange(&self, server: SocketAddr, query: &Query) -> io::Result<Vec<u8>> {
+        let id = rand::random();
+        let socket = self.take(server)?;
+        // Connecting makes the kernel pick the port, drop datagrams from other sources and report ICMP errors.
+        let raw = SockRef::from(&socket);
+        raw.connect(&server.into())?;
+        raw.send(&query.encode(id))?;
+        loop {
+            if socket.ready(Interest::READABLE | Interest::ERROR).await?.is_error() {
+                return Err(socket.take_error()?.unwrap_or(io::ErrorKind::ConnectionRefused.into()));
+            }
+            let received = BUFFER.with_borrow_mut(|buffer| {
+                let (octets, source) = socket.try_recv_from(buffer)?;
+                // The source again: a datagram may have been queued during the socket's last use.
+                let is_ours = (source.ip(), source.port()) == (server.ip(), server.port());
+                io::Result::Ok(
+                    (is_ours && query.is_answered_by(id, &buffer[..octets]))
+                        .then(|| buffer[..octets].to_vec()),
+                )
+            });
+            match received {
+                Ok(Some(message)) => {
+                    if release_port(&socket) {
+                        // Clears tokio's note that the socket is readable, which spares the next query a vain read.
+                        let _ = socket
+                            .try_io(Interest::READABLE, || Err::<(), _>(io::ErrorKind::WouldBlock.into()));
+                        self.0.lock()[usize::from(server.is_ipv6())].push_back((socket, Instant::now()));
+                    }
+                    return Ok(message);
+                }
+                Err(error) if error.kind() != io::ErrorKind::WouldBlock => return Err(error),
+                _ => {}
+            }
+        }
     }
 }
 
-/// Waits for the response, and passes over any datagram that is not it.
-pub async fn exchange(server: SocketAddr, query: &Query) -> io::Result<Vec<u8>> {
-    let id = rand::random();
-    let socket = connect(server)?;
-    socket.send(&query.encode(id))?;
-    let socket = UdpSocket::from_std(socket)?;
-    loop {
-        let receive = || {
-            if let Some(error) = socket.take_error()? {
-                return Err(error);
-            }
-            BUFFER.with_borrow_mut(|buffer| {
-                let octets = socket.try_recv(buffer)?;
-                let message = &buffer[..octets];
-                Ok(query.is_answered_by(id, message).then(|| message.to_vec()))
-            })
-        };
-        if let Some(message) = socket.async_io(Interest::READABLE | Interest::ERROR, receive).await? {
-            return Ok(message);
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_reused_socket_has_a_new_port_for_each_query() {
+        let server = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+        let (sockets, mut ports) = (Sockets::default(), HashSet::new());
+        let query = Query::usual("example".parse().unwrap(), hickory_proto::rr::RecordType::NS);
+        for _ in 0..50 {
+            let echo = async {
+                let mut message = [0; 512];
+                let (octets, client) = server.recv_from(&mut message).await.unwrap();
+                message[2] |= 0x80;
+                server.send_to(&message[..octets], client).await.unwrap();
+                client.port()
+            };
+            let (reply, port) = tokio::join!(sockets.exchange(server.local_addr().unwrap(), &query), echo);
+            reply.unwrap();
+            ports.insert(port);
         }
+        assert!(ports.len() > 45, "{ports:?}");
     }
 }
