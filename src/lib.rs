@@ -7,6 +7,9 @@ mod clock;
 mod config;
 mod demo;
 mod dns;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod keyword;
 mod metrics;
 mod present;

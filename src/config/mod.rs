@@ -95,6 +95,16 @@ impl Config {
         Self::parse(path, text, zones)
     }
 
+    /// As if `bytes` were the file at `path`.
+    #[cfg(any(test, fuzzing))]
+    pub fn from_bytes(path: &Path, bytes: Vec<u8>) -> Result<Self, Error> {
+        Self::parse(
+            path,
+            text::decode(bytes).map_err(|problem| Error::new(path, "", problem))?,
+            Zones::Required,
+        )
+    }
+
     fn parse(path: &Path, text: String, zones: Zones) -> Result<Self, Error> {
         let text = screen::mend_spaces(text);
         Self::read(&text, path.parent().unwrap_or(path), zones)

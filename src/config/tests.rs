@@ -2,14 +2,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::zones::RESERVED_LABELS;
-use super::{Config, Zones, text};
+use super::{Config, Zones};
 use crate::referral::Measure;
 
 fn load(bytes: impl Into<Vec<u8>>) -> Result<Config, String> {
-    let path = Path::new("zones.yml");
-    let text =
-        text::decode(bytes.into()).map_err(|problem| super::Error::new(path, "", problem).to_string())?;
-    Config::parse(path, text, Zones::Required).map_err(|error| error.to_string())
+    Config::from_bytes(Path::new("zones.yml"), bytes.into()).map_err(|error| error.to_string())
 }
 
 fn names(config: &Config) -> Vec<String> {

@@ -15,6 +15,8 @@ pub mod tests;
 mod transport;
 pub mod wire;
 
+#[cfg(any(test, fuzzing))]
+pub use check::reference::{Statement, interpret};
 pub use check::{Change, Conduct, Memory, Probe, ProbeCounts, ProbeResult, Request, ServerReport};
 pub use fault::{Failure, Reason};
 pub use resolve::{Resolver, UpstreamError};

@@ -80,7 +80,11 @@ def blackbox(root: Root, folder: Path) -> float:
     probe = {"query_name": root.tlds[0], "query_type": "NS", "preferred_ip_protocol": "ip4", "recursion_desired": False}
     (folder / "blackbox.yml").write_text(json.dumps({"modules": {"dns": {"prober": "dns", "dns": probe}}}))
     address = f"127.0.0.1:{free_port()}"
-    command = ["prometheus-blackbox-exporter", f"--config.file={folder}/blackbox.yml", f"--web.listen-address={address}"]
+    command = [
+        "prometheus-blackbox-exporter",
+        f"--config.file={folder}/blackbox.yml",
+        f"--web.listen-address={address}",
+    ]
     url = f"http://{address}/probe?module=dns&target={root.address}"
     with Process(command, folder / "blackbox.log") as exporter:
         exporter.wait_until("a probe succeeds", lambda: b"probe_success 1" in fetch(url))

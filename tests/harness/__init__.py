@@ -47,7 +47,7 @@ class Process:
     def __init__(self, command: Sequence[str | Path], log: Path) -> None:
         self.log = log
         with log.open("a") as output:
-            self.process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+            self.process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, process_group=0)
 
     def wait_until(self, what: str, probe: Callable[[], T | None], seconds: float = 30) -> T:
         def while_alive() -> T | None:
@@ -66,6 +66,10 @@ class Process:
 
     def open_files(self) -> int:
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
+
+    def signal_all(self, number: int) -> None:
+        """Signals the process and its children."""
+        os.killpg(self.process.pid, number)
 
     def stop(self) -> None:
         self.process.terminate()

@@ -4,7 +4,7 @@ mod child;
 mod memory;
 mod merge;
 mod probe;
-pub(super) mod reference;
+pub mod reference;
 mod servers;
 mod survey;
 

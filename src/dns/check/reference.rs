@@ -101,7 +101,7 @@ impl Resolver {
 }
 
 /// What a reply to `asked` says of the delegation, or `None` if that takes a query for the apex.
-pub(in crate::dns) fn interpret(
+pub fn interpret(
     reply: &Reply,
     asked: &Name,
     zone: &Name,

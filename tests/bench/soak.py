@@ -1,0 +1,100 @@
+"""Runs the daemon on 10,000 zones while the parent dies and returns, the config is reloaded and scrapers hang up."""
+
+import argparse
+import itertools
+import random
+import signal
+import socket
+import statistics
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from harness.exporter import Daemon, samples, write_config
+
+from . import world, zones
+
+ZONES = 10_000
+# Each reload moves the list by this many zones, back and forth.
+CHURN = 500
+STEP_SECONDS = 5
+# One cycle of what happens to the parent, a step at a time: it hangs, then it is gone.
+FATES = ["", "", "", "", "hang", "", "", "wake", "", "", "", "", "stop", "", "start", ""]
+
+
+def require(holds: bool, what: str) -> None:
+    if not holds:
+        raise SystemExit(f"soak failed: {what}")
+
+
+def verify(text: str, listed: range, generation: int) -> int:
+    """Checks one scrape. Returns how many zones are failing."""
+    series = [line.rpartition(" ")[0] for line in text.splitlines() if not line.startswith("#")]
+    require(len(series) == len(set(series)), "a series is doubled")
+    expected = {zones.name(number): zones.size(number) for number in listed}
+    owners = Counter(line.partition('zone="')[2].partition('"')[0] for line in series if "zone=" in line)
+    require(owners.keys() <= expected.keys(), "a removed zone left series behind")
+    require(text.count(f'generation="{generation}"') == owners.total(), "a series has an old label")
+    sizes = {labels["zone"]: size for labels, size in samples(text, "size_bytes") if labels["method"] == "delegation03"}
+    require(all(expected[zone] == size for zone, size in sizes.items()), "a size is wrong")
+    require(all(zones.name(number) in sizes for number in range(CHURN, ZONES)), "a zone lost its last good size")
+    require(not any(changes for _, changes in samples(text, "delegation_changes_total")), "a change was made up")
+    return len(samples(text, "check_failure"))
+
+
+def hang_up(port: int, chance: random.Random) -> None:
+    with socket.create_connection(("127.0.0.1", port), timeout=30) as scraper:
+        scraper.sendall(
+            f"GET /metrics HTTP/1.1\r\nHost: x\r\nAccept-Encoding: {chance.choice(['gzip', 'identity'])}\r\n\r\n".encode()
+        )
+        scraper.makefile("rb").read(chance.randrange(300_000))
+
+
+def soak(folder: Path, minutes: float) -> None:
+    def configure(generation: int) -> range:
+        listed = range(generation % 2 * CHURN, ZONES + generation % 2 * CHURN)
+        entries = [{"name": zones.name(number), "labels": {"generation": generation}} for number in listed]
+        write_config(folder, entries, {"timeout": "500ms"}, interval="10s")
+        return listed
+
+    chance, memory, files, failing = random.Random(1), [], [], []
+    configure(0)
+    with (
+        world.registry(folder, ZONES + CHURN) as parent,
+        Daemon(folder, "--config.file", folder / "zones.yml") as daemon,
+    ):
+        daemon.settle()
+        end = time.monotonic() + minutes * 60
+        for generation, fate in enumerate(itertools.cycle(FATES), start=1):
+            began = time.monotonic()
+            if began > end and generation % len(FATES) == 4:
+                break
+            if fate in ("hang", "wake"):
+                parent.signal_all(signal.SIGSTOP if fate == "hang" else signal.SIGCONT)
+            elif fate:
+                parent.stop() if fate == "stop" else parent.start()
+            listed = configure(generation)
+            daemon.reload()
+            for _ in range(5):
+                hang_up(daemon.port, chance)
+            failing.append(verify(daemon.metrics(), listed, generation))
+            memory.append(daemon.memory_mib())
+            files.append(float(daemon.open_files()))
+            time.sleep(max(0, began + STEP_SECONDS - time.monotonic()))
+        queries = daemon.own("queries_total")
+
+    quarter = len(memory) // 4
+    print(f"{len(memory)} reloads and verified scrapes, {queries:,.0f} queries, up to {max(failing)} zones failing")
+    require(max(failing) > ZONES / 2 and failing[-1] == 0, "the outages were not seen, or did not end")
+    for title, values, slack in [("RSS, MiB", memory, 1.15), ("open files", files, 2)]:
+        medians = [statistics.median(values[n * quarter : (n + 1) * quarter]) for n in range(4)]
+        print(f"{title}: median by quarter {[round(median) for median in medians]}, peak {max(values):.0f}")
+        require(medians[3] <= medians[1] * slack, f"{title} grew")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=20)
+    with tempfile.TemporaryDirectory() as name:
+        soak(Path(name), parser.parse_args().minutes)
