@@ -76,6 +76,7 @@ struct TestResult {
 #[derive(Serialize)]
 struct Suggestion {
     change: String,
+    steps: Vec<String>,
     cost: String,
     nameservers: Vec<Nameserver>,
     ds: Vec<String>,
@@ -134,6 +135,7 @@ fn body(details: &Details) -> Body<'_> {
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(&Report::new(&suggestion.delegation, details.measures).sizes),
         change: suggestion.change,
+        steps: suggestion.steps,
         cost: suggestion.cost,
     });
     Body {

@@ -50,11 +50,11 @@ impl Text {
                     diff.removed.iter().for_each(|record| self.line(&format!("  - {record}")));
                     diff.added.iter().for_each(|record| self.line(&format!("  + {record}")));
                 }
-                Block::Suggestion { number, change, result, cost, hosts } => {
+                Block::Suggestion { number, change, result, cost, steps } => {
                     self.paragraph(&format!("  {number}. "), change);
+                    steps.iter().for_each(|step| self.paragraph("     - ", step));
                     self.paragraph("     Result: ", result);
                     self.paragraph("     Cost:   ", cost);
-                    self.paragraph("     Hosts:  ", hosts);
                 }
             }
         }

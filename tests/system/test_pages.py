@@ -124,7 +124,7 @@ def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tm
         for name, path, height in [
             ("list", "/", 600),
             ("zone", "/zones/two-providers.example", 2400),
-            ("signed", "/zones/signed.example", 1000),
+            ("top", "/zones/two-providers.example", 1090),
         ]:
             screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
             browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)

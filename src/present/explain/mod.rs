@@ -27,7 +27,7 @@ pub enum Block {
     Table(Table),
     Bars(Vec<Bar>),
     Diff(Diff),
-    Suggestion { number: usize, change: String, result: String, cost: String, hosts: String },
+    Suggestion { number: usize, change: String, result: String, cost: String, steps: Vec<String> },
 }
 
 pub const ADVICE: &str = "Advice";
@@ -174,7 +174,8 @@ fn advice(details: &Details) -> Option<Section> {
         blocks.push(Block::Suggestion {
             number,
             result: results.collect::<Vec<_>>().join(", "),
-            hosts: after.names().map(ToString::to_string).collect::<Vec<_>>().join(" "),
+            // A change of one step says it all.
+            steps: Some(suggestion.steps).filter(|steps| steps.len() > 1).unwrap_or_default(),
             change: suggestion.change,
             cost: suggestion.cost,
         });

@@ -36,6 +36,8 @@ impl Limit {
 #[derive(Clone, Debug)]
 pub(crate) struct Suggestion {
     pub change: String,
+    /// The change, record by record.
+    pub steps: Vec<String>,
     pub cost: String,
     /// The whole delegation after the change.
     pub delegation: Delegation,
@@ -70,6 +72,7 @@ impl Advice {
             let delegation = edit::apply(today, &edits);
             Suggestion {
                 change: words::change(today, &edits),
+                steps: words::steps(today, &edits),
                 cost: words::cost(today, &delegation, &edits),
                 delegation,
             }

@@ -1,9 +1,12 @@
 //! Says what a list of edits does and what it costs.
 
+use std::collections::BTreeSet;
+use std::mem::discriminant;
+
 use super::edit::Edit;
 use crate::referral::{Delegation, Ds, Finding, Method, Name, Scope, Security};
 
-/// Longer lists are cut; the resulting delegation is shown in full beside them.
+/// Longer lists of domains are cut; the steps name them all.
 const NAMED: usize = 6;
 
 fn list(mut items: Vec<String>) -> Option<String> {
@@ -15,32 +18,47 @@ fn list(mut items: Vec<String>) -> Option<String> {
     Some(if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) })
 }
 
+/// Each edit in words.
+pub(super) fn steps(today: &Delegation, edits: &[Edit]) -> Vec<String> {
+    let host = |index: &usize| &today.hosts[*index].name;
+    let step = |edit: &Edit| match edit {
+        Edit::DropDs(index) => match &today.security[*index] {
+            Security::Ds(data) => Ds::read(data).map(|ds| {
+                format!(
+                    "Remove the DS record for key tag {} with digest type {}.",
+                    ds.key_tag, ds.digest_type
+                )
+            }),
+            Security::Opaque { .. } => None,
+        },
+        Edit::Trim(index) => Some(format!("Keep one address per family for {}.", host(index))),
+        Edit::Rename(index, name) => Some(format!("Rename {} to {name}.", host(index))),
+        Edit::Remove(index) => Some(format!("Remove {}.", host(index))),
+    };
+    edits.iter().filter_map(step).collect()
+}
+
+/// One sentence for each kind of edit. `edits` are sorted.
 pub(super) fn change(today: &Delegation, edits: &[Edit]) -> String {
-    let host = |index: usize| today.hosts[index].name.to_string();
-    let (mut records, mut trimmed, mut renamed, mut removed) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for edit in edits {
-        match edit {
-            Edit::DropDs(index) => {
-                if let Security::Ds(data) = &today.security[*index] {
-                    records.extend(
-                        Ds::read(data)
-                            .map(|ds| format!("key tag {} with digest type {}", ds.key_tag, ds.digest_type)),
-                    );
-                }
-            }
-            Edit::Trim(index) => trimmed.push(host(*index)),
-            Edit::Rename(index, name) => renamed.push(format!("{} to {name}", host(*index))),
-            Edit::Remove(index) => removed.push(host(*index)),
+    let sentence = |alike: &[Edit]| match (alike.len(), &alike[0]) {
+        (1, _) => steps(today, alike).concat(),
+        (count, Edit::DropDs(_)) => format!("Remove {count} DS records that are a second digest of a key."),
+        (count, Edit::Trim(_)) => format!("Keep one address per family for {count} servers."),
+        (count, Edit::Remove(_)) => format!("Remove {count} servers."),
+        (count, Edit::Rename(..)) => {
+            let domains = new_domains(alike).iter().map(Name::to_string).collect();
+            format!("Rename {count} servers to short names under {}.", list(domains).unwrap_or_default())
         }
-    }
-    let sentences = [
-        list(records).map(|records| format!("Remove the DS record for {records}.")),
-        list(trimmed).map(|hosts| format!("Keep one address per family for {hosts}.")),
-        list(renamed).map(|hosts| format!("Rename {hosts}.")),
-        list(removed).map(|hosts| format!("Remove {hosts}.")),
-    ];
-    sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    };
+    edits.chunk_by(|a, b| discriminant(a) == discriminant(b)).map(sentence).collect::<Vec<_>>().join(" ")
+}
+
+fn new_domains(edits: &[Edit]) -> BTreeSet<Name> {
+    let domain = |edit: &Edit| match edit {
+        Edit::Rename(_, name) => name.parent(),
+        _ => None,
+    };
+    edits.iter().filter_map(domain).collect()
 }
 
 pub(super) fn cost(today: &Delegation, after: &Delegation, edits: &[Edit]) -> String {
@@ -53,10 +71,7 @@ pub(super) fn cost(today: &Delegation, after: &Delegation, edits: &[Edit]) -> St
     };
     let is_own = |name: &Name| today.scope(name) == Scope::InDomain;
     let is_spread = |delegation: &Delegation| delegation.findings().contains(Finding::NoCommonSuffix);
-    let mut foreign: Vec<_> =
-        renames().filter(|rename| !is_own(rename.1)).filter_map(|rename| rename.1.parent()).collect();
-    foreign.sort();
-    foreign.dedup();
+    let foreign = new_domains(edits).into_iter().filter(|domain| !is_own(domain));
 
     let mut costs = Vec::new();
     if any(|edit| matches!(edit, Edit::DropDs(_))) {
@@ -73,7 +88,7 @@ pub(super) fn cost(today: &Delegation, after: &Delegation, edits: &[Edit]) -> St
                 .to_owned(),
         );
     }
-    if let Some(domains) = list(foreign.iter().map(Name::to_string).collect()) {
+    if let Some(domains) = list(foreign.map(|domain| domain.to_string()).collect()) {
         costs.push(format!("Whoever runs {domains} must publish them."));
     }
     if renames().any(|(old, new)| !is_own(old) && is_own(new)) {

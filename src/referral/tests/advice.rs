@@ -26,7 +26,7 @@ fn one_long_name_is_shortened_before_a_server_is_removed() {
 fn thirteen_short_names_leave_only_removal() {
     let zone = delegation("com", ('a'..='m').map(|letter| dual(format!("{letter}.gtld-servers.net"))));
     assert_eq!(zone.size(Method::Delegation03), Some(539));
-    assert_eq!(advise(&zone)[0], ("Remove l.gtld-servers.net and m.gtld-servers.net.".to_owned(), 539 - 32));
+    assert_eq!(advise(&zone)[0], ("Remove 2 servers.".to_owned(), 539 - 32));
 }
 
 #[test]
