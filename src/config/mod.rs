@@ -68,6 +68,14 @@ impl Default for ZoneSettings {
 }
 
 impl Zone {
+    /// The wire form of the name that is probably its parent's, without asking.
+    pub fn likely_parent(&self) -> &[u8] {
+        match &self.settings.parent {
+            Some(parent) => parent.name.wire(),
+            None => self.name.suffixes().nth(1).unwrap_or_default(),
+        }
+    }
+
     /// A check of this zone, starting now.
     pub fn request(&self, ask: Ask) -> Request<'_> {
         Request {

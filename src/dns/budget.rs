@@ -46,6 +46,9 @@ pub struct Budget {
     check: Arc<Check>,
     queued: Queued,
     metered: bool,
+    /// The same query went unanswered last time. Some servers ignore zones that they do not serve,
+    /// so another timeout is no sign that the server is dead.
+    pub expects_silence: bool,
 }
 
 #[derive(Default)]
@@ -61,7 +64,7 @@ impl Budget {
     pub fn new() -> Self {
         let queued = Queued::default();
         let check = Check { queues: vec![queued.clone()].into(), ..Check::default() };
-        Self { check: check.into(), queued, metered: true }
+        Self { check: check.into(), queued, metered: true, expects_silence: false }
     }
 
     /// The same budget, for work that several checks wait for: its queueing stops all their clocks.
@@ -73,6 +76,10 @@ impl Budget {
     /// The same time, for queries whose number the count of parent servers already bounds.
     pub fn unmetered(&self) -> Self {
         Self { metered: false, ..self.clone() }
+    }
+
+    pub fn expecting_silence(&self, expects_silence: bool) -> Self {
+        Self { expects_silence, ..self.clone() }
     }
 
     pub fn spend_query(&self) -> Result<(), Fault> {

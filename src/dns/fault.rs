@@ -48,6 +48,9 @@ pub enum Fault {
     Deadline,
     #[error("{0} did not reply in time")]
     Timeout(IpAddr),
+    /// The query was not sent.
+    #[error("{0} did not reply in time to the last queries")]
+    Resting(IpAddr),
     #[error("{0} closed the connection without a reply")]
     Closed(IpAddr),
     #[error("{0}: {1}")]
@@ -76,6 +79,7 @@ impl Fault {
             | Self::NoRoute(_)
             | Self::Deadline
             | Self::Timeout(_)
+            | Self::Resting(_)
             | Self::Closed(_)
             | Self::Io(..) => Reason::ParentUnreachable,
         }

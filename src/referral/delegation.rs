@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 
 use super::Name;
+use super::counter::{POINTER, RECORD_FIELDS};
 use crate::keyword::keywords;
 
 keywords! {
@@ -35,6 +36,11 @@ impl Family {
         }
     }
 
+    /// Of an address record whose owner is a pointer.
+    pub fn record_octets(self) -> usize {
+        POINTER + RECORD_FIELDS + self.octets()
+    }
+
     pub fn octets(self) -> usize {
         match self {
             Self::V4 => 4,
@@ -48,6 +54,8 @@ impl Family {
 pub(crate) enum Source {
     Glue,
     Lookup,
+    /// No lookup has succeeded yet, so there may be more addresses than are known.
+    FailedLookup,
     /// There is no glue and nobody has looked, so the lack of addresses means nothing.
     Unknown,
 }
@@ -191,6 +199,14 @@ impl Delegation {
         self.glue().filter(|(name, address)| {
             other.host(name).is_none_or(|host| host.glue().binary_search(address).is_err())
         })
+    }
+
+    /// Adds the glue that `other` has for these hosts.
+    pub(crate) fn absorb_glue(&mut self, other: &Self) {
+        for host in &mut self.hosts {
+            let more = other.host(&host.name).map_or(&[][..], Host::glue);
+            *host = Host::new(host.name.clone(), Source::Glue, [host.glue(), more].concat());
+        }
     }
 
     pub(crate) fn ds(&self) -> impl Iterator<Item = &[u8]> {

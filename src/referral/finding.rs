@@ -60,7 +60,8 @@ impl Delegation {
     pub(crate) fn findings(&self) -> Set<Finding> {
         let in_domain = |host: &Host| self.scope(&host.name) == Scope::InDomain;
         let any = |test: &dyn Fn(&Host) -> bool| self.hosts.iter().any(test);
-        let all_known = !any(&|host| host.source == Source::Unknown && !in_domain(host));
+        let all_known =
+            !any(&|host| matches!(host.source, Source::Unknown | Source::FailedLookup) && !in_domain(host));
         [
             (Finding::TooFewNameservers, self.hosts.len() < 2),
             (Finding::TooManyNameservers, self.hosts.len() > 13),
@@ -71,7 +72,7 @@ impl Delegation {
             (Finding::MissingGlue, any(&|host| host.glue().is_empty() && in_domain(host))),
             (
                 Finding::UnresolvedNameserver,
-                any(&|host| host.source == Source::Lookup && host.addresses.is_empty() && !in_domain(host)),
+                any(&|host| host.source != Source::Unknown && host.addresses.is_empty() && !in_domain(host)),
             ),
         ]
         .into_iter()

@@ -72,7 +72,7 @@ impl Respsize {
     }
 
     pub fn fit(self, query: QuerySize, glue: GlueKind) -> Fit {
-        let [a, aaaa] = [Family::V4, Family::V6].map(|family| POINTER + RECORD_FIELDS + family.octets());
+        let [a, aaaa] = [Family::V4, Family::V6].map(Family::record_octets);
         let space = UDP_LIMIT.saturating_sub(self.fixed as usize + query.octets());
         let fitting = match glue {
             GlueKind::A => space / a,

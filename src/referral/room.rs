@@ -54,11 +54,7 @@ impl Delegation {
         let without_glue = parts.iter().filter(|part| !matches!(part.content, Content::Address { .. }));
         let mut room = UDP_LIMIT.saturating_sub(without_glue.map(|part| part.bytes).sum());
         let fit = |host: &Host| {
-            let bytes = host
-                .glue()
-                .iter()
-                .map(|&address| POINTER + RECORD_FIELDS + Family::of(address).octets())
-                .sum();
+            let bytes = host.glue().iter().map(|&address| Family::of(address).record_octets()).sum();
             room.checked_sub(bytes).inspect(|&left| room = left).is_some()
         };
         order.iter().copied().zip(order.iter().copied().map(fit)).collect()

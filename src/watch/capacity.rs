@@ -23,12 +23,8 @@ pub struct Load {
 pub fn heavy_loads(zones: &[Zone], limit: f64) -> Vec<Load> {
     let mut groups = HashMap::new();
     for zone in zones.iter().filter(|_| limit > 0.0) {
-        let above = match &zone.settings.parent {
-            Some(parent) => parent.name.wire(),
-            None => zone.name.suffixes().nth(1).unwrap_or_default(),
-        };
         let probes = if zone.settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 };
-        let (_, count, rate) = groups.entry(above).or_insert((zone, 0, 0.0));
+        let (_, count, rate) = groups.entry(zone.likely_parent()).or_insert((zone, 0, 0.0));
         *count += 1;
         *rate += (1 + probes) as f64 / zone.settings.interval.as_secs_f64();
     }

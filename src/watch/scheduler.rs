@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap, HashSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{Id, JoinError, JoinSet};
@@ -143,11 +144,17 @@ impl Scheduler {
         let running: HashSet<_> = self.running.values().map(|running| &running.before.zone.name).collect();
         let mut earlier = old.iter().zip(old_due).peekable();
         let mut queue = std::mem::take(&mut self.queue).into_vec();
-        let statuses = plan.zones.into_iter().enumerate().map(|(index, zone)| {
+        let mut newcomers = foldhash::HashMap::<&[u8], u64>::default();
+        let statuses = plan.zones.iter().enumerate().map(|(index, zone)| {
             while earlier.next_if(|(status, _)| status.zone.name < zone.name).is_some() {}
             let is_running = running.contains(&zone.name);
             let (status, due) = match earlier.next_if(|(status, _)| status.zone.name == zone.name) {
-                None => (Arc::new(Status::pending(zone)), now),
+                None => {
+                    // Parents take turns, so that a long list under one rate limit does not go before all others.
+                    let place =
+                        newcomers.entry(zone.likely_parent()).and_modify(|place| *place += 1).or_default();
+                    (Arc::new(Status::pending(zone.clone())), now + Duration::from_nanos(*place))
+                }
                 Some((old, old_due)) => {
                     let (before, after) = (&old.zone.settings, &zone.settings);
                     let due = if needs_new_check(before, after) || is_new_resolver && old.failure.is_some() {

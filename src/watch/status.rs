@@ -111,7 +111,7 @@ impl Status {
     }
 
     /// This status under new settings.
-    pub fn reconfigured(self: &Arc<Self>, zone: Zone) -> Arc<Self> {
+    pub fn reconfigured(self: &Arc<Self>, zone: &Zone) -> Arc<Self> {
         let (old, new) = (&self.zone.settings, &zone.settings);
         if old == new {
             return self.clone();
@@ -119,7 +119,7 @@ impl Status {
         let mut next = Self { zone: zone.clone(), ..Self::clone(self) };
         if old.parent != new.parent {
             // What another parent said has no bearing on this one.
-            next = Self { change_count: self.change_count, ..Self::pending(zone) };
+            next = Self { change_count: self.change_count, ..Self::pending(zone.clone()) };
         } else if old.measures != new.measures {
             let mut memory = self.memory();
             memory.keep_only(new.measures);

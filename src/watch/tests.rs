@@ -137,3 +137,17 @@ fn only_lists_too_long_for_one_server_are_examined() {
     let zones: Vec<_> = (0..100).map(|n| zone(&format!("z{n}.test"), Duration::from_secs(10))).collect();
     assert_eq!([9.0, 11.0, 0.0].map(|limit| capacity::heavy_loads(&zones, limit).len()), [1, 0, 0]);
 }
+
+#[tokio::test]
+async fn a_long_list_under_one_parent_does_not_start_before_all_others() {
+    let mut lab = Lab::new(&many_kids(30)).await;
+    lab.settings.concurrency = 1;
+    let zones: Vec<_> =
+        (0..30).map(|n| zone(&format!("z{n}.test"), HOUR)).chain([zone("zz.example", HOUR)]).collect();
+    until(&start(&lab, &zones), |snapshot| snapshot.pending() == 0).await;
+    let asked = lab.server(4).seen.lock()[0].at;
+    let earlier = |server: &&Arc<crate::dns::tests::lab::Server>| {
+        server.seen.lock().iter().filter(|query| query.at < asked).count()
+    };
+    assert_eq!(lab.parents().iter().map(earlier).sum::<usize>(), 1);
+}

@@ -35,8 +35,8 @@ pub(super) struct Version {
     pub sent: Delegation,
     /// It is the child's own NS set, from a parent server that also serves the child.
     pub stands_in: bool,
-    /// It was only ever seen over UDP, so it may lack glue.
-    pub udp_only: bool,
+    /// It was only ever seen in UDP replies that were nearly full.
+    pub may_lack_glue: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -81,6 +81,14 @@ impl Memory {
 
     pub fn unpack(packed: &[u8]) -> Self {
         postcard::from_bytes(packed).unwrap_or_default()
+    }
+
+    /// Whether the shown version may have more glue than has been seen so far.
+    pub(super) fn may_lack_glue(&self) -> bool {
+        let has_failed_lookup = || self.lookups.iter().any(|host| host.source == Source::FailedLookup);
+        self.versions
+            .first()
+            .is_some_and(|shown| shown.may_lack_glue || shown.stands_in && has_failed_lookup())
     }
 
     pub(super) fn server(&self, address: IpAddr) -> Option<&ServerState> {
@@ -128,8 +136,7 @@ impl Memory {
         for found in &self.lookups {
             if version.wants_lookup(&found.name) {
                 let is_glue = version.stands_in && version.sent.scope(&found.name) != Scope::Outside;
-                let source =
-                    if is_glue && !found.addresses.is_empty() { Source::Glue } else { Source::Lookup };
+                let source = if is_glue && !found.addresses.is_empty() { Source::Glue } else { found.source };
                 delegation.to_mut().insert(Host { source, ..found.clone() });
             }
         }

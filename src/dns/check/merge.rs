@@ -25,7 +25,7 @@ impl Version {
         let weighs_signatures = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
         let weight = |record: &Security| match record {
             // Over UDP, these are the first to be left out.
-            _ if answer.udp_room.is_some() && record.signed_host().is_some() => 0,
+            _ if answer.udp_spare.is_some() && record.signed_host().is_some() => 0,
             Security::Opaque { owner, octets, .. } => owner.octets() + usize::from(*octets),
             Security::Ds(_) => 0,
         };
@@ -33,7 +33,7 @@ impl Version {
         let signatures_match = || !weighs_signatures || signatures(sent) == signatures(&self.sent);
         self.stands_in == stands_in
             && sent.parent == self.sent.parent
-            && answer.shows(&self.sent)
+            && answer.shows(&self.sent, self.may_lack_glue)
             && signatures_match()
     }
 }
@@ -41,7 +41,7 @@ impl Version {
 impl Memory {
     fn fits(&self, view: View, answer: &Answer, measures: Measures) -> bool {
         match view {
-            View::Denies => matches!(answer.statement, Statement::Denies),
+            View::Denies => matches!(answer.statement, Statement::Denies | Statement::CutAbove(_)),
             View::Holds(index) => {
                 self.versions.get(index).is_some_and(|held| held.accounts_for(answer, measures))
             }
@@ -64,20 +64,26 @@ impl Memory {
     pub(super) fn is_settled_by(&self, address: IpAddr, answer: &Answer, measures: Measures) -> bool {
         let is_expected = || self.expects(address, answer, measures);
         match answer.statement {
-            Statement::Refers(_) if answer.udp_room.is_none() && self.servers.is_empty() => true,
+            Statement::Refers(_) if answer.udp_spare.is_none() && self.servers.is_empty() => true,
             Statement::Refers(_) => is_expected(),
             Statement::Serves(_) | Statement::Denies => !self.some_server_refers() && is_expected(),
-            Statement::CutAbove(_) => true,
+            Statement::CutAbove(_) => false,
         }
     }
 
     /// Whether an answer shows that the delegation has changed, so that silent servers' last
     /// answers can no longer be assumed to hold.
-    fn is_outdated_by(&self, address: IpAddr, answer: &Answer, measures: Measures) -> bool {
+    fn is_outdated_by(&self, address: IpAddr, answer: &Answer, parent: &Parent) -> bool {
         // A server that was never asked may always have lacked the zone, or always have served it.
-        let is_comparable = self.server(address).is_some_and(|server| server.view.is_some())
-            || matches!(answer.statement, Statement::Refers(_));
-        is_comparable && !self.expects(address, answer, measures)
+        let was_asked = self.server(address).is_some_and(|server| server.view.is_some())
+            || self.turn as usize >= parent.servers.len() && self.server(address).is_none();
+        let is_comparable = match answer.statement {
+            Statement::Refers(_) => true,
+            Statement::Denies | Statement::CutAbove(_) => was_asked,
+            Statement::Serves(_) => self.server(address).is_some_and(|server| server.view.is_some()),
+        };
+        // With no measures, only NS, glue and DS are compared.
+        is_comparable && !self.expects(address, answer, Measures::default())
     }
 
     /// Takes in the answers. Fails if they do not show a delegation.
@@ -95,21 +101,19 @@ impl Memory {
             return Err(unusable());
         }
         let refers = answers().any(|(_, answer)| matches!(answer.statement, Statement::Refers(_)));
-        let is_outdated =
-            answers().any(|(address, answer)| self.is_outdated_by(address, answer, request.measures));
+        let is_outdated = answers().any(|(address, answer)| self.is_outdated_by(address, answer, parent));
 
-        let is_stale = |at: u64| request.now.saturating_sub(at) > request.stale_after.as_secs();
         self.servers.retain(|state| {
             let has_answered = answers().any(|(address, _)| address == state.address);
             let is_listed = parent.servers.iter().any(|server| server.address.ip() == state.address);
             let is_long_silent =
-                (state.is_silent || !is_listed) && state.view.is_some() && is_stale(state.answered);
+                (state.is_silent || !is_listed) && state.view.is_some() && request.is_stale(state.answered);
             has_answered || !is_outdated && !is_long_silent && (is_listed || !parent.is_complete)
         });
 
         // The fullest answers first, so that those cut short over UDP find the version they are part of.
         asked.sort_by_key(|(_, result)| {
-            result.as_ref().ok().map(|answer| (answer.udp_room.is_some(), Reverse(answer.octets)))
+            result.as_ref().ok().map(|answer| (answer.udp_spare.is_some(), Reverse(answer.octets)))
         });
         for (address, result) in asked.iter() {
             match result {
@@ -147,7 +151,7 @@ impl Memory {
     }
 
     fn note_answer(&mut self, address: IpAddr, answer: &Answer, request: &Request<'_>) {
-        let is_udp = answer.udp_room.is_some();
+        let is_udp = answer.udp_spare.is_some();
         let view = match &answer.statement {
             Statement::Refers(sent) | Statement::Serves(sent) => {
                 // The latest first: this round's answers say more than last round's.
@@ -155,10 +159,15 @@ impl Memory {
                     self.versions.iter().rposition(|version| version.accounts_for(answer, request.measures));
                 let index = known.unwrap_or_else(|| {
                     let stands_in = matches!(answer.statement, Statement::Serves(_));
-                    self.versions.push(Version { sent: sent.clone(), stands_in, udp_only: true });
+                    self.versions.push(Version { sent: sent.clone(), stands_in, may_lack_glue: true });
                     self.versions.len() - 1
                 });
-                self.versions[index].udp_only &= is_udp;
+                let version = &mut self.versions[index];
+                if is_udp && version.may_lack_glue {
+                    // A server may leave out other glue each time.
+                    version.sent.absorb_glue(sent);
+                }
+                version.may_lack_glue &= answer.may_lack_glue();
                 View::Holds(index)
             }
             Statement::Denies | Statement::CutAbove(_) => View::Denies,
@@ -171,8 +180,7 @@ impl Memory {
         state.answered = request.now;
         state.lacks_tcp = is_udp;
         // A server that shuffles its records compresses them differently each time.
-        let is_fresh = |at: u64| request.now.saturating_sub(at) <= request.stale_after.as_secs();
-        let longest = state.longest.filter(|&(_, at)| is_fresh(at));
+        let longest = state.longest.filter(|&(_, at)| !request.is_stale(at));
         state.longest = longest.max(answer.octets.map(|octets| (octets, request.now)));
     }
 

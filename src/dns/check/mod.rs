@@ -42,6 +42,13 @@ pub struct Request<'a> {
     pub deadline: Option<Instant>,
 }
 
+impl Request<'_> {
+    /// Whether an answer from `at` (Unix time) is too old to count.
+    fn is_stale(&self, at: u64) -> bool {
+        self.now.saturating_sub(at) > self.stale_after.as_secs()
+    }
+}
+
 /// A change of NS, glue or DS records.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Change {
@@ -66,17 +73,14 @@ impl Resolver {
             }
         };
         let before = memory.delegation().map(|shown| shown.into_owned());
-        let was_udp_only = memory.versions.first().is_some_and(|shown| shown.udp_only);
+        let may_have_lacked_glue = memory.may_lack_glue();
         let result = context.budget.run(limit, self.rounds(request, &context, memory).boxed()).await;
         memory.turn = memory.turn.wrapping_add(1);
         result?;
 
         let Some((before, after)) = before.zip(memory.delegation()) else { return Ok(None) };
-        // TCP has come back and shows the glue that UDP left out.
-        let is_completed = was_udp_only
-            && memory.versions.first().is_some_and(|shown| !shown.udp_only)
-            && before.is_part_of(&after)
-            && before.ds().eq(after.ds());
+        // Glue that was there all along has come to light.
+        let is_completed = may_have_lacked_glue && before.is_part_of(&after) && before.ds().eq(after.ds());
         Ok((!is_completed && !before.same_records(&after)).then(|| change(request, &before, &after)))
     }
 
@@ -118,7 +122,7 @@ impl Resolver {
         self.look_up_hosts(request, context, memory).await;
         memory.choose_shown();
         if request.measures.contains(Measure::AllAddresses) {
-            memory.child = Box::pin(self.visit_child(context, request.zone, memory)).await;
+            memory.child = Box::pin(self.visit_child(request, context, memory)).await;
         }
         Ok(is_still)
     }
@@ -129,13 +133,26 @@ impl Resolver {
         context: &Context,
         memory: &Memory,
     ) -> Result<(Parent, Vec<Asked>), Failure> {
+        let budget = context.budget.unmetered();
+        let refers =
+            |asked: &[Asked]| statements(asked).any(|statement| matches!(statement, Statement::Refers(_)));
         for _ in 0..WALKS {
             let parent = self.find_parent(context, request.zone).await?;
-            let asked = self.survey(request, &parent, memory, &context.budget.unmetered()).await;
-            let statements = || asked.iter().filter_map(|(_, result)| Some(&result.as_ref().ok()?.statement));
-            let refers = statements().any(|statement| matches!(statement, Statement::Refers(_)));
-            let cut_above = statements().find_map(|statement| match statement {
-                Statement::CutAbove(cut) if !refers => Some(cut),
+            let asked = self.survey(request, &parent, memory, &budget).await;
+            if refers(&asked) {
+                return Ok((parent, asked));
+            }
+            // One stale server of the old parent can lead the walk to a cut that the others do not have.
+            if let Some(old) = memory.parent().filter(|old| parent.zone.is_below(old))
+                && let Some(below) = parent.zone.ancestry().find(|name| name.parent().as_ref() == Some(old))
+                && let Ok(old) = Box::pin(self.find_parent(context, &below)).await
+                && let again = Box::pin(self.survey(request, &old, memory, &budget)).await
+                && refers(&again)
+            {
+                return Ok((old, again));
+            }
+            let cut_above = statements(&asked).find_map(|statement| match statement {
+                Statement::CutAbove(cut) => Some(cut),
                 _ => None,
             });
             match cut_above {
@@ -181,12 +198,16 @@ impl Resolver {
     async fn look_up_hosts(&self, request: &Request<'_>, context: &Context, memory: &mut Memory) {
         let mut names = Vec::new();
         for version in memory.counting().map(|index| &memory.versions[index]) {
-            let is_needed = |name: &Name| {
-                request.measures.need_lookups() || version.stands_in && name.is_within(&version.sent.parent)
-            };
-            names.extend(
-                version.sent.names().filter(|name| version.wants_lookup(name) && is_needed(name)).cloned(),
-            );
+            for name in version.sent.names().filter(|name| version.wants_lookup(name)) {
+                let stands_in_as_glue = version.stands_in && name.is_within(&version.sent.parent);
+                if stands_in_as_glue {
+                    // It is part of the delegation, which is fetched anew each round.
+                    self.forget_host(context, name);
+                }
+                if stands_in_as_glue || request.measures.need_lookups() {
+                    names.push(name.clone());
+                }
+            }
         }
         names.sort_unstable();
         names.dedup();
@@ -206,6 +227,10 @@ impl Resolver {
             context.budget.run(context.budget.elapse(self.settings().zone_timeout), lookup).await.pop()?;
         found.0.iter().all(Option::is_some).then(|| found.or_known(name, None))
     }
+}
+
+fn statements(asked: &[Asked]) -> impl Iterator<Item = &Statement> {
+    asked.iter().filter_map(|(_, result)| Some(&result.as_ref().ok()?.statement))
 }
 
 fn find_host<'a>(sorted: &'a [Host], name: &Name) -> Option<&'a Host> {

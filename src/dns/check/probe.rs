@@ -114,14 +114,14 @@ impl Probe {
     }
 
     /// `None` if the reply is not of the same delegation as the reference.
-    fn judge(self, query: &Query, reply: &Reply, reference: &Delegation) -> Option<Probed> {
+    fn judge(self, reply: &Reply, reference: &Delegation) -> Option<Probed> {
         if reply.octets > self.limit() {
             return Some(Probed::plain(ProbeResult::Oversize));
         }
         if reply.truncated {
             return Some(Probed::plain(ProbeResult::Truncated));
         }
-        if reply.referral(&reference.parent, &query.name) != Some(&reference.zone) {
+        if reply.referral(&reference.parent, &reference.zone) != Some(&reference.zone) {
             return (!(reply.authoritative && reply.is_about_the_name())).then(Probed::no_answer);
         }
         let sent = reply.delegation(&reference.zone, &reference.parent);
@@ -159,18 +159,24 @@ impl Resolver {
         last: &Results,
         budget: &Budget,
     ) -> Result<Results, Moved> {
-        let run = |probe: Probe| async move {
-            let query = probe.query(reference);
-            match self.transport.exchange(server, Protocol::Udp, &query, budget).await {
-                Ok(reply) => probe.judge(&query, &reply, reference).map(Some).ok_or(Moved),
+        let send = |probe: Probe| async move {
+            self.transport.exchange(server, Protocol::Udp, &probe.query(reference), budget).await
+        };
+        let mut outcomes = Vec::new();
+        for (probe, mut result) in Probe::all().zip(join_all(Probe::all().map(send)).await) {
+            // A server that was held to be dead gets one probe. If it answered, the others are due.
+            if matches!(result, Err(Fault::Resting(_))) && !server.is_resting(Protocol::Udp) {
+                result = send(probe).await;
+            }
+            outcomes.push(match result {
+                Ok(reply) => probe.judge(&reply, reference).map(Some).ok_or(Moved),
                 Err(Fault::Malformed { octets, .. }) if octets > probe.limit() => {
                     Ok(Some(Probed::plain(ProbeResult::Oversize)))
                 }
                 Err(fault) if fault.is_of_the_check() => Ok(last[probe.index()].clone()),
                 Err(_) => Ok(Some(Probed::no_answer())),
-            }
-        };
-        let outcomes = join_all(Probe::all().map(run)).await;
+            });
+        }
         let kind = |probed: &Option<Probed>| probed.as_ref().map(|probed| probed.result);
         let is_news = |probe: Probe, new: &Option<Probed>| kind(new) != kind(&last[probe.index()]);
         let is_accusation = |probe, new: &Option<Probed>| {
@@ -183,7 +189,8 @@ impl Resolver {
             .any(|(probe, outcome)| outcome.as_ref().map_or(true, |new| is_accusation(probe, new)));
         if is_in_doubt {
             match Box::pin(self.reference(server, &reference.zone, &reference.parent, budget)).await {
-                Ok(again) if matches!(again.statement, Statement::Refers(_)) && again.shows(reference) => {}
+                Ok(again)
+                    if matches!(again.statement, Statement::Refers(_)) && again.shows(reference, false) => {}
                 Ok(_) => return Err(Moved),
                 Err(_) => return Ok(last.clone()),
             }

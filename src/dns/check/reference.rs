@@ -8,7 +8,7 @@ use crate::dns::fault::Fault;
 use crate::dns::resolve::require_authority;
 use crate::dns::transport::{Protocol, Server};
 use crate::dns::wire::{Edns, Query, Reply};
-use crate::referral::{Delegation, EDNS_LIMIT, Host, Method, Name, Source, UDP_LIMIT};
+use crate::referral::{Delegation, EDNS_LIMIT, Family, Host, Name, Source, UDP_LIMIT};
 
 #[derive(Clone, Debug)]
 pub enum Statement {
@@ -25,17 +25,29 @@ pub struct Answer {
     pub statement: Statement,
     /// The reply's length, if it was to the longest name.
     pub octets: Option<usize>,
-    /// Set if TCP failed: the length up to which the server surely left nothing out.
-    pub udp_room: Option<usize>,
+    /// Set if TCP failed: how many more bytes the server could surely have sent.
+    pub udp_spare: Option<usize>,
 }
 
+/// A UDP reply with less room than this may lack a record, however the server compresses.
+const NEARLY_FULL: usize = 64;
+
 impl Answer {
+    pub fn may_lack_glue(&self) -> bool {
+        self.udp_spare.is_some_and(|spare| spare < NEARLY_FULL)
+    }
+
     /// Whether this answer is what a server that holds `known` might send.
-    pub fn shows(&self, known: &Delegation) -> bool {
+    pub fn shows(&self, known: &Delegation, known_may_lack_glue: bool) -> bool {
         let (Statement::Refers(sent) | Statement::Serves(sent)) = &self.statement else { return false };
-        let did_not_fit = |room| known.size(Method::Dnssec).is_some_and(|size| size > room);
-        sent.same_records(known)
-            || self.udp_room.is_some_and(did_not_fit) && sent.is_part_of(known) && sent.ds().eq(known.ds())
+        let Some(spare) = self.udp_spare else { return sent.same_records(known) };
+        let missing: usize = known.glue_not_in(sent).map(|glue| Family::of(glue.1).record_octets()).sum();
+        let is_new_set =
+            |(name, address)| known.host(name).is_some_and(|host| !host.has(Family::of(address)));
+        sent.names().eq(known.names())
+            && sent.ds().eq(known.ds())
+            && (missing == 0 || missing > spare || self.may_lack_glue())
+            && sent.glue_not_in(known).all(|glue| known_may_lack_glue && is_new_set(glue))
     }
 }
 
@@ -65,7 +77,7 @@ impl Resolver {
         Ok(Answer {
             statement: statement.ok_or(Fault::Truncated(address))?,
             octets,
-            udp_room: (protocol == Protocol::Udp).then_some(room),
+            udp_spare: (protocol == Protocol::Udp).then(|| room.saturating_sub(reply.octets)),
         })
     }
 

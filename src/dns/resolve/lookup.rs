@@ -38,7 +38,9 @@ impl Addresses {
                 None => addresses.extend(known.into_iter().flat_map(|host| host.addresses_in(family))),
             }
         }
-        Host::new(name.clone(), Source::Lookup, addresses)
+        let is_known = self.0.iter().all(Option::is_some)
+            || known.is_some_and(|host| host.source != Source::FailedLookup);
+        Host::new(name.clone(), if is_known { Source::Lookup } else { Source::FailedLookup }, addresses)
     }
 }
 
@@ -63,6 +65,11 @@ impl Resolver {
             }
             Arc::default()
         })
+    }
+
+    /// Makes the next lookup of `host` ask again.
+    pub(in crate::dns) fn forget_host(&self, context: &Context, host: &Name) {
+        self.cache.shorten(&context.key(host, Question::Host), Duration::ZERO);
     }
 
     pub(super) fn failure_ttl(&self) -> Duration {

@@ -22,6 +22,10 @@ use crate::referral::Name;
 /// Each takes a socket.
 const PARALLEL_QUERIES: usize = 32;
 
+/// hickory sends a query again this often before it times out, and cannot be told not to. They are
+/// charged to the rate limit afterwards.
+const RETRANSMISSIONS: usize = 2;
+
 #[derive(Debug, thiserror::Error)]
 pub enum UpstreamError {
     #[error("dns.upstream: cannot read the system's resolvers: {0}")]
@@ -68,8 +72,8 @@ impl Upstream {
         let mut builder = TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());
         let options = builder.options_mut();
         options.timeout = settings.timeout;
-        // hickory counts the retries.
-        options.attempts = settings.attempts as usize - 1;
+        // Retries are ours, so that they pass the rate limit.
+        options.attempts = 0;
         options.use_hosts_file = ResolveHosts::Never;
         options.cache_size = 0;
         options.num_concurrent_reqs = 1;
@@ -107,8 +111,18 @@ impl Resolver {
         budget: &Budget,
     ) -> Result<(Option<Vec<IpAddr>>, Duration), Fault> {
         let _slot = budget.queue(upstream.slots.acquire()).await;
-        self.transport.admit_foreign_query(upstream.first, budget).await?;
-        Ok(match upstream.resolver.lookup(to_hickory(name), kind).await {
+        let mut result = Err(NetError::Timeout);
+        for _ in 0..self.settings().attempts {
+            self.transport.admit_foreign_query(upstream.first, budget).await?;
+            result = upstream.resolver.lookup(to_hickory(name), kind).await;
+            if !matches!(result, Err(NetError::Timeout)) {
+                break;
+            }
+            for _ in 0..RETRANSMISSIONS {
+                self.transport.admit_foreign_query(upstream.first, budget).await?;
+            }
+        }
+        Ok(match result {
             Ok(found) => {
                 let records = found.answers().iter().filter(|record| record.record_type() == kind);
                 let addresses = records.filter_map(|record| record.data.ip_addr()).collect();

@@ -60,10 +60,22 @@ impl Resolver {
         if !glueless.is_empty() {
             let lookups =
                 stream::iter(0..glueless.len()).map(|index| self.server_addresses(trail, glueless[index]));
-            for result in lookups.buffer_unordered(PARALLEL_LOOKUPS).collect::<Vec<_>>().await {
-                match result {
-                    Ok(found) => addresses.extend(found),
-                    Err(other) => fault = Some(fault.unwrap_or(Fault::NoAddress).or_worse(other)),
+            let mut lookups = lookups.buffer_unordered(PARALLEL_LOOKUPS);
+            // One hopeless lookup must not use up the time that the servers already known need.
+            let patience = trail.context.budget.elapse(self.settings().zone_timeout / 3);
+            tokio::pin!(patience);
+            loop {
+                tokio::select! {
+                    biased;
+                    result = lookups.next() => match result {
+                        Some(Ok(found)) => addresses.extend(found),
+                        Some(Err(other)) => fault = Some(fault.unwrap_or(Fault::NoAddress).or_worse(other)),
+                        None => break,
+                    },
+                    () = &mut patience, if !addresses.is_empty() => {
+                        fault.get_or_insert(Fault::NoAddress);
+                        break;
+                    }
                 }
             }
         }

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::lab::{Lab, TIMEOUT, Watched, check_many, kid, many_kids};
-use crate::dns::Reason;
+use super::lab::{Action, Lab, TIMEOUT, Watched, check_many, kid, many_kids};
+use crate::dns::{Ask, Probe, Reason};
+use crate::keyword::Keyword;
 use crate::referral::Measure;
 
 #[tokio::test]
@@ -13,9 +14,7 @@ async fn the_rate_limit_holds_over_udp_and_tcp_together_and_is_no_timeout() {
     // Each server gets about 100 queries, which takes well over this.
     lab.settings.zone_timeout = Duration::from_secs(1);
     let zones = check_many(&lab.resolver(), 50, &[Measure::Delegation03, Measure::Probes]).await;
-    assert!(
-        zones.iter().all(|zone| zone.size() == 351 && zone.probe(crate::dns::Probe::Udp512) == "1 complete")
-    );
+    assert!(zones.iter().all(|zone| zone.size() == 351 && zone.probe(Probe::Udp512) == "1 complete"));
     for server in lab.parents() {
         let seen = server.seen.lock();
         assert!(seen.len() > 60 && seen.iter().any(|query| query.tcp) && seen.iter().any(|query| !query.tcp));
@@ -74,4 +73,36 @@ async fn a_dead_parent_is_asked_again_when_it_returns() {
     tokio::time::sleep(TIMEOUT * 2).await;
     assert_eq!(zone.round().await.size(), 351);
     assert!(!zone.has("tcp_unavailable"));
+}
+
+#[tokio::test]
+async fn zones_that_a_server_ignores_do_not_get_it_held_dead_for_others() {
+    let mut lab = Lab::new(&many_kids(2)).await;
+    lab.settings.timeout = TIMEOUT / 2;
+    lab.server(5).serve(&[("z0.test", &kid("z0.test", 2))]);
+    lab.server(5)
+        .script(|_, reply| if reply.metadata.authoritative { Action::Reply } else { Action::Ignore });
+    let resolver = lab.resolver();
+    let [mut served, mut ignored] =
+        ["z0.test", "z1.test"].map(|zone| Watched::new(&resolver, zone, &[Measure::AllAddresses]));
+    served.round().await;
+    for _ in 0..3 {
+        assert!(ignored.round().await.has("child_unreachable"));
+    }
+    assert!(!served.round().await.has("child_unreachable"));
+}
+
+#[tokio::test]
+async fn every_probe_is_sent_once_udp_is_back() {
+    let lab = Lab::new(&kid("kid.test", 2)).await;
+    lab.parents()
+        .iter()
+        .for_each(|server| server.script(|seen, _| if seen.tcp { Action::Reply } else { Action::Ignore }));
+    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Probes]);
+    zone.check(Ask::All).await;
+    assert_eq!(zone.check(Ask::All).await.probe(Probe::Dnssec1232), "2 no_answer");
+    lab.parents().iter().for_each(|server| server.behave());
+    tokio::time::sleep(TIMEOUT * 2).await;
+    zone.check(Ask::All).await;
+    assert!(Probe::all().all(|probe| zone.probe(probe) == "2 complete"));
 }

@@ -103,3 +103,35 @@ async fn a_dead_child_or_host_never_fails_a_check_even_at_the_deadline() {
     [4, 5].into_iter().for_each(|server| lab.server(server).fall_silent());
     assert_eq!(lab.check("kid.test").await.size(), 351 + 28);
 }
+
+#[tokio::test]
+async fn a_lookup_that_never_succeeded_does_not_claim_a_missing_family() {
+    let lab = Lab::new(OUTSIDE).await;
+    lab.server(4).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
+    let zone = lab.check("kid.test").await;
+    assert!(zone.has("unresolved_nameserver") && !zone.has("no_ipv4") && !zone.has("no_ipv6"));
+}
+
+#[tokio::test]
+async fn a_hopeless_lookup_of_one_parent_server_leaves_time_for_the_others() {
+    let mut lab =
+        Lab::new("mid.test NS ns.isp.example\nmid.test NS ns.mid.test\nns.mid.test A 127.0.0.6").await;
+    (lab.settings.timeout, lab.settings.zone_timeout) = (Duration::from_secs(60), Duration::from_secs(3));
+    lab.server(4).fall_silent();
+    lab.server(6).serve(&[("mid.test", &kid("kid.mid.test", 2))]);
+    assert_eq!(lab.check("kid.mid.test").await.size(), 351);
+}
+
+#[tokio::test]
+async fn child_servers_that_differ_do_not_flap_when_one_misses_a_round() {
+    let lab =
+        Lab::new(&format!("{}kid.test NS b.kid.test\nb.kid.test A 127.0.0.6", kid("kid.test", 1))).await;
+    let child = |count| format!("{}kid.test NS b.kid.test\nb.kid.test A 127.0.0.6", kid("kid.test", count));
+    lab.server(5).serve(&[("kid.test", &child(1))]);
+    lab.server(6).serve(&[("kid.test", &child(2))]);
+    let mut zone = lab.check("kid.test").await;
+    let before = zone.figures().report;
+    lab.server(6).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
+    assert_eq!(zone.round().await.figures().report, before);
+    assert!(zone.has("child_ns_differ"));
+}

@@ -152,3 +152,77 @@ async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
         (Some(Reason::NotDelegated), None)
     );
 }
+
+#[tokio::test]
+async fn a_stale_server_with_a_cut_above_the_zone_is_outweighed() {
+    let lab = Lab::new(&kid("kid.mid.test", 2)).await;
+    lab.server(6).serve(&[("mid.test", "")]);
+    let mut zone = lab.watch("kid.mid.test");
+    // So that every round walks again, and the stale server can win.
+    lab.server(2).tamper(|_, reply| reply.authorities.iter_mut().for_each(|record| record.ttl = 0));
+    lab.server(3).tamper(|_, reply| reply.authorities.iter_mut().for_each(|record| record.ttl = 0));
+    zone.round().await;
+    for stale in [2, 3] {
+        lab.serve_test(&kid("kid.mid.test", 2));
+        lab.server(stale).serve_test("mid.test NS ns.mid.test\nns.mid.test A 127.0.0.6", &[]);
+        tokio::time::sleep(Duration::from_millis(1050)).await;
+        for _ in 0..3 {
+            assert_eq!((zone.round().await.size(), zone.status.change_count), (351, 0));
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_udp_only_parent_that_drops_other_glue_each_time_makes_no_change() {
+    let lab = Lab::new(&kid("kid.test", 20)).await;
+    for server in lab.parents() {
+        (*server.overflow.lock(), *server.tcp.lock()) = (Overflow::DropGlue, Tcp::HangsUp);
+    }
+    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    for round in 0..6 {
+        lab.parents()
+            .iter()
+            .for_each(|server| server.tamper(move |_, reply| reply.additionals.rotate_left(round * 7)));
+        assert_eq!(zone.round().await.status.change_count, 0);
+        assert!(!zone.has("parent_servers_disagree"));
+    }
+    assert_eq!(zone.by(Method::Full), Some(271 + 20 * 62));
+}
+
+#[tokio::test]
+async fn new_signatures_on_one_server_do_not_discard_a_silent_ones_version() {
+    let signed = |octets| format!("{}kid.test RRSIG {octets}", kid("kid.test", 2));
+    let lab = Lab::new(&signed(90)).await;
+    lab.server(3).serve_test(&kid("kid.test", 3), &[]);
+    let mut zone = lab.check("kid.test").await;
+    lab.server(2).serve_test(&signed(95), &[]);
+    lab.server(3).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
+    assert_eq!((zone.round().await.size(), zone.status.change_count), (369, 0));
+}
+
+#[tokio::test]
+async fn a_deletion_shows_even_if_the_server_last_asked_is_down() {
+    for down in [2, 3] {
+        let lab = Lab::new(&kid("kid.test", 2)).await;
+        let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
+        zone.round().await;
+        zone.round().await;
+        lab.serve_test("");
+        lab.server(down).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
+        assert_eq!(zone.round().await.reason(), Some(Reason::NotDelegated));
+    }
+}
+
+#[tokio::test]
+async fn the_glue_of_a_stand_in_is_fetched_each_round() {
+    let lab = Lab::new("").await;
+    let serve = |more: &str| {
+        let child = format!("kid.test NS n00.kid.test\nn00.kid.test A 127.0.0.2\n{more}");
+        lab.parents().iter().for_each(|server| server.serve_test(&child, &[("kid.test", &child)]));
+    };
+    serve("");
+    let mut zone = lab.watch("kid.test");
+    assert_eq!(zone.round().await.size(), 271 + 18 + 16);
+    serve("n00.kid.test AAAA 2001:db8::1");
+    assert_eq!((zone.round().await.size(), zone.status.change_count), (271 + 18 + 44, 1));
+}

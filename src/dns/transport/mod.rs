@@ -194,7 +194,7 @@ impl Transport {
     ) -> Result<Reply, Fault> {
         let address = server.address.ip();
         if server.is_resting(protocol) {
-            return Err(Fault::Timeout(address));
+            return Err(Fault::Resting(address));
         }
         budget.spend_query()?;
         let (sent, result) = match protocol {
@@ -208,7 +208,9 @@ impl Transport {
                 Reply::decode(&message).ok_or(Fault::Malformed { address, octets: message.len() })
             }
             Err(io::ErrorKind::TimedOut) => {
-                server.note_timeout(protocol, sent, &self.settings);
+                if !(budget.expects_silence && server.has_replied()) {
+                    server.note_timeout(protocol, sent, &self.settings);
+                }
                 Err(Fault::Timeout(address))
             }
             Err(io::ErrorKind::UnexpectedEof) => Err(Fault::Closed(address)),
@@ -218,7 +220,7 @@ impl Transport {
 
     /// The time of sending, unless the server is held to be dead.
     fn admit(&self, server: &Server, protocol: Protocol) -> Result<Instant, Fault> {
-        server.admit(protocol, &self.settings).then(Instant::now).ok_or(Fault::Timeout(server.address.ip()))
+        server.admit(protocol, &self.settings).then(Instant::now).ok_or(Fault::Resting(server.address.ip()))
     }
 
     async fn over_udp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
@@ -238,9 +240,13 @@ impl Transport {
         let started = self.admit(server, Protocol::Tcp)?;
         // Connect first, or queries would take their turns meanwhile and then leave all at once.
         let mut dial = self.dial(server, budget).await;
-        if self.settings.gap().is_some() && tcp::connection(&dial).is_ok() {
+        for _ in 0..2 {
+            let Ok(connection) = tcp::connection(&dial) else { break };
             server.turn(self.settings.gap(), budget, async {}).await;
-            // A long queue outlasts an idle connection.
+            if connection.is_open() {
+                break;
+            }
+            // It closed during the wait, so the turn is void.
             dial = self.dial(server, budget).await;
         }
         let connection = match tcp::connection(&dial) {

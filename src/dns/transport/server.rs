@@ -97,6 +97,10 @@ impl Server {
         }
     }
 
+    pub fn has_replied(&self) -> bool {
+        self.health.lock().has_replied
+    }
+
     pub fn is_resting(&self, protocol: Protocol) -> bool {
         self.health.lock().silence[protocol as usize].retry.is_some_and(|(at, _)| Instant::now() < at)
     }

@@ -114,7 +114,7 @@ impl Connection {
         Ok(Self { requests, sent: AtomicU64::new(0), replies })
     }
 
-    fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         !self.requests.is_closed()
     }
 
