@@ -285,3 +285,42 @@ tests:
               summary: The exporter at e:10512 refused its new config.
               description: It runs on the old one, and will not start again until the file is mended.
               runbook: docs/runbook.md#dnsreferralexporterreloadfailed
+
+  - name: a pod that leaves discovery keeps its size alert, and counts as down
+    interval: 1m
+    input_series:
+      - series: 'dns_referral_size_bytes{job="dns-referral-exporter", instance="e:10512", zone="a.test", method="delegation03"}'
+        values: 600x9 stale
+      - series: 'up{job="dns-referral-exporter", instance="e:10512"}'
+        values: 1x9 stale _x19 1x60
+      - series: 'dns_referral_exporter_build_info{job="dns-referral-exporter", instance="e:10512", version="1"}'
+        values: 1x9 stale _x19 1x60
+      - series: 'dns_referral_check_success{job="dns-referral-exporter", instance="e:10512", zone="a.test"}'
+        values: 1x9 stale _x19 0x60
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="DNSReferralAbove512"}', value: 1}
+          - {labels: '{alertname="DNSReferralExporterDown"}', value: 1}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 85m
+        exp_samples:
+          - {labels: '{alertname="DNSReferralAbove512"}', value: 1}
+
+  - name: near 512 follows what the zone's next server would take
+    interval: 1m
+    input_series:
+      - series: 'dns_referral_size_bytes{job="dns-referral-exporter", instance="e:10512", zone="fits.test", method="delegation03"}'
+        values: 486x40
+      - series: 'dns_referral_next_nameserver_bytes{job="dns-referral-exporter", instance="e:10512", zone="fits.test"}'
+        values: 26x40
+      - series: 'dns_referral_size_bytes{job="dns-referral-exporter", instance="e:10512", zone="full.test", method="delegation03"}'
+        values: 487x40
+      - series: 'dns_referral_next_nameserver_bytes{job="dns-referral-exporter", instance="e:10512", zone="full.test"}'
+        values: 26x40
+    promql_expr_test:
+      - expr: count by (zone) (ALERTS{alertname="DNSReferralNear512", alertstate="firing"})
+        eval_time: 35m
+        exp_samples:
+          - {labels: '{zone="full.test"}', value: 1}

@@ -6,6 +6,7 @@ from parts import BYTES, EXPORTERS, FLEET_UID, ZONE_UID, board, graph, link_colu
 
 ZONES = f'{EXPORTERS}, zone=~"$zone"'
 SIZE = f'dns_referral_size_bytes{{{ZONES}, method="delegation03"}}'
+NEAR = f"{SIZE} <= 512 > on (job, instance, zone) group_left 512 - dns_referral_next_nameserver_bytes{{{ZONES}}}"
 
 
 def count(series: str) -> str:
@@ -40,7 +41,7 @@ def build() -> dashboard.Dashboard:
     made.with_row(dashboard.Row("Zones, by delegation03"))
     for title, description, expr, colour in [
         ("OK", "Zones with a referral of up to 512 bytes.", with_verdict("ok"), "green"),
-        ("Near 512", "OK zones with no room for one more server.", count(f"{SIZE} > 494 <= 512"), "yellow"),
+        ("Near 512", "OK zones with no room for one more server.", count(NEAR), "yellow"),
         ("Large", "Zones with a referral of 513 to 1232 bytes.", with_verdict("large"), "orange"),
         ("Too large", "Zones with a referral above 1232 bytes.", with_verdict("too_large"), "red"),
         ("Failing", "Zones whose last check failed.", count(f"dns_referral_check_failure{{{ZONES}}}"), "red"),

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
+use std::sync::Arc;
 
 use futures_util::{FutureExt, StreamExt, stream};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -88,7 +89,11 @@ fn select(config: Config, args: &CheckArgs) -> Vec<Zone> {
     args.zones.iter().map(|name| Zone { name: name.clone(), settings: settings(name) }).collect()
 }
 
-async fn check(resolver: &Resolver, zone: Zone, args: &CheckArgs) -> Result<Dossier, Error> {
+async fn check(resolver: &Resolver, mut zone: Zone, args: &CheckArgs) -> Result<Dossier, Error> {
+    // A report for a person always leads with the verdict that gives the exit status.
+    if !args.json && !zone.settings.measures.contains(Measure::Delegation03) {
+        Arc::make_mut(&mut zone.settings).measures.set(Measure::Delegation03, true);
+    }
     let mut request = zone.request(if args.one_server { Ask::Rotate } else { Ask::All });
     // The exit status needs it, whether or not it is shown.
     request.measures.set(Measure::Delegation03, true);

@@ -9,20 +9,28 @@ pub const MAX_DEPTH: usize = 32;
 /// The parser needs about 130 bytes for each.
 const MAX_VALUES: usize = 16_000_000;
 
-/// Replaces no-break spaces where YAML needs a space, as in text that was copied from a web page.
+/// Replaces no-break and other wide spaces where they touch YAML's own marks, as in text that was
+/// copied from a web page. Those inside a value stay.
 pub fn mend_spaces(text: String) -> String {
-    if !text.contains('\u{a0}') {
+    let is_space = |c: char| c != '\n' && c.is_whitespace();
+    let is_odd = |c: char| !c.is_ascii() && c.is_whitespace();
+    if text.is_ascii() || !text.contains(is_odd) {
         return text;
     }
-    let mut is_structural = true;
-    let mend = |c| {
-        if c == '\u{a0}' && is_structural {
-            return ' ';
-        }
-        is_structural = matches!(c, '\n' | '-' | ':' | ',') || c == ' ' && is_structural;
-        c
-    };
-    text.chars().map(mend).collect()
+    let (mut mended, mut rest) = (String::with_capacity(text.len()), text.as_str());
+    while let Some(start) = rest.find(is_space) {
+        let (before, run) = rest.split_at(start);
+        rest = run.trim_start_matches(is_space);
+        mended.push_str(before);
+        let is_structural = mended.is_empty()
+            || rest.is_empty()
+            || mended.ends_with(['\n', '-', ':', ',', '[', '{'])
+            || rest.starts_with(['\n', '#', ',', ']', '}']);
+        mended.extend(
+            run[..run.len() - rest.len()].chars().map(|c| if is_structural && is_odd(c) { ' ' } else { c }),
+        );
+    }
+    mended + rest
 }
 
 pub fn screen(text: &str) -> Result<(), Problem> {
@@ -40,6 +48,7 @@ pub fn screen(text: &str) -> Result<(), Problem> {
             return refuse(format!("it has the control character U+{:04X}; remove it", u32::from(c)));
         }
         let (mut quote, mut last, mut starts_value) = (None, b' ', true);
+        let mut in_anchor_or_tag = false;
         for byte in line.bytes() {
             match byte {
                 _ if quote.is_some() => quote = quote.filter(|&quote| quote != byte),
@@ -50,10 +59,11 @@ pub fn screen(text: &str) -> Result<(), Problem> {
                 _ => {}
             }
             if !byte.is_ascii_whitespace() {
+                in_anchor_or_tag |= starts_value && matches!(byte, b'&' | b'!');
                 values += usize::from(quote.is_none() && (starts_value || matches!(byte, b':' | b',')));
                 starts_value =
                     matches!(byte, b'[' | b'{' | b',' | b':' | b'?') || byte == b'-' && starts_value;
-            } else if !last.is_ascii_whitespace() {
+            } else if std::mem::take(&mut in_anchor_or_tag) {
                 // After an anchor or a tag, the value is still to come.
                 starts_value = true;
             }

@@ -65,6 +65,8 @@ fn files_as_people_save_them_give_the_clean_result() {
         CLEAN.replace("example.com", "ｅｘａｍｐｌｅ。ｃｏｍ").into(),
         format!("{CLEAN}  - {{name: BÜCHER.example., interval: 300s}}\n").into(),
         merged.into(),
+        CLEAN.replace("example.com", "\"example.com\"\u{a0}# main").replace("- b", "-\u{3000}b").into(),
+        CLEAN.replace("{team: dns}", "{\u{202f}team: dns, none: null}\u{a0}").into(),
     ];
     for variant in variants {
         assert_eq!(load(variant.clone()), Ok(load(CLEAN).unwrap()), "{}", String::from_utf8_lossy(&variant));
@@ -76,6 +78,14 @@ fn label_values_are_kept_as_written() {
     let config = load("- {name: a.test, labels: {a: 1.10, b: 007, c: true, d: 0x1F}}").unwrap();
     let values: Vec<_> = config.zones[0].settings.labels.iter().map(|label| label.1.as_str()).collect();
     assert_eq!(values, ["1.10", "007", "true", "0x1F"]);
+}
+
+#[test]
+fn text_inside_a_value_is_not_taken_for_yaml() {
+    let entries: String = (0..40)
+        .map(|n| format!("- {{name: z{n}.test, labels: {{site: bij 's-Gravendeel\u{a0}Oost}}}}\n"))
+        .collect();
+    assert_eq!(load(entries).unwrap().zones[39].settings.labels[0].1, "bij 's-Gravendeel\u{a0}Oost");
 }
 
 #[test]

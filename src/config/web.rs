@@ -229,7 +229,10 @@ fn tls(section: Item<'_>, folder: &Path, on_read: OnRead<'_>) -> Result<Option<A
     let mut config = builder.with_single_cert(cert.certificates()?, private_key).map_err(|error| {
         Problem::new(
             Place::Node(key.item.node.id),
-            format!("the key and the certificate cannot be used together: {error}"),
+            match error {
+            rustls::Error::InvalidCertificate(_) => format!("the certificate is not valid X.509 version 3; issue it again with a subjectAltName: {error}"),
+            _ => format!("the key and the certificate cannot be used together: {error}"),
+        },
         )
     })?;
     config.alpn_protocols = vec![b"http/1.1".to_vec()];

@@ -152,8 +152,8 @@ fn labels(item: Item<'_>) -> Result<BTreeMap<String, String>, Problem> {
             Value::Text(text) if key.len().max(text.len()) > MAX_LABEL_BYTES => {
                 return refuse(&format!("or its value is longer than the limit of {MAX_LABEL_BYTES} bytes"));
             }
-            // To Prometheus, an empty label is no label.
-            Value::Text(text) if text.is_empty() => {}
+            // To Prometheus, an empty label is no label. The others are YAML's words for empty.
+            Value::Text(text) if matches!(text.as_str(), "" | "~" | "null") => {}
             Value::Text(text) => drop(labels.insert(key.to_owned(), text.clone())),
             _ => return Err(field.value().expected("text in quotes")),
         }

@@ -95,6 +95,11 @@ pub const FAMILIES: &[Family] = &[
         source: Source::Figures(|figures, out| out.add(&[], figures.report.nameservers.into())),
     },
     Family {
+        name: "dns_referral_next_nameserver_bytes",
+        help: "What one more name server, named like the present ones, would add to the referral.",
+        source: Source::Figures(|figures, out| out.add(&[], figures.report.next_server_bytes.into())),
+    },
+    Family {
         name: "dns_referral_glue_records",
         help: "Glue records in the delegation.",
         source: Source::Figures(|figures, out| {

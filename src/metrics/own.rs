@@ -1,9 +1,14 @@
 //! The exporter's metrics about itself.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
 use prometheus::core::Collector;
 use prometheus::{Gauge, Histogram, HistogramOpts, IntCounter, Opts, Registry, TextEncoder};
 
 use crate::clock::Time;
+use crate::watch::Snapshot;
 
 const PREFIX: &str = "dns_referral_exporter";
 const DURATION_BUCKETS: [f64; 11] = [0.005, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 120.0];
@@ -16,6 +21,7 @@ pub struct OwnMetrics {
     zones_pending: Gauge,
     schedule_lag: Gauge,
     reload_successful: Gauge,
+    is_config_good: AtomicBool,
     reload_time: Gauge,
 }
 
@@ -50,18 +56,19 @@ impl OwnMetrics {
             )?,
             reload_successful: gauge(
                 "config_last_reload_successful",
-                "Whether the last load of the config succeeded.",
+                "Whether the last load of the config and web config succeeded.",
             )?,
             reload_time: gauge(
                 "config_last_reload_success_timestamp_seconds",
                 "When the config was last loaded.",
             )?,
+            is_config_good: AtomicBool::new(true),
             registry,
         })
     }
 
     pub fn note_reload(&self, succeeded: bool) {
-        self.reload_successful.set(succeeded.into());
+        self.is_config_good.store(succeeded, Relaxed);
         if succeeded {
             self.reload_time.set(Time::now().since_epoch().as_secs_f64());
         }
@@ -69,9 +76,11 @@ impl OwnMetrics {
 
     pub fn render(
         &self,
-        snapshot: &crate::watch::Snapshot,
-        lag: std::time::Duration,
+        snapshot: &Snapshot,
+        lag: Duration,
+        is_web_config_good: bool,
     ) -> prometheus::Result<String> {
+        self.reload_successful.set((self.is_config_good.load(Relaxed) && is_web_config_good).into());
         self.zones.set(snapshot.len() as f64);
         self.zones_pending.set(snapshot.pending() as f64);
         self.schedule_lag.set(lag.as_secs_f64());

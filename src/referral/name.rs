@@ -129,8 +129,10 @@ impl Name {
             if index > 0 {
                 text.push('.');
             }
-            for &octet in label {
-                if is_plain(octet) {
+            for (at, &octet) in label.iter().enumerate() {
+                if is_plain(octet)
+                    && !(octet == b'/' && starts_a_path(label, at, index, self.labels().count()))
+                {
                     text.push(char::from(octet));
                 } else {
                     text.push('\\');
@@ -154,6 +156,13 @@ impl Name {
 /// Whether an octet is written as itself.
 pub(super) fn is_plain(octet: u8) -> bool {
     octet.is_ascii_alphanumeric() || matches!(octet, b'-' | b'_' | b'/')
+}
+
+/// Whether a slash at `at` in label `index` of `labels` reads as in `example.com/index.html`, rather
+/// than as in RFC 2317's `ns.0/25.2.0.192.in-addr.arpa`.
+pub(super) fn starts_a_path(label: &[u8], at: usize, index: usize, labels: usize) -> bool {
+    let follows_digit = label[..at].last().is_some_and(u8::is_ascii_digit);
+    index + 1 == labels || index > 0 && !follows_digit
 }
 
 fn suffixes(mut wire: &[u8]) -> impl Iterator<Item = &[u8]> {

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::str::FromStr;
 
 use super::Name;
-use super::name::is_plain;
+use super::name::{is_plain, starts_a_path};
 
 /// Longer than any valid name, even one that is all escapes or decomposed Unicode.
 const MAX_TEXT: usize = 2048;
@@ -49,9 +49,10 @@ impl FromStr for Name {
             return Ok(Self::root());
         }
         let labels = text.split(is_dot).map(read_label).collect::<Result<Vec<_>, _>>()?;
-        // RFC 2317 puts a slash in the first labels of reverse zones. In the last, it starts a path.
-        if labels.last().is_some_and(|last| last.contains(&b'/')) && !text.contains('\\') {
-            return Err(NameError::Url);
+        for (index, label) in text.split(is_dot).map(str::as_bytes).enumerate() {
+            if (0..label.len()).any(|at| label[at] == b'/' && starts_a_path(label, at, index, labels.len())) {
+                return Err(NameError::Url);
+            }
         }
         Self::from_labels(labels.iter().map(Vec::as_slice))
     }

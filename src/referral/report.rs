@@ -68,6 +68,7 @@ pub(crate) struct Report {
     pub respsize: Option<Respsize>,
     pub findings: Set<Finding>,
     pub nameservers: u32,
+    pub next_server_bytes: u16,
     glue_records: [u32; 2],
 }
 
@@ -81,6 +82,7 @@ impl Report {
                 .then(|| Respsize::new(Some(&delegation.zone), delegation.names())),
             findings: delegation.findings(),
             nameservers: delegation.hosts.len() as u32,
+            next_server_bytes: delegation.next_server_bytes() as u16,
             glue_records: [Family::V4, Family::V6].map(glue),
         };
         report.include(delegation, measures);

@@ -1,7 +1,7 @@
 //! What still fits in 512 bytes.
 
 use super::counter::{POINTER, RECORD_FIELDS};
-use super::{Content, Delegation, Family, Host, Method, Scope, UDP_LIMIT};
+use super::{Content, Delegation, Family, Host, Method, Name, Scope, UDP_LIMIT};
 
 /// The room under 512 bytes by `delegation03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -13,14 +13,25 @@ pub(crate) struct Headroom {
 }
 
 impl Delegation {
+    /// What the dearest NS record adds to the others. A provider that puts each server in a domain of
+    /// its own makes the next one cost far more than a label.
+    pub(crate) fn next_server_bytes(&self) -> usize {
+        let mut uses = foldhash::HashMap::<&[u8], usize>::default();
+        self.names()
+            .chain([&self.zone])
+            .flat_map(Name::suffixes)
+            .for_each(|suffix| *uses.entry(suffix).or_default() += 1);
+        let cost = |name: &Name| {
+            let shared = name.suffixes().skip(1).find(|suffix| uses.get(suffix) > Some(&1));
+            name.octets() - shared.map_or(0, |suffix| suffix.len() - POINTER)
+        };
+        POINTER + RECORD_FIELDS + self.names().map(cost).max().unwrap_or(0)
+    }
+
     /// `None` if the referral is over the limit.
     pub(crate) fn headroom(&self) -> Option<Headroom> {
         let spare_bytes = UDP_LIMIT.checked_sub(self.size(Method::Delegation03)?)?;
-        // The middle one of the first labels, in front of a suffix that is there already.
-        let mut labels: Vec<_> =
-            self.names().filter_map(|name| name.labels().next().map(<[u8]>::len)).collect();
-        labels.sort_unstable();
-        let next_server_bytes = POINTER + RECORD_FIELDS + 1 + labels.get(labels.len() / 2)? + POINTER;
+        let next_server_bytes = self.next_server_bytes();
         Some(Headroom {
             spare_bytes,
             next_server_bytes,

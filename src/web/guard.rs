@@ -34,6 +34,8 @@ pub struct Guard {
 struct State {
     rules: Arc<Rules>,
     files: Vec<(PathBuf, Stamp)>,
+    /// Why the files as they are now are not in force.
+    error: Option<String>,
 }
 
 #[derive(Default)]
@@ -48,7 +50,15 @@ impl Guard {
         let mut files = Vec::new();
         let config = path.as_deref().map(|path| load(path, &mut files)).transpose()?.unwrap_or_default();
         let rules = Arc::new(Rules { config, ..Rules::default() });
-        Ok(Self { path, state: Mutex::new(State { rules, files }), hashing: Arc::new(Semaphore::new(1)) })
+        Ok(Self {
+            path,
+            state: Mutex::new(State { rules, files, error: None }),
+            hashing: Arc::new(Semaphore::new(1)),
+        })
+    }
+
+    pub fn error(&self) -> Option<String> {
+        self.state.lock().error.clone()
     }
 
     pub fn has_tls(&self) -> bool {
@@ -63,21 +73,23 @@ impl Guard {
             && state.files.iter().any(|(path, last)| stamp(path) != *last)
         {
             let old = &state.rules.config;
-            match load(path, &mut state.files) {
+            state.error = match load(path, &mut state.files) {
                 // A file that is being rewritten is empty for a moment, and must not open the door.
                 Ok(new)
                     if new.tls.is_some() != old.tls.is_some()
                         || new.users.is_empty() && !old.users.is_empty() =>
                 {
-                    tracing::error!(
-                        "Turning TLS on or off, or basic auth off, takes a restart; the old web config stays"
-                    );
+                    Some("turning TLS on or off, or basic auth off, takes a restart".into())
                 }
                 Ok(config) => {
                     state.rules = Arc::new(Rules { config, ..Rules::default() });
-                    tracing::info!("Web config reloaded");
+                    None
                 }
-                Err(error) => tracing::error!(error = error.to_string(), "Bad web config; the old one stays"),
+                Err(error) => Some(error.to_string()),
+            };
+            match &state.error {
+                None => tracing::info!("Web config reloaded"),
+                Some(error) => tracing::error!(error, "Web config refused; the old one stays"),
             }
         }
         state.rules.clone()

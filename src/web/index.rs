@@ -22,7 +22,8 @@ keywords! {
         Large = "large",
         Failing = "failing",
         Ok = "ok",
-        Pending = "pending",
+        /// Not checked yet, or no size is measured.
+        Unknown = "unknown",
     }
 }
 
@@ -66,8 +67,8 @@ fn standings(status: &Status, size: Option<usize>) -> impl Iterator<Item = Stand
     let by_size = match size.map(Verdict::of) {
         Some(Verdict::TooLarge) => Some(Standing::TooLarge),
         Some(Verdict::Large) => Some(Standing::Large),
-        None if status.last_check.is_none() => Some(Standing::Pending),
-        _ => status.failure.is_none().then_some(Standing::Ok),
+        Some(Verdict::Ok) => status.failure.is_none().then_some(Standing::Ok),
+        None => status.failure.is_none().then_some(Standing::Unknown),
     };
     by_size.into_iter().chain(status.failure.as_ref().map(|_| Standing::Failing))
 }
@@ -134,7 +135,7 @@ fn row(status: &Status, standing: Standing, now: Time) -> Row {
         Standing::TooLarge | Standing::Failing => Tone::Bad,
         Standing::Large => Tone::Warning,
         Standing::Ok => Tone::Good,
-        Standing::Pending => Tone::Plain,
+        Standing::Unknown => Tone::Plain,
     };
     Row {
         zone: status.zone.name.clone(),

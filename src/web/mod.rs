@@ -27,14 +27,14 @@ pub struct Site {
     exporter: Arc<Exporter>,
     guard: Guard,
     telemetry_path: Arc<str>,
-    probe_slots: Option<Semaphore>,
+    probe_slots: Option<probe::Slots>,
     /// Pages search for advice and sort the list. One at a time keeps a core free for scrapes.
     page_slot: Arc<Semaphore>,
 }
 
 impl Site {
     pub fn new(exporter: Arc<Exporter>, guard: Guard, telemetry_path: String, enable_probe: bool) -> Self {
-        let probe_slots = enable_probe.then(|| Semaphore::new(probe::SLOTS));
+        let probe_slots = enable_probe.then(probe::Slots::new);
         Self {
             exporter,
             guard,
@@ -66,12 +66,19 @@ impl Site {
         };
         match (path, &request.method) {
             ("/-/reload", &Method::POST | &Method::PUT) => match self.exporter.reload().await {
-                Ok(()) => reply::text(StatusCode::OK, "Reloaded"),
+                Ok(()) => match self.guard.error() {
+                    None => reply::text(StatusCode::OK, "Reloaded"),
+                    Some(error) => reply::failure(format!(
+                        "the zones were reloaded, but the old web config stays: {error}"
+                    )),
+                },
                 Err(error) => reply::failure(format!("the old config keeps running: {error}")),
             },
             ("/-/reload", _) => only("POST, PUT"),
             (_, method) if method != Method::GET && method != Method::HEAD => only("GET, HEAD"),
-            _ if path == &*self.telemetry_path => scrape::respond(&self.exporter, &request.headers),
+            _ if path == &*self.telemetry_path => {
+                scrape::respond(&self.exporter, self.guard.error().is_none(), &request.headers)
+            }
             ("/-/healthy" | "/-/ready", _) if watcher.is_running() => reply::text(StatusCode::OK, "OK"),
             ("/-/healthy" | "/-/ready", _) => {
                 reply::text(StatusCode::SERVICE_UNAVAILABLE, "the scheduler has stopped")

@@ -1,45 +1,71 @@
 //! `/probe?target=ZONE`: one check on request, for Prometheus's service discovery.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::http::request::Parts;
 use hyper::{HeaderMap, StatusCode};
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::{Instant, timeout_at};
 
 use super::reply::{self, Response};
 use super::{parameter, scrape};
 use crate::clock::Time;
 use crate::config::{ROOT_HAS_NO_PARENT, Zone};
+use crate::dns::Ask;
 use crate::metrics::ZoneSeries;
 use crate::referral::Name;
 use crate::watch::{Snapshot, Status, Watcher};
 
-/// Probes in flight. They have slots of their own, and few: since the queue of each server's rate
-/// limit is fair, this also bounds how long a watched zone waits behind them.
-pub const SLOTS: usize = 8;
+/// Probe requests, running or waiting. It is half of the HTTP connections, so scrapes keep the rest.
+const ADMITTED: usize = 96;
+/// Probes in flight under one parent. The queue of each server's rate limit is fair, so this bounds
+/// how long a watched zone waits behind them; and a dead parent holds up only its own.
+const PER_PARENT: usize = 8;
 const LONGEST: Duration = Duration::from_secs(120);
 /// Left for the response to reach Prometheus.
 const MARGIN: Duration = Duration::from_millis(500);
 
-pub async fn respond(watcher: &Watcher, slots: &Semaphore, request: &Parts) -> Response {
+pub struct Slots {
+    admitted: Semaphore,
+    /// Parents share these by a hash of their name.
+    by_parent: [Semaphore; 64],
+    hasher: RandomState,
+}
+
+impl Slots {
+    pub fn new() -> Self {
+        let by_parent = std::array::from_fn(|_| Semaphore::new(PER_PARENT));
+        Self { admitted: Semaphore::new(ADMITTED), by_parent, hasher: RandomState::new() }
+    }
+
+    async fn take(&self, zone: &Zone, until: Instant) -> Option<[SemaphorePermit<'_>; 2]> {
+        let admitted = self.admitted.try_acquire().ok()?;
+        let queue =
+            &self.by_parent[self.hasher.hash_one(zone.likely_parent()) as usize % self.by_parent.len()];
+        Some([admitted, timeout_at(until, queue.acquire()).await.ok()?.ok()?])
+    }
+}
+
+pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Response {
     let (name, time) = match target(request).and_then(|name| Ok((name, time_allowed(&request.headers)?))) {
         Ok(valid) => valid,
         Err(message) => return reply::text(StatusCode::BAD_REQUEST, message),
     };
+    let listed = watcher.snapshot().find(&name).map(|status| status.zone.settings.clone());
+    let zone = Zone { name, settings: listed.unwrap_or_else(|| watcher.defaults()) };
     let start = Instant::now();
     // With less than half its time left, a check would blame the parent for our own queue.
-    let Ok(_slot) = timeout_at(start + time / 2, slots.acquire()).await else {
+    let Some(_slots) = slots.take(&zone, start + time / 2).await else {
         return reply::text(
             StatusCode::SERVICE_UNAVAILABLE,
             "too many probes at once; scrape less often, or list the zones in the config",
         );
     };
-    let listed = watcher.snapshot().find(&name).map(|status| status.zone.settings.clone());
-    let zone = Zone { name, settings: listed.unwrap_or_else(|| watcher.defaults()) };
     let resolver = watcher.resolver();
-    let mut check = zone.request(resolver.settings().ask);
+    // With no memory of earlier rounds, only asking all gives the largest version.
+    let mut check = zone.request(Ask::All);
     check.deadline = Some(start + time);
     let (status, _) = Status::pending(zone.clone()).check(&resolver, &check).await;
     scrape::exposition(ZoneSeries::new(Snapshot::new([Arc::new(status)]), Time::now()), &request.headers)

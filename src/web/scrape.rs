@@ -16,9 +16,9 @@ use crate::clock::Time;
 use crate::metrics::{CONTENT_TYPE, ZoneSeries};
 use crate::watch::Exporter;
 
-pub fn respond(exporter: &Exporter, headers: &HeaderMap) -> Response {
+pub fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &HeaderMap) -> Response {
     let snapshot = exporter.watcher.snapshot();
-    match exporter.metrics.render(&snapshot, exporter.watcher.lag()) {
+    match exporter.metrics.render(&snapshot, exporter.watcher.lag(), is_web_config_good) {
         Ok(own) => exposition(std::iter::once(own).chain(ZoneSeries::new(snapshot, Time::now())), headers),
         Err(error) => reply::failure(error),
     }

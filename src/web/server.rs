@@ -25,8 +25,7 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a client may leave a response unread.
 const STALL: Duration = Duration::from_secs(30);
 
-/// Ordered by which connection to close first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 enum Activity {
     /// No whole request has come since this time.
     Idle(Instant),
@@ -109,13 +108,16 @@ impl Server {
     }
 
     fn evict(&self) {
-        // A client that has stopped reading ranks with the idle ones, by its age.
-        let rank = |connection: &Connection| match *connection.activity.lock() {
-            Activity::Sending(since) if since.elapsed() > Duration::from_secs(1) => Activity::Idle(since),
-            activity => activity,
-        };
         let mut connections = self.connections.lock();
-        let victim = connections.iter().min_by_key(|(_, connection)| rank(connection)).map(|(&id, _)| id);
+        let activities: Vec<_> =
+            connections.iter().map(|(&id, connection)| (id, *connection.activity.lock())).collect();
+        // Idle connections go first if they are the crowd. If they are few, they may be scrapes that just arrived.
+        let idle = activities.iter().filter(|(_, activity)| matches!(activity, Activity::Idle(_))).count();
+        let rank = |activity| match activity {
+            Activity::Idle(since) => (false, since),
+            Activity::Sending(since) | Activity::Handling(since) => (idle > CONNECTIONS / 4, since),
+        };
+        let victim = activities.into_iter().min_by_key(|&(_, activity)| rank(activity)).map(|(id, _)| id);
         victim.and_then(|id| connections.remove(&id)).inspect(|connection| connection.evicted.notify_one());
     }
 

@@ -113,6 +113,7 @@ fn probe_checks_any_zone_within_the_scrape_timeout() {
             .text()
             .contains("size_bytes{zone=\"example\",method=\"delegation03\"} 323")
     );
+    assert!(demo.get("/probe?target=lagging.example").text().contains("parent_servers_disagree"));
     for bad in ["/probe", "/probe?target=.", "/probe?target=a..b"] {
         assert_eq!(demo.get(bad).status, 400);
     }

@@ -93,6 +93,6 @@ def test_promtool_accepts_the_configs_and_passes_the_rule_tests():
 def test_every_alert_has_a_runbook_section_and_a_case_that_fires():
     runbook = (ROOT / "docs/runbook.md").read_text()
     tests = yaml.safe_load(RULES.with_name("rules_test.yml").read_text())["tests"]
-    fired = {case["alertname"] for test in tests for case in test["alert_rule_test"] if case.get("exp_alerts")}
+    fired = {case["alertname"] for test in tests for case in test.get("alert_rule_test", []) if case.get("exp_alerts")}
     names = set(re.findall(r"- alert: (\w+)", RULES.read_text()))
     assert names == fired == set(re.findall(r"(?m)^## (DNSReferral\w+)$", runbook))

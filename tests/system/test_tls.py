@@ -38,9 +38,9 @@ def serve(folder, running):
     def start(tls=None, **more):
         demo = running(Daemon(folder, "demo", "--web.config.file", web_config(folder, tls, **more)))
 
-        def curl(*options, ca="ca", show="%{http_code}"):
+        def curl(*options, ca="ca", path="/metrics", show="%{http_code}"):
             command = ["curl", "-s", "--noproxy", "*", "-o", "/dev/null", "-w", show, "--cacert", f"{ca}.crt", *options]
-            url = f"https://{demo.address}/metrics"
+            url = f"https://{demo.address}{path}"
             return subprocess.run([*command, url], cwd=folder, capture_output=True, text=True, check=False).stdout
 
         return curl
@@ -52,7 +52,7 @@ def test_a_renewed_certificate_is_picked_up_and_a_broken_one_is_not(folder, serv
     curl = serve()
     assert (curl(), curl(ca="other")) == ("200", "000")
     (folder / "server.key").write_text((folder / "client.key").read_text())
-    assert curl() == "200"
+    assert (curl(), curl("-X", "POST", path="/-/reload")) == ("200", "500")
     certify(folder, "server", "other")
     assert (curl(), curl(ca="other")) == ("000", "200")
 

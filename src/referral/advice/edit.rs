@@ -25,9 +25,13 @@ impl Edit {
             Self::DropDs(_) => 1,
             Self::Trim(_) => 2,
             Self::Rename(index, name) => {
-                // A name in a third party's domain takes that party's consent.
+                // A name outside the zone may take a third party's consent, or two parties'.
                 let stays = name.parent().is_some_and(|domain| today.hosts[*index].name.is_within(&domain));
-                if stays || today.scope(name) == Scope::InDomain { 3 } else { 7 }
+                match today.scope(name) {
+                    Scope::InDomain => 3,
+                    _ if stays => 9,
+                    _ => 12,
+                }
             }
             Self::Remove(_) => 8,
         }
@@ -149,8 +153,11 @@ pub(super) fn gathering_places(today: &Delegation) -> Vec<Name> {
     used.sort_by_key(|(domain, hosts)| (std::cmp::Reverse(*hosts), domain.octets()));
     let is_own = |domain: &Name| today.scope(domain) == Scope::InDomain;
     let (own, foreign): (Vec<_>, Vec<_>) = used.into_iter().map(|used| used.0).partition(is_own);
-    let own = own.into_iter().next().or(today.zone.child(b"ns").ok());
-    let mut places: Vec<_> = foreign.into_iter().take(2).chain(own).chain([today.zone.clone()]).collect();
+    // In a TLD, short names are for sale. `nic` is by custom the registry's own.
+    let is_tld = today.parent.is_root();
+    let own = own.into_iter().next().or(today.zone.child(if is_tld { b"nic" } else { b"ns" }).ok());
+    let apex = (!is_tld).then(|| today.zone.clone());
+    let mut places: Vec<_> = foreign.into_iter().take(2).chain(own).chain(apex).collect();
     places.dedup();
     places
 }

@@ -75,6 +75,20 @@ fn headroom_and_the_longest_name_that_fits() {
 }
 
 #[test]
+fn the_next_server_costs_what_the_dearest_one_does() {
+    let next = |hosts: &[&str]| delegation("kid.test", hosts).next_server_bytes();
+    assert_eq!(next(&["ns1.provider.example", "ns2.provider.example"]), 12 + 4 + 2);
+    assert_eq!(next(&["ns1.provider.example", "ns2.provider.example", "ns-1.cloud-11.invalid"]), 12 + 23);
+}
+
+#[test]
+fn a_providers_names_are_touched_last_and_a_tlds_go_under_nic() {
+    let hosts = |count| (1..=count).map(|n| dual(format!("ns-1024.{}-{n}.example", "cloud".repeat(5))));
+    assert!(advise(&delegation("kid.test", hosts(5)))[0].0.ends_with("kid.test."));
+    assert!(advise(&delegation("tld", hosts(4)))[0].0.ends_with("a.nic.tld."));
+}
+
+#[test]
 fn glue_follows_the_priorities_of_respsize() {
     let hosts = [
         "a.isp.test 192.0.2.1".to_owned(),

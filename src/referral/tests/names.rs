@@ -32,6 +32,7 @@ fn what_is_not_a_name_is_refused_with_the_cause() {
         ("..", NameError::EmptyLabel),
         ("https://example.com", NameError::Url),
         ("example.com/", NameError::Url),
+        ("example.com/index.html", NameError::Url),
         ("hostmaster@example.com", NameError::Email),
         ("192.0.2.0/24", NameError::Address),
         ("2001:db8::1", NameError::Address),
