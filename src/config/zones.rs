@@ -1,9 +1,11 @@
 //! The list of zones.
 
+use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
-use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
+
+use foldhash::{HashMap, HashMapExt};
 
 use super::error::{Place, Problem, quote};
 use super::values::Item;

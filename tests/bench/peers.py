@@ -20,7 +20,10 @@ use Zonemaster::Engine;
 my ($address, $first, @zones) = @ARGV;
 Zonemaster::Engine::Recursor->remove_fake_addresses('.');
 Zonemaster::Engine::Recursor->add_fake_addresses('.', {'a.root-servers.net' => [$address]});
-sub size { map { $_->args->{size} // () } Zonemaster::Engine->test_method('Delegation', 'delegation03', Zonemaster::Engine->zone(shift)) }
+sub size {
+    my $zone = Zonemaster::Engine->zone(shift);
+    map { $_->args->{size} // () } Zonemaster::Engine->test_method('Delegation', 'delegation03', $zone);
+}
 size($first);
 my @before = times;
 my @sizes = map { size($_) } @zones;

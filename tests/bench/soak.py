@@ -45,9 +45,8 @@ def verify(text: str, listed: range, generation: int) -> int:
 
 def hang_up(port: int, chance: random.Random) -> None:
     with socket.create_connection(("127.0.0.1", port), timeout=30) as scraper:
-        scraper.sendall(
-            f"GET /metrics HTTP/1.1\r\nHost: x\r\nAccept-Encoding: {chance.choice(['gzip', 'identity'])}\r\n\r\n".encode()
-        )
+        encoding = chance.choice(["gzip", "identity"])
+        scraper.sendall(f"GET /metrics HTTP/1.1\r\nHost: x\r\nAccept-Encoding: {encoding}\r\n\r\n".encode())
         scraper.makefile("rb").read(chance.randrange(300_000))
 
 

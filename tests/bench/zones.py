@@ -44,7 +44,7 @@ def provider_addresses(tld: str) -> str:
 
 
 def size(number: int) -> int:
-    """By delegation03, counted by hand: header and question, NS records, and two addresses unless the hosts are outside."""
+    """By delegation03: header and question, NS records, and two addresses unless the hosts are outside."""
     if number % 5 == 0:
         return 271 + 2 * 18 + 44
     return 271 + 37 + 3 * 18 if number // 5 % PROVIDERS % 2 else 271 + 30 + 3 * 18 + 44
