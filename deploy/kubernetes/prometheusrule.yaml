@@ -20,7 +20,11 @@ spec:
               (
                 zone:dns_referral_size_bytes:over_limit and on (job, zone) dns_referral_check_success == 0
                 or zone:dns_referral_size_bytes:over_limit
-                  and on (job, instance) (up == 0 or dns_referral_exporter_zones_pending > 0)
+                  and on (job, instance) (
+                    up == 0
+                    or dns_referral_exporter_zones_pending > 0
+                    or last_over_time(dns_referral_exporter_build_info[1h]) unless on (job, instance) up
+                  )
               )
               unless on (job, zone, method) dns_referral_size_bytes{method=~"delegation03|dnssec"}
               unless on (job, zone) dns_referral_check_failure{reason="not_delegated"}
@@ -59,9 +63,12 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferraldnssecabove1232
 
-        # A server named like ns3, in a domain that is there already, takes 18 bytes.
+        # No room for a server named like the present ones, or for the 18 bytes of one named like ns3.
         - alert: DNSReferralNear512
-          expr: dns_referral_size_bytes{method="delegation03"} > 512 - 18 <= 512
+          expr: |
+            dns_referral_size_bytes{method="delegation03"} > 512 - 18 <= 512
+            or dns_referral_size_bytes{method="delegation03"} <= 512
+              > on (job, instance, zone) group_left 512 - dns_referral_next_nameserver_bytes
           for: 30m
           labels:
             severity: info
@@ -150,6 +157,7 @@ spec:
           expr: |
             up{job="dns-referral-exporter"} == 0
             or up == 0 and on (job, instance) last_over_time(dns_referral_exporter_build_info[1d])
+            or max without (version) (last_over_time(dns_referral_exporter_build_info[1h])) unless on (job, instance) up
           for: 10m
           labels:
             severity: warning
