@@ -51,9 +51,11 @@ def test_sizes_equal_a_second_encoder_and_the_servers_own_reply(parent, tmp_path
 
     for (zone, hosts), report in zip(zones.items(), check(write_config(tmp_path, list(zones))), strict=True):
         got = sizes(report)
+        in_domain = [host for host in hosts if host.endswith(zone)]
         assert got["delegation03"] == encoded_size(zone, hosts, hosts[:1])
-        assert got["required_glue"] == encoded_size(zone, hosts, [host for host in hosts if host.endswith(zone)])
-        assert got["full"] == encoded_size(zone, hosts, hosts)
+        assert got["required_glue"] == encoded_size(zone, hosts, in_domain)
+        # The other hosts are the parent's own data, under no cut, and BIND does not send that as glue.
+        assert got["full"] == encoded_size(zone, hosts, in_domain if SOFTWARE == "bind" else hosts)
         query = dns.message.make_query(longest_name(zone), "NS", want_dnssec=True)
         sent = len(dns.query.tcp(query, "127.0.0.2", timeout=5).wire)
         # Only NSD compresses as well as can be done.
@@ -64,20 +66,22 @@ def test_sizes_equal_a_second_encoder_and_the_servers_own_reply(parent, tmp_path
 
 def test_a_signed_referral_without_glue_or_tc_is_reported(parent, tmp_path, running):
     """The failure of draft-andrews-dnsop-glue-is-not-optional: DS and RRSIG leave no room for glue."""
-    hosts = [f"nameserver{n}.site{n}.dns.agency.test." for n in range(4)]
-    parent(delegation("agency.test.", hosts) + f"agency.test. {DS}\n", signed=["test."])
+    hosts = [f"servers{n}.site{n}.dns.agency.test." for n in range(4)]
+    # NSD sets TC when no A record fits, but not when no AAAA record does. Knot and BIND set it for both.
+    glue = "".join(f"{host} AAAA 2001:db8::1\n" for host in hosts)
+    parent(delegation("agency.test.", hosts, None) + f"{glue}agency.test. {DS}\n", signed=["test."])
     query = dns.message.make_query(hosts[0], "A", want_dnssec=True, payload=512)
     reply = dns.query.udp(query, "127.0.0.2", timeout=5)
     is_truncated = bool(reply.flags & dns.flags.TC)
     assert not reply.additional
-    assert not is_truncated or SOFTWARE != "nsd"
+    assert is_truncated == (SOFTWARE != "nsd")
 
     daemon = running(Daemon(tmp_path, "--config.file", write_config(tmp_path, ["agency.test"]), "--log.format=json"))
     daemon.settle()
     results = {labels["probe"]: labels["result"] for labels, _ in samples(daemon.metrics(), "probe_servers")}
     assert results["dnssec512"] == ("truncated" if is_truncated else "required_glue_absent")
     logged = [json.loads(line) for line in daemon.log.read_text().splitlines() if "required_glue_absent" in line]
-    assert [(event["server"], event["missing"].count(" A")) for event in logged] == [("127.0.0.2", 8)][is_truncated:]
+    assert [(event["server"], event["missing"].count(" A")) for event in logged] == [("127.0.0.2", 4)][is_truncated:]
 
 
 def test_awkward_names(parent, tmp_path):
