@@ -20,7 +20,7 @@ impl<'a> Ds<'a> {
 
     /// The record as in a zone file.
     pub fn describe(data: &[u8]) -> String {
-        let hex = |octets: &[u8]| octets.iter().map(|octet| format!("{octet:02X}")).collect::<String>();
+        let hex = |octets| data_encoding::HEXUPPER.encode(octets);
         match Ds::read(data) {
             Some(ds) => format!("DS {} {} {} {}", ds.key_tag, ds.algorithm, ds.digest_type, hex(ds.digest)),
             None => format!("DS \\# {} {}", data.len(), hex(data)),

@@ -5,7 +5,6 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use base64::Engine;
 use hyper::HeaderMap;
 use hyper::header::AUTHORIZATION;
 use parking_lot::Mutex;
@@ -129,8 +128,8 @@ fn load(path: &Path, files: &mut Vec<(PathBuf, Stamp)>) -> Result<WebConfig, Err
 /// `user:password`, as RFC 7617 sends it.
 fn basic_credentials(headers: &HeaderMap) -> Option<Vec<u8>> {
     let (scheme, encoded) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    base64::engine::general_purpose::STANDARD
-        .decode(encoded.trim())
+    data_encoding::BASE64
+        .decode(encoded.trim().as_bytes())
         .ok()
         .filter(|_| scheme.eq_ignore_ascii_case("basic"))
 }
