@@ -12,7 +12,7 @@ from pathlib import Path
 from harness import Process, fetch, free_port
 from harness.exporter import BINARY, check, sizes, write_config
 
-RUNS = 7
+ROUNDS = 7
 ZONEMASTER_ZONES = 60
 # One process for all zones, timed from after a first zone, so that start-up is not counted.
 ZONEMASTER = r"""
@@ -48,16 +48,14 @@ def children_cpu() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def ours(config: Path, zones: int) -> tuple[float, float]:
-    """CPU seconds a zone, and zones a second: medians, start-up included."""
-    runs = []
-    for _ in range(RUNS):
-        cpu, start = children_cpu(), time.monotonic()
-        command: list[str | Path] = [BINARY, "check", "--one-server", "--json", "--config.file", config]
+def ours(config: Path, zones: int, runs: int) -> tuple[float, float]:
+    """CPU seconds a zone, and zones a second, start-up included."""
+    command: list[str | Path] = [BINARY, "check", "--one-server", "--json", "--config.file", config]
+    cpu, start = children_cpu(), time.monotonic()
+    for _ in range(runs):
         if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode > 2:
             raise RuntimeError("a check failed")
-        runs.append(((children_cpu() - cpu) / zones, zones / (time.monotonic() - start)))
-    return statistics.median(run[0] for run in runs), statistics.median(run[1] for run in runs)
+    return (children_cpu() - cpu) / (zones * runs), zones * runs / (time.monotonic() - start)
 
 
 def zonemaster(root: Root, folder: Path) -> float:
@@ -74,7 +72,7 @@ def dnsperf(root: Root, folder: Path) -> float:
     """Referrals a second over TCP, for names as long as ours."""
     names = (f"{'x' * (60 - len(tld))}.{('x' * 63 + '.') * 3}{tld}" if len(tld) < 60 else tld for tld in root.tlds)
     (folder / "queries").write_text("".join(f"{name} NS\n" for name in names))
-    command = ["dnsperf", "-m", "tcp", "-D", "-s", root.address, "-d", str(folder / "queries"), "-l", "5", "-q", "256"]
+    command = ["dnsperf", "-m", "tcp", "-D", "-s", root.address, "-d", str(folder / "queries"), "-l", "3", "-q", "256"]
     return float(re.findall(r"Queries per second: +([\d.]+)", subprocess.check_output(command, text=True))[0])
 
 
@@ -97,13 +95,28 @@ def blackbox(root: Root, folder: Path) -> float:
         return (exporter.cpu_seconds() - before) / 1000
 
 
+def one_round(root: Root, folder: Path) -> dict[str, float]:
+    engine = zonemaster(root, folder)
+    least, speed = ours(root.config(folder, measure=["delegation03"]), len(root.tlds), runs=10)
+    most, _ = ours(root.config(folder), len(root.tlds), runs=2)
+    rate = dnsperf(root, folder)
+    return {
+        "Zonemaster Engine, ms of CPU a zone": engine * 1000,
+        "blackbox exporter, ms of CPU a probe": blackbox(root, folder) * 1000,
+        "dnsperf, referrals a second": rate,
+        "delegation03, ms of CPU a zone": least * 1000,
+        "  times less than Zonemaster": engine / least,
+        "  zones a second": speed,
+        "  share of dnsperf's rate": speed / rate,
+        "every measure, ms of CPU a zone": most * 1000,
+        "  times less than Zonemaster's one test": engine / most,
+    }
+
+
 def compare(root: Root, folder: Path) -> None:
-    engine, rate, probe = zonemaster(root, folder), dnsperf(root, folder), blackbox(root, folder)
-    print(f"{len(root.tlds)} TLDs")
-    print(f"  Zonemaster Engine: {engine * 1000:.1f} ms of CPU a zone")
-    print(f"  blackbox exporter: {probe * 1000:.2f} ms of CPU a probe")
-    print(f"  dnsperf:           {rate:,.0f} referrals a second")
-    for title, config in [("delegation03", {"measure": ["delegation03"]}), ("every measure", {})]:
-        cpu, speed = ours(root.config(folder, **config), len(root.tlds))
-        print(f"  check, {title}: {cpu * 1000:.3f} ms of CPU a zone, {engine / cpu:,.0f} times less than Zonemaster;")
-        print(f"    {speed:,.0f} zones a second, {speed / rate:.2f} of dnsperf's rate")
+    """A shared machine's speed drifts, so the programs take turns and each ratio is taken within a round."""
+    rounds = [one_round(root, folder) for _ in range(ROUNDS)]
+    print(f"{f'{len(root.tlds):,} TLDs':42}{'median':>12}{'least':>12}{'most':>12}")
+    for figure in rounds[0]:
+        values = [figures[figure] for figures in rounds]
+        print(f"  {figure:40}" + "".join(f"{pick(values):12,.3f}" for pick in (statistics.median, min, max)))
