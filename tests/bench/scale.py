@@ -31,13 +31,19 @@ def scrape(daemon: Daemon, encoding: str, scrapers: int = 1) -> None:
         raise RuntimeError("a scrape failed")
 
 
+def start_up(folder: Path, config: Path) -> float:
+    start = time.monotonic()
+    with Daemon(folder, "--config.file", config):
+        return time.monotonic() - start
+
+
 def measure(folder: Path, count: int, measures: list[str]) -> dict[str, float]:
     config = write_config(folder, [zones.name(number) for number in range(count)], measure=measures, interval="24h")
-    start = time.monotonic()
+    figures = {"start, s": statistics.median(start_up(folder, config) for _ in range(3))}
     with Daemon(folder, "--config.file", config) as daemon:
-        figures = {"start, s": time.monotonic() - start}
+        start = time.monotonic()
         wait_for("the first pass", lambda: daemon.own("zones_pending") == 0, 900, pause=max(0.05, count / 1e6))
-        figures["first pass, s"] = time.monotonic() - start - figures["start, s"]
+        figures["first pass, s"] = time.monotonic() - start
         figures["scrape, s"] = seconds(lambda: scrape(daemon, "identity"))
         figures["gzip scrape, s"] = seconds(lambda: scrape(daemon, "gzip"))
         scrape(daemon, "gzip", scrapers=4)
