@@ -12,7 +12,7 @@ use crate::referral::{Measures, Name};
 /// Any name that is accepted displays as text that gives the same name.
 pub fn name(data: &[u8]) {
     if let Ok(name) = String::from_utf8_lossy(data).parse::<Name>() {
-        assert_eq!(name.to_string().parse().as_ref(), Ok(&name));
+        assert_eq!(Name::from_shown(&name.to_string()).as_ref(), Ok(&name));
         assert!(name.longest_descendant().octets() >= 254);
     }
 }

@@ -104,7 +104,7 @@ pub struct CheckArgs {
     pub add_ns: Vec<TypedHost>,
 
     /// Plan to remove this name server; repeatable
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = Name::from_shown)]
     pub remove_ns: Vec<Name>,
 }
 

@@ -219,7 +219,7 @@ impl Serialize for Name {
 impl<'de> Deserialize<'de> for Name {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let name = if deserializer.is_human_readable() {
-            String::deserialize(deserializer)?.parse()
+            Self::from_shown(&String::deserialize(deserializer)?)
         } else {
             Self::from_labels(labels(<&[u8]>::deserialize(deserializer)?))
         };

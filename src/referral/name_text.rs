@@ -58,6 +58,17 @@ impl FromStr for Name {
     }
 }
 
+impl Name {
+    /// Reads a name that may be copied from our own output. There `192.0.2.1` is a name: NS records
+    /// that hold an address by mistake do exist.
+    pub(crate) fn from_shown(text: &str) -> Result<Self, NameError> {
+        match text.parse() {
+            Err(NameError::Address) => format!("{}.", text.trim()).parse().map_err(|_| NameError::Address),
+            other => other,
+        }
+    }
+}
+
 fn refuse_lookalikes(text: &str) -> Result<(), NameError> {
     let address =
         text.split_once('/').filter(|(_, bits)| bits.parse::<u8>().is_ok()).map_or(text, |net| net.0);

@@ -39,7 +39,7 @@ struct Missing<'a> {
 fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a Status, String> {
     let encoded = visit.uri.path().strip_prefix(prefix).unwrap_or_default().trim_end_matches('/');
     let text = percent_encoding::percent_decode_str(encoded).decode_utf8_lossy();
-    let name = text.parse().map_err(|error| format!("That is not a domain name: {error}."))?;
+    let name = Name::from_shown(&text).map_err(|error| format!("That is not a domain name: {error}."))?;
     let status = visit.snapshot.find(&name);
     status
         .map(AsRef::as_ref)

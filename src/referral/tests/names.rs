@@ -48,6 +48,15 @@ fn what_is_not_a_name_is_refused_with_the_cause() {
 }
 
 #[test]
+fn a_name_that_looks_like_an_address_can_be_copied_from_a_report() {
+    let host = name("192.0.2.1.");
+    assert_eq!(host.to_string(), "192.0.2.1");
+    assert_eq!(Name::from_shown("192.0.2.1"), Ok(host));
+    assert_eq!(Name::from_shown("192.0.2.0/24"), Err(NameError::Address));
+    assert_eq!(Name::from_shown("2001:db8::1"), Err(NameError::Address));
+}
+
+#[test]
 fn containment_follows_labels_not_bytes() {
     assert!(name("a.b.test").is_within(&name("b.test")));
     assert!(!name("ab.test").is_within(&name("b.test")));
