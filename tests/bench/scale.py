@@ -2,9 +2,12 @@
 
 import statistics
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
+from typing import TypeVar
 
 from harness import fetch, wait_for
 from harness.exporter import Daemon, write_config
@@ -12,16 +15,27 @@ from harness.exporter import Daemon, write_config
 from . import world, zones
 
 MOST = ["delegation03", "type1", "type2", "required_glue", "full", "dnssec", "observed", "respsize", "probes"]
+ROUNDS = 7
+T = TypeVar("T")
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The median of three runs."""
-    runs = []
-    for _ in range(3):
+def report(figure: str, rounds: list[list[float]]) -> None:
+    """Each round has the short list's value, then the long one's."""
+    short, long = (statistics.median(column) for column in zip(*rounds, strict=True))
+    ratios = sorted(second / first for first, second in rounds)
+    spread = f" ({ratios[0]:.1f}-{ratios[-1]:.1f})" if len(rounds) > 1 else ""
+    print(f"  {figure:20}{short:10.3f}{long:11.3f}{statistics.median(ratios):8.1f}{spread}", flush=True)
+
+
+def take_turns(figure: str, subjects: list[T], work: Callable[[T], object]) -> None:
+    """In turns, so that a machine whose speed drifts still gives fair ratios."""
+
+    def seconds(subject: T) -> float:
         start = time.monotonic()
-        work()
-        runs.append(time.monotonic() - start)
-    return statistics.median(runs)
+        work(subject)
+        return time.monotonic() - start
+
+    report(figure, [[seconds(subject) for subject in subjects] for _ in range(ROUNDS)])
 
 
 def scrape(daemon: Daemon, encoding: str, scrapers: int = 1) -> None:
@@ -31,35 +45,45 @@ def scrape(daemon: Daemon, encoding: str, scrapers: int = 1) -> None:
         raise RuntimeError("a scrape failed")
 
 
-def start_up(folder: Path, config: Path) -> float:
+def start_up(config: Path) -> float:
     start = time.monotonic()
-    with Daemon(folder, "--config.file", config):
+    with Daemon(config.parent, "--config.file", config):
         return time.monotonic() - start
 
 
-def measure(folder: Path, count: int, measures: list[str]) -> dict[str, float]:
-    config = write_config(folder, [zones.name(number) for number in range(count)], measure=measures, interval="24h")
-    figures = {"start, s": statistics.median(start_up(folder, config) for _ in range(3))}
-    with Daemon(folder, "--config.file", config) as daemon:
-        start = time.monotonic()
-        wait_for("the first pass", lambda: daemon.own("zones_pending") == 0, 900, pause=max(0.05, count / 1e6))
-        figures["first pass, s"] = time.monotonic() - start
-        figures["scrape, s"] = seconds(lambda: scrape(daemon, "identity"))
-        figures["gzip scrape, s"] = seconds(lambda: scrape(daemon, "gzip"))
-        scrape(daemon, "gzip", scrapers=4)
-        figures["list page, s"] = seconds(lambda: fetch(daemon.url))
-        figures["peak RSS, MiB"] = daemon.memory_mib("VmHWM")
-        figures["reload, s"] = seconds(daemon.reload)
-        figures["with reloads, MiB"] = daemon.memory_mib("VmHWM")
-        if b"failing <b>0</b>" not in fetch(daemon.url):
-            raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
-    return figures
+def first_pass(daemon: Daemon, count: int) -> float:
+    start = time.monotonic()
+    wait_for("the first pass", lambda: daemon.own("zones_pending") == 0, 900, pause=max(0.05, count / 5e6))
+    return time.monotonic() - start
+
+
+def measure(folder: Path, counts: list[int], measures: list[str]) -> None:
+    configs = [
+        write_config(Path(tempfile.mkdtemp(dir=folder)), names, measure=measures, interval="24h")
+        for names in ([zones.name(number) for number in range(count)] for count in counts)
+    ]
+    report("start, s", [[start_up(config) for config in configs] for _ in range(ROUNDS)])
+    with ExitStack() as running:
+        daemons, passes = [], []
+        for config, count in zip(configs, counts, strict=True):
+            daemons.append(running.enter_context(Daemon(config.parent, "--config.file", config)))
+            passes.append(first_pass(daemons[-1], count))
+        report("first pass, s", [passes])
+        take_turns("scrape, s", daemons, lambda daemon: scrape(daemon, "identity"))
+        take_turns("gzip scrape, s", daemons, lambda daemon: scrape(daemon, "gzip"))
+        take_turns("list page, s", daemons, lambda daemon: fetch(daemon.url))
+        for daemon in daemons:
+            scrape(daemon, "gzip", scrapers=4)
+        report("peak RSS, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
+        take_turns("reload, s", daemons, Daemon.reload)
+        report("with reloads, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
+        for daemon in daemons:
+            if b"failing <b>0</b>" not in fetch(daemon.url):
+                raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
 
 
 def compare(folder: Path) -> None:
     with world.registry(folder, 1_000_000):
         for title, measures, count in [("all but all_addresses", MOST, 100_000), ("delegation03", MOST[:1], 1_000_000)]:
-            small, large = (measure(folder, size, measures) for size in (count // 10, count))
             print(f"{title:22}{count // 10:>10,}{count:>11,}   ratio")
-            for figure in small:
-                print(f"  {figure:20}{small[figure]:10.2f}{large[figure]:11.2f}{large[figure] / small[figure]:8.1f}")
+            measure(folder, [count // 10, count], measures)
