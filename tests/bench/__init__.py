@@ -1,0 +1,2 @@
+# How often the things that are compared take turns.
+ROUNDS = 7

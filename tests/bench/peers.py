@@ -12,7 +12,8 @@ from pathlib import Path
 from harness import Process, fetch, free_port
 from harness.exporter import BINARY, check, sizes, write_config
 
-ROUNDS = 7
+from . import ROUNDS
+
 ZONEMASTER_ZONES = 60
 # One process for all zones, timed from after a first zone, so that start-up is not counted.
 ZONEMASTER = r"""

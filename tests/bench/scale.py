@@ -12,10 +12,9 @@ from typing import TypeVar
 from harness import fetch, wait_for
 from harness.exporter import Daemon, write_config
 
-from . import world, zones
+from . import ROUNDS, world, zones
 
 MOST = ["delegation03", "type1", "type2", "required_glue", "full", "dnssec", "observed", "respsize", "probes"]
-ROUNDS = 7
 T = TypeVar("T")
 
 
