@@ -62,7 +62,7 @@ mod tests {
         for (target, run) in
             [("name", super::name as fn(&[u8])), ("config", super::config), ("reply", super::reply)]
         {
-            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fuzz-seeds").join(target);
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fuzz").join(target);
             let seeds = std::fs::read_dir(folder)
                 .unwrap()
                 .map(|seed| run(&std::fs::read(seed.unwrap().path()).unwrap()));
