@@ -24,6 +24,7 @@ dns:
   port: 53
   ipv4: true
   ipv6: true  # a host without IPv6 needs no change here
+  source_addresses: []  # to send from: at most one of each family
   timeout: 2s  # of one attempt
   attempts: 3
   zone_timeout: 30s  # of one check, not counting waits for the rate limit

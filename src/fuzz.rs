@@ -4,10 +4,11 @@ use std::path::Path;
 
 use crate::config::Config;
 use crate::dns::wire::{Query, Reply};
-use crate::dns::{Statement, hints, interpret};
+use crate::dns::{hints, interpret};
 use crate::present::text::Text;
 use crate::present::{Details, Dossier, json};
 use crate::referral::{Measures, Name};
+use crate::state::Statement;
 
 /// Any name that is accepted displays as text that gives the same name.
 pub fn name(data: &[u8]) {
@@ -39,9 +40,11 @@ pub fn config(data: &[u8]) {
 /// A reply about `kid.test` goes all the way to its reports.
 pub fn reply(data: &[u8]) {
     let (Ok(zone), Ok(parent)) = ("kid.test".parse::<Name>(), "test".parse()) else { return };
-    Query::usual(zone.clone(), hickory_proto::rr::RecordType::NS).is_answered_by(0, data);
-    let statement =
-        Reply::decode(data).map(|reply| interpret(&reply, &zone, &zone, &parent, [127, 0, 0, 1].into()));
+    let query = Query::new(zone.clone(), hickory_proto::rr::RecordType::NS, None);
+    query.is_answered_by(0, data);
+    let reply = Reply::decode(data);
+    reply.as_ref().map(|reply| reply.proves_no_ns(&zone));
+    let statement = reply.map(|reply| interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into()));
     if let Some(Ok(Some(Statement::Refers(sent) | Statement::Serves(sent)))) = statement {
         let dossier =
             Dossier { zone, error: None, today: Some(Details::planned(sent, Measures::all())), plan: None };

@@ -53,9 +53,9 @@ pub(crate) trait Keyword: Copy + 'static {
     }
 }
 
-/// A set of up to 16 keywords of one kind.
+/// A set of up to 32 keywords of one kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Set<K>(u16, std::marker::PhantomData<K>);
+pub(crate) struct Set<K>(u32, std::marker::PhantomData<K>);
 
 impl<K> Default for Set<K> {
     fn default() -> Self {
@@ -65,8 +65,8 @@ impl<K> Default for Set<K> {
 
 impl<K: Keyword> Set<K> {
     pub fn set(&mut self, keyword: K, present: bool) {
-        const { assert!(K::ALL.len() <= 16) };
-        self.0 = self.0 & !(1 << keyword.index()) | u16::from(present) << keyword.index();
+        const { assert!(K::ALL.len() <= 32) };
+        self.0 = self.0 & !(1 << keyword.index()) | u32::from(present) << keyword.index();
     }
 
     pub fn contains(self, keyword: K) -> bool {

@@ -14,6 +14,8 @@ mod keyword;
 mod metrics;
 mod present;
 pub mod referral;
+mod state;
+mod telemetry;
 mod watch;
 mod web;
 

@@ -13,10 +13,10 @@ use super::{Error, Exit};
 use crate::clock::Time;
 use crate::config::{Config, Zone, Zones};
 use crate::dns::{Ask, Resolver};
-use crate::metrics::OwnMetrics;
 use crate::present::text::Summary;
 use crate::present::{Details, Dossier, json};
 use crate::referral::{Delegation, Measure, Scope};
+use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, Status};
 
 pub async fn run(args: CheckArgs, config_file: Option<&Path>, shard: Shard) -> Result<Exit, Error> {

@@ -10,7 +10,7 @@ use super::args::WebArgs;
 use super::output::Output;
 use super::{Error, Exit};
 use crate::config::{Config, Zones};
-use crate::metrics::OwnMetrics;
+use crate::telemetry::OwnMetrics;
 use crate::watch::{Exporter, Plan, Shard, Source};
 use crate::{demo, web};
 

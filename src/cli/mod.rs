@@ -91,6 +91,10 @@ fn run(cli: Cli) -> Result<Exit, Error> {
         cli.log_level.unwrap_or(if is_check { LogLevel::Warn } else { LogLevel::Info }),
         cli.log_format,
     );
+    // Names were read before there was a log.
+    for argument in std::env::args_os().filter_map(|argument| argument.into_string().ok()) {
+        crate::config::warn_of_octal(argument.rsplit('=').next().unwrap_or_default());
+    }
     if cli.command.is_some() && (cli.config_check || cli.web != WebArgs::default()) {
         return Err(Error::Usage("--config.check takes no command, and --web flags go after demo".into()));
     }

@@ -16,6 +16,7 @@ pub const KEYS: &[&str] = &[
     "port",
     "ipv4",
     "ipv6",
+    "source_addresses",
     "timeout",
     "attempts",
     "zone_timeout",
@@ -38,6 +39,7 @@ pub fn read(section: Item<'_>, folder: &Path) -> Result<Settings, Problem> {
             "port" => dns.port = item.integer(1..=u16::MAX)?,
             "ipv4" => dns.ipv4 = item.boolean()?,
             "ipv6" => dns.ipv6 = item.boolean()?,
+            "source_addresses" => dns.source_addresses = source_addresses(item)?,
             "timeout" => dns.timeout = item.duration(SHORTEST)?,
             "attempts" => dns.attempts = item.integer(1..=100)?.into(),
             "zone_timeout" => dns.zone_timeout = item.duration(SHORTEST)?,
@@ -62,9 +64,17 @@ pub fn read(section: Item<'_>, folder: &Path) -> Result<Settings, Problem> {
 
 fn root_hints(item: Item<'_>, folder: &Path) -> Result<Vec<IpAddr>, Problem> {
     let path = folder.join(item.text("the path of a named.root file")?);
-    let text =
-        text::read(&path, MIB).map_err(|problem| item.problem(super::Error::new(&path, "", problem)))?;
+    let text = text::read(&path, MIB).map_err(|problem| item.problem(super::Error::new(&path, problem)))?;
     hints::parse(&text).map_err(|error| item.problem(format!("{}, {error}", path.display())))
+}
+
+fn source_addresses(item: Item<'_>) -> Result<Vec<IpAddr>, Problem> {
+    let addresses: Vec<_> = item.list(|item| Ok(item.address()?.to_canonical()))?;
+    let ipv4 = addresses.iter().filter(|address| address.is_ipv4()).count();
+    if ipv4 > 1 || addresses.len() - ipv4 > 1 {
+        return Err(item.problem("write at most one IPv4 address and one IPv6 address"));
+    }
+    Ok(addresses)
 }
 
 fn upstream(item: Item<'_>) -> Result<Upstream, Problem> {

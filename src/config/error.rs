@@ -3,7 +3,10 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::yaml::NodeId;
+/// A YAML node's position in reading order. serde_yaml gives a line only with an error, so a node's
+/// line is found by reading again and failing at that node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NodeId(pub usize);
 
 /// What is wrong, before its line is known.
 #[derive(Debug)]
@@ -33,12 +36,10 @@ pub struct Error {
 }
 
 impl Error {
-    /// `text` is the file's, for finding the line of a node.
-    pub fn new(file: &Path, text: &str, problem: Problem) -> Self {
+    pub fn new(file: &Path, problem: Problem) -> Self {
         let line = match problem.at {
-            Place::File => None,
             Place::Line(line) => Some(line),
-            Place::Node(node) => super::yaml::line_of(text, node),
+            Place::File | Place::Node(_) => None,
         };
         Self { file: file.into(), line, message: problem.message }
     }

@@ -18,12 +18,14 @@ use std::time::Duration;
 pub use error::Error;
 use error::{Place, Problem};
 use values::Item;
+pub use values::warn_of_octal;
 use yaml::Value;
 pub use zones::ROOT_HAS_NO_PARENT;
 use zones::ZoneList;
 
 use crate::dns::{Ask, PrivateParent, Request, Settings};
 use crate::referral::{Measures, Name};
+use crate::state::{Census, Moment};
 
 const MAX_FILE: u64 = 128 * text::MIB;
 /// Of intervals and timeouts.
@@ -83,8 +85,8 @@ impl Zone {
             parent: self.settings.parent.as_ref(),
             measures: self.settings.measures,
             ask,
-            stale_after: self.settings.stale_after,
-            now: crate::clock::Time::now().seconds(),
+            census: Census::Never,
+            at: Moment { now: crate::clock::Time::now().seconds(), stale_after: self.settings.stale_after },
             deadline: None,
         }
     }
@@ -99,24 +101,20 @@ pub enum Zones {
 
 impl Config {
     pub fn load(path: &Path, zones: Zones) -> Result<Self, Error> {
-        let text = text::read(path, MAX_FILE).map_err(|problem| Error::new(path, "", problem))?;
+        let text = text::read(path, MAX_FILE).map_err(|problem| Error::new(path, problem))?;
         Self::parse(path, text, zones)
     }
 
     /// As if `bytes` were the file at `path`.
     #[cfg(any(test, fuzzing))]
     pub fn from_bytes(path: &Path, bytes: Vec<u8>) -> Result<Self, Error> {
-        Self::parse(
-            path,
-            text::decode(bytes).map_err(|problem| Error::new(path, "", problem))?,
-            Zones::Required,
-        )
+        Self::parse(path, text::decode(bytes).map_err(|problem| Error::new(path, problem))?, Zones::Required)
     }
 
     fn parse(path: &Path, text: String, zones: Zones) -> Result<Self, Error> {
         let text = screen::mend_spaces(text);
         Self::read(&text, path.parent().unwrap_or(path), zones)
-            .map_err(|problem| Error::new(path, &text, problem))
+            .map_err(|problem| yaml::locate(path, &text, problem))
     }
 
     fn read(text: &str, folder: &Path, zones: Zones) -> Result<Self, Problem> {

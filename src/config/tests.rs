@@ -3,6 +3,7 @@ use std::time::Duration;
 
 use super::zones::RESERVED_LABELS;
 use super::{Config, Zones};
+use crate::dns::ParentServer;
 use crate::referral::Measure;
 
 fn load(bytes: impl Into<Vec<u8>>) -> Result<Config, String> {
@@ -127,6 +128,9 @@ fn mistakes_are_refused_with_line_and_cure() {
         ("zones: []\ndns:\n  root_hints: absent.root", 3, "absent.root: cannot be read"),
         ("- name: a.test\n  parent: {name: b.test, servers: [\"::1\"]}", 1, "not below its parent"),
         ("- name: a.test\n  parent: {name: test}", 2, "at least one server"),
+        ("- name: a.test\n  parent: {name: test, servers: [10.0.0.300]}", 2, "an address or a host name"),
+        ("- name: a.test\n  parent: {name: test, servers: [\"ns.test:0\"]}", 2, ":PORT"),
+        ("zones: []\ndns:\n  source_addresses: [10.0.0.1, 10.0.0.2]", 3, "at most one IPv4"),
         ("- name: a.test\n  labels:\n    my-team: x", 3, "not a valid label name"),
         ("- name: a.test\n  labels:\n    __name__: x", 3, "reserved"),
         ("- name: a.test\n  labels:\n    zone: x", 3, "reserved"),
@@ -196,4 +200,23 @@ fn every_label_of_the_exporter_is_reserved() {
     for label in golden.flat_map(|line| line.split([',', '{']).skip(1)) {
         assert!(RESERVED_LABELS.contains(&label.split('=').next().unwrap()), "{label}");
     }
+}
+
+#[test]
+fn a_parents_servers_are_addresses_or_names_with_or_without_a_port() {
+    let text = "- {name: a.test, parent: {name: test, servers: ['::1', '[::1]:54', '10.0.0.1:55', NS.test, 'ns.test:56']}}";
+    let (address, host) = (
+        |text: &str| ParentServer::Address(text.parse().unwrap()),
+        ParentServer::Name("ns.test".parse().unwrap()),
+    );
+    assert_eq!(
+        load(text).unwrap().zones[0].settings.parent.as_ref().unwrap().servers,
+        [
+            (address("10.0.0.1"), Some(55)),
+            (address("::1"), None),
+            (address("::1"), Some(54)),
+            (host.clone(), None),
+            (host, Some(56))
+        ]
+    );
 }

@@ -11,6 +11,15 @@ use crate::referral::Name;
 
 const LONGEST_DURATION: Duration = Duration::from_secs(366 * 86_400);
 
+/// Some cloud APIs print escapes in octal, and the name would silently be another.
+pub fn warn_of_octal(text: &str) {
+    if let Some(meant) = Name::reading_as_octal(text)
+        && let Ok(read) = text.parse::<Name>()
+    {
+        tracing::warn!(%read, %meant, "An escape in a name looks like octal, but \\DDD is decimal; write the name that is meant");
+    }
+}
+
 impl Field {
     pub fn problem(&self, message: impl Into<String>) -> Problem {
         Problem::new(Place::Node(self.key_id), message)
@@ -91,6 +100,7 @@ impl<'a> Item<'a> {
 
     pub fn name(self) -> Result<Name, Problem> {
         let text = self.text("a domain name, in quotes if YAML takes it for something else")?;
+        warn_of_octal(text);
         text.parse().map_err(|error| self.problem(format!("{} is not a domain name: {error}", quote(text))))
     }
 

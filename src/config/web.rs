@@ -75,9 +75,9 @@ pub type OnRead<'a> = &'a mut dyn FnMut(PathBuf);
 impl WebConfig {
     pub fn load(path: &Path, on_read: OnRead<'_>) -> Result<Self, Error> {
         on_read(path.into());
-        let text = text::read(path, MIB).map_err(|problem| Error::new(path, "", problem))?;
+        let text = text::read(path, MIB).map_err(|problem| Error::new(path, problem))?;
         Self::read(&text, path.parent().unwrap_or(path), on_read)
-            .map_err(|problem| Error::new(path, &text, problem))
+            .map_err(|problem| yaml::locate(path, &text, problem))
     }
 
     fn read(text: &str, folder: &Path, on_read: OnRead<'_>) -> Result<Self, Problem> {
@@ -167,8 +167,7 @@ fn tls(section: Item<'_>, folder: &Path, on_read: OnRead<'_>) -> Result<Option<A
             if field.key.ends_with("_file") {
                 let path = folder.join(&text);
                 on_read(path.clone());
-                text =
-                    text::read(&path, MIB).map_err(|problem| item.problem(Error::new(&path, "", problem)))?;
+                text = text::read(&path, MIB).map_err(|problem| item.problem(Error::new(&path, problem)))?;
             }
             match slot.replace(Pem { item, text }) {
                 Some(other) => {

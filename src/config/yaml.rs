@@ -3,10 +3,11 @@
 
 use std::collections::HashSet;
 use std::fmt;
+use std::path::Path;
 
 use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, Visitor};
 
-use super::error::{Place, Problem, quote};
+use super::error::{Error, NodeId, Place, Problem, quote};
 use super::screen::{MAX_DEPTH, blame_tab, screen, too_deep};
 
 /// Roughly the bytes of nodes that may be held at once: all settings, and one zone.
@@ -14,11 +15,6 @@ const MAX_HELD: usize = 8 << 20;
 /// Aliases may make a file this many times larger, on top of `MAX_HELD`.
 const MAX_EXPANSION: usize = 100;
 const NODE_BYTES: usize = 48;
-
-/// A node's position in reading order. serde_yaml gives a line only with an error, so a node's
-/// line is found by reading again and failing at that node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NodeId(usize);
 
 #[derive(Debug)]
 pub struct Node {
@@ -64,7 +60,15 @@ pub fn read(text: &str, on_zone: OnZone<'_>) -> Result<Node, Problem> {
     })
 }
 
-pub fn line_of(text: &str, node: NodeId) -> Option<usize> {
+/// The error for a problem in `text`, the contents of `file`.
+pub fn locate(file: &Path, text: &str, mut problem: Problem) -> Error {
+    if let Place::Node(node) = problem.at {
+        problem.at = line_of(text, node).map_or(Place::File, Place::Line);
+    }
+    Error::new(file, problem)
+}
+
+fn line_of(text: &str, node: NodeId) -> Option<usize> {
     let error = State::new(text, &mut |_| Ok(()), Some(node)).document(text).err()?;
     Some(error.location()?.line())
 }

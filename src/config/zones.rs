@@ -2,16 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::{HashMap, HashMapExt};
 
-use super::error::{Place, Problem, quote};
+use super::error::{NodeId, Place, Problem, quote};
 use super::values::Item;
-use super::yaml::{Node, NodeId, Value};
+use super::yaml::{Node, Value};
 use super::{SHORTEST, Zone, ZoneSettings};
-use crate::dns::PrivateParent;
+use crate::dns::{ParentServer, PrivateParent};
 use crate::referral::{Measures, Name};
 
 const MAX_ZONES: usize = 2_000_000;
@@ -169,11 +170,32 @@ fn parent(item: Item<'_>) -> Result<PrivateParent, Problem> {
     for field in item.fields().map_err(|_| item.expected(FORM))? {
         match field.key.as_str() {
             "name" => name = Some(field.value().name()?),
-            "servers" => servers = field.value().list(Item::address)?,
+            "servers" => servers = field.value().list(parent_server)?,
             _ => return Err(field.unknown(&["name", "servers"])),
         }
     }
     servers.sort_unstable();
     let parent = name.filter(|_| !servers.is_empty()).map(|name| PrivateParent { name, servers });
     parent.ok_or_else(|| item.problem(format!("it needs a name and at least one server; write {FORM}")))
+}
+
+fn parent_server(item: Item<'_>) -> Result<(ParentServer, Option<u16>), Problem> {
+    const WHAT: &str = "an address or a host name, with :PORT if need be, such as 192.0.2.53, \
+                        \"[2001:db8::53]:5353\" or ns1.example.net";
+    let text = item.text(WHAT)?;
+    if let Ok(address) = text.parse() {
+        return Ok((ParentServer::Address(address), None));
+    }
+    let name = |text: &str| {
+        // A mistyped address must not pass for a name.
+        let has_word_last =
+            |name: &Name| name.labels().last().is_some_and(|last| last[0].is_ascii_alphabetic());
+        text.parse().ok().filter(has_word_last).map(ParentServer::Name)
+    };
+    let server = match (text.parse::<SocketAddr>(), text.rsplit_once(':')) {
+        (Ok(socket), _) => Some((ParentServer::Address(socket.ip()), Some(socket.port()))),
+        (_, Some((host, port))) => name(host).zip(port.parse().ok().map(Some)),
+        (_, None) => name(text).map(|name| (name, None)),
+    };
+    server.filter(|server| server.1 != Some(0)).ok_or_else(|| item.expected(WHAT))
 }

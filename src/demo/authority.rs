@@ -60,8 +60,9 @@ impl Zone {
             .iter()
             .filter(|record| record.record_type() == RecordType::NS)
             .map(|record| &record.name);
-        match cuts.filter(|cut| **cut != self.apex && cut.zone_of(name)).min_by_key(|cut| cut.iter().count())
-        {
+        let refers =
+            |cut: &&Name| **cut != self.apex && cut.zone_of(name) && (*cut != name || kind != RecordType::DS);
+        match cuts.filter(refers).min_by_key(|cut| cut.iter().count()) {
             Some(cut) => {
                 reply.authorities.extend(self.at(cut, &[RecordType::NS]));
                 reply
@@ -96,7 +97,9 @@ pub fn answer(zones: &[Zone], query: &Message) -> Message {
     let dnssec_ok = query.edns.as_ref().is_some_and(|edns| edns.flags().dnssec_ok);
     let held = query.queries.first().and_then(|question| {
         let holding = zones.iter().filter(|zone| zone.apex.zone_of(&question.name));
-        Some((holding.max_by_key(|zone| zone.apex.iter().count())?, question))
+        // A DS record is the parent's.
+        let is_childs = |zone: &Zone| question.query_type == RecordType::DS && zone.apex == question.name;
+        Some((holding.max_by_key(|zone| (!is_childs(zone), zone.apex.iter().count()))?, question))
     });
     match held {
         Some((zone, question)) => zone.answer(&question.name, question.query_type, dnssec_ok, &mut reply),

@@ -46,9 +46,23 @@ pub struct Budget {
     check: Arc<Check>,
     queued: Queued,
     metered: bool,
-    /// The same query went unanswered last time. Some servers ignore zones that they do not serve,
-    /// so another timeout is no sign that the server is dead.
+    pub effort: Effort,
+}
+
+/// How hard a query is tried.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// At most; `dns.attempts` may allow fewer.
+    pub attempts: u32,
+    /// It is sent even to a server that is held to be dead.
+    pub insists: bool,
+    /// Some servers ignore certain queries, or zones that they do not serve. A timeout is then no
+    /// sign that a server which answers others is dead.
     pub expects_silence: bool,
+}
+
+impl Effort {
+    pub const USUAL: Self = Self { attempts: u32::MAX, insists: false, expects_silence: false };
 }
 
 #[derive(Default)]
@@ -64,7 +78,7 @@ impl Budget {
     pub fn new() -> Self {
         let queued = Queued::default();
         let check = Check { queues: vec![queued.clone()].into(), ..Check::default() };
-        Self { check: check.into(), queued, metered: true, expects_silence: false }
+        Self { check: check.into(), queued, metered: true, effort: Effort::USUAL }
     }
 
     /// The same budget, for work that several checks wait for: its queueing stops all their clocks.
@@ -78,8 +92,8 @@ impl Budget {
         Self { metered: false, ..self.clone() }
     }
 
-    pub fn expecting_silence(&self, expects_silence: bool) -> Self {
-        Self { expects_silence, ..self.clone() }
+    pub fn trying(&self, effort: Effort) -> Self {
+        Self { effort, ..self.clone() }
     }
 
     pub fn spend_query(&self) -> Result<(), Fault> {

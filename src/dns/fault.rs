@@ -15,6 +15,7 @@ keywords! {
         ParentError = "parent_error",
         AddressDenied = "address_denied",
         LimitExceeded = "limit_exceeded",
+        Intercepted = "intercepted",
     }
 }
 
@@ -28,12 +29,20 @@ pub struct Failure {
 impl Failure {
     /// The servers of `zone` gave nothing usable.
     pub(super) fn at(zone: &Name, fault: &Fault) -> Self {
-        let zone = if zone.is_root() { "the root".to_owned() } else { zone.to_string() };
+        let message = format!("no usable answer from the servers of {}: {fault}", in_words(zone));
+        Self { reason: fault.reason(), message }
+    }
+
+    pub(super) fn not_delegated(parent: &Name, zone: &Name) -> Self {
         Self {
-            reason: fault.reason(),
-            message: format!("no usable answer from the servers of {zone}: {fault}"),
+            reason: Reason::NotDelegated,
+            message: format!("{} has no delegation for {zone}", in_words(parent)),
         }
     }
+}
+
+fn in_words(zone: &Name) -> String {
+    if zone.is_root() { "the root".to_owned() } else { zone.to_string() }
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -42,6 +51,8 @@ pub enum Fault {
     NoAddress,
     #[error("this host has no route to {0}, or that address family is switched off")]
     NoRoute(IpAddr),
+    #[error("{0}, of dns.source_addresses, is not an address of this host")]
+    NoSource(IpAddr),
     #[error("{0} is denied by the address policy; add it to dns.allow_networks if it should be asked")]
     Denied(IpAddr),
     #[error("the check ran out of time")]
@@ -63,6 +74,13 @@ pub enum Fault {
     Lame(IpAddr),
     #[error("{0} truncates its reply, and does not complete it over TCP")]
     Truncated(IpAddr),
+    #[error("{0} answers from the zone itself, and does not tell its NS records")]
+    NoNsSet(IpAddr),
+    #[error(
+        "a resolver answered in place of {0}. If that is so for every zone, this network redirects port 53: \
+         exempt this host from that, or run the exporter on another network"
+    )]
+    Intercepted(IpAddr),
     #[error("it takes more queries, or lookups nested deeper, than one check may use")]
     Limit,
 }
@@ -72,11 +90,15 @@ impl Fault {
         match self {
             Self::Denied(_) => Reason::AddressDenied,
             Self::Limit => Reason::LimitExceeded,
-            Self::Malformed { .. } | Self::Code(..) | Self::Lame(_) | Self::Truncated(_) => {
-                Reason::ParentError
-            }
+            Self::Intercepted(_) => Reason::Intercepted,
+            Self::Malformed { .. }
+            | Self::Code(..)
+            | Self::Lame(_)
+            | Self::Truncated(_)
+            | Self::NoNsSet(_) => Reason::ParentError,
             Self::NoAddress
             | Self::NoRoute(_)
+            | Self::NoSource(_)
             | Self::Deadline
             | Self::Timeout(_)
             | Self::Resting(_)
@@ -90,15 +112,29 @@ impl Fault {
         matches!(self, Self::Deadline | Self::Limit)
     }
 
+    /// Whether no whole reply came, so that the other protocol may do better with the same query.
+    pub fn is_of_the_path(&self) -> bool {
+        !self.is_of_the_check()
+            && !matches!(self, Self::Code(..) | Self::Lame(_) | Self::NoNsSet(_) | Self::Intercepted(_))
+    }
+
+    /// Whether the server is willing, and it takes a fuller question to get the answer.
+    pub fn asks_for_more(&self) -> bool {
+        matches!(self, Self::Truncated(_) | Self::NoNsSet(_))
+    }
+
     /// Of two faults, the one that tells an operator more.
     pub fn or_worse(self, other: Self) -> Self {
         let rank = |fault: &Self| match (fault, fault.reason()) {
             (Self::NoAddress, _) => 0,
             (Self::NoRoute(_), _) => 1,
-            (_, Reason::AddressDenied) => 2,
+            (Self::NoSource(_) | Self::Denied(_), _) => 2,
             (Self::Deadline, _) => 3,
-            (_, Reason::ParentError) => 5,
-            (_, Reason::LimitExceeded) => 6,
+            (Self::Timeout(_), _) => 5,
+            (Self::Truncated(_) | Self::NoNsSet(_), _) => 7,
+            (_, Reason::ParentError) => 6,
+            (_, Reason::LimitExceeded) => 8,
+            (_, Reason::Intercepted) => 9,
             _ => 4,
         };
         if rank(&other) > rank(&self) { other } else { self }

@@ -1,12 +1,13 @@
 //! Everything that talks to name servers.
 //!
-//! `transport` exchanges one query with one address. `resolve` finds parents and host addresses.
-//! `check` uses both to survey one zone's delegation.
+//! `transport` exchanges one query with one address, and `ladder` finds a way of asking that works.
+//! `resolve` finds parents and host addresses. `check` uses them to survey one zone's delegation.
 
 mod budget;
 mod check;
 mod fault;
 pub mod hints;
+mod ladder;
 mod policy;
 mod resolve;
 mod settings;
@@ -15,9 +16,9 @@ pub mod tests;
 mod transport;
 pub mod wire;
 
+pub use check::Request;
 #[cfg(any(test, fuzzing))]
-pub use check::reference::{Statement, interpret};
-pub use check::{Change, Conduct, Memory, Probe, ProbeCounts, ProbeResult, Request, ServerReport};
+pub use check::reference::interpret;
 pub use fault::{Failure, Reason};
 pub use resolve::{Resolver, UpstreamError};
-pub use settings::{Ask, PrivateParent, Settings, Upstream};
+pub use settings::{Ask, ParentServer, PrivateParent, Settings, Upstream};

@@ -20,7 +20,14 @@ keywords! {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct PrivateParent {
     pub name: Name,
-    pub servers: Vec<IpAddr>,
+    /// Each with its port, unless that is `dns.port`.
+    pub servers: Vec<(ParentServer, Option<u16>)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ParentServer {
+    Address(IpAddr),
+    Name(Name),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,6 +45,8 @@ pub struct Settings {
     pub port: u16,
     pub ipv4: bool,
     pub ipv6: bool,
+    /// At most one of each family.
+    pub source_addresses: Vec<IpAddr>,
     pub timeout: Duration,
     pub attempts: u32,
     pub zone_timeout: Duration,
@@ -53,6 +62,11 @@ impl Settings {
     /// The least time between two queries to one address.
     pub fn gap(&self) -> Option<Duration> {
         Duration::try_from_secs_f64(self.queries_per_second.recip()).ok()
+    }
+
+    /// The address to send to `server` from, unless the system is to choose.
+    pub fn source_for(&self, server: IpAddr) -> Option<IpAddr> {
+        self.source_addresses.iter().copied().find(|source| source.is_ipv4() == server.is_ipv4())
     }
 
     /// Settings that reach nothing but loopback, with the given root.
@@ -76,6 +90,7 @@ impl Default for Settings {
             port: 53,
             ipv4: true,
             ipv6: true,
+            source_addresses: Vec::new(),
             timeout: Duration::from_secs(2),
             attempts: 3,
             zone_timeout: Duration::from_secs(30),

@@ -1,9 +1,9 @@
 //! The per-zone metrics: each family's name, help text and samples.
 
 use super::samples::Samples;
-use crate::dns::Probe;
 use crate::keyword::Keyword;
 use crate::referral::{self, Message, Test, Verdict};
+use crate::state::Probe;
 use crate::watch::{Figures, Status};
 
 pub struct Family {

@@ -4,7 +4,6 @@
 //! vectors would hold every series in memory, and confuse label values that concatenate alike.
 
 mod families;
-mod own;
 mod samples;
 #[cfg(test)]
 mod tests;
@@ -12,7 +11,6 @@ mod tests;
 use crate::clock::Time;
 use crate::watch::Snapshot;
 use families::{FAMILIES, Source};
-pub use own::OwnMetrics;
 use samples::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";

@@ -7,12 +7,13 @@ use serde::Serialize;
 
 use super::{Details, Dossier};
 use crate::clock::Time;
-use crate::dns::{Change, Failure, Probe, ProbeResult, ServerReport};
+use crate::dns::Failure;
 use crate::keyword::Keyword;
 use crate::referral::{
     Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, Message, Method, Name, Outcome,
     QuerySize, Report, Respsize, Scope, Sizes, Test, Verdict,
 };
+use crate::state::{Answers, Change, ChildReport, Probe, ProbeResult, ServerReport};
 use crate::watch::Status;
 
 /// Every key of the body is always there, empty where nothing is known.
@@ -59,6 +60,13 @@ struct Nameserver {
     glue: bool,
     ipv4: Vec<IpAddr>,
     ipv6: Vec<IpAddr>,
+    answers: Option<Answers>,
+    /// Only if they are not all alike.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    answers_by_address: BTreeMap<IpAddr, Answers>,
+    /// Only if they are not the glue.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    authoritative_addresses: Option<Vec<IpAddr>>,
 }
 
 #[derive(Serialize)]
@@ -113,7 +121,7 @@ impl<'a> Zone<'a> {
 
     /// For hosts without a zone.
     pub fn respsize_only(hosts: &[Host], table: Respsize) -> Self {
-        let nameservers = hosts.iter().map(|host| nameserver(host, None)).collect();
+        let nameservers = hosts.iter().map(|host| nameserver(host, None, &ChildReport::default())).collect();
         Self {
             body: Body { nameservers, respsize: respsize(Some(table)), ..Body::default() },
             ..Self::default()
@@ -131,7 +139,7 @@ fn body(details: &Details) -> Body<'_> {
     };
     let probes = Probe::all().map(|probe| (probe, details.probes.of(probe).collect::<BTreeMap<_, _>>()));
     let advice = details.advice().suggestions.into_iter().map(|suggestion| Suggestion {
-        nameservers: nameservers(&suggestion.delegation),
+        nameservers: nameservers(&suggestion.delegation, &details.child),
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(&Report::new(&suggestion.delegation, details.measures).sizes),
         change: suggestion.change,
@@ -140,7 +148,7 @@ fn body(details: &Details) -> Body<'_> {
     });
     Body {
         parent: Some(&details.delegation.parent),
-        nameservers: nameservers(&details.delegation),
+        nameservers: nameservers(&details.delegation, &details.child),
         ds: details.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(&report.sizes),
         tests: Test::all().filter_map(test).collect(),
@@ -153,13 +161,25 @@ fn body(details: &Details) -> Body<'_> {
     }
 }
 
-fn nameservers(delegation: &Delegation) -> Vec<Nameserver> {
-    delegation.hosts.iter().map(|host| nameserver(host, Some(delegation.scope(&host.name)))).collect()
+fn nameservers(delegation: &Delegation, child: &ChildReport) -> Vec<Nameserver> {
+    delegation.hosts.iter().map(|host| nameserver(host, Some(delegation.scope(&host.name)), child)).collect()
 }
 
-fn nameserver(host: &Host, scope: Option<Scope>) -> Nameserver {
+fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> Nameserver {
     let [ipv4, ipv6] = [Family::V4, Family::V6].map(|family| host.addresses_in(family).collect());
-    Nameserver { name: host.name.clone(), scope, glue: !host.glue().is_empty(), ipv4, ipv6 }
+    let answers = child.of(host);
+    let is_mixed = child.by_address(host).any(|asked| Some(asked.1) != answers);
+    let own = child.stale_glue.iter().find(|own| own.name == host.name);
+    Nameserver {
+        name: host.name.clone(),
+        scope,
+        glue: !host.glue().is_empty(),
+        ipv4,
+        ipv6,
+        answers,
+        answers_by_address: child.by_address(host).filter(|_| is_mixed).collect(),
+        authoritative_addresses: own.map(|own| own.addresses.clone()),
+    }
 }
 
 fn sizes(sizes: &Sizes) -> BTreeMap<Method, Size> {

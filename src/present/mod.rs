@@ -6,8 +6,9 @@ pub mod table;
 pub mod text;
 
 use crate::clock::Time;
-use crate::dns::{Failure, Memory, ProbeCounts, ServerReport};
+use crate::dns::Failure;
 use crate::referral::{Advice, Delegation, Measure, Measures, Method, Name, Report, Verdict};
+use crate::state::{ChildReport, Memory, ProbeCounts, ServerReport};
 use crate::watch::Status;
 
 /// Everything that is known about one zone.
@@ -28,13 +29,14 @@ pub struct Details {
     pub report: Report,
     pub probes: ProbeCounts,
     pub servers: Vec<ServerReport>,
+    pub child: ChildReport,
 }
 
 impl Dossier {
     pub fn new(status: &Status, memory: &Memory, now: Time) -> Self {
         let today = status.figures_at(now).zip(memory.delegation()).map(|(figures, delegation)| {
             let weight = |version: &Delegation| version.size(Method::Delegation03);
-            let others = memory.delegations().skip(1).filter(|other| weight(other) > weight(&delegation));
+            let others = memory.delegations().filter(|other| weight(other) > weight(&delegation));
             Details {
                 heavier: others.max_by_key(|other| weight(other)).map(|other| other.into_owned()),
                 delegation: delegation.into_owned(),
@@ -42,6 +44,7 @@ impl Dossier {
                 report: figures.report,
                 probes: figures.probes,
                 servers: memory.server_reports(),
+                child: memory.child.report(),
             }
         });
         Self { zone: status.zone.name.clone(), error: status.failure.as_deref().cloned(), today, plan: None }
@@ -76,6 +79,7 @@ impl Details {
             report,
             probes: ProbeCounts::default(),
             servers: Vec::new(),
+            child: ChildReport::default(),
         }
     }
 

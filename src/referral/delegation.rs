@@ -201,14 +201,6 @@ impl Delegation {
         })
     }
 
-    /// Adds the glue that `other` has for these hosts.
-    pub(crate) fn absorb_glue(&mut self, other: &Self) {
-        for host in &mut self.hosts {
-            let more = other.host(&host.name).map_or(&[][..], Host::glue);
-            *host = Host::new(host.name.clone(), Source::Glue, [host.glue(), more].concat());
-        }
-    }
-
     pub(crate) fn ds(&self) -> impl Iterator<Item = &[u8]> {
         self.security.iter().filter_map(|record| match record {
             Security::Ds(data) => Some(data.as_slice()),
@@ -223,11 +215,6 @@ impl Delegation {
     /// Whether NS, glue and DS are the same. Signatures and looked-up addresses do not count.
     pub(crate) fn same_records(&self, other: &Self) -> bool {
         self.names().eq(other.names()) && self.glue().eq(other.glue()) && self.ds().eq(other.ds())
-    }
-
-    /// Whether this is `whole` with, at most, some of its glue left out. DS records are not compared.
-    pub(crate) fn is_part_of(&self, whole: &Self) -> bool {
-        self.names().eq(whole.names()) && self.glue_not_in(whole).next().is_none()
     }
 }
 

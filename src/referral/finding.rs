@@ -18,6 +18,10 @@ keywords! {
         TcpUnavailable = "tcp_unavailable",
         ChildNsDiffer = "child_ns_differ",
         ChildUnreachable = "child_unreachable",
+        LongNamesRefused = "long_names_refused",
+        DelegationMissing = "delegation_missing",
+        LameNameserver = "lame_nameserver",
+        GlueDiffers = "glue_differs",
     }
 }
 
@@ -51,6 +55,17 @@ impl Finding {
             }
             Self::ChildNsDiffer => "The zone's own NS records differ from those at the parent.",
             Self::ChildUnreachable => "None of the zone's own servers answered for it.",
+            Self::LongNamesRefused => {
+                "A parent server refers only for shorter names, so resolvers that send it a long one fail there."
+            }
+            Self::DelegationMissing => {
+                "A parent server hosts this zone, but the parent zone has no NS records for it. It fails to \
+                 resolve through any other server, and with DNSSEC validation. Add the delegation."
+            }
+            Self::LameNameserver => {
+                "A delegated server does not answer for the zone, so resolvers lose time on it. Mend or remove it."
+            }
+            Self::GlueDiffers => "A host's glue is not its own addresses. Update the glue at the parent.",
         }
     }
 }

@@ -30,7 +30,7 @@ pub enum NameError {
     Address,
     #[error("it contains {0:?}; write one name, with letters, digits, '-', '_' and '/'")]
     Character(char),
-    #[error("it has a bad escape; write \\DDD with three decimal digits, up to 255")]
+    #[error("it has a bad escape; write \\DDD with three decimal (not octal) digits, up to 255")]
     Escape,
     #[error("it is not a valid internationalized name; write it in its xn-- form")]
     Idna,
@@ -66,6 +66,21 @@ impl Name {
             Err(NameError::Address) => format!("{}.", text.trim()).parse().map_err(|_| NameError::Address),
             other => other,
         }
+    }
+
+    /// What `text` would be if its escapes were octal, if they look so: each stands for punctuation
+    /// that way, and one stands in decimal for something that nobody would escape or use.
+    pub(crate) fn reading_as_octal(text: &str) -> Option<Self> {
+        let (start, escapes) = text.split_once('\\')?;
+        let (mut in_decimal, mut is_unlikely) = (start.to_owned(), false);
+        for piece in escapes.split('\\') {
+            let (digits, rest) = piece.split_at_checked(3)?;
+            let octet = u8::from_str_radix(digits, 8).ok().filter(|octet| octet.is_ascii_punctuation())?;
+            is_unlikely |=
+                digits.parse().is_ok_and(|read: u8| read.is_ascii_alphanumeric() || !read.is_ascii());
+            in_decimal += &format!("\\{octet:03}{rest}");
+        }
+        in_decimal.parse().ok().filter(|_| is_unlikely)
     }
 }
 

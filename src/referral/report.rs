@@ -102,8 +102,13 @@ impl Report {
         measures.methods().for_each(|method| self.sizes.raise(method, sizes.get(method)));
         self.respsize.take_if(|_| !measures.contains(Measure::Respsize));
         if !measures.contains(Measure::AllAddresses) {
-            self.findings.set(Finding::ChildNsDiffer, false);
-            self.findings.set(Finding::ChildUnreachable, false);
+            let of_the_child = [
+                Finding::ChildNsDiffer,
+                Finding::ChildUnreachable,
+                Finding::LameNameserver,
+                Finding::GlueDiffers,
+            ];
+            of_the_child.into_iter().for_each(|finding| self.findings.set(finding, false));
         }
     }
 

@@ -1,16 +1,44 @@
-//! Warns when the rate limit does not let the list be checked within its interval.
+//! What the rate limit affords a list of zones.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::config::Zone;
-use crate::dns::{Ask, Probe, Resolver};
+use crate::dns::{Ask, Resolver};
 use crate::keyword::Keyword;
 use crate::referral::{Measure, Name};
+use crate::state::{Census, Probe};
 
 /// Assumed of a parent that cannot be reached: as many as the root has in one family.
 const GUESSED_SERVERS: usize = 13;
 const PARENTS_EXAMINED: usize = 20;
+
+/// The longest lists whose zones ask every parent server in their first round, and in their second.
+const FIRST_ROUND_CENSUS: usize = 200;
+const SECOND_ROUND_CENSUS: usize = 5000;
+/// By how many seconds that may hold up the first results.
+const FIRST_ROUND_DELAY: f64 = 10.0;
+
+fn queries_to_a_server(zone: &Zone) -> f64 {
+    (1 + if zone.settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 }) as f64
+}
+
+/// How soon each zone can ask all of its parent's servers, even if all zones have the same parent.
+pub fn census(zones: &[Zone], limit: f64) -> Census {
+    if zones.len() > SECOND_ROUND_CENSUS {
+        return Census::Never;
+    }
+    let seconds = |zone| if limit > 0.0 { queries_to_a_server(zone) / limit } else { 0.0 };
+    let share_of_limit: f64 =
+        zones.iter().map(|zone| seconds(zone) / zone.settings.interval.as_secs_f64()).sum();
+    if zones.len() <= FIRST_ROUND_CENSUS && zones.iter().map(seconds).sum::<f64>() <= FIRST_ROUND_DELAY {
+        Census::FirstRound
+    } else if share_of_limit <= 1.0 {
+        Census::SecondRound
+    } else {
+        Census::Never
+    }
+}
 
 /// Zones with the same name less its first label, and the queries a second that they need.
 pub struct Load {
@@ -23,10 +51,9 @@ pub struct Load {
 pub fn heavy_loads(zones: &[Zone], limit: f64) -> Vec<Load> {
     let mut groups = HashMap::new();
     for zone in zones.iter().filter(|_| limit > 0.0) {
-        let probes = if zone.settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 };
         let (_, count, rate) = groups.entry(zone.likely_parent()).or_insert((zone, 0, 0.0));
         *count += 1;
-        *rate += (1 + probes) as f64 / zone.settings.interval.as_secs_f64();
+        *rate += queries_to_a_server(zone) / zone.settings.interval.as_secs_f64();
     }
     let heavy = groups.into_values().filter(|group| group.2 > limit);
     let mut loads: Vec<_> =

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Plan, Shard, Watcher};
 use crate::config::{self, Config, Zones};
 use crate::dns::UpstreamError;
-use crate::metrics::OwnMetrics;
+use crate::telemetry::OwnMetrics;
 
 pub enum Source {
     File(PathBuf, Zones),

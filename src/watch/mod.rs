@@ -19,7 +19,8 @@ use tokio::time::Instant;
 
 use crate::config::{Config, Zone, ZoneSettings};
 use crate::dns::{Resolver, UpstreamError};
-use crate::metrics::OwnMetrics;
+use crate::state::Census;
+use crate::telemetry::OwnMetrics;
 pub use exporter::{Exporter, Source};
 use scheduler::{Reload, Scheduler};
 pub use shard::Shard;
@@ -42,6 +43,7 @@ pub struct Plan {
     defaults: Arc<ZoneSettings>,
     resolver: Arc<Resolver>,
     loads: Vec<capacity::Load>,
+    census: Census,
 }
 
 impl Plan {
@@ -61,7 +63,8 @@ impl Plan {
         zones.retain(|zone| shard.holds(&zone.name));
         zones.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         let loads = capacity::heavy_loads(&zones, resolver.settings().queries_per_second);
-        Ok(Self { zones, defaults, resolver, loads })
+        let census = capacity::census(&zones, resolver.settings().queries_per_second);
+        Ok(Self { zones, defaults, resolver, loads, census })
     }
 
     pub fn zone_count(&self) -> usize {

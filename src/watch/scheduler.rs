@@ -13,8 +13,9 @@ use super::timing::{After, wait};
 use super::{Board, Plan, Snapshot, Status};
 use crate::clock::Time;
 use crate::config::ZoneSettings;
-use crate::dns::Resolver;
-use crate::metrics::OwnMetrics;
+use crate::dns::{Request, Resolver};
+use crate::state::Census;
+use crate::telemetry::OwnMetrics;
 
 pub type Reload = (Plan, oneshot::Sender<()>);
 
@@ -29,6 +30,7 @@ pub struct Scheduler {
     board: Arc<parking_lot::Mutex<Board>>,
     metrics: Arc<OwnMetrics>,
     resolver: Arc<Resolver>,
+    census: Census,
     /// Each zone of the snapshot is either in here, by index, or running.
     queue: BinaryHeap<Reverse<(Instant, usize)>>,
     checks: JoinSet<Status>,
@@ -42,6 +44,7 @@ impl Scheduler {
             board,
             metrics,
             resolver,
+            census: plan.census,
             queue: BinaryHeap::new(),
             checks: JoinSet::new(),
             running: HashMap::new(),
@@ -81,7 +84,7 @@ impl Scheduler {
         {
             self.queue.pop();
             let Some(before) = self.board.lock().snapshot.get(index).cloned() else { continue };
-            let task = self.checks.spawn(check(self.resolver.clone(), before.clone()));
+            let task = self.checks.spawn(check(self.resolver.clone(), before.clone(), self.census));
             self.running.insert(task.id(), Running { before, index, started: now });
         }
         let next = self.queue.peek().map(|next| next.0.0);
@@ -135,6 +138,7 @@ impl Scheduler {
             self.running.clear();
             self.resolver = plan.resolver.clone();
         }
+        self.census = plan.census;
         let now = Instant::now();
         let old = self.board.lock().snapshot.clone();
         let mut old_due = vec![now; old.len()];
@@ -185,8 +189,9 @@ fn needs_new_check(before: &ZoneSettings, after: &ZoneSettings) -> bool {
     before.measures != after.measures || before.parent != after.parent
 }
 
-async fn check(resolver: Arc<Resolver>, before: Arc<Status>) -> Status {
-    let (mut status, memory) = before.check(&resolver, &before.zone.request(resolver.settings().ask)).await;
+async fn check(resolver: Arc<Resolver>, before: Arc<Status>, census: Census) -> Status {
+    let request = Request { census, ..before.zone.request(resolver.settings().ask) };
+    let (mut status, memory) = before.check(&resolver, &request).await;
     status.keep(memory);
     status
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use crate::clock::Time;
 use crate::config::Zone;
-use crate::dns::{Change, Failure, Memory, ProbeCounts, Reason, Request, Resolver};
+use crate::dns::{Failure, Reason, Request, Resolver};
 use crate::referral::{Name, Report};
+use crate::state::{Change, Memory, ProbeCounts};
 
 const CHANGES_KEPT: usize = 5;
 /// Of one change, this many added and as many removed records are logged and kept.
@@ -68,13 +69,13 @@ impl Status {
         let now = Time::now();
         let mut next = Self { last_check: Some(now), memory: Box::default(), ..self.clone() };
         match result {
-            Ok(change) => {
+            Ok(changes) => {
                 let parent = memory.parent().cloned();
                 next.figures = parent
                     .zip(memory.report(self.zone.settings.measures))
                     .map(|(parent, report)| Figures { parent, report, probes: memory.probe_counts() });
                 (next.failure, next.failures_in_a_row, next.last_success) = (None, 0, Some(now));
-                change.into_iter().for_each(|change| next.note(change));
+                changes.into_iter().for_each(|change| next.note(change));
             }
             Err(failure) => {
                 next.figures.take_if(|_| failure.reason == Reason::NotDelegated);

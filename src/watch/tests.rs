@@ -4,9 +4,10 @@ use std::time::Duration;
 use super::{Plan, Snapshot, Status, Watcher, capacity};
 use crate::config::{Config, Zone, ZoneSettings};
 use crate::dns::tests::lab::{Action, Lab, kid, many_kids};
-use crate::metrics::OwnMetrics;
 use crate::referral::tests::name;
-use crate::referral::{Measure, Method};
+use crate::referral::{Finding, Measure, Method};
+use crate::state::Census;
+use crate::telemetry::OwnMetrics;
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -102,7 +103,8 @@ async fn a_reload_keeps_drops_relabels_and_adds() {
         snapshot.pending() == 0 && size(snapshot, "z3.test", Method::Full) == Some(395)
     })
     .await;
-    assert_eq!(lab.queries() - queries, 2);
+    // The new zone asks both servers.
+    assert_eq!(lab.queries() - queries, 3);
 }
 
 #[tokio::test]
@@ -149,5 +151,28 @@ async fn a_long_list_under_one_parent_does_not_start_before_all_others() {
     let earlier = |server: &&Arc<crate::dns::tests::lab::Server>| {
         server.seen.lock().iter().filter(|query| query.at < asked).count()
     };
-    assert_eq!(lab.parents().iter().map(earlier).sum::<usize>(), 1);
+    assert_eq!(lab.parents().each_ref().map(earlier), [1, 1]);
+}
+
+#[test]
+fn the_shorter_the_list_the_sooner_every_server_is_asked() {
+    let census = |count, interval| {
+        let zones: Vec<_> =
+            (0..count).map(|n| zone(&format!("z{n}.test"), Duration::from_secs(interval))).collect();
+        capacity::census(&zones, 20.0)
+    };
+    assert_eq!(
+        [census(150, 900), census(1500, 900), census(1500, 60), census(6000, 900)],
+        [Census::FirstRound, Census::SecondRound, Census::Never, Census::Never]
+    );
+}
+
+#[tokio::test]
+async fn a_short_list_shows_a_lagging_server_with_its_first_results() {
+    let lab = Lab::new(&many_kids(4)).await;
+    lab.server(3).serve_test("", &[]);
+    let watcher = start(&lab, &[0, 1, 2, 3].map(|n| zone(&format!("z{n}.test"), HOUR)));
+    let snapshot = until(&watcher, |snapshot| snapshot.pending() == 0).await;
+    let findings = |status: &Status| status.figures_at(crate::clock::Time::now()).unwrap().report.findings;
+    assert!(snapshot.iter().all(|status| findings(status).contains(Finding::ParentServersDisagree)));
 }

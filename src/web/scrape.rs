@@ -14,11 +14,18 @@ use hyper::{HeaderMap, StatusCode};
 use super::reply::{self, Body, Response};
 use crate::clock::Time;
 use crate::metrics::{CONTENT_TYPE, ZoneSeries};
+use crate::telemetry::Readings;
 use crate::watch::Exporter;
 
 pub fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &HeaderMap) -> Response {
     let snapshot = exporter.watcher.snapshot();
-    match exporter.metrics.render(&snapshot, exporter.watcher.lag(), is_web_config_good) {
+    let readings = Readings {
+        zones: snapshot.len(),
+        zones_pending: snapshot.pending(),
+        schedule_lag: exporter.watcher.lag(),
+        is_web_config_good,
+    };
+    match exporter.metrics.render(&readings) {
         Ok(own) => exposition(std::iter::once(own).chain(ZoneSeries::new(snapshot, Time::now())), headers),
         Err(error) => reply::failure(error),
     }

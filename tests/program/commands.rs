@@ -22,7 +22,7 @@ fn simulate_prints_the_documented_json() {
     );
     assert_eq!(
         report["nameservers"][1],
-        json!({"name": "n01.kid.test", "scope": "in_domain", "glue": true, "ipv4": ["192.0.2.1"], "ipv6": ["2001:db8::1"]})
+        json!({"name": "n01.kid.test", "scope": "in_domain", "glue": true, "ipv4": ["192.0.2.1"], "ipv6": ["2001:db8::1"], "answers": null})
     );
     assert_eq!(report["sizes"]["delegation03"], json!({"bytes": 351, "verdict": "ok"}));
     assert_eq!(

@@ -1,55 +1,25 @@
-//! The child's side of a delegation, for `all_addresses`.
+//! Visits the child's side of a delegation, for `all_addresses`.
 
-use std::net::IpAddr;
+use std::io::ErrorKind;
+use std::sync::Arc;
 
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
-use serde::{Deserialize, Serialize};
 
-use super::{Memory, Request, find_host};
+use super::Request;
 use crate::dns::Resolver;
+use crate::dns::budget::{Budget, Effort};
 use crate::dns::fault::Fault;
-use crate::dns::resolve::{Context, Cut};
+use crate::dns::ladder::{Purpose, Reading, Way};
+use crate::dns::resolve::{Addresses, Context, Cut};
 use crate::dns::transport::Server;
-use crate::dns::wire::Query;
-use crate::referral::{Delegation, Host, Name, all_addresses_size};
+use crate::dns::wire::Reply;
+use crate::keyword::Keyword;
+use crate::referral::{Family, Name};
+use crate::state::{Child, ChildReply, Memory};
 
 /// Of the child's addresses, this many are asked.
 const CHILD_SERVERS: usize = 32;
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Child {
-    /// The union of its servers' NS sets, sorted. Empty if none answered in the last round.
-    ns: Vec<Name>,
-    /// The last known addresses of the hosts of parent and child, sorted by name.
-    hosts: Vec<Host>,
-    pub is_unreachable: bool,
-    /// The servers that timed out in the last round.
-    silent: Vec<IpAddr>,
-    /// Each server's last NS set, kept only while they differ.
-    dissent: Vec<Said>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Said {
-    server: IpAddr,
-    ns: Vec<Name>,
-    /// Unix time.
-    at: u64,
-}
-
-impl Child {
-    pub fn size_with(&self, delegation: &Delegation) -> Option<usize> {
-        let is_named =
-            |host: &&Host| delegation.host(&host.name).is_some() || self.ns.binary_search(&host.name).is_ok();
-        let hosts: Vec<_> = self.hosts.iter().filter(is_named).collect();
-        (!self.ns.is_empty()).then(|| all_addresses_size(&delegation.zone, &hosts))
-    }
-
-    pub fn differs_from(&self, delegation: &Delegation) -> bool {
-        !self.ns.is_empty() && !self.ns.iter().eq(delegation.names())
-    }
-}
 
 impl Resolver {
     /// Asks all of the child's servers, so that the result does not depend on which is fastest.
@@ -59,54 +29,104 @@ impl Resolver {
         context: &Context,
         memory: &Memory,
     ) -> Child {
-        let zone = request.zone;
+        let mut child = memory.child.clone();
         let versions: Vec<_> = memory.delegations().collect();
         let delegated = || versions.iter().flat_map(|version| &version.hosts);
-        let unanswered = |is_unreachable| Child { ns: Vec::new(), is_unreachable, ..memory.child.clone() };
-        let mut servers = match self
-            .targets(context, delegated().flat_map(|host| host.addresses.clone()).collect::<Vec<_>>())
-        {
+        let addresses: Vec<_> = delegated().flat_map(|host| &host.addresses).map(|&one| one.into()).collect();
+        let servers = match self.targets(context, addresses) {
             Ok(servers) => servers,
-            // A child with only addresses of a family that this host lacks may be in perfect health.
-            Err(fault) => return unanswered(!matches!(fault, Fault::NoRoute(_))),
-        };
-        servers.truncate(CHILD_SERVERS);
-
-        let query = Query::usual(zone.clone(), RecordType::NS);
-        let ask = async |server: &Server| {
-            let budget = context.budget.expecting_silence(memory.child.silent.contains(&server.address.ip()));
-            self.transport.ask(server, &query, &budget).await
-        };
-        let replies = join_all(servers.iter().map(|server| ask(server))).await;
-        let was_cut_short = replies.iter().any(|reply| reply.as_ref().is_err_and(Fault::is_of_the_check));
-        let (mut said, mut answering, mut silent) = (Vec::new(), Vec::new(), Vec::new());
-        for (server, reply) in servers.iter().map(|server| server.address.ip()).zip(replies) {
-            silent.extend(matches!(reply, Err(Fault::Timeout(_) | Fault::Resting(_))).then_some(server));
-            if let Some(ns) = reply.ok().and_then(|reply| reply.apex_hosts(zone)) {
-                said.push(Said { server, ns, at: request.now });
-                answering.push(server);
-            } else {
-                let last = memory.child.dissent.iter().find(|last| last.server == server);
-                said.extend(last.filter(|last| !request.is_stale(last.at)).cloned());
+            Err(fault) => {
+                child.note_none_asked(!matches!(fault, Fault::NoRoute(_) | Fault::NoSource(_)));
+                return child;
             }
-        }
+        };
+        let ask = async |server: &Server| {
+            let expects_silence = memory.child.was_silent(server.address.ip());
+            let budget = context.budget.trying(Effort { expects_silence, ..Effort::USUAL });
+            (server.address.ip(), self.ask_child(server, request.zone, &budget).await)
+        };
+        let replies = join_all(servers.iter().take(CHILD_SERVERS).map(|server| ask(server))).await;
+        let replies = replies
+            .into_iter()
+            .filter_map(|(address, result)| Some((address, self.child_reply(result, Family::of(address))?)));
+        let answering = child.hear(replies.collect(), request.at);
         if answering.is_empty() {
-            return Child { silent, ..unanswered(!was_cut_short || memory.child.is_unreachable) };
+            return child;
         }
-        let mut ns: Vec<_> = said.iter().flat_map(|said| said.ns.clone()).collect();
-        ns.sort_unstable();
-        ns.dedup();
 
-        let mut names: Vec<_> = delegated().map(|host| &host.name).chain(&ns).cloned().collect();
+        let mut names: Vec<_> = delegated().map(|host| &host.name).chain(child.ns()).cloned().collect();
         names.sort_unstable();
         names.dedup();
-        let found = self.lookup_all(&context.with_child(Cut::at(zone.clone(), answering)), &names).await;
-        let known = |name| {
-            find_host(&memory.child.hosts, name)
-                .or_else(|| versions.iter().find_map(|version| version.host(name)))
-        };
-        let hosts = names.iter().zip(found).map(|(name, found)| found.or_known(name, known(name))).collect();
-        let dissent = if said.iter().all(|said| said.ns == ns) { Vec::new() } else { said };
-        Child { ns, hosts, is_unreachable: false, silent, dissent }
+        let context = context
+            .with_child(Cut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect()));
+        let found = self.authoritative_addresses(&context, &names, memory).await;
+        let (mut hosts, mut stale_glue) = (Vec::new(), Vec::new());
+        for (name, found) in names.into_iter().zip(found) {
+            let is_unsure = found.0.iter().any(Option::is_none);
+            if contradicts_glue(memory, &name, &found) || is_unsure && child.had_stale_glue(&name) {
+                stale_glue.push(name.clone());
+            }
+            let delegated = || versions.iter().find_map(|version| version.host(&name));
+            hosts.push(found.or_known(&name, child.last_known(&name).or_else(delegated)));
+        }
+        child.note_hosts(hosts, stale_glue);
+        child
     }
+
+    /// The zone's own NS set, from a server that has authority for it.
+    async fn ask_child(&self, server: &Server, zone: &Name, budget: &Budget) -> Result<Vec<Name>, Fault> {
+        let address = server.address.ip();
+        let ask = |way: Way, budget: Budget| async move {
+            let query = way.query(zone, RecordType::NS);
+            let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
+            reply.require_authority(address)?;
+            apex_hosts(&reply, zone, query.kind).map(Reading::Sure).ok_or(Fault::Lame(address))
+        };
+        Ok(self.climb(server, Purpose::Apex, zone, budget, ask).await?.value)
+    }
+
+    /// `None` if the fault is this host's, which cannot ask there.
+    fn child_reply(&self, result: Result<Vec<Name>, Fault>, family: Family) -> Option<ChildReply> {
+        Some(match result {
+            Ok(ns) => ChildReply::Authoritative(ns),
+            Err(fault) if fault.is_of_the_check() => ChildReply::Unfinished,
+            Err(Fault::Code(..) | Fault::Lame(_) | Fault::Malformed { .. } | Fault::Truncated(_)) => {
+                ChildReply::Lame
+            }
+            Err(Fault::Io(_, ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset)) => {
+                ChildReply::Silent
+            }
+            Err(Fault::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
+            // A route that leads nowhere makes every server of that family look dead.
+            Err(_) if !self.transport.has_heard(family) => return None,
+            Err(_) => ChildReply::Silent,
+        })
+    }
+
+    /// A cached address is no evidence against glue, which is fetched anew in each round.
+    async fn authoritative_addresses(
+        &self,
+        context: &Context,
+        names: &[Name],
+        memory: &Memory,
+    ) -> Vec<Arc<Addresses>> {
+        for name in names {
+            if self.cached_host(context, name).is_some_and(|cached| contradicts_glue(memory, name, &cached)) {
+                self.forget_host(context, name);
+            }
+        }
+        self.lookup_all(context, names).await
+    }
+}
+
+fn contradicts_glue(memory: &Memory, name: &Name, found: &Addresses) -> bool {
+    let mut known = Family::all().zip(&found.0).filter_map(|(family, found)| Some((family, found.as_ref()?)));
+    known.any(|(family, found)| memory.glue_differs(name, family, found))
+}
+
+/// Empty if the reply is from the zone but does not tell them. `None` if it is from some other zone.
+fn apex_hosts(reply: &Reply, zone: &Name, asked: RecordType) -> Option<Vec<Name>> {
+    let has_own_soa = reply.soa().is_some_and(|soa| soa.owner == *zone);
+    let has_address = asked == RecordType::A && reply.answers.iter().any(|record| record.owner == *zone);
+    reply.apex_hosts(zone).or((has_own_soa || has_address).then(Vec::new))
 }

@@ -1,222 +1,185 @@
-//! What a parent server really does over UDP, held against its reference referral.
+//! Sends the probes, and holds each reply against the server's reference referral.
+
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
-use serde::{Deserialize, Serialize};
 
-use super::reference::Statement;
+use super::reference::{Inquiry, Reference};
 use crate::dns::Resolver;
 use crate::dns::budget::Budget;
 use crate::dns::fault::Fault;
+use crate::dns::ladder::Form;
 use crate::dns::transport::{Protocol, Server};
 use crate::dns::wire::{Edns, Query, Reply};
-use crate::keyword::{Keyword, keywords};
-use crate::referral::{Delegation, EDNS_LIMIT, UDP_LIMIT, describe_glue};
+use crate::keyword::Keyword;
+use crate::referral::{Delegation, EDNS_LIMIT, Method, UDP_LIMIT};
+use crate::state::{LongName, Memory, Probe, ProbeResult, Probed, Probes};
 
-keywords! {
-    pub enum Probe {
-        Udp512 = "udp512",
-        Dnssec512 = "dnssec512",
-        Dnssec1232 = "dnssec1232",
-    }
-}
-
-keywords! {
-    pub enum ProbeResult {
-        Complete = "complete",
-        Truncated = "truncated",
-        OptionalGlueOmitted = "optional_glue_omitted",
-        RequiredGluePartial = "required_glue_partial",
-        RequiredGlueAbsent = "required_glue_absent",
-        Oversize = "oversize",
-        NoAnswer = "no_answer",
-    }
-}
-
-impl ProbeResult {
-    pub fn breaks_rfc_9471(self) -> bool {
-        matches!(self, Self::RequiredGluePartial | Self::RequiredGlueAbsent)
-    }
-
-    pub fn explanation(self) -> &'static str {
-        match self {
-            Self::Complete => "all glue came",
-            Self::Truncated => "TC was set: correct, at the cost of TCP",
-            Self::OptionalGlueOmitted => "only glue from outside the zone was left out: allowed",
-            Self::RequiredGluePartial => "some in-domain glue was left out without TC: breaks RFC 9471",
-            Self::RequiredGlueAbsent => "all in-domain glue was left out without TC: resolution can fail",
-            Self::Oversize => "the reply was larger than asked for",
-            Self::NoAnswer => "nothing usable came",
-        }
-    }
-}
-
-/// How many servers last gave each result to each probe.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct ProbeCounts([[u8; ProbeResult::ALL.len()]; Probe::ALL.len()]);
-
-impl ProbeCounts {
-    pub(super) fn add(&mut self, probe: Probe, result: ProbeResult) {
-        let count = &mut self.0[probe.index()][result.index()];
-        *count = count.saturating_add(1);
-    }
-
-    /// Without the zeros.
-    pub fn of(&self, probe: Probe) -> impl Iterator<Item = (ProbeResult, u8)> + use<> {
-        ProbeResult::all().zip(self.0[probe.index()]).filter(|&(_, count)| count > 0)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Probed {
-    pub result: ProbeResult,
-    /// One bit for each glue record of the reference, set if it was left out.
-    missing: Vec<u8>,
-}
-
-impl Probed {
-    fn plain(result: ProbeResult) -> Self {
-        Self { result, missing: Vec::new() }
-    }
-
-    pub fn no_answer() -> Self {
-        Self::plain(ProbeResult::NoAnswer)
-    }
-
-    pub fn missing_glue(&self, reference: &Delegation) -> Vec<String> {
-        let is_missing =
-            |index: usize| self.missing.get(index / 8).is_some_and(|bits| bits >> (index % 8) & 1 == 1);
-        let missing = reference.glue().enumerate().filter(|(index, _)| is_missing(*index));
-        missing.map(|(_, (host, address))| describe_glue(host, address)).collect()
-    }
-}
-
-pub(super) type Results = [Option<Probed>; Probe::ALL.len()];
+/// Response rate limits count by the second.
+const RATE_LIMIT_PAUSE: Duration = Duration::from_millis(1100);
 
 /// The delegation changed between the reference referral and a probe.
 pub(super) struct Moved;
 
-impl Probe {
-    fn limit(self) -> usize {
-        if self == Self::Dnssec1232 { EDNS_LIMIT } else { UDP_LIMIT }
+/// One server's probes for one zone.
+struct Trial<'a> {
+    server: &'a Server,
+    reference: &'a Reference,
+    /// With the glue that other servers send too.
+    held: &'a Delegation,
+    last: &'a Probes,
+}
+
+fn limit(probe: Probe) -> usize {
+    if probe == Probe::Dnssec1232 { EDNS_LIMIT } else { UDP_LIMIT }
+}
+
+impl Trial<'_> {
+    /// `None` if the probe needs the longest name, and the server refuses that.
+    fn query(&self, probe: Probe) -> Option<Query> {
+        let edns = (probe != Probe::Udp512).then_some(Edns { size: limit(probe) as u16, dnssec_ok: true });
+        let (zone, takes_long_names) =
+            (&self.held.zone, self.reference.answer.long_name != LongName::Refused);
+        if probe == Probe::Dnssec512 {
+            let hosts = self.held.in_domain().map(|host| &host.name).filter(|_| takes_long_names);
+            let longest = hosts.min_by_key(|name| std::cmp::Reverse(name.octets()));
+            return Some(Query::new(longest.unwrap_or(zone).clone(), RecordType::A, edns));
+        }
+        let kind = if self.reference.way.kind == Form::Wanted { RecordType::NS } else { RecordType::A };
+        takes_long_names.then(|| Query::new(zone.longest_descendant(), kind, edns))
     }
 
-    fn query(self, reference: &Delegation) -> Query {
-        let edns = (self != Self::Udp512).then_some(Edns { size: self.limit() as u16, dnssec_ok: true });
-        if self == Self::Dnssec512 {
-            let longest = reference
-                .in_domain()
-                .map(|host| &host.name)
-                .min_by_key(|name| std::cmp::Reverse(name.octets()));
-            return Query { name: longest.unwrap_or(&reference.zone).clone(), kind: RecordType::A, edns };
-        }
-        Query { name: reference.zone.longest_descendant(), kind: RecordType::NS, edns }
-    }
-
-    /// `None` if the reply is not of the same delegation as the reference.
-    fn judge(self, reply: &Reply, reference: &Delegation) -> Option<Probed> {
-        if reply.octets > self.limit() {
-            return Some(Probed::plain(ProbeResult::Oversize));
-        }
-        if reply.truncated {
-            return Some(Probed::plain(ProbeResult::Truncated));
-        }
-        if reply.referral(&reference.parent, &reference.zone) != Some(&reference.zone) {
-            return (!(reply.authoritative && reply.is_about_the_name())).then(Probed::no_answer);
-        }
-        let sent = reply.delegation(&reference.zone, &reference.parent);
-        if !sent.is_part_of(reference) {
-            return None;
-        }
-        let mut missing = Vec::new();
-        let (mut required, mut required_missing) = (0, 0);
-        let mut left_out = reference.glue_not_in(&sent).peekable();
-        for (index, glue) in reference.glue().enumerate() {
-            let is_required = glue.0.is_within(&reference.zone);
-            required += usize::from(is_required);
-            if left_out.next_if_eq(&glue).is_some() {
-                missing.resize(index / 8 + 1, 0);
-                missing[index / 8] |= 1 << (index % 8);
-                required_missing += usize::from(is_required);
-            }
-        }
-        let result = match required_missing {
-            0 if missing.is_empty() => ProbeResult::Complete,
-            0 => ProbeResult::OptionalGlueOmitted,
-            _ if required_missing == required => ProbeResult::RequiredGlueAbsent,
-            _ => ProbeResult::RequiredGluePartial,
+    /// Whether the whole referral would have fitted, going by the size of the server's own reference.
+    fn would_fit(&self, probe: Probe, query: &Query) -> bool {
+        let Some(sent) = self.reference.answer.sent() else { return false };
+        let size = |method| sent.size(method).unwrap_or_default();
+        let mut bytes = match self.reference.answer.long_name {
+            LongName::Referred(octets) => octets,
+            LongName::Refused | LongName::Untold => size(Method::Dnssec),
         };
-        Some(Probed { result, missing })
+        if probe == Probe::Udp512 && self.reference.answer.shows_dnssec {
+            bytes = bytes.saturating_sub(size(Method::Dnssec) - size(Method::Full));
+        }
+        bytes + query.name.octets() <= limit(probe) + sent.question_octets()
+    }
+
+    fn last_result(&self, probe: Probe) -> Option<ProbeResult> {
+        self.last[probe.index()].as_ref().map(|probed| probed.result)
+    }
+
+    fn judge(&self, probe: Probe, result: Result<Reply, Fault>) -> Result<Option<Probed>, Moved> {
+        let plain = |result| Ok(Some(Probed::plain(result)));
+        let Delegation { zone, parent, .. } = self.held;
+        match result {
+            Ok(Reply { octets, .. }) | Err(Fault::Malformed { octets, .. }) if octets > limit(probe) => {
+                plain(ProbeResult::Oversize)
+            }
+            Ok(reply) if reply.truncated => plain(ProbeResult::Truncated),
+            // Only UDP is redirected to a resolver.
+            Ok(reply) if reply.offers_recursion && !self.reference.offers_recursion => {
+                plain(ProbeResult::NoAnswer)
+            }
+            Ok(reply) if reply.referral(parent, zone) == Some(zone) => {
+                Probed::of_referral(&reply.delegation(zone, parent), self.held).map(Some).ok_or(Moved)
+            }
+            Ok(reply) if reply.authoritative && reply.is_about_the_name() => Err(Moved),
+            Err(fault) if fault.is_of_the_check() => Ok(self.last[probe.index()].clone()),
+            _ => plain(ProbeResult::NoAnswer),
+        }
+    }
+
+    fn is_news(&self, probe: Probe, new: &Probed) -> bool {
+        self.last_result(probe) != Some(new.result)
+    }
+
+    fn log_omission(&self, probe: Probe, probed: &Probed) {
+        let (zone, server, result) = (&self.held.zone, self.server.endpoint, probed.result);
+        let missing = || probed.missing_glue(self.held).join(", ");
+        if result.breaks_rfc_9471() {
+            tracing::info!(%zone, %server, %probe, %result, missing = missing(), "Required glue left out without TC");
+        } else {
+            tracing::debug!(%zone, %server, %probe, %result, missing = missing(), "Optional glue left out");
+        }
     }
 }
 
 impl Resolver {
-    /// Runs the probes on one server. `last` are its results so far for this same reference.
+    /// Runs the probes on a server that has just referred.
     pub(super) async fn probe(
         &self,
         server: &Server,
-        reference: &Delegation,
-        last: &Results,
+        reference: &Reference,
+        memory: &Memory,
         budget: &Budget,
-    ) -> Result<Results, Moved> {
-        let send = |probe: Probe| async move {
-            self.transport.exchange(server, Protocol::Udp, &probe.query(reference), budget).await
-        };
+    ) -> Result<Probes, Moved> {
+        let Some((held, last)) = memory.referral_at(server.endpoint) else { return Ok(Probes::default()) };
+        let trial = Trial { server, reference, held, last };
+        let send = |probe| self.send_probe(&trial, probe, budget);
         let mut outcomes = Vec::new();
         for (probe, mut result) in Probe::all().zip(join_all(Probe::all().map(send)).await) {
             // A server that was held to be dead gets one probe. If it answered, the others are due.
-            if matches!(result, Err(Fault::Resting(_))) && !server.is_resting(Protocol::Udp) {
-                result = send(probe).await;
+            if matches!(result, Some(Err(Fault::Resting(_)))) && !server.is_resting(Protocol::Udp) {
+                result = Box::pin(send(probe)).await;
             }
-            outcomes.push(match result {
-                Ok(reply) => probe.judge(&reply, reference).map(Some).ok_or(Moved),
-                Err(Fault::Malformed { octets, .. }) if octets > probe.limit() => {
-                    Ok(Some(Probed::plain(ProbeResult::Oversize)))
-                }
-                Err(fault) if fault.is_of_the_check() => Ok(last[probe.index()].clone()),
-                Err(_) => Ok(Some(Probed::no_answer())),
-            });
+            outcomes.push(result.map_or(Ok(None), |result| trial.judge(probe, result)));
         }
-        let kind = |probed: &Option<Probed>| probed.as_ref().map(|probed| probed.result);
-        let is_news = |probe: Probe, new: &Option<Probed>| kind(new) != kind(&last[probe.index()]);
-        let is_accusation = |probe, new: &Option<Probed>| {
-            is_news(probe, new) && kind(new).is_some_and(ProbeResult::breaks_rfc_9471)
-        };
 
         // Glue that was just withdrawn looks the same as glue that was left out. Ask again before accusing.
-        let is_in_doubt = Probe::all()
-            .zip(&outcomes)
-            .any(|(probe, outcome)| outcome.as_ref().map_or(true, |new| is_accusation(probe, new)));
+        let is_in_doubt = Probe::all().zip(&outcomes).any(|(probe, outcome)| match outcome {
+            Ok(new) => {
+                new.as_ref().is_some_and(|new| new.result.breaks_rfc_9471() && trial.is_news(probe, new))
+            }
+            Err(Moved) => true,
+        });
         if is_in_doubt {
-            match Box::pin(self.reference(server, &reference.zone, &reference.parent, budget)).await {
-                Ok(again)
-                    if matches!(again.statement, Statement::Refers(_)) && again.shows(reference, false) => {}
+            let inquiry = Inquiry { zone: &held.zone, parent: &held.parent, memory };
+            match Box::pin(self.reference(server, inquiry, budget)).await {
+                Ok(again) if memory.is_as_before(server.endpoint, &again.answer) => {}
                 Ok(_) => return Err(Moved),
                 Err(_) => return Ok(last.clone()),
             }
         }
 
-        let mut results = Results::default();
+        let mut results = Probes::default();
         for (probe, outcome) in Probe::all().zip(outcomes) {
             // A reply of another delegation, from a server whose reference stands, shows nothing.
             let new = outcome.unwrap_or_else(|Moved| last[probe.index()].clone());
-            if let Some(probed) =
-                new.as_ref().filter(|probed| !probed.missing.is_empty() && is_news(probe, &new))
-            {
-                log_omission(server, reference, probe, probed);
+            if let Some(probed) = new.as_ref().filter(|new| new.lacks_glue() && trial.is_news(probe, new)) {
+                trial.log_omission(probe, probed);
             }
             results[probe.index()] = new;
         }
         Ok(results)
     }
-}
 
-fn log_omission(server: &Server, reference: &Delegation, probe: Probe, probed: &Probed) {
-    let (zone, server, result) = (&reference.zone, server.address.ip(), probed.result);
-    let missing = || probed.missing_glue(reference).join(", ");
-    if result.breaks_rfc_9471() {
-        tracing::info!(%zone, %server, %probe, %result, missing = missing(), "Required glue left out without TC");
-    } else {
-        tracing::debug!(%zone, %server, %probe, %result, missing = missing(), "Optional glue left out");
+    /// TC for a reply that would have fitted is how a rate limit lets some queries slip. A server
+    /// that keeps to it after each pause does truncate, and is not asked twice from then on.
+    async fn send_probe(
+        &self,
+        trial: &Trial<'_>,
+        probe: Probe,
+        budget: &Budget,
+    ) -> Option<Result<Reply, Fault>> {
+        let query = trial.query(probe)?;
+        let mut attempts = self.settings().attempts.clamp(2, 4);
+        loop {
+            let result = self.transport.exchange(trial.server, Protocol::Udp, &query, budget).await;
+            let is_slip = result.as_ref().is_ok_and(|reply| reply.truncated)
+                && trial.last_result(probe) != Some(ProbeResult::Truncated)
+                && trial.would_fit(probe, &query);
+            attempts -= 1;
+            if !is_slip || attempts == 0 {
+                return Some(result);
+            }
+            let pause = async {
+                // Apart, or the probes of one zone would use up each other's allowance again.
+                tokio::time::sleep(RATE_LIMIT_PAUSE.mul_f64(1.0 + probe.index() as f64 / 2.0)).await;
+                Ok(())
+            };
+            if let Err(own) = Box::pin(budget.guard(pause)).await {
+                return Some(Err(own));
+            }
+        }
     }
 }

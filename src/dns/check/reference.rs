@@ -1,135 +1,158 @@
 //! The reference referral: what one parent server says about a zone when size is no object.
 
+use std::net::IpAddr;
+
+use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::RecordType;
 
 use crate::dns::Resolver;
 use crate::dns::budget::Budget;
 use crate::dns::fault::Fault;
-use crate::dns::resolve::require_authority;
+use crate::dns::ladder::{Form, Outcome, Purpose, Reading, Way};
 use crate::dns::transport::{Protocol, Server};
-use crate::dns::wire::{Edns, Query, Reply};
-use crate::referral::{Delegation, EDNS_LIMIT, Family, Host, Name, Source, UDP_LIMIT};
+use crate::dns::wire::{Query, Reply};
+use crate::referral::{Delegation, Host, Name, Source};
+use crate::state::{Answer, CutProof, LongName, Memory, Room, Statement};
 
-#[derive(Clone, Debug)]
-pub enum Statement {
-    Refers(Delegation),
-    /// The server holds the child too. This is the child's own NS set, without addresses.
-    Serves(Delegation),
-    Denies,
-    /// There is a cut at this name, between the supposed parent and the zone.
-    CutAbove(Name),
+/// A question about one zone's delegation.
+#[derive(Clone, Copy)]
+pub(super) struct Inquiry<'a> {
+    pub zone: &'a Name,
+    pub parent: &'a Name,
+    pub memory: &'a Memory,
 }
 
-#[derive(Clone, Debug)]
-pub struct Answer {
-    pub statement: Statement,
-    /// The reply's length, if it was to the longest name.
-    pub octets: Option<usize>,
-    /// Set if TCP failed: how many more bytes the server could surely have sent.
-    pub udp_spare: Option<usize>,
-}
-
-/// A UDP reply with less room than this may lack a record, however the server compresses.
-const NEARLY_FULL: usize = 64;
-
-impl Answer {
-    pub fn may_lack_glue(&self) -> bool {
-        self.udp_spare.is_some_and(|spare| spare < NEARLY_FULL)
-    }
-
-    /// Whether this answer is what a server that holds `known` might send.
-    pub fn shows(&self, known: &Delegation, known_may_lack_glue: bool) -> bool {
-        let (Statement::Refers(sent) | Statement::Serves(sent)) = &self.statement else { return false };
-        let Some(spare) = self.udp_spare else { return sent.same_records(known) };
-        let missing: usize = known.glue_not_in(sent).map(|glue| Family::of(glue.1).record_octets()).sum();
-        let is_new_set =
-            |(name, address)| known.host(name).is_some_and(|host| !host.has(Family::of(address)));
-        sent.names().eq(known.names())
-            && sent.ds().eq(known.ds())
-            && (missing == 0 || missing > spare || self.may_lack_glue())
-            && sent.glue_not_in(known).all(|glue| known_may_lack_glue && is_new_set(glue))
-    }
+/// An answer, and how it was got.
+pub(super) struct Reference {
+    pub answer: Answer,
+    pub way: Way,
+    pub offers_recursion: bool,
 }
 
 impl Resolver {
     pub(super) async fn reference(
         &self,
         server: &Server,
-        zone: &Name,
-        parent: &Name,
+        inquiry: Inquiry<'_>,
         budget: &Budget,
-    ) -> Result<Answer, Fault> {
-        let address = server.address.ip();
-        let edns = Some(Edns { size: 4096, dnssec_ok: true });
-        let query = Query { name: zone.longest_descendant(), kind: RecordType::NS, edns };
-        let apex = || Query { name: zone.clone(), ..query.clone() };
-
-        let (mut reply, protocol) = self.prefer_tcp(server, &query, budget).await?;
-        let mut octets = Some(reply.octets);
-        let mut statement = interpret(&reply, &query.name, zone, parent, address)?;
-        if statement.is_none() {
-            // The short name settles who holds the zone, and leaves more room over UDP.
-            reply = Box::pin(self.transport.exchange_leniently(server, protocol, &apex(), budget)).await?;
-            octets = None;
-            statement = interpret(&reply, zone, zone, parent, address)?;
+    ) -> Result<Reference, Fault> {
+        let ask = |way, budget| self.ask_for_referral(server, inquiry, way, budget);
+        let Outcome { value: mut reference, way, is_best } =
+            match self.climb(server, Purpose::Reference, inquiry.zone, budget, ask).await {
+                Ok(outcome) => outcome,
+                Err(fault) => return Err(Box::pin(self.unmask(server, inquiry.parent, fault, budget)).await),
+            };
+        let answer = &mut reference.answer;
+        match answer.statement {
+            Statement::Refers(_) if way.name == Form::Plain && is_best => {
+                answer.long_name = LongName::Refused
+            }
+            Statement::Serves(_) if inquiry.memory.needs_proof_of_cut() => {
+                answer.cut = Box::pin(self.ask_for_cut(server, inquiry, budget)).await;
+            }
+            _ => {}
         }
-        let room = reply.payload.map_or(UDP_LIMIT, |size| usize::from(size).clamp(UDP_LIMIT, EDNS_LIMIT));
-        Ok(Answer {
-            statement: statement.ok_or(Fault::Truncated(address))?,
-            octets,
-            udp_spare: (protocol == Protocol::Udp).then(|| room.saturating_sub(reply.octets)),
-        })
+        Ok(reference)
     }
 
-    /// Asks over TCP. UDP starts once TCP has failed or is late, and counts only if TCP never answers.
-    async fn prefer_tcp(
+    async fn ask_for_referral(
         &self,
         server: &Server,
-        query: &Query,
-        budget: &Budget,
-    ) -> Result<(Reply, Protocol), Fault> {
-        let tcp = self.transport.exchange_leniently(server, Protocol::Tcp, query, budget);
-        let udp = || Box::pin(self.transport.exchange_leniently(server, Protocol::Udp, query, budget));
-        let late_udp = async {
-            budget.elapse(self.settings().timeout).await;
-            udp().await
+        inquiry: Inquiry<'_>,
+        way: Way,
+        budget: Budget,
+    ) -> Result<Reading<Reference>, Fault> {
+        let Inquiry { zone, parent, memory } = inquiry;
+        let address = server.address.ip();
+        let (longest, budget) = (zone.longest_descendant(), &budget);
+        let ask = |name| async move {
+            let query = way.query(name, RecordType::NS);
+            let reply = self.transport.exchange(server, way.protocol, &query, budget).await?;
+            interpret(&reply, &query, zone, parent, address).map(|statement| (reply, statement))
         };
-        tokio::pin!(tcp);
-        let (tcp, early) = tokio::select! {
-            biased;
-            tcp = &mut tcp => (tcp, None),
-            udp = late_udp => (tcp.await, Some(udp)),
+        let refers = |statement: &Option<Statement>| matches!(statement, Some(Statement::Refers(_)));
+
+        // A server that answers from the child says nothing of use about the longest name.
+        let mut short = None;
+        if way.name == Form::Plain || memory.expects_stand_in(server.endpoint) {
+            short = Some(Box::pin(ask(zone)).await?);
+        }
+        let (reply, statement, long_name) = match short {
+            Some((reply, statement)) if way.name == Form::Plain || !refers(&statement) => {
+                (reply, statement, LongName::Untold)
+            }
+            _ => match ask(&longest).await? {
+                (reply, statement) if refers(&statement) => {
+                    let long_name = LongName::Referred(reply.octets);
+                    (reply, statement, long_name)
+                }
+                (reply, Some(statement)) => (reply, Some(statement), LongName::Untold),
+                // The short name settles who holds the zone, and leaves more room over UDP.
+                (long, None) => {
+                    let (reply, statement) = Box::pin(ask(zone)).await?;
+                    let is_refusal = refers(&statement) && !long.truncated;
+                    (reply, statement, if is_refusal { LongName::Refused } else { LongName::Untold })
+                }
+            },
         };
-        let fault = match tcp {
-            Ok(reply) => return Ok((reply, Protocol::Tcp)),
-            Err(fault) => fault,
+        let statement = statement.ok_or(if reply.truncated {
+            Fault::Truncated(address)
+        } else {
+            Fault::NoNsSet(address)
+        })?;
+        let room = match way.protocol {
+            Protocol::Tcp => Room::Unlimited,
+            Protocol::Udp => Room::Spare(way.sure_limit(reply.payload).saturating_sub(reply.octets)),
         };
-        let udp = match early {
-            Some(udp) => udp,
-            None => udp().await,
+        // A server without EDNS may just ignore the OPT record.
+        let shows_dnssec = way.shows_dnssec() && reply.payload.is_some();
+        let answer = Answer { statement, room, long_name, shows_dnssec, cut: CutProof::NotAsked };
+        if reply.offers_recursion && !reply.authoritative {
+            Box::pin(self.vouch_for(server, parent, way, memory.is_unsurprising(&answer), budget)).await?;
+        }
+        let is_denial = matches!(answer.statement, Statement::Denies);
+        let reference = Reference { answer, way, offers_recursion: reply.offers_recursion };
+        Ok(if is_denial { Reading::Negative(reference) } else { Reading::Sure(reference) })
+    }
+
+    /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.
+    async fn ask_for_cut(&self, server: &Server, inquiry: Inquiry<'_>, budget: &Budget) -> CutProof {
+        let ask = |way: Way, budget: Budget| async move {
+            let query = way.query_exactly(inquiry.zone, RecordType::DS);
+            let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
+            reply.require_authority(server.address.ip())?;
+            let is_from_parent = reply.soa().is_some_and(|soa| soa.owner == *inquiry.parent);
+            let lacks_cut = reply.code == ResponseCode::NXDomain || reply.proves_no_ns(inquiry.zone);
+            Ok(Reading::Sure(if is_from_parent && lacks_cut {
+                CutProof::Refuted
+            } else {
+                CutProof::NotRefuted
+            }))
         };
-        udp.map(|reply| (reply, Protocol::Udp)).map_err(|other| fault.or_worse(other))
+        let outcome = self.climb(server, Purpose::Ds, inquiry.zone, budget, ask).await;
+        outcome.map_or(CutProof::NotAsked, |outcome| outcome.value)
     }
 }
 
-/// What a reply to `asked` says of the delegation, or `None` if that takes a query for the apex.
+/// What a reply says of the delegation, or `None` if that takes an NS query for the apex.
 pub fn interpret(
     reply: &Reply,
-    asked: &Name,
+    asked: &Query,
     zone: &Name,
     parent: &Name,
-    address: std::net::IpAddr,
+    address: IpAddr,
 ) -> Result<Option<Statement>, Fault> {
     if reply.truncated {
         return Ok(None);
     }
-    match reply.referral(parent, asked) {
+    match reply.referral(parent, &asked.name) {
         Some(cut) if cut == zone => return Ok(Some(Statement::Refers(reply.delegation(zone, parent)))),
         Some(cut) if zone.is_below(cut) => return Ok(Some(Statement::CutAbove(cut.clone()))),
         Some(_) => return Ok(None),
-        None => require_authority(reply, address)?,
+        None => reply.require_authority(address)?,
     }
-    if let Some(hosts) = reply.apex_hosts(zone) {
+    // Beside the answer for some other name, the NS set may be a wildcard's padding.
+    if let Some(hosts) = reply.apex_hosts(zone).filter(|_| asked.name == *zone) {
         let hosts = hosts.into_iter().map(|name| Host::new(name, Source::Unknown, Vec::new())).collect();
         let apex = Delegation { zone: zone.clone(), parent: parent.clone(), hosts, security: Vec::new() };
         return Ok(Some(Statement::Serves(apex)));
@@ -139,7 +162,11 @@ pub fn interpret(
         Some(holder) if holder == parent => Ok(Some(Statement::Denies)),
         Some(holder) if !holder.is_within(parent) => Err(Fault::Lame(address)),
         Some(holder) if zone.is_below(holder) => Ok(Some(Statement::CutAbove(holder.clone()))),
-        _ if asked == zone => Ok(Some(Statement::Denies)),
+        Some(holder) if holder == zone => Ok(None),
+        // An address may be the child's own, or that of a host in the parent.
+        _ if asked.name == *zone && (asked.kind == RecordType::NS || reply.answers.is_empty()) => {
+            Ok(Some(Statement::Denies))
+        }
         _ => Ok(None),
     }
 }

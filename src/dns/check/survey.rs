@@ -1,36 +1,82 @@
-//! Decides which of the parent's servers a round asks.
+//! Asks as many of the parent's servers as a round needs.
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-use super::merge::Asked;
-use super::{Memory, Request};
+use super::Request;
+use super::reference::{Inquiry, Reference};
 use crate::dns::budget::Budget;
+use crate::dns::fault::Fault;
 use crate::dns::resolve::Parent;
 use crate::dns::transport::Target;
 use crate::dns::{Ask, Resolver};
+use crate::state::{Answer, Endpoint, Memory, Round};
+
+pub(super) struct Survey {
+    pub parent: Parent,
+    listed: Vec<Endpoint>,
+    pub asked: Vec<(Target, Result<Reference, Fault>)>,
+}
+
+impl Survey {
+    pub fn answers(&self) -> impl Iterator<Item = (Endpoint, &Answer)> {
+        self.asked
+            .iter()
+            .filter_map(|(server, result)| Some((server.endpoint, &result.as_ref().ok()?.answer)))
+    }
+
+    fn faults(&self) -> impl Iterator<Item = (Endpoint, &Fault)> {
+        self.asked.iter().filter_map(|(server, result)| Some((server.endpoint, result.as_ref().err()?)))
+    }
+
+    pub fn some_server_refers(&self) -> bool {
+        self.answers().any(|(_, answer)| answer.refers())
+    }
+
+    pub fn worst_fault(&self) -> Fault {
+        self.faults().map(|(_, fault)| fault.clone()).fold(Fault::NoAddress, Fault::or_worse)
+    }
+
+    pub fn round(&self, request: &Request<'_>) -> Round<'_> {
+        Round {
+            at: request.at,
+            measures: request.measures,
+            listed: &self.listed,
+            is_list_complete: self.parent.is_complete,
+            answers: self.answers().collect(),
+            silent: self
+                .faults()
+                .filter(|(_, fault)| !fault.is_of_the_check())
+                .map(|(from, _)| from)
+                .collect(),
+        }
+    }
+}
 
 impl Resolver {
     pub(super) async fn survey(
         &self,
         request: &Request<'_>,
-        parent: &Parent,
+        parent: Parent,
         memory: &Memory,
         budget: &Budget,
-    ) -> Vec<Asked> {
-        let ipv4 = parent.servers.iter().filter(|server| server.address.is_ipv4()).count();
-        let count = parent.servers.len();
-        let first = rotation(request.zone.stable_hash(), memory.turn, ipv4, count);
-        let order = parent.servers.iter().cycle().skip(first).take(count);
+    ) -> Survey {
+        let listed: Vec<_> = parent.servers.iter().map(|server| server.endpoint).collect();
+        let order = parent.servers.iter().cycle().skip(memory.first_to_ask(request.zone, &listed));
+        let inquiry = Inquiry { zone: request.zone, parent: &parent.zone, memory };
         let ask = |server: &Target| {
             let server = server.clone();
-            async move { (server.address.ip(), self.reference(&server, request.zone, &parent.zone, budget).await) }
+            async move {
+                let result = self.reference(&server, inquiry, budget).await;
+                (server, result)
+            }
         };
-        let mut waiting = order.collect::<Vec<_>>().into_iter();
+        let mut waiting = order.take(listed.len()).collect::<Vec<_>>().into_iter();
         let mut running = FuturesUnordered::new();
-        let mut asked: Vec<Asked> = Vec::new();
+        let mut asked: Vec<(Target, Result<Reference, Fault>)> = Vec::new();
 
-        if request.ask == Ask::Rotate && !memory.servers_disagree() {
+        let mut is_settled = false;
+        if request.ask == Ask::Rotate && !memory.must_ask_all(request.census) {
             // One server; more only while none has answered. Each wave is twice as wide as the
             // last, so that a run of dead addresses is passed well within the check's time.
             let mut wave = 1;
@@ -52,48 +98,15 @@ impl Resolver {
             while let Some(done) = running.next().await {
                 asked.push(done);
             }
-            let is_settled = |(address, result): &Asked| match result {
-                Ok(answer) => memory.is_settled_by(*address, answer, request.measures),
+            is_settled = asked.iter().all(|(server, result)| match result {
+                Ok(got) => memory.is_settled_by(server.endpoint, &got.answer, request.measures, request.at),
                 Err(_) => true,
-            };
-            if asked.iter().all(is_settled) {
-                return asked;
-            }
+            });
         }
-        running.extend(waiting.map(ask));
+        if !is_settled {
+            running.extend(waiting.map(ask));
+        }
         asked.extend(running.collect::<Vec<_>>().await);
-        asked
-    }
-}
-
-/// Which of `count` servers, of which the first `ipv4` have IPv4, a zone asks on its `turn`.
-///
-/// Each comes up once in `count` turns, and `hash` spreads the zones of one round over them. The
-/// first is an IPv4 server: a host may have an IPv6 route that leads nowhere, and some servers
-/// order glue by the transport, which would make a single check depend on the zone's name.
-fn rotation(hash: u64, turn: u32, ipv4: usize, count: usize) -> usize {
-    let (low, high) = (hash as u32 as usize, (hash >> 32) as usize);
-    let start = low % if ipv4 > 0 { ipv4 } else { count };
-    match turn as usize % count {
-        0 => start,
-        step => (start + 1 + (high % (count - 1) + step) % (count - 1)) % count,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::rotation;
-
-    #[test]
-    fn every_server_has_its_turn_and_the_first_has_ipv4() {
-        for (ipv4, count) in [(1, 1), (0, 2), (1, 2), (2, 3), (13, 26)] {
-            for hash in (0..50u64).map(|n| n.wrapping_mul(0x9e37_79b9_7f4a_7c15)) {
-                let mut asked: Vec<_> =
-                    (0..count as u32).map(|turn| rotation(hash, turn, ipv4, count)).collect();
-                assert!(asked[0] < ipv4 || ipv4 == 0);
-                asked.sort_unstable();
-                assert!(asked.into_iter().eq(0..count));
-            }
-        }
+        Survey { parent, listed, asked }
     }
 }

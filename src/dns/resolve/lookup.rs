@@ -13,6 +13,7 @@ use super::{Context, Question, Resolver, Step, Trail};
 use crate::dns::fault::Fault;
 use crate::keyword::Keyword;
 use crate::referral::{Family, Host, Name, Source};
+use crate::state::Endpoint;
 
 /// Lookups of hosts without glue: how deep they nest, and how many one lookup may cause.
 const DEPTH: usize = 8;
@@ -51,7 +52,7 @@ impl Resolver {
         lookups.buffered(PARALLEL_LOOKUPS).collect().await
     }
 
-    async fn lookup(&self, context: &Context, name: &Name) -> Arc<Addresses> {
+    pub(super) async fn lookup(&self, context: &Context, name: &Name) -> Arc<Addresses> {
         let trail = Trail { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
         self.nested_lookup(&trail, name).await.unwrap_or_else(|fault| {
             tracing::debug!(host = %name, error = %fault, "Host lookup failed");
@@ -65,6 +66,13 @@ impl Resolver {
             }
             Arc::default()
         })
+    }
+
+    pub(in crate::dns) fn cached_host(&self, context: &Context, host: &Name) -> Option<Arc<Addresses>> {
+        match self.cache.get(&context.key(host, Question::Host))? {
+            Step::Host(addresses) => Some(addresses),
+            _ => None,
+        }
     }
 
     /// Makes the next lookup of `host` ask again.
@@ -81,12 +89,14 @@ impl Resolver {
         &self,
         trail: &Trail<'_>,
         host: &Name,
-    ) -> Result<Vec<IpAddr>, Fault> {
+    ) -> Result<Vec<Endpoint>, Fault> {
         match self.nested_lookup(trail, host).await {
             Ok(found) if found.0.iter().any(Option::is_some) => {
-                Ok(found.0.iter().flatten().flatten().copied().collect())
+                Ok(found.0.iter().flatten().flatten().map(|&address| address.into()).collect())
             }
-            Err(fault @ (Fault::Deadline | Fault::Limit | Fault::Denied(_))) => Err(fault),
+            Err(fault @ (Fault::Deadline | Fault::Limit | Fault::Denied(_) | Fault::Intercepted(_))) => {
+                Err(fault)
+            }
             // An error of some other zone's server is not an error of this zone's.
             _ => Err(Fault::NoAddress),
         }
@@ -97,7 +107,7 @@ impl Resolver {
         trail: &'a Trail<'a>,
         host: &'a Name,
     ) -> BoxFuture<'a, Result<Arc<Addresses>, Fault>> {
-        if let Some(Step::Host(addresses)) = self.cache.get(&trail.context.key(host, Question::Host)) {
+        if let Some(addresses) = self.cached_host(trail.context, host) {
             return Box::pin(std::future::ready(Ok(addresses)));
         }
         Box::pin(async move {
@@ -129,16 +139,16 @@ impl Resolver {
         if let Some(upstream) = self.upstream.as_ref().filter(|_| context.private_for(name).is_none()) {
             return self.ask_upstream(upstream, key, &context.budget).await;
         }
-        let mut cut = self.closest_cut(context, name);
+        let mut cut = self.closest_cut(trail, name).await?;
         // The root is asked about the TLD only, so that all hosts under it share that one query.
         if cut.zone.is_root()
             && let Some(tld) = name.ancestry().last()
-            && let Step::Cut(below) = self.step(trail, &cut, &context.key(&tld, Question::Cut)).await?
+            && let Step::Cut(below) = self.step(trail, &cut, &context.key(&tld, Question::Cut), name).await?
         {
             cut = below;
         }
         loop {
-            match self.step(trail, &cut, &key).await? {
+            match self.step(trail, &cut, &key, name).await? {
                 Step::Cut(below) => cut = below,
                 step => return Ok(step),
             }

@@ -1,33 +1,37 @@
 //! Iterative resolution: which zone is the parent, and what addresses a host has.
 
+mod authority;
 mod cache;
 mod flights;
 mod lookup;
+mod origin;
+mod question;
 mod step;
 mod upstream;
 mod walk;
 
-use std::hash::{BuildHasher, RandomState};
+use std::hash::RandomState;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use prometheus::IntCounter;
 
+use super::Settings;
 use super::budget::Budget;
 use super::transport::Transport;
-use super::{PrivateParent, Settings};
 use crate::referral::{Host, Name};
+use crate::state::Endpoint;
 use cache::Cache;
 use flights::Flights;
 pub use lookup::Addresses;
-pub(super) use step::require_authority;
 pub use upstream::UpstreamError;
 pub use walk::Parent;
 
 pub struct Resolver {
     pub(super) transport: Transport,
-    root: Arc<Cut>,
+    hints: Arc<Cut>,
+    impostors: authority::Impostors,
     upstream: Option<upstream::Upstream>,
     cache: Cache<Key, Step>,
     /// Keyed also by the zone and the group of its servers that is asked.
@@ -41,16 +45,16 @@ pub struct Cut {
     pub zone: Name,
     hosts: Vec<Host>,
     /// Servers known without a name: from the config, or seen to answer for the zone.
-    addresses: Vec<IpAddr>,
+    servers: Vec<Endpoint>,
 }
 
 impl Cut {
-    pub fn at(zone: Name, addresses: Vec<IpAddr>) -> Arc<Self> {
-        Arc::new(Self { zone, hosts: Vec::new(), addresses })
+    pub fn at(zone: Name, servers: Vec<Endpoint>) -> Arc<Self> {
+        Arc::new(Self { zone, hosts: Vec::new(), servers })
     }
 
-    fn glue(&self) -> impl Iterator<Item = IpAddr> {
-        self.hosts.iter().flat_map(|host| host.glue().iter().copied())
+    fn glue(&self) -> impl Iterator<Item = Endpoint> {
+        self.hosts.iter().flat_map(|host| host.glue().iter().map(|&address| address.into()))
     }
 
     fn glueless(&self) -> impl Iterator<Item = &Name> {
@@ -87,10 +91,22 @@ enum Step {
 #[derive(Clone)]
 pub struct Context {
     pub budget: Budget,
-    /// The private parent, and its [`Key::view`].
-    private: Option<(Arc<Cut>, u64)>,
+    private: Option<Arc<Private>>,
     /// The watched zone, once its servers are known to answer.
     child: Option<Arc<Cut>>,
+    /// A server has referred to a cut that the walk was told is not there.
+    pub doubts_denials: bool,
+}
+
+/// A private parent.
+struct Private {
+    cut: Arc<Cut>,
+    /// See [`Key::view`].
+    view: u64,
+    /// The addresses that the operator wrote.
+    written: Vec<IpAddr>,
+    /// False if no address was found for a server that is given by name.
+    is_complete: bool,
 }
 
 impl Context {
@@ -98,17 +114,12 @@ impl Context {
         Self { child: Some(child), ..self.clone() }
     }
 
-    /// The addresses that the operator wrote for the private parent.
-    fn written(&self) -> &[IpAddr] {
-        self.private.as_ref().map_or(&[], |(cut, _)| &cut.addresses)
-    }
-
-    fn private_for(&self, name: &Name) -> Option<&(Arc<Cut>, u64)> {
-        self.private.as_ref().filter(|(cut, _)| name.is_within(&cut.zone))
+    fn private_for(&self, name: &Name) -> Option<&Private> {
+        self.private.as_deref().filter(|private| name.is_within(&private.cut.zone))
     }
 
     fn key(&self, name: &Name, question: Question) -> Key {
-        Key { view: self.private_for(name).map_or(0, |private| private.1), name: name.clone(), question }
+        Key { view: self.private_for(name).map_or(0, |private| private.view), name: name.clone(), question }
     }
 }
 
@@ -125,7 +136,8 @@ struct Trail<'a> {
 impl Resolver {
     pub fn new(settings: Arc<Settings>, queries: IntCounter) -> Result<Self, UpstreamError> {
         Ok(Self {
-            root: Cut::at(Name::root(), settings.root.clone()),
+            hints: Cut::at(Name::root(), settings.root.iter().map(|&address| address.into()).collect()),
+            impostors: authority::Impostors::new(),
             upstream: upstream::Upstream::new(&settings)?,
             transport: Transport::new(settings, queries),
             cache: Cache::new(),
@@ -138,31 +150,12 @@ impl Resolver {
         &self.transport.settings
     }
 
-    pub(super) fn context(&self, parent: Option<&PrivateParent>) -> Context {
-        let private = parent.map(|parent| {
-            (Cut::at(parent.name.clone(), parent.servers.clone()), self.views.hash_one(parent) | 1)
-        });
-        Context { budget: Budget::new(), private, child: None }
-    }
-
-    /// The deepest known zone at or above `name`.
-    fn closest_cut(&self, context: &Context, name: &Name) -> Arc<Cut> {
-        let child = context.child.as_ref().filter(|child| name.is_within(&child.zone));
-        let top = child.or(context.private_for(name).map(|private| &private.0)).unwrap_or(&self.root);
-        name.ancestry()
-            .take_while(|ancestor| *ancestor != top.zone)
-            .find_map(|ancestor| match self.cache.get(&context.key(&ancestor, Question::Cut)) {
-                Some(Step::Cut(cut)) => Some(cut),
-                _ => None,
-            })
-            .unwrap_or_else(|| top.clone())
-    }
-
     pub(super) fn targets(
         &self,
         context: &Context,
-        addresses: impl IntoIterator<Item = IpAddr>,
+        endpoints: impl IntoIterator<Item = Endpoint>,
     ) -> Result<Vec<super::transport::Target>, super::fault::Fault> {
-        self.transport.targets(addresses, &[&self.root.addresses, context.written()])
+        let private = context.private.as_ref().map_or(&[][..], |private| &private.written);
+        self.transport.targets(endpoints, &[&self.settings().root, private])
     }
 }

@@ -67,6 +67,12 @@ impl Upstream {
             }
         }
         servers.retain(|server| if server.ip.is_ipv4() { settings.ipv4 } else { settings.ipv6 });
+        for server in &mut servers {
+            // A resolver on this host is reached from loopback.
+            let source = settings.source_for(server.ip).filter(|_| !server.ip.is_loopback());
+            let source = source.map(|source| SocketAddr::new(source, 0));
+            server.connections.iter_mut().for_each(|connection| connection.bind_addr = source);
+        }
         let first = servers.first().ok_or(UpstreamError::NoServers)?.ip;
         let config = ResolverConfig::from_name_servers(servers);
         let mut builder = TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());

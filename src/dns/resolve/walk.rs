@@ -7,6 +7,7 @@ use futures_util::{StreamExt, stream};
 
 use super::lookup::PARALLEL_LOOKUPS;
 use super::{Context, Cut, Question, Resolver, Step, Trail};
+use crate::dns::budget::Budget;
 use crate::dns::fault::Fault;
 use crate::dns::transport::Target;
 use crate::dns::{Failure, PrivateParent};
@@ -35,7 +36,8 @@ impl Resolver {
     ) -> Result<Parent, Failure> {
         let trail = Trail { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
         let above = zone.parent().unwrap_or_else(Name::root);
-        let mut cut = self.closest_cut(context, &above);
+        let mut cut =
+            self.closest_cut(&trail, &above).await.map_err(|fault| Failure::at(&Name::root(), &fault))?;
         let between: Vec<_> = above.ancestry().take_while(|name| *name != cut.zone).collect();
         let fail = |cut: &Cut, fault| {
             self.doubt(context, &cut.zone);
@@ -44,7 +46,10 @@ impl Resolver {
         for name in between.iter().rev() {
             let key = context.key(name, Question::Cut);
             while cut.zone != *name {
-                match Box::pin(self.step(&trail, &cut, &key)).await.map_err(|fault| fail(&cut, fault))? {
+                match Box::pin(self.step(&trail, &cut, &key, zone))
+                    .await
+                    .map_err(|fault| fail(&cut, fault))?
+                {
                     Step::Cut(below) => cut = below,
                     _ => break,
                 }
@@ -79,11 +84,16 @@ impl Resolver {
                 }
             }
         }
-        let is_complete = fault.is_none();
+        let private = trail.context.private_for(&cut.zone).filter(|private| private.cut.zone == cut.zone);
+        let is_complete = fault.is_none() && private.is_none_or(|private| private.is_complete);
+        // A private root may list addresses that cannot be reached from here, unlike its hints.
+        if cut.zone.is_root() && !addresses.iter().any(|server| self.hints.servers.contains(server)) {
+            addresses.extend(&cut.servers);
+        }
         let mut servers = self
             .targets(trail.context, addresses)
             .or_else(|first| {
-                self.targets(trail.context, cut.addresses.clone()).map_err(|other| first.or_worse(other))
+                self.targets(trail.context, cut.servers.clone()).map_err(|other| first.or_worse(other))
             })
             .map_err(|other| other.or_worse(fault.unwrap_or(Fault::NoAddress)))?;
         servers.truncate(PARENT_SERVERS);
@@ -92,9 +102,9 @@ impl Resolver {
 
     /// The parent of `zone`, and how many addresses it can be asked at.
     pub async fn parent_of(&self, zone: &Name, private: Option<&PrivateParent>) -> Option<(Name, usize)> {
-        let context = self.context(private);
-        let limit = context.budget.elapse(self.settings().zone_timeout);
-        let parent = context.budget.run(limit, self.find_parent(&context, zone)).await.ok()?;
+        let budget = Budget::new();
+        let walk = async { self.find_parent(&self.context(private, &budget).await?, zone).await };
+        let parent = budget.run(budget.elapse(self.settings().zone_timeout), walk).await.ok()?;
         Some((parent.zone, parent.servers.len()))
     }
 

@@ -3,9 +3,10 @@
 use hickory_proto::op::ResponseCode;
 
 use super::lab::{Lab, address, kid};
-use crate::dns::{Ask, PrivateParent, Probe, Reason};
+use crate::dns::{Ask, ParentServer, PrivateParent, Reason};
 use crate::referral::Method;
 use crate::referral::tests::name;
+use crate::state::Probe;
 
 const CO_APEX: &str = "co.test NS a.nic.test\nco.test NS b.nic.test\n";
 
@@ -112,7 +113,8 @@ async fn a_private_parent_is_asked_without_the_root_and_whatever_the_policy() {
     lab.settings.allow_networks.clear();
     lab.server(6).serve(&[("test", &format!("{}kid.test NS ns.isp.test\n", kid("kid.test", 3)))]);
     let mut zone = lab.watch("kid.test");
-    zone.settings().parent = Some(PrivateParent { name: name("test"), servers: vec![address(6)] });
+    zone.settings().parent =
+        Some(PrivateParent { name: name("test"), servers: vec![(ParentServer::Address(address(6)), None)] });
     assert_eq!(zone.check(Ask::All).await.size(), 369 + 21);
     assert_eq!(lab.queries(), lab.server(6).queries());
 }

@@ -8,10 +8,11 @@ use hickory_proto::rr::rdata::NS;
 use hickory_proto::rr::{RData, Record};
 
 use super::lab::{Action, Lab, Tcp, check_many, kid, many_kids};
+use crate::dns::Reason;
 use crate::dns::wire::to_hickory;
-use crate::dns::{Probe, Reason};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method};
+use crate::state::Probe;
 
 fn bytes(message: &Message) -> Vec<u8> {
     message.to_vec().unwrap()

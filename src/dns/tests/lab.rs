@@ -17,11 +17,12 @@ use crate::config::{self, ZoneSettings};
 use crate::demo::authority::{Overflow, Zone, answer, fit};
 use crate::demo::server::{bind, frame, read_message};
 use crate::dns::wire::from_hickory;
-use crate::dns::{Ask, Probe, Reason, Resolver, Settings};
+use crate::dns::{Ask, Reason, Resolver, Settings};
 use crate::keyword::Keyword;
-use crate::metrics::OwnMetrics;
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method, Name};
+use crate::state::Probe;
+use crate::telemetry::OwnMetrics;
 use crate::watch::{Figures, Status};
 
 pub const TIMEOUT: Duration = Duration::from_millis(400);
@@ -47,6 +48,9 @@ pub struct Seen {
     pub kind: RecordType,
     pub tcp: bool,
     pub edns: Option<u16>,
+    pub dnssec_ok: bool,
+    pub wants_recursion: bool,
+    pub client: IpAddr,
     pub at: Instant,
 }
 
@@ -120,11 +124,22 @@ impl Server {
     }
 
     /// What to send from elsewhere, and what to send.
-    fn respond(&self, query: &Message, tcp: bool) -> (Option<Vec<u8>>, Vec<Vec<u8>>) {
+    fn respond(&self, query: &Message, tcp: bool, client: IpAddr) -> (Option<Vec<u8>>, Vec<Vec<u8>>) {
         let question = &query.queries[0];
         let edns = query.edns.as_ref().map(|edns| edns.max_payload());
         let name = from_hickory(&question.name).unwrap();
-        let seen = Seen { name, kind: question.query_type, tcp, edns, at: Instant::now() };
+        let dnssec_ok = query.edns.as_ref().is_some_and(|edns| edns.flags().dnssec_ok);
+        let wants_recursion = query.metadata.recursion_desired;
+        let seen = Seen {
+            name,
+            kind: question.query_type,
+            tcp,
+            edns,
+            dnssec_ok,
+            wants_recursion,
+            client,
+            at: Instant::now(),
+        };
         let mut reply = answer(&self.zones.lock(), query);
         let script = self.script.lock().clone();
         let action = script(&seen, &mut reply);
@@ -143,7 +158,8 @@ impl Server {
         let elsewhere = UdpSocket::bind((socket.local_addr().unwrap().ip(), 0)).await.unwrap();
         let mut buffer = [0; 1024];
         while let Ok((octets, client)) = socket.recv_from(&mut buffer).await {
-            let (spoofed, messages) = self.respond(&Message::from_vec(&buffer[..octets]).unwrap(), false);
+            let (spoofed, messages) =
+                self.respond(&Message::from_vec(&buffer[..octets]).unwrap(), false, client.ip());
             if let Some(message) = spoofed {
                 elsewhere.send_to(&message, client).await.unwrap();
             }
@@ -162,6 +178,7 @@ impl Server {
 
     async fn converse(self: Arc<Self>, mut stream: TcpStream) -> std::io::Result<()> {
         stream.set_nodelay(true)?;
+        let client = stream.peer_addr()?.ip();
         for replies in 0.. {
             if *self.tcp.lock() == Tcp::ClosesAfter(replies) {
                 break;
@@ -173,7 +190,7 @@ impl Server {
             {
                 queries.push(read_message(&mut stream).await?);
             }
-            for message in queries.iter().rev().flat_map(|query| self.respond(query, true).1) {
+            for message in queries.iter().rev().flat_map(|query| self.respond(query, true, client).1) {
                 match mode {
                     Tcp::HangsUp => return Ok(()),
                     Tcp::Drips(pause) => {

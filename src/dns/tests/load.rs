@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::lab::{Action, Lab, TIMEOUT, Watched, check_many, kid, many_kids};
-use crate::dns::{Ask, Probe, Reason};
+use crate::dns::{Ask, Reason};
 use crate::keyword::Keyword;
 use crate::referral::Measure;
+use crate::state::Probe;
 
 #[tokio::test]
 async fn the_rate_limit_holds_over_udp_and_tcp_together_and_is_no_timeout() {
@@ -59,8 +60,8 @@ async fn a_dead_server_is_tried_now_and_then_not_for_each_zone() {
             351
         );
     }
-    // Half of the zones start there, and would send six queries each.
-    assert!(lab.server(2).queries() <= 14, "{}", lab.server(2).queries());
+    // Half of the zones start there, and would send nine queries each.
+    assert!(lab.server(2).queries() <= 20, "{}", lab.server(2).queries());
 }
 
 #[tokio::test]

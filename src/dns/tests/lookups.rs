@@ -60,7 +60,8 @@ async fn one_lookup_serves_all_zones_that_wait_for_it() {
     let lab = Lab::new(&(0..50).map(|n| format!("z{n}.test NS ns.isp.example\n")).collect::<String>()).await;
     let zones = check_many(&lab.resolver(), 50, &[Measure::Type2]).await;
     assert!(zones.iter().all(|zone| zone.by(Method::Type2) == Some(BARE + 44)));
-    assert_eq!((lab.server(1).queries(), lab.server(4).queries()), (2, 2));
+    // The root is asked for itself and for each TLD.
+    assert_eq!((lab.server(1).queries(), lab.server(4).queries()), (3, 2));
 }
 
 #[tokio::test]
@@ -68,7 +69,8 @@ async fn hosts_are_not_looked_up_unless_a_measure_needs_them() {
     let lab = Lab::new(OUTSIDE).await;
     let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     assert!(!zone.round().await.has("unresolved_nameserver"));
-    assert_eq!(lab.queries(), 2);
+    // Priming, the walk and the reference.
+    assert_eq!(lab.queries(), 3);
 }
 
 #[tokio::test]
@@ -130,8 +132,8 @@ async fn child_servers_that_differ_do_not_flap_when_one_misses_a_round() {
     lab.server(5).serve(&[("kid.test", &child(1))]);
     lab.server(6).serve(&[("kid.test", &child(2))]);
     let mut zone = lab.check("kid.test").await;
-    let before = zone.figures().report;
+    let before = zone.figures().report.sizes;
     lab.server(6).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
-    assert_eq!(zone.round().await.figures().report, before);
+    assert_eq!(zone.round().await.figures().report.sizes, before);
     assert!(zone.has("child_ns_differ"));
 }

@@ -1,9 +1,12 @@
 //! Checks against scripted servers on loopback. They need all of 127.0.0.0/8, as on Linux.
 
+mod children;
 mod delegations;
+mod fallbacks;
 mod faults;
 pub mod lab;
 mod load;
 mod lookups;
+mod networks;
 mod probes;
 mod rounds;

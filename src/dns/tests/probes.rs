@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use super::lab::{Action, Lab, kid};
 use crate::demo::authority::Overflow;
-use crate::dns::Probe;
+use crate::state::Probe;
 
 #[tokio::test]
 async fn each_way_of_shortening_a_referral_has_its_result() {

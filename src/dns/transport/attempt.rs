@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::time::{Instant, timeout};
 
@@ -10,6 +11,8 @@ use super::{Protocol, Server, Transport};
 use crate::dns::budget::Budget;
 use crate::dns::fault::Fault;
 use crate::dns::wire::{Query, Reply};
+use crate::keyword::Keyword;
+use crate::referral::Family;
 
 impl Transport {
     pub(super) async fn attempt(
@@ -21,7 +24,7 @@ impl Transport {
         budget: &Budget,
     ) -> Result<Reply, Fault> {
         let address = server.address.ip();
-        if server.is_resting(protocol) {
+        if !budget.effort.insists && server.is_resting(protocol) {
             return Err(Fault::Resting(address));
         }
         budget.spend_query()?;
@@ -33,10 +36,11 @@ impl Transport {
         match result.map_err(|error| error.kind()) {
             Ok(message) => {
                 server.note_reply(protocol, sent);
+                self.heard[Family::of(address).index()].store(true, Relaxed);
                 Reply::decode(&message).ok_or(Fault::Malformed { address, octets: message.len() })
             }
             Err(io::ErrorKind::TimedOut) => {
-                if !(budget.expects_silence && server.has_replied()) {
+                if !(budget.effort.expects_silence && server.has_replied()) {
                     server.note_timeout(protocol, sent, &self.settings);
                 }
                 Err(Fault::Timeout(address))
@@ -47,15 +51,17 @@ impl Transport {
     }
 
     /// The time of sending, unless the server is held to be dead.
-    fn admit(&self, server: &Server, protocol: Protocol) -> Result<Instant, Fault> {
-        server.admit(protocol, &self.settings).then(Instant::now).ok_or(Fault::Resting(server.address.ip()))
+    fn admit(&self, server: &Server, protocol: Protocol, budget: &Budget) -> Result<Instant, Fault> {
+        let is_admitted = budget.effort.insists || server.admit(protocol, &self.settings);
+        is_admitted.then(Instant::now).ok_or(Fault::Resting(server.address.ip()))
     }
 
     async fn over_udp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
         let _socket = server.turn(self.settings.gap(), budget, self.udp_sockets.acquire()).await;
-        let sent = self.admit(server, Protocol::Udp)?;
+        let sent = self.admit(server, Protocol::Udp, budget)?;
         self.queries.inc();
-        let result = timeout(self.settings.timeout, self.udp.exchange(server.address, query)).await;
+        let result =
+            timeout(self.settings.timeout, self.udp.exchange(server.address, server.source, query)).await;
         Ok((sent, result.unwrap_or_else(|elapsed| Err(elapsed.into()))))
     }
 
@@ -65,7 +71,7 @@ impl Transport {
         query: &Query,
         budget: &Budget,
     ) -> Result<Attempt, Fault> {
-        let started = self.admit(server, Protocol::Tcp)?;
+        let started = self.admit(server, Protocol::Tcp, budget)?;
         // Connect first, or queries would take their turns meanwhile and then leave all at once.
         let mut dial = self.dial(server, budget).await;
         for _ in 0..2 {
@@ -96,10 +102,11 @@ impl Transport {
     async fn over_own_tcp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
         let _slot = budget.queue(server.tcp.single_use.acquire()).await;
         let socket = server.turn(self.settings.gap(), budget, self.tcp.sockets.clone().acquire_owned()).await;
-        let sent = self.admit(server, Protocol::Tcp)?;
+        let sent = self.admit(server, Protocol::Tcp, budget)?;
         let exchange = async {
             let connection = Connection::open(
                 server.address,
+                server.source,
                 self.settings.timeout,
                 &self.tcp,
                 socket.map_err(io::Error::other)?,
@@ -119,7 +126,7 @@ impl Transport {
         }
         let open = Box::pin(dial.get_or_init(|| async {
             let socket = self.tcp.sockets.clone().acquire_owned().await.map_err(|_| io::ErrorKind::Other)?;
-            Connection::open(server.address, self.settings.timeout, &self.tcp, socket)
+            Connection::open(server.address, server.source, self.settings.timeout, &self.tcp, socket)
                 .await
                 .map_err(|error| error.kind())
         }));

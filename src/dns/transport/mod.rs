@@ -7,6 +7,8 @@ mod tcp;
 mod udp;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::FutureExt;
 use parking_lot::Mutex;
@@ -16,7 +18,9 @@ use tokio::sync::Semaphore;
 use super::Settings;
 use super::budget::Budget;
 use super::fault::Fault;
-use super::wire::{Query, Reply, rejects_edns};
+use super::wire::{Query, Reply};
+use crate::keyword::Keyword;
+use crate::referral::Family;
 pub use server::Server;
 use targets::Servers;
 pub use targets::Target;
@@ -25,7 +29,7 @@ pub use targets::Target;
 const UDP_SOCKETS: usize = 448;
 const TCP_SOCKETS: usize = 256;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Protocol {
     Udp,
     Tcp,
@@ -38,6 +42,7 @@ pub struct Transport {
     udp_sockets: Semaphore,
     tcp: Arc<tcp::Pool>,
     queries: IntCounter,
+    heard: [AtomicBool; Family::ALL.len()],
 }
 
 impl Transport {
@@ -49,38 +54,13 @@ impl Transport {
             udp_sockets: Semaphore::new(UDP_SOCKETS),
             tcp: tcp::Pool::new(TCP_SOCKETS),
             queries,
+            heard: Default::default(),
         }
     }
 
-    /// Like [`Self::exchange`], and asks again without EDNS if the server rejects it.
-    pub async fn exchange_leniently(
-        &self,
-        server: &Server,
-        protocol: Protocol,
-        query: &Query,
-        budget: &Budget,
-    ) -> Result<Reply, Fault> {
-        let reply = self.exchange(server, protocol, query, budget).await?;
-        if rejects_edns(reply.code) && query.edns.is_some() {
-            return Box::pin(self.exchange(server, protocol, &Query { edns: None, ..query.clone() }, budget))
-                .await;
-        }
-        Ok(reply)
-    }
-
-    /// Asks as a resolver does: over UDP, and over TCP if that reply is cut short.
-    pub async fn ask(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Reply, Fault> {
-        let address = server.address.ip();
-        let fault = match self.exchange_leniently(server, Protocol::Udp, query, budget).await {
-            Ok(reply) if reply.truncated => Fault::Truncated(address),
-            Err(fault @ Fault::Malformed { .. }) => fault,
-            result => return result,
-        };
-        match Box::pin(self.exchange_leniently(server, Protocol::Tcp, query, budget)).await {
-            Ok(reply) if !reply.truncated => Ok(reply),
-            Err(own) if own.is_of_the_check() => Err(own),
-            _ => Err(fault),
-        }
+    /// Whether any server has ever replied over this family.
+    pub fn has_heard(&self, family: Family) -> bool {
+        self.heard[family.index()].load(Relaxed)
     }
 
     /// Sends exactly `query`, up to `attempts` times.
@@ -107,9 +87,10 @@ impl Transport {
                 Fault::Closed(_) if is_shared => reconnects += 1,
                 Fault::Timeout(_) | Fault::Closed(_) => failures += 1,
                 Fault::Malformed { .. } if protocol == Protocol::Udp => failures += 1,
+                Fault::Resting(address) if failures > 0 => return Err(Fault::Timeout(address)),
                 _ => return Err(fault),
             }
-            if failures >= self.settings.attempts {
+            if failures >= self.settings.attempts.min(budget.effort.attempts) {
                 return Err(fault);
             }
         }

@@ -1,6 +1,6 @@
 //! What is known about one server address: its rate limit, and whether and how fast it answers.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -9,6 +9,9 @@ use tokio::time::{Instant, sleep_until};
 use super::{Protocol, tcp, udp};
 use crate::dns::Settings;
 use crate::dns::budget::{Budget, Queued};
+use crate::dns::fault::Fault;
+use crate::dns::ladder::Habits;
+use crate::state::Endpoint;
 
 /// A dead server is tried once after one timeout, then after two, and so on up to this many.
 const LONGEST_PAUSE: u32 = 30;
@@ -17,7 +20,10 @@ const ROUTE_MEMORY: Duration = Duration::from_secs(60);
 const TIMER_SLACK: Duration = Duration::from_millis(2);
 
 pub struct Server {
+    pub endpoint: Endpoint,
     pub address: SocketAddr,
+    pub source: Option<IpAddr>,
+    pub habits: Mutex<Habits>,
     pub tcp: tcp::Link,
     /// When the next query may leave. The lock is fair, and so is the queue of the rate limit.
     next_turn: tokio::sync::Mutex<Instant>,
@@ -28,7 +34,7 @@ pub struct Server {
 struct Health {
     has_replied: bool,
     rtt: Duration,
-    route: Option<(bool, Instant)>,
+    route: Option<(Result<(), Fault>, Instant)>,
     silence: [Silence; 2],
 }
 
@@ -49,11 +55,14 @@ impl Silence {
 }
 
 impl Server {
-    pub fn new(address: SocketAddr) -> Self {
+    pub fn new(endpoint: Endpoint, settings: &Settings) -> Self {
         let health =
             Health { has_replied: false, rtt: Duration::ZERO, route: None, silence: [Silence::none(); 2] };
         Self {
-            address,
+            endpoint,
+            address: SocketAddr::new(endpoint.address, endpoint.port.unwrap_or(settings.port)),
+            source: settings.source_for(endpoint.address),
+            habits: Mutex::default(),
             tcp: tcp::Link::default(),
             next_turn: Instant::now().into(),
             waiting: Queued::default(),
@@ -89,16 +98,25 @@ impl Server {
         self.health.lock().rtt + gap.unwrap_or_default() * self.waiting.count()
     }
 
-    pub fn is_routable(&self, now: Instant) -> bool {
+    pub fn route(&self, now: Instant) -> Result<(), Fault> {
         let mut health = self.health.lock();
-        match health.route {
-            Some((routable, until)) if now < until => routable,
-            _ => health.route.insert((udp::is_routable(self.address), now + ROUTE_MEMORY)).0,
+        match &health.route {
+            Some((route, until)) if now < *until => route.clone(),
+            _ => health
+                .route
+                .insert((udp::find_route(self.address, self.source), now + ROUTE_MEMORY))
+                .0
+                .clone(),
         }
     }
 
     pub fn has_replied(&self) -> bool {
         self.health.lock().has_replied
+    }
+
+    /// Whether it has been tried again since it was held to be dead.
+    pub fn is_long_dead(&self) -> bool {
+        self.health.lock().silence.iter().all(|silence| silence.retry.is_some_and(|(_, pause)| pause > 1))
     }
 
     pub fn is_resting(&self, protocol: Protocol) -> bool {

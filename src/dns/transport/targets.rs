@@ -1,6 +1,6 @@
 //! Turns addresses into servers that may be asked, and remembers those servers.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -10,6 +10,7 @@ use super::{Server, Transport};
 use crate::dns::budget::Budget;
 use crate::dns::fault::Fault;
 use crate::dns::policy;
+use crate::state::Endpoint;
 
 /// Past this many addresses, those that are neither in use nor asked often are forgotten.
 const SERVERS_REMEMBERED: usize = 32_768;
@@ -18,32 +19,35 @@ const SERVERS_REMEMBERED: usize = 32_768;
 pub type Target = Arc<Server>;
 
 /// Each with whether it was used since the table was last swept.
-pub type Servers = HashMap<IpAddr, (Target, bool)>;
+pub type Servers = HashMap<Endpoint, (Target, bool)>;
 
 impl Transport {
-    /// Those of `addresses` that may and can be asked, each once and in a fixed order; or why there
+    /// Those of `endpoints` that may and can be asked, each once and in a fixed order; or why there
     /// is none. `written` are the addresses that the operator wrote, which the policy does not judge.
     pub fn targets(
         &self,
-        addresses: impl IntoIterator<Item = IpAddr>,
+        endpoints: impl IntoIterator<Item = Endpoint>,
         written: &[&[IpAddr]],
     ) -> Result<Vec<Target>, Fault> {
-        let mut addresses: Vec<_> = addresses.into_iter().map(|address| address.to_canonical()).collect();
-        addresses.sort_unstable();
-        addresses.dedup();
+        let plain = |Endpoint { address, port }| Endpoint {
+            address: address.to_canonical(),
+            port: port.filter(|&port| port != self.settings.port),
+        };
+        let mut endpoints: Vec<_> = endpoints.into_iter().map(plain).collect();
+        endpoints.sort_unstable();
+        endpoints.dedup();
         let mut fault = Fault::NoAddress;
-        let mut targets = Vec::with_capacity(addresses.len());
+        let mut targets = Vec::with_capacity(endpoints.len());
         let now = Instant::now();
         let mut servers = self.servers.lock();
-        for address in addresses {
+        for endpoint @ Endpoint { address, .. } in endpoints {
             let is_written =
                 || written.iter().copied().flatten().any(|written| written.to_canonical() == address);
             let target = if !(if address.is_ipv4() { self.settings.ipv4 } else { self.settings.ipv6 }) {
                 Err(Fault::NoRoute(address))
             } else if policy::allows(&self.settings, address) || is_written() {
-                Some(self.server(&mut servers, address))
-                    .filter(|server| server.is_routable(now))
-                    .ok_or(Fault::NoRoute(address))
+                let server = self.server(&mut servers, endpoint);
+                server.route(now).map(|()| server)
             } else {
                 Err(Fault::Denied(address))
             };
@@ -55,8 +59,8 @@ impl Transport {
         if targets.is_empty() { Err(fault) } else { Ok(targets) }
     }
 
-    fn server(&self, servers: &mut Servers, address: IpAddr) -> Target {
-        if let Some((server, is_used)) = servers.get_mut(&address) {
+    fn server(&self, servers: &mut Servers, endpoint: Endpoint) -> Target {
+        if let Some((server, is_used)) = servers.get_mut(&endpoint) {
             *is_used = true;
             return server.clone();
         }
@@ -67,15 +71,15 @@ impl Transport {
                     .retain(|_, (server, is_used)| std::mem::take(is_used) || Arc::strong_count(server) > 1);
             }
         }
-        let server = Arc::new(Server::new(SocketAddr::new(address, self.settings.port)));
-        servers.insert(address, (server.clone(), false));
+        let server = Arc::new(Server::new(endpoint, &self.settings));
+        servers.insert(endpoint, (server.clone(), false));
         server
     }
 
     /// Accounts for a query that another client is about to send to `address`.
     pub async fn admit_foreign_query(&self, address: IpAddr, budget: &Budget) -> Result<(), Fault> {
         budget.spend_query()?;
-        let server = self.server(&mut self.servers.lock(), address);
+        let server = self.server(&mut self.servers.lock(), address.into());
         server.turn(self.settings.gap(), budget, async {}).await;
         self.queries.inc();
         Ok(())

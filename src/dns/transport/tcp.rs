@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,7 +11,7 @@ use std::time::Duration;
 use bytes::{Buf, BufMut, BytesMut};
 use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::{OnceCell, OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, interval_at, timeout};
 
@@ -102,11 +102,16 @@ pub struct Connection {
 impl Connection {
     pub async fn open(
         server: SocketAddr,
+        source: Option<IpAddr>,
         wait: Duration,
         pool: &Arc<Pool>,
         permit: OwnedSemaphorePermit,
     ) -> io::Result<Self> {
-        let stream = timeout(wait, TcpStream::connect(server)).await??;
+        let socket = if server.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        if let Some(source) = source {
+            socket.bind(SocketAddr::new(source, 0))?;
+        }
+        let stream = timeout(wait, socket.connect(server)).await??;
         stream.set_nodelay(true)?;
         let (requests, queue) = mpsc::unbounded_channel();
         let replies = Arc::<AtomicU64>::default();

@@ -11,6 +11,7 @@ use socket2::{Domain, SockRef, Socket, Type};
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
+use crate::dns::fault::Fault;
 use crate::dns::wire::Query;
 
 /// A spare socket that is not needed for this long is closed at the next query.
@@ -21,22 +22,23 @@ thread_local! {
     static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; usize::from(u16::MAX)]);
 }
 
-/// Whether this host can send to `server` at all. No packet leaves.
-pub fn is_routable(server: SocketAddr) -> bool {
+/// Fails if this host cannot send to `server` at all. No packet leaves.
+pub fn find_route(server: SocketAddr, source: Option<IpAddr>) -> Result<(), Fault> {
+    let no_route = Fault::NoRoute(server.ip());
+    let socket = open(server, source).map_err(|_| source.map_or(no_route.clone(), Fault::NoSource))?;
+    let chosen = SockRef::from(&socket).connect(&server.into()).and_then(|()| socket.local_addr());
     let is_link_local =
         |address: SocketAddr| matches!(address.ip(), IpAddr::V6(v6) if v6.is_unicast_link_local());
-    let source = || {
-        let socket = open(server)?;
-        SockRef::from(&socket).connect(&server.into())?;
-        socket.local_addr()
-    };
     // A router's advertisement can give a default route to a host that has no global address.
-    source().is_ok_and(|source| !is_link_local(source) || is_link_local(server))
+    chosen.is_ok_and(|chosen| !is_link_local(chosen) || is_link_local(server)).then_some(()).ok_or(no_route)
 }
 
-fn open(server: SocketAddr) -> io::Result<std::net::UdpSocket> {
+fn open(server: SocketAddr, source: Option<IpAddr>) -> io::Result<std::net::UdpSocket> {
     let socket = Socket::new(Domain::for_address(server), Type::DGRAM, None)?;
     socket.set_nonblocking(true)?;
+    if let Some(source) = source {
+        socket.bind(&SocketAddr::new(source, 0).into())?;
+    }
     Ok(socket.into())
 }
 
@@ -57,7 +59,7 @@ fn release_port(_: &UdpSocket) -> bool {
 pub struct Sockets(Mutex<[VecDeque<(UdpSocket, Instant)>; 2]>);
 
 impl Sockets {
-    fn take(&self, server: SocketAddr) -> io::Result<UdpSocket> {
+    fn take(&self, server: SocketAddr, source: Option<IpAddr>) -> io::Result<UdpSocket> {
         let family = usize::from(server.is_ipv6());
         let mut spare = self.0.lock();
         for sockets in spare.iter_mut() {
@@ -71,13 +73,18 @@ impl Sockets {
         // So that spare and busy sockets together stay within the limit on busy ones.
         spare[1 - family].pop_front();
         drop(spare);
-        UdpSocket::from_std(open(server)?)
+        UdpSocket::from_std(open(server, source)?)
     }
 
     /// Waits for the response, and passes over any datagram that is not it.
-    pub async fn exchange(&self, server: SocketAddr, query: &Query) -> io::Result<Vec<u8>> {
+    pub async fn exchange(
+        &self,
+        server: SocketAddr,
+        source: Option<IpAddr>,
+        query: &Query,
+    ) -> io::Result<Vec<u8>> {
         let id = rand::random();
-        let socket = self.take(server)?;
+        let socket = self.take(server, source)?;
         // Connecting makes the kernel pick the port, drop datagrams from other sources and report ICMP errors.
         let raw = SockRef::from(&socket);
         raw.connect(&server.into())?;
@@ -119,19 +126,22 @@ mod tests {
     use super::*;
 
     #[tokio::test]
-    async fn a_reused_socket_has_a_new_port_for_each_query() {
+    async fn a_reused_socket_has_a_new_port_and_the_same_source_for_each_query() {
         let server = UdpSocket::bind("127.0.0.1:0").await.unwrap();
         let (sockets, mut ports) = (Sockets::default(), HashSet::new());
-        let query = Query::usual("example".parse().unwrap(), hickory_proto::rr::RecordType::NS);
+        let query = Query::new("example".parse().unwrap(), hickory_proto::rr::RecordType::NS, None);
+        let source = IpAddr::from([127, 0, 0, 77]);
         for _ in 0..50 {
             let echo = async {
                 let mut message = [0; 512];
                 let (octets, client) = server.recv_from(&mut message).await.unwrap();
                 message[2] |= 0x80;
                 server.send_to(&message[..octets], client).await.unwrap();
+                assert_eq!(client.ip(), source);
                 client.port()
             };
-            let (reply, port) = tokio::join!(sockets.exchange(server.local_addr().unwrap(), &query), echo);
+            let (reply, port) =
+                tokio::join!(sockets.exchange(server.local_addr().unwrap(), Some(source), &query), echo);
             reply.unwrap();
             ports.insert(port);
         }

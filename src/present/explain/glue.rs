@@ -4,6 +4,7 @@ use super::{Block, Section};
 use crate::keyword::Keyword;
 use crate::present::table::{Cell, Table, Tone};
 use crate::referral::{Delegation, GlueKind, QuerySize, Respsize, Scope};
+use crate::state::{Answers, ChildReport};
 
 pub fn respsize(respsize: Respsize) -> Section {
     let row = |query: QuerySize| {
@@ -20,9 +21,10 @@ pub fn respsize(respsize: Respsize) -> Section {
 }
 
 /// Those with glue in the order of priority, then the others.
-pub(super) fn nameservers(delegation: &Delegation) -> Section {
+pub(super) fn nameservers(delegation: &Delegation, child: &ChildReport) -> Section {
     let with_glue = delegation.glue_by_priority().into_iter().map(|(host, fits)| (host, Some(fits)));
     let without = delegation.hosts.iter().filter(|host| host.glue().is_empty()).map(|host| (host, None));
+    let was_asked = delegation.hosts.iter().any(|host| child.of(host).is_some());
     let rows = with_glue.chain(without).map(|(host, fits)| {
         let scope = delegation.scope(&host.name);
         let glue = match fits {
@@ -33,13 +35,19 @@ pub(super) fn nameservers(delegation: &Delegation) -> Section {
             None => Cell::plain("none"),
         };
         let addresses: Vec<_> = host.addresses.iter().map(ToString::to_string).collect();
-        vec![
-            Cell::plain(&host.name),
-            Cell::plain(scope.word().replace('_', "-")),
-            glue,
-            Cell::plain(addresses.join(" ")),
-        ]
+        let answers = match child.of(host) {
+            Some(Answers::Authoritative) => Cell::toned("yes", Tone::Good),
+            Some(failing) => Cell::toned(failing, Tone::Bad),
+            None => Cell::plain("not asked"),
+        };
+        let mut cells = vec![Cell::plain(&host.name), Cell::plain(scope.word().replace('_', "-")), glue];
+        cells.extend(was_asked.then_some(answers));
+        cells.push(Cell::plain(addresses.join(" ")));
+        cells
     });
-    let table = Table::new(&["host", "scope", "glue in 512", "addresses"], rows);
+    let mut titles = vec!["host", "scope", "glue in 512"];
+    titles.extend(was_asked.then_some("answers"));
+    titles.push("addresses");
+    let table = Table::new(&titles, rows);
     Section::new("Name servers, in the order that their glue should be sent", [Block::Table(table)])
 }

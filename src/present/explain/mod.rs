@@ -1,6 +1,7 @@
 //! Puts a dossier into words and tables. The text report and the zone page only draw the result.
 
 mod bytes;
+mod findings;
 mod glue;
 mod servers;
 
@@ -61,9 +62,9 @@ impl Explanation {
             bytes::section(shown),
             sizes(&shown.report).filter(|_| dossier.plan.is_none()),
             shown.report.respsize.map(respsize),
-            Some(glue::nameservers(&shown.delegation)),
+            Some(glue::nameservers(&shown.delegation, &shown.child)),
             servers::section(&shown.servers),
-            findings(&shown.report),
+            findings::section(shown),
             advice(shown),
         ];
         Self { verdicts, sections: sections.into_iter().flatten().collect() }
@@ -136,13 +137,6 @@ fn comparison(today: &Details, plan: &Details) -> Section {
         "Today and the plan",
         [Block::Diff(Diff::between(&today.delegation, &plan.delegation)), Block::Table(table)],
     )
-}
-
-fn findings(report: &Report) -> Option<Section> {
-    let rows =
-        report.findings.iter().map(|finding| vec![Cell::plain(finding), Cell::plain(finding.explanation())]);
-    let table = Table::new(&["finding", "meaning"], rows);
-    (!table.rows.is_empty()).then(|| Section::new("Findings", [Block::Table(table)]))
 }
 
 fn advice(details: &Details) -> Option<Section> {

@@ -1,8 +1,9 @@
 //! What each parent server did.
 
 use super::{Block, Section};
-use crate::dns::{Conduct, ProbeResult, ServerReport};
 use crate::present::table::{Cell, Table, Tone};
+use crate::referral::Finding;
+use crate::state::{Conduct, ProbeResult, ServerReport};
 
 /// Of the glue that a probe missed, this much is named. The JSON has all of it.
 const NAMED: usize = 3;
@@ -14,8 +15,8 @@ pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
         let is_alike =
             |other: &ServerReport| conduct(other) == conduct(server) && other.probes == server.probes;
         match groups.iter_mut().find(|group| is_alike(group.0)) {
-            Some(group) => group.1.push(server.address.to_string()),
-            None => groups.push((server, vec![server.address.to_string()])),
+            Some(group) => group.1.push(server.endpoint().to_string()),
+            None => groups.push((server, vec![server.endpoint().to_string()])),
         }
     }
     let blocks = groups.into_iter().flat_map(|(server, addresses)| {
@@ -45,6 +46,12 @@ fn conduct(server: &ServerReport) -> String {
     };
     if server.tcp == Some(false) {
         words += ", over UDP only";
+    }
+    if server.findings.contains(&Finding::LongNamesRefused) {
+        words += ", but not for the longest name";
+    }
+    if server.answer == Conduct::ServesChild && server.findings.contains(&Finding::DelegationMissing) {
+        words += "; its reply to a DS query shows that the parent zone has no delegation";
     }
     for (what, records) in
         server.differs.iter().flat_map(|diff| [("without", &diff.removed), ("with", &diff.added)])

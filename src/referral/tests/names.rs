@@ -93,3 +93,14 @@ proptest! {
         prop_assert_eq!(shown.parse::<Name>(), Ok(original));
     }
 }
+
+#[test]
+fn escapes_that_look_like_octal_have_a_second_reading() {
+    let reading = |text| Name::reading_as_octal(text).map(|name| name.to_string());
+    assert_eq!(reading("0\\05725.2.test.").as_deref(), Some("0/25.2.test"));
+    assert_eq!(reading("\\052.a\\100b.test").as_deref(), Some("\\042.a\\064b.test"));
+    assert_eq!(
+        ["a.test", "0\\04725.test", "a\\032b.test", "a\\092.test", "a\\0"].map(reading),
+        [const { None }; 5]
+    );
+}

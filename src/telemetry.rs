@@ -8,7 +8,6 @@ use prometheus::core::Collector;
 use prometheus::{Gauge, Histogram, HistogramOpts, IntCounter, Opts, Registry, TextEncoder};
 
 use crate::clock::Time;
-use crate::watch::Snapshot;
 
 const PREFIX: &str = "dns_referral_exporter";
 const DURATION_BUCKETS: [f64; 11] = [0.005, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 120.0];
@@ -23,6 +22,14 @@ pub struct OwnMetrics {
     reload_successful: Gauge,
     is_config_good: AtomicBool,
     reload_time: Gauge,
+}
+
+/// What is read at the time of a scrape.
+pub struct Readings {
+    pub zones: usize,
+    pub zones_pending: usize,
+    pub schedule_lag: Duration,
+    pub is_web_config_good: bool,
 }
 
 fn register<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
@@ -74,16 +81,11 @@ impl OwnMetrics {
         }
     }
 
-    pub fn render(
-        &self,
-        snapshot: &Snapshot,
-        lag: Duration,
-        is_web_config_good: bool,
-    ) -> prometheus::Result<String> {
-        self.reload_successful.set((self.is_config_good.load(Relaxed) && is_web_config_good).into());
-        self.zones.set(snapshot.len() as f64);
-        self.zones_pending.set(snapshot.pending() as f64);
-        self.schedule_lag.set(lag.as_secs_f64());
+    pub fn render(&self, now: &Readings) -> prometheus::Result<String> {
+        self.reload_successful.set((self.is_config_good.load(Relaxed) && now.is_web_config_good).into());
+        self.zones.set(now.zones as f64);
+        self.zones_pending.set(now.zones_pending as f64);
+        self.schedule_lag.set(now.schedule_lag.as_secs_f64());
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
 }

@@ -1,10 +1,14 @@
 //! Queries, and replies reduced to the records that matter here.
 
+mod decode;
+mod denial;
+
 use std::net::IpAddr;
 
-use hickory_proto::op::{Message, ResponseCode};
-use hickory_proto::rr::{self, DNSClass, RData, RecordType};
+use hickory_proto::op::ResponseCode;
+use hickory_proto::rr::{self, RecordType};
 
+use super::fault::Fault;
 use crate::referral::{Delegation, Host, Name, Proof, Security, Source};
 
 const HEADER: usize = 12;
@@ -17,23 +21,23 @@ pub struct Edns {
     pub dnssec_ok: bool,
 }
 
-/// A query with RD=0.
 #[derive(Clone, Debug)]
 pub struct Query {
     pub name: Name,
     pub kind: RecordType,
     pub edns: Option<Edns>,
+    pub wants_recursion: bool,
 }
 
 impl Query {
-    /// As a resolver would send it today.
-    pub fn usual(name: Name, kind: RecordType) -> Self {
-        Self { name, kind, edns: Some(Edns { size: 1232, dnssec_ok: false }) }
+    /// With RD=0.
+    pub fn new(name: Name, kind: RecordType, edns: Option<Edns>) -> Self {
+        Self { name, kind, edns, wants_recursion: false }
     }
 
     pub fn encode(&self, id: u16) -> Vec<u8> {
         let mut message = Vec::with_capacity(HEADER + self.name.octets() + 15);
-        let header = [id, 0, 1, 0, 0, u16::from(self.edns.is_some())];
+        let header = [id, u16::from(self.wants_recursion) << 8, 1, 0, 0, u16::from(self.edns.is_some())];
         message.extend_from_slice(header.map(u16::to_be_bytes).as_flattened());
         message.extend_from_slice(self.name.wire());
         message.extend_from_slice(&self.type_and_class());
@@ -81,7 +85,8 @@ pub enum Data {
     Alias(Name),
     Soa { minimum: u32 },
     Ds(Vec<u8>),
-    Proof(Proof, u16),
+    Denial(Proof, Vec<u8>),
+    Signature { octets: u16 },
     Other,
 }
 
@@ -98,6 +103,7 @@ pub struct Reply {
     pub code: ResponseCode,
     pub authoritative: bool,
     pub truncated: bool,
+    pub offers_recursion: bool,
     /// The server's own EDNS buffer size.
     pub payload: Option<u16>,
     pub answers: Vec<Record>,
@@ -106,48 +112,25 @@ pub struct Reply {
 }
 
 impl Reply {
-    /// `None` if the message is malformed.
-    pub fn decode(message: &[u8]) -> Option<Self> {
-        let octets = message.len();
-        // A truncated message may stop anywhere, and none of its records can be trusted to be whole.
-        if is_truncated(message) {
-            return Some(Self { octets, truncated: true, ..Self::default() });
-        }
-        let Ok(decoded) = Message::from_vec(message) else {
-            // Old servers reject a query by echoing its header, counts and all.
-            let code = ResponseCode::from_low(message.get(3)? & 0x0f);
-            return rejects_edns(code).then(|| Self { octets, code, ..Self::default() });
-        };
-        let convert = |records: &[rr::Record]| {
-            let mut converted = Vec::<Record>::with_capacity(records.len());
-            for (index, record) in
-                records.iter().enumerate().filter(|(_, record)| record.dns_class == DNSClass::IN)
-            {
-                // Records come in sets, which can share one copy of their owner.
-                let same = converted.last().filter(|_| {
-                    converted.len() == index && records[index - 1].name.iter().eq(record.name.iter())
-                });
-                let owner = same.map(|last| last.owner.clone()).or_else(|| from_hickory(&record.name));
-                converted.extend(owner.and_then(|owner| convert_record(owner, record)));
-            }
-            converted
-        };
-        Some(Self {
-            octets,
-            code: decoded.metadata.response_code,
-            authoritative: decoded.metadata.authoritative,
-            truncated: false,
-            payload: decoded.edns.map(|edns| edns.max_payload()),
-            answers: convert(&decoded.answers),
-            authorities: convert(&decoded.authorities),
-            additionals: convert(&decoded.additionals),
-        })
-    }
-
     /// Whether the code reports on the name, rather than on a failure of the server.
     /// YXDOMAIN is what a DNAME gives for a long name.
     pub fn is_about_the_name(&self) -> bool {
         matches!(self.code, ResponseCode::NoError | ResponseCode::NXDomain | ResponseCode::YXDomain)
+    }
+
+    /// Fails unless the server at `address` has said something about the name, in full and with authority.
+    pub fn require_authority(&self, address: IpAddr) -> Result<(), Fault> {
+        match self.code {
+            _ if self.truncated => Err(Fault::Truncated(address)),
+            code if !self.is_about_the_name() => Err(Fault::Code(address, code)),
+            _ if self.authoritative => Ok(()),
+            _ => Err(Fault::Lame(address)),
+        }
+    }
+
+    pub fn shortest_ttl(&self) -> u32 {
+        let records = self.answers.iter().chain(&self.authorities).chain(&self.additionals);
+        records.map(|record| record.ttl).min().unwrap_or(0)
     }
 
     /// The cut that this reply refers to, if it leads from `zone` down towards `name`.
@@ -171,9 +154,10 @@ impl Reply {
         }
     }
 
-    /// The NS set of `zone` from an authoritative answer, if there is one.
+    /// The NS set of `zone` in or beside an authoritative answer, if there is one.
     pub fn apex_hosts(&self, zone: &Name) -> Option<Vec<Name>> {
-        Some(ns_set(&self.answers, zone)).filter(|hosts| self.authoritative && !hosts.is_empty())
+        let sets = [&self.answers, &self.authorities].into_iter().map(|section| ns_set(section, zone));
+        sets.filter(|_| self.authoritative && !self.answers.is_empty()).find(|hosts| !hosts.is_empty())
     }
 
     /// The named hosts, with the glue that a server of `bailiwick` may give for them.
@@ -201,14 +185,19 @@ impl Reply {
         let mut security: Vec<_> = in_bailiwick
             .filter_map(|record| match &record.data {
                 Data::Ds(data) if record.owner == *zone => Some(Security::Ds(data.clone())),
-                &Data::Proof(kind, octets) => {
-                    Some(Security::Opaque { kind, owner: record.owner.clone(), octets })
+                Data::Denial(kind, data) => Some(Security::Opaque {
+                    kind: *kind,
+                    owner: record.owner.clone(),
+                    octets: data.len() as u16,
+                }),
+                &Data::Signature { octets } => {
+                    Some(Security::Opaque { kind: Proof::Rrsig, owner: record.owner.clone(), octets })
                 }
                 _ => None,
             })
             .collect();
         for record in &self.additionals {
-            if let Data::Proof(Proof::Rrsig, octets) = record.data
+            if let Data::Signature { octets } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
                 security.push(Security::Opaque {
@@ -223,11 +212,6 @@ impl Reply {
         security.dedup_by(|a, b| a == b && matches!(a, Security::Ds(_)));
         Delegation { zone: zone.clone(), parent: parent.clone(), hosts, security }
     }
-}
-
-/// RFC 6891, section 7 has FORMERR. Some servers say NOTIMP.
-pub fn rejects_edns(code: ResponseCode) -> bool {
-    matches!(code, ResponseCode::FormErr | ResponseCode::NotImp)
 }
 
 /// The sorted targets of the NS records at `zone`.
@@ -250,26 +234,4 @@ pub fn from_hickory(name: &rr::Name) -> Option<Name> {
 
 pub fn to_hickory(name: &Name) -> rr::Name {
     rr::Name::from_labels(name.labels()).unwrap_or_default()
-}
-
-fn convert_record(owner: Name, record: &rr::Record) -> Option<Record> {
-    let data = match &record.data {
-        RData::NS(host) => Data::Ns(from_hickory(&host.0)?),
-        RData::A(address) => Data::Address(address.0.into()),
-        RData::AAAA(address) => Data::Address(address.0.into()),
-        RData::CNAME(target) => Data::Alias(from_hickory(&target.0)?),
-        RData::SOA(soa) => Data::Soa { minimum: soa.minimum },
-        // With hickory's DNSSEC features off, these stay opaque and keep their length.
-        RData::Unknown { code, rdata } => match (code, rdata.anything.len() as u16) {
-            (RecordType::DS, _) => Data::Ds(rdata.anything.clone()),
-            (RecordType::NSEC, octets) => Data::Proof(Proof::Nsec, octets),
-            (RecordType::NSEC3, octets) => Data::Proof(Proof::Nsec3, octets),
-            (RecordType::RRSIG, octets) => Data::Proof(Proof::Rrsig, octets),
-            _ => Data::Other,
-        },
-        _ => Data::Other,
-    };
-    // RFC 2181, section 8: a TTL with the top bit set counts as zero.
-    let ttl = if record.ttl >> 31 == 0 { record.ttl } else { 0 };
-    Some(Record { owner, ttl, data })
 }

@@ -1,0 +1,90 @@
+//! Where walks and lookups start: the root, or a private parent.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use super::{Context, Cut, Private, Question, Resolver, Step, Trail};
+use crate::dns::budget::Budget;
+use crate::dns::fault::Fault;
+use crate::dns::{Failure, ParentServer, PrivateParent, Reason};
+use crate::referral::Name;
+use crate::state::Endpoint;
+
+impl Resolver {
+    /// Looks up the private parent's servers that are given by name.
+    pub(in crate::dns) async fn context(
+        &self,
+        parent: Option<&PrivateParent>,
+        budget: &Budget,
+    ) -> Result<Context, Failure> {
+        let mut context =
+            Context { budget: budget.clone(), private: None, child: None, doubts_denials: false };
+        let Some(parent) = parent else { return Ok(context) };
+        let (mut written, mut servers, mut unresolved) = (Vec::new(), Vec::new(), None);
+        for (server, port) in &parent.servers {
+            let endpoint = |address| Endpoint { address, port: *port };
+            match server {
+                ParentServer::Address(address) => {
+                    written.push(*address);
+                    servers.push(endpoint(*address));
+                }
+                // Not through the private parent, which cannot be reached yet.
+                ParentServer::Name(name) => {
+                    let found = Box::pin(self.lookup(&context, name)).await;
+                    let before = servers.len();
+                    servers.extend(found.0.iter().flatten().flatten().copied().map(endpoint));
+                    unresolved = unresolved.or((servers.len() == before).then_some(name));
+                }
+            }
+        }
+        if let Some(name) = unresolved.filter(|_| servers.is_empty()) {
+            let message = format!(
+                "no address was found for {name}, a server of {}; if only your own resolvers know that name, \
+                 set dns.upstream: [system]",
+                parent.name
+            );
+            return Err(Failure { reason: Reason::ParentUnreachable, message });
+        }
+        context.private = Some(Arc::new(Private {
+            cut: Cut::at(parent.name.clone(), servers),
+            view: self.views.hash_one(parent) | 1,
+            written,
+            is_complete: unresolved.is_none(),
+        }));
+        Ok(context)
+    }
+
+    /// The deepest known zone at or above `name`.
+    pub(super) async fn closest_cut(&self, trail: &Trail<'_>, name: &Name) -> Result<Arc<Cut>, Fault> {
+        let context = trail.context;
+        let child = context.child.as_ref().filter(|child| name.is_within(&child.zone));
+        let top = child.or(context.private_for(name).map(|private| &private.cut));
+        let mut below_top =
+            name.ancestry().take_while(|ancestor| top.is_none_or(|top| *ancestor != top.zone));
+        let cached =
+            below_top.find_map(|ancestor| match self.cache.get(&context.key(&ancestor, Question::Cut)) {
+                Some(Step::Cut(cut)) => Some(cut),
+                _ => None,
+            });
+        match cached.or(top.cloned()) {
+            Some(cut) => Ok(cut),
+            None => Box::pin(self.primed_root(trail)).await,
+        }
+    }
+
+    /// The root's servers as the root itself lists them (RFC 8109), or else the hints.
+    async fn primed_root(&self, trail: &Trail<'_>) -> Result<Arc<Cut>, Fault> {
+        let root = &self.hints.zone;
+        let key = trail.context.key(root, Question::Cut);
+        match self.step(trail, &self.hints, &key, root).await {
+            Ok(Step::Cut(primed)) if !primed.hosts.is_empty() => Ok(primed),
+            Ok(_) => Ok(self.hints.clone()),
+            // These would only be met again.
+            Err(fault) if fault.is_of_the_check() || fault.reason() == Reason::Intercepted => Err(fault),
+            Err(_) => {
+                self.cache.insert(key, Step::NoCut, self.failure_ttl());
+                Ok(self.hints.clone())
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Reads a reply record by record.
+//!
+//! hickory reads the names. Its own message reader rejects a whole reply for one odd record, even of
+//! a type that does not matter here, where resolvers pass over that record.
+
+use std::net::IpAddr;
+
+use hickory_proto::op::ResponseCode;
+use hickory_proto::rr::{self, RecordType};
+use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
+
+use super::{Data, HEADER, Record, Reply, from_hickory, is_truncated};
+use crate::referral::{Name, Proof};
+
+const CLASS_IN: u16 = 1;
+
+impl Reply {
+    /// `None` if the message is malformed.
+    pub fn decode(message: &[u8]) -> Option<Self> {
+        let header = message.first_chunk::<HEADER>()?;
+        let mut reply = Self {
+            octets: message.len(),
+            code: ResponseCode::from_low(header[3] & 0x0f),
+            truncated: is_truncated(message),
+            offers_recursion: header[3] & 0x80 != 0,
+            ..Self::default()
+        };
+        // A truncated message may stop anywhere, and none of its records can be trusted to be whole.
+        // Old servers reject a query by echoing its header, counts and all.
+        if reply.truncated || !reply.is_about_the_name() {
+            return Some(reply);
+        }
+        reply.authoritative = header[2] & 0x04 != 0;
+        let count = |section: usize| u16::from_be_bytes([header[4 + 2 * section], header[5 + 2 * section]]);
+        let mut reader = Reader { message, decoder: BinDecoder::new(message), last_owner: None, opt: None };
+        reader.take(HEADER)?;
+        for _ in 0..count(0) {
+            reader.name()?;
+            reader.take(4)?;
+        }
+        reply.answers = reader.section(count(1))?;
+        reply.authorities = reader.section(count(2))?;
+        reply.additionals = reader.section(count(3))?;
+        if let Some(Opt { payload, high_code }) = reader.opt {
+            (reply.payload, reply.code) = (Some(payload), ResponseCode::from(high_code, header[3] & 0x0f));
+        }
+        Some(reply)
+    }
+}
+
+/// RFC 6891, section 6.1.
+struct Opt {
+    payload: u16,
+    high_code: u8,
+}
+
+struct Reader<'a> {
+    message: &'a [u8],
+    decoder: BinDecoder<'a>,
+    /// As it was written, and as it was read. Records come in sets, which can share their owner.
+    last_owner: Option<(&'a [u8], Name)>,
+    opt: Option<Opt>,
+}
+
+impl<'a> Reader<'a> {
+    fn take(&mut self, octets: usize) -> Option<&'a [u8]> {
+        Some(self.decoder.read_slice(octets).ok()?.unverified())
+    }
+
+    fn name(&mut self) -> Option<Name> {
+        from_hickory(&rr::Name::read(&mut self.decoder).ok()?)
+    }
+
+    fn owner(&mut self) -> Option<Name> {
+        let start = self.decoder.index();
+        if let Some((written, name)) = self.last_owner.clone()
+            && self.message.get(start..)?.starts_with(written)
+        {
+            return self.take(written.len()).map(|_| name);
+        }
+        let name = self.name()?;
+        self.last_owner = Some((self.message.get(start..self.decoder.index())?, name.clone()));
+        Some(name)
+    }
+
+    fn section(&mut self, count: u16) -> Option<Vec<Record>> {
+        let mut records = Vec::with_capacity(usize::from(count).min(64));
+        for _ in 0..count {
+            let owner = self.owner()?;
+            let fields: &[u8; 10] = self.take(10)?.try_into().ok()?;
+            let word = |at: usize| u16::from_be_bytes([fields[at], fields[at + 1]]);
+            let (kind, class, octets) = (RecordType::from(word(0)), word(2), usize::from(word(8)));
+            let data =
+                if class == CLASS_IN && octets > 0 { self.data(kind, octets)? } else { self.skip(octets)? };
+            // RFC 2181, section 8: a TTL with the top bit set counts as zero.
+            let ttl = if fields[4] < 0x80 { u32::from(word(4)) << 16 | u32::from(word(6)) } else { 0 };
+            if kind == RecordType::OPT {
+                self.opt = Some(Opt { payload: class, high_code: fields[4] });
+            } else if class == CLASS_IN {
+                records.push(Record { owner, ttl, data });
+            }
+        }
+        Some(records)
+    }
+
+    fn skip(&mut self, octets: usize) -> Option<Data> {
+        self.take(octets).map(|_| Data::Other)
+    }
+
+    fn data(&mut self, kind: RecordType, octets: usize) -> Option<Data> {
+        let end = self.decoder.index() + octets;
+        let data = match kind {
+            RecordType::NS => Data::Ns(self.name()?),
+            RecordType::CNAME => Data::Alias(self.name()?),
+            RecordType::A => Data::Address(IpAddr::from(<[u8; 4]>::try_from(self.take(octets)?).ok()?)),
+            RecordType::AAAA => Data::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?)),
+            RecordType::SOA => Data::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) },
+            RecordType::DS => Data::Ds(self.take(octets)?.to_vec()),
+            RecordType::NSEC => Data::Denial(Proof::Nsec, self.take(octets)?.to_vec()),
+            RecordType::NSEC3 => Data::Denial(Proof::Nsec3, self.take(octets)?.to_vec()),
+            RecordType::RRSIG => Data::Signature { octets: self.take(octets)?.len() as u16 },
+            _ => self.skip(octets)?,
+        };
+        (self.decoder.index() == end).then_some(data)
+    }
+}

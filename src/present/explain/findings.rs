@@ -1,0 +1,47 @@
+//! The findings, each with the servers that cause it.
+
+use std::net::IpAddr;
+
+use super::{Block, Section};
+use crate::present::Details;
+use crate::present::table::{Cell, Table};
+use crate::referral::{Finding, Host};
+use crate::state::Answers;
+
+pub(super) fn section(details: &Details) -> Option<Section> {
+    let row = |finding: Finding| {
+        let causes = causes(finding, details);
+        let causes =
+            if causes.is_empty() { String::new() } else { format!(" Seen at: {}.", causes.join("; ")) };
+        vec![Cell::plain(finding), Cell::plain(format!("{}{causes}", finding.explanation()))]
+    };
+    let table = Table::new(&["finding", "meaning"], details.report.findings.iter().map(row));
+    (!table.rows.is_empty()).then(|| Section::new("Findings", [Block::Table(table)]))
+}
+
+fn causes(finding: Finding, details: &Details) -> Vec<String> {
+    let lame = |host: &Host| {
+        let failing = details.child.by_address(host).filter(|asked| asked.1 != Answers::Authoritative);
+        let words: Vec<_> = failing.map(|(address, answers)| format!("{address} {answers}")).collect();
+        (!words.is_empty()).then(|| format!("{} ({})", host.name, words.join(", ")))
+    };
+    let stale = |own: &Host| {
+        let glue = details.delegation.host(&own.name).map_or(&[][..], Host::glue);
+        format!("{} (glue {}, but its own zone says {})", own.name, list(glue), list(&own.addresses))
+    };
+    match finding {
+        Finding::LameNameserver => details.delegation.hosts.iter().filter_map(lame).collect(),
+        Finding::GlueDiffers => details.child.stale_glue.iter().map(stale).collect(),
+        _ => {
+            let servers = details.servers.iter().filter(|server| server.findings.contains(&finding));
+            servers.map(|server| server.endpoint().to_string()).collect()
+        }
+    }
+}
+
+fn list(addresses: &[IpAddr]) -> String {
+    if addresses.is_empty() {
+        return "none".into();
+    }
+    addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
+}

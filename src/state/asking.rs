@@ -1,0 +1,127 @@
+//! Which of the parent's servers a round must ask.
+
+use super::server::{Server, View};
+use super::version::Kind;
+use super::{Answer, CutProof, Endpoint, Memory, Moment, Room, Statement};
+use crate::referral::{Measure, Measures, Name};
+
+/// When a zone first asks all of its parent's servers without being surprised into it. That finds
+/// a lagging server at once, where taking turns can need as many rounds as there are servers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Census {
+    FirstRound,
+    SecondRound,
+    Never,
+}
+
+impl Memory {
+    /// Whether the next round asks every server, whatever they say.
+    pub fn must_ask_all(&self, census: Census) -> bool {
+        let is_census_due = match census {
+            Census::FirstRound => true,
+            Census::SecondRound => self.shown.is_some(),
+            Census::Never => false,
+        };
+        is_census_due && !self.has_census || self.servers_disagree()
+    }
+
+    /// The place in `listed` of the server whose turn it is.
+    pub fn first_to_ask(&self, zone: &Name, listed: &[Endpoint]) -> usize {
+        let ipv4 = listed.iter().filter(|server| server.address.is_ipv4()).count();
+        rotation(zone.stable_hash(), self.turn, ipv4, listed.len())
+    }
+
+    pub fn next_turn(&mut self) {
+        self.turn = self.turn.wrapping_add(1);
+    }
+
+    /// Whether a server is likely to answer from the child, and so not to refer.
+    pub fn expects_stand_in(&self, endpoint: Endpoint) -> bool {
+        let held = self.server(endpoint).map_or(self.shown(), |server| self.held_by(server));
+        held.is_some_and(|held| held.kind == Kind::StandIn)
+    }
+
+    /// Whether it takes a DS query to know that the parent has a cut for the zone.
+    pub fn needs_proof_of_cut(&self) -> bool {
+        !self.some_server_holds(Kind::Referral)
+    }
+
+    /// Whether an answer is what was said before, or the first of all.
+    pub fn is_unsurprising(&self, answer: &Answer) -> bool {
+        self.shown.is_none() || self.witnesses().any(|server| self.fits(server.view, answer))
+    }
+
+    /// Whether a server says what it said last time.
+    pub fn is_as_before(&self, endpoint: Endpoint, answer: &Answer) -> bool {
+        self.server(endpoint).is_some_and(|server| self.fits(server.view, answer))
+    }
+
+    /// Whether one server's answer is enough for this round.
+    pub fn is_settled_by(&self, endpoint: Endpoint, answer: &Answer, measures: Measures, at: Moment) -> bool {
+        let is_the_best_to_be_had = match answer.statement {
+            Statement::Refers(_) => true,
+            Statement::Serves(_) => !self.some_server_holds(Kind::Referral),
+            Statement::Denies => self.counting().next().is_none(),
+            Statement::CutAbove(_) => false,
+        };
+        let is_whole_referral = answer.refers() && answer.room == Room::Unlimited && answer.shows_dnssec;
+        let is_as_before = |server: &Server| {
+            server.counts() && self.fits(server.view, answer) && has_same_details(server, answer, measures)
+        };
+        let is_expected = match self.server(endpoint).filter(|server| server.view != View::Unheard) {
+            _ if self.servers.is_empty() => is_whole_referral,
+            Some(server) => is_as_before(server),
+            None => self.servers.iter().any(is_as_before),
+        };
+        is_the_best_to_be_had && is_expected && !self.counting().any(|version| version.has_stale_extras(at))
+    }
+
+    pub(super) fn fits(&self, view: View, answer: &Answer) -> bool {
+        match view {
+            View::Unheard => false,
+            View::Denies => answer.sent().is_none(),
+            View::Holds(id) => self.version(id).is_some_and(|held| held.accounts_for(answer)),
+        }
+    }
+}
+
+/// What is no change of the delegation, but would leave the other servers' figures out of date.
+fn has_same_details(server: &Server, answer: &Answer, measures: Measures) -> bool {
+    let weighs_proofs = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
+    let has_new_proofs = answer.proof_bytes().zip(server.proof_bytes).is_some_and(|(new, old)| new != old);
+    let has_new_cut =
+        answer.cut != CutProof::NotAsked && server.refutes_cut != (answer.cut == CutProof::Refuted);
+    !(weighs_proofs && has_new_proofs || has_new_cut)
+}
+
+/// Which of `count` servers, of which the first `ipv4` have IPv4, a zone asks on its `turn`.
+///
+/// Each comes up once in `count` turns, and `hash` spreads the zones of one round over them. The
+/// first is an IPv4 server: a host may have an IPv6 route that leads nowhere, and some servers
+/// order glue by the transport, which would make a single check depend on the zone's name.
+fn rotation(hash: u64, turn: u32, ipv4: usize, count: usize) -> usize {
+    let (low, high) = (hash as u32 as usize, (hash >> 32) as usize);
+    let start = low % if ipv4 > 0 { ipv4 } else { count };
+    match turn as usize % count {
+        0 => start,
+        step => (start + 1 + (high % (count - 1) + step) % (count - 1)) % count,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::rotation;
+
+    #[test]
+    fn every_server_has_its_turn_and_the_first_has_ipv4() {
+        for (ipv4, count) in [(1, 1), (0, 2), (1, 2), (2, 3), (13, 26)] {
+            for hash in (0..50u64).map(|n| n.wrapping_mul(0x9e37_79b9_7f4a_7c15)) {
+                let mut asked: Vec<_> =
+                    (0..count as u32).map(|turn| rotation(hash, turn, ipv4, count)).collect();
+                assert!(asked[0] < ipv4 || ipv4 == 0);
+                asked.sort_unstable();
+                assert!(asked.into_iter().eq(0..count));
+            }
+        }
+    }
+}

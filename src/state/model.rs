@@ -1,0 +1,251 @@
+//! Random fleets of parent servers, with lag, loss and outages, while the zone does or does not change.
+//!
+//! The expected sizes are those of the zone's true records, which the memory never gets to see.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use proptest::prelude::*;
+use proptest::test_runner::TestRng;
+
+use super::{Answer, Census, CutProof, Endpoint, LongName, Memory, Moment, Room, Round, Statement};
+use crate::referral::tests::{delegation, name, seeded};
+use crate::referral::{Delegation, Finding, Host, Measure, Measures, Report, Security, Sizes, Source};
+
+const INTERVAL: u64 = 900;
+/// Longer than any run, so that nothing is dropped for its age.
+const STALE_AFTER: Duration = Duration::from_secs(1000 * 86_400);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Make {
+    SendsAll,
+    /// As BIND does with addresses that are the parent's own data.
+    OmitsSiblings,
+    /// Both of those behind one address.
+    Mixed,
+    LacksEdns,
+    /// No TCP, and other glue is cut from each reply.
+    Cramped,
+}
+
+const MAKES: [Make; 5] = [Make::SendsAll, Make::OmitsSiblings, Make::Mixed, Make::LacksEdns, Make::Cramped];
+
+struct Server {
+    make: Make,
+    holds: Delegation,
+    down_for: u32,
+    /// It has answered, in full if it can, since it got what it holds.
+    was_heard: bool,
+}
+
+struct World {
+    chance: TestRng,
+    truth: Delegation,
+    servers: Vec<Server>,
+    measures: Measures,
+    census: Census,
+    is_calm: bool,
+    memory: Memory,
+    now: u64,
+    counted: usize,
+    asked: usize,
+}
+
+fn endpoint(index: usize) -> Endpoint {
+    IpAddr::from([192, 0, 2, index as u8]).into()
+}
+
+impl World {
+    fn new(mut chance: TestRng, census: Census) -> Self {
+        let hosts = ["a.kid.test 10.0.0.1 fd00::1", "b.kid.test 10.0.0.2", "ns.isp.test 10.0.0.3 fd00::3"];
+        let mut truth = delegation("kid.test", hosts);
+        truth.security.push(Security::Ds(vec![0; 36]));
+        let count = chance.random_range(2..=26);
+        let whole = chance.random_range(0..count);
+        let server = |index| Server {
+            make: if index == whole { Make::SendsAll } else { MAKES[chance.random_range(0..MAKES.len())] },
+            holds: truth.clone(),
+            down_for: 0,
+            was_heard: false,
+        };
+        let servers = (0..count).map(server).collect();
+        let mut measures: Measures =
+            [Measure::Delegation03, Measure::RequiredGlue, Measure::Full].into_iter().collect();
+        // Without it, agreeing servers are forgotten.
+        measures.set(Measure::Dnssec, chance.random());
+        let memory = Memory::default();
+        Self { chance, truth, servers, measures, census, is_calm: true, memory, now: 1, counted: 0, asked: 0 }
+    }
+
+    fn ask(&mut self, index: usize) -> Option<Answer> {
+        self.asked += 1;
+        let server = &mut self.servers[index];
+        if !self.is_calm && (server.down_for > 0 || self.chance.random_ratio(1, 8)) {
+            return None;
+        }
+        let mut sent = server.holds.clone();
+        let omits_siblings =
+            server.make == Make::OmitsSiblings || server.make == Make::Mixed && self.chance.random();
+        for host in &mut sent.hosts {
+            let is_cut = server.make == Make::Cramped && self.chance.random_ratio(1, 3);
+            if is_cut || omits_siblings && !host.name.is_within(&sent.zone) {
+                *host = Host::new(host.name.clone(), Source::Unknown, Vec::new());
+            }
+        }
+        sent.security.retain(|_| server.make != Make::LacksEdns);
+        server.was_heard = true;
+        Some(Answer {
+            statement: Statement::Refers(sent),
+            room: if server.make == Make::Cramped { Room::Spare(5) } else { Room::Unlimited },
+            long_name: LongName::Untold,
+            shows_dnssec: server.make != Make::LacksEdns,
+            cut: CutProof::NotAsked,
+        })
+    }
+
+    /// As the daemon does it, memory packed and all.
+    fn round(&mut self) {
+        self.now += INTERVAL;
+        let at = Moment { now: self.now, stale_after: STALE_AFTER };
+        for server in &mut self.servers {
+            let outage = if self.chance.random_ratio(1, 30) { self.chance.random_range(1..20) } else { 0 };
+            server.down_for = server.down_for.saturating_sub(1).max(outage);
+        }
+        let listed: Vec<_> = (0..self.servers.len()).map(endpoint).collect();
+        let first = self.memory.first_to_ask(&name("kid.test"), &listed);
+        let (mut heard, mut must_ask_all) = (Vec::new(), self.memory.must_ask_all(self.census));
+        for index in (first..listed.len()).chain(0..first) {
+            heard.push((listed[index], self.ask(index)));
+            if let Some((from, Some(answer))) = heard.last().filter(|_| !must_ask_all) {
+                if self.memory.is_settled_by(*from, answer, self.measures, at) {
+                    break;
+                }
+                must_ask_all = true;
+            }
+        }
+        let round = Round {
+            at,
+            measures: self.measures,
+            listed: &listed,
+            is_list_complete: true,
+            answers: heard.iter().filter_map(|(from, answer)| Some((*from, answer.as_ref()?))).collect(),
+            silent: heard.iter().filter(|one| one.1.is_none()).map(|one| one.0).collect(),
+        };
+        if self.memory.hear(&round).is_ok() {
+            self.counted += usize::from(self.memory.conclude(Vec::new(), self.measures, at).is_some());
+        }
+        self.memory.next_turn();
+        self.memory.forget_agreeing_servers(self.measures);
+        self.memory = Memory::unpack(&self.memory.pack());
+    }
+
+    fn report(&self) -> Report {
+        self.memory.report(self.measures).unwrap()
+    }
+
+    fn disagrees(&self) -> bool {
+        self.report().findings.contains(Finding::ParentServersDisagree)
+    }
+
+    fn true_sizes(&self) -> Sizes {
+        Report::new(&self.truth, self.measures).sizes
+    }
+
+    /// Each edit gives records that the zone never had before.
+    fn edit(&mut self) {
+        let serial = self.now / INTERVAL;
+        let fresh = IpAddr::from((0x0a01_0000 + serial as u32).to_be_bytes());
+        let some_host = self.truth.hosts[self.chance.random_range(0..self.truth.hosts.len())].name.clone();
+        match self.chance.random_range(0..5) {
+            0 => self.truth.add_nameserver(name(&format!("n{serial}.kid.test")), [fresh]),
+            1 => self.truth.add_nameserver(name(&format!("n{serial}.isp.test")), [fresh]),
+            2 if self.truth.hosts.len() > 2 => {
+                self.truth.remove(&some_host);
+                let other = self.truth.hosts[0].name.clone();
+                self.truth.add_nameserver(other, [fresh, "fd00::1".parse().unwrap()]);
+            }
+            3 => {
+                let ipv6 = self.truth.host(&some_host).unwrap().addresses[1..].to_vec();
+                self.truth.add_nameserver(some_host, [vec![fresh], ipv6].concat());
+            }
+            _ => {
+                let digest = vec![0; self.chance.random_range(20..50)];
+                self.truth.security = vec![Security::Ds([serial.to_be_bytes().to_vec(), digest].concat())];
+            }
+        }
+    }
+
+    /// The servers take the change up one by one, and then each is heard again.
+    fn change_the_zone(&mut self) {
+        self.edit();
+        self.servers.iter_mut().for_each(|server| server.was_heard = false);
+        while self.servers.iter().any(|server| server.holds != self.truth || !server.was_heard) {
+            for server in self.servers.iter_mut().filter(|server| server.holds != self.truth) {
+                if self.chance.random_ratio(1, 3) {
+                    (server.holds, server.was_heard) = (self.truth.clone(), false);
+                }
+            }
+            self.round();
+        }
+        // A server whose last answer fitted the old records as well follows in the next round.
+        self.is_calm = true;
+        self.round();
+        self.is_calm = false;
+    }
+}
+
+fn worlds(census: Census) -> impl Strategy<Value = Seed> {
+    Just(()).prop_perturb(move |(), chance| Seed(chance, census))
+}
+
+#[derive(Clone, Debug)]
+struct Seed(TestRng, Census);
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn nothing_moves_unless_the_zone_changes_and_each_change_counts_once(seed in worlds(Census::FirstRound)) {
+        let mut world = World::new(seed.0, seed.1);
+        world.round();
+        world.is_calm = false;
+        for changes in 0..4 {
+            for _ in 0..12 {
+                prop_assert_eq!((world.report().sizes, world.counted), (world.true_sizes(), changes));
+                prop_assert!(!world.disagrees());
+                world.round();
+            }
+            world.change_the_zone();
+        }
+    }
+
+    #[test]
+    fn without_a_census_what_comes_to_light_is_no_change(seed in worlds(Census::Never)) {
+        let mut world = World::new(seed.0, seed.1);
+        world.servers[0].holds.add_nameserver(name("old.kid.test"), [[10, 0, 0, 9].into()]);
+        world.is_calm = false;
+        for _ in 0..60 {
+            world.round();
+        }
+        prop_assert_eq!(world.counted, 0);
+    }
+
+    #[test]
+    fn a_lagging_server_is_found_by_the_second_round(seed in worlds(Census::SecondRound)) {
+        let mut world = World::new(seed.0, seed.1);
+        let lagging = world.chance.random_range(0..world.servers.len());
+        world.servers[lagging].holds.add_nameserver(name("old.kid.test"), [[10, 0, 0, 9].into()]);
+        world.round();
+        world.round();
+        prop_assert!(world.disagrees() && world.counted == 0);
+    }
+
+    #[test]
+    fn a_healthy_round_asks_one_server_whatever_their_makes(seed in worlds(Census::FirstRound)) {
+        let mut world = World::new(seed.0, seed.1);
+        for _ in 0..31 {
+            world.round();
+        }
+        prop_assert_eq!(world.asked, world.servers.len() + 30);
+    }
+}
