@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness.nameserver import ROOT_APEX, NameServer
 
-from . import peers, scale, zones
+from . import baseline, peers, scale, zones
 
 
 def main() -> None:
@@ -18,6 +18,7 @@ def main() -> None:
         metavar=("HINTS", "ADDRESS", "TLDS"),
         help="run the peers on a root that is already served on loopback: its hints, one address and a list of TLDs",
     )
+    parser.add_argument("--baseline", type=Path, metavar="BINARY", help="compare with an earlier build, and stop")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -32,7 +33,11 @@ def main() -> None:
                 NameServer(folder, ["127.0.0.1"], {".": root}, signed=["."], software="nsd"),
                 NameServer(folder, ["127.0.0.3"], children, software="nsd"),
             ):
-                peers.compare(peers.Root(folder / "own.hints", "127.0.0.1", [tld[:-1] for tld in children]), folder)
+                own = peers.Root(folder / "own.hints", "127.0.0.1", [tld[:-1] for tld in children])
+                if args.baseline:
+                    baseline.compare(own, folder, args.baseline)
+                    return
+                peers.compare(own, folder)
         if args.only != "peers":
             scale.compare(folder)
 

@@ -49,9 +49,9 @@ def children_cpu() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def ours(config: Path, zones: int, runs: int) -> tuple[float, float]:
+def ours(config: Path, zones: int, runs: int, binary: Path = BINARY) -> tuple[float, float]:
     """CPU seconds a zone, and zones a second, start-up included."""
-    command: list[str | Path] = [BINARY, "check", "--one-server", "--json", "--config.file", config]
+    command: list[str | Path] = [binary, "check", "--one-server", "--json", "--config.file", config]
     cpu, start = children_cpu(), time.monotonic()
     for _ in range(runs):
         if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode > 2:

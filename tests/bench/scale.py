@@ -1,40 +1,18 @@
 """The daemon on long lists."""
 
-import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TypeVar
 
 from harness import fetch, wait_for
 from harness.exporter import Daemon, write_config
 
 from . import ROUNDS, world, zones
+from .turns import report, take_turns
 
 MOST = ["delegation03", "type1", "type2", "required_glue", "full", "dnssec", "observed", "respsize", "probes"]
-T = TypeVar("T")
-
-
-def report(figure: str, rounds: list[list[float]]) -> None:
-    """Each round has the short list's value, then the long one's."""
-    short, long = (statistics.median(column) for column in zip(*rounds, strict=True))
-    ratios = sorted(second / first for first, second in rounds)
-    spread = f" ({ratios[0]:.1f}-{ratios[-1]:.1f})" if len(rounds) > 1 else ""
-    print(f"  {figure:20}{short:10.3f}{long:11.3f}{statistics.median(ratios):8.1f}{spread}", flush=True)
-
-
-def take_turns(figure: str, subjects: list[T], work: Callable[[T], object]) -> None:
-    """In turns, so that a machine whose speed drifts still gives fair ratios."""
-
-    def seconds(subject: T) -> float:
-        start = time.monotonic()
-        work(subject)
-        return time.monotonic() - start
-
-    report(figure, [[seconds(subject) for subject in subjects] for _ in range(ROUNDS)])
 
 
 def scrape(daemon: Daemon, encoding: str, scrapers: int = 1) -> None:
@@ -84,5 +62,5 @@ def measure(folder: Path, counts: list[int], measures: list[str]) -> None:
 def compare(folder: Path) -> None:
     with world.registry(folder, 1_000_000):
         for title, measures, count in [("all but all_addresses", MOST, 100_000), ("delegation03", MOST[:1], 1_000_000)]:
-            print(f"{title:22}{count // 10:>10,}{count:>11,}   ratio")
+            print(f"{title:32}{count // 10:>10,}{count:>11,}   ratio")
             measure(folder, [count // 10, count], measures)
