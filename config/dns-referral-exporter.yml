@@ -10,6 +10,9 @@ stale_after: 24h
 # What to measure. Only the queries that these need are sent.
 measure: [delegation03, type1, type2, all_addresses, required_glue, full, dnssec, observed, respsize, probes]
 
+# Domains of yours that hold name servers. Advice renames only your hosts, and only into your domains.
+own_domains: []
+
 zones:
   - example.com
   - name: example.org

@@ -6,7 +6,7 @@ use crate::config::Config;
 use crate::dns::wire::{Query, Reply};
 use crate::dns::{hints, interpret};
 use crate::present::text::Text;
-use crate::present::{Details, Dossier, json};
+use crate::present::{Details, Dossier, Tryout, json};
 use crate::referral::{Measures, Name};
 use crate::state::Statement;
 
@@ -46,8 +46,12 @@ pub fn reply(data: &[u8]) {
     reply.as_ref().map(|reply| reply.proves_no_ns(&zone));
     let statement = reply.map(|reply| interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into()));
     if let Some(Ok(Some(Statement::Refers(sent) | Statement::Serves(sent)))) = statement {
-        let dossier =
-            Dossier { zone, error: None, today: Some(Details::planned(sent, Measures::all())), plan: None };
+        let dossier = Dossier {
+            zone,
+            error: None,
+            today: Some(Details::planned(sent, Measures::all(), Default::default(), Tryout::Check(None))),
+            plan: None,
+        };
         assert!(serde_json::to_string(&json::Zone::new(&dossier)).is_ok());
         let mut text = Text::new(false);
         text.report(&dossier);

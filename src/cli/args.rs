@@ -7,7 +7,7 @@ use std::str::FromStr;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use crate::config::ROOT_HAS_NO_PARENT;
-use crate::referral::Name;
+use crate::referral::{Ds, DsPattern, Name};
 use crate::watch::Shard;
 
 const EXIT_STATUS: &str = "Exit status of check and simulate, by the worst delegation03 size: \
@@ -19,6 +19,7 @@ const EXIT_STATUS: &str = "Exit status of check and simulate, by the worst deleg
 /// config from its parent, and serves sizes and verdicts on /metrics. SIGHUP reloads the config.
 #[derive(Parser)]
 #[command(name = "dns-referral-exporter", version, after_help = EXIT_STATUS, max_term_width = 110)]
+#[command(args_override_self = true)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -99,13 +100,31 @@ pub struct CheckArgs {
     #[arg(long)]
     pub one_server: bool,
 
-    /// Plan to add this name server; repeatable. The exit status is then the plan's
+    /// A domain of yours, whose hosts advice may rename and trim; repeatable
+    #[arg(long, value_name = "DOMAIN", value_parser = zone)]
+    pub own_domain: Vec<Name>,
+
+    #[command(flatten)]
+    pub plan: PlanArgs,
+}
+
+#[derive(Args, Default, PartialEq)]
+pub struct PlanArgs {
+    /// Plan to add this name server, also to a zone that is not delegated yet; repeatable. The exit status is then the plan's
     #[arg(long, value_name = "NAME[/ADDR...]")]
     pub add_ns: Vec<TypedHost>,
 
     /// Plan to remove this name server; repeatable
     #[arg(long, value_name = "NAME", value_parser = Name::from_shown)]
     pub remove_ns: Vec<Name>,
+
+    /// Plan to add this DS record; repeatable
+    #[arg(long, value_name = "'TAG ALGORITHM TYPE DIGEST'")]
+    pub add_ds: Vec<TypedDs>,
+
+    /// Plan to remove the DS records of this key, or with 'TAG ALGORITHM TYPE' one of them; repeatable
+    #[arg(long, value_name = "TAG")]
+    pub remove_ds: Vec<DsPattern>,
 }
 
 #[derive(Args)]
@@ -117,6 +136,10 @@ pub struct SimulateArgs {
     /// The parent zone [default: the zone less its first label]
     #[arg(long, requires = "zone")]
     pub parent: Option<Name>,
+
+    /// A domain of yours, whose hosts advice may rename and trim; repeatable
+    #[arg(long, value_name = "DOMAIN", value_parser = zone)]
+    pub own_domain: Vec<Name>,
 
     /// Print one JSON object
     #[arg(long)]
@@ -163,6 +186,20 @@ impl FromStr for TypedHost {
         }
         let name = text.parse().map_err(|error| format!("not a host name: {error}"))?;
         Ok(Self { name, addresses })
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub struct TypedDs(pub Vec<u8>);
+
+impl FromStr for TypedDs {
+    type Err = String;
+
+    /// Also takes the whole record, as `dnssec-dsfromkey` and `dig` print it.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let fields: Vec<_> = text.split_whitespace().collect();
+        let start = fields.iter().rposition(|field| field.eq_ignore_ascii_case("DS")).map_or(0, |at| at + 1);
+        Ds::parse(fields[start..].iter().copied()).map(Self).map_err(|why| format!("not a DS record: {why}"))
     }
 }
 

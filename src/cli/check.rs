@@ -7,15 +7,15 @@ use std::sync::Arc;
 use futures_util::{FutureExt, StreamExt, stream};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::args::{CheckArgs, TypedHost};
+use super::args::CheckArgs;
 use super::output::Output;
 use super::{Error, Exit};
 use crate::clock::Time;
 use crate::config::{Config, Zone, Zones};
 use crate::dns::{Ask, Resolver};
 use crate::present::text::Summary;
-use crate::present::{Details, Dossier, json};
-use crate::referral::{Delegation, Measure, Scope};
+use crate::present::{Dossier, Tryout, json};
+use crate::referral::Measure;
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, Status};
 
@@ -43,11 +43,12 @@ pub async fn run(args: CheckArgs, config_file: Option<&Path>, shard: Shard) -> R
         .with_style(style.unwrap_or(ProgressStyle::default_bar()))
         .with_finish(ProgressFinish::AndClear);
 
+    let tryout = Tryout::check_with(config_file);
     // Not `buffered`: there, one slow zone would hold up those behind it.
     let checks = zones
         .into_iter()
         .enumerate()
-        .map(|(index, zone)| check(&resolver, zone, &args).map(move |result| (index, result)));
+        .map(|(index, zone)| check(&resolver, zone, &args, &tryout).map(move |result| (index, result)));
     let mut checks = stream::iter(checks).buffer_unordered(resolver.settings().concurrency);
     let (mut output, mut exit) = (Output::new(), Exit::Ok);
     let (mut early, mut next, mut rows) = (BTreeMap::new(), 0, Vec::new());
@@ -89,7 +90,15 @@ fn select(config: Config, args: &CheckArgs) -> Vec<Zone> {
     args.zones.iter().map(|name| Zone { name: name.clone(), settings: settings(name) }).collect()
 }
 
-async fn check(resolver: &Resolver, mut zone: Zone, args: &CheckArgs) -> Result<Dossier, Error> {
+async fn check(
+    resolver: &Resolver,
+    mut zone: Zone,
+    args: &CheckArgs,
+    tryout: &Tryout,
+) -> Result<Dossier, Error> {
+    if !args.own_domain.is_empty() {
+        Arc::make_mut(&mut zone.settings).own_domains.extend_from_slice(&args.own_domain);
+    }
     // A report for a person always leads with the verdict that gives the exit status.
     if !args.json && !zone.settings.measures.contains(Measure::Delegation03) {
         Arc::make_mut(&mut zone.settings).measures.set(Measure::Delegation03, true);
@@ -98,48 +107,7 @@ async fn check(resolver: &Resolver, mut zone: Zone, args: &CheckArgs) -> Result<
     // The exit status needs it, whether or not it is shown.
     request.measures.set(Measure::Delegation03, true);
     let (status, memory) = Status::pending(zone.clone()).check(resolver, &request).await;
-    let mut dossier = Dossier::new(&status, &memory, Time::now());
-    if let Some(today) =
-        dossier.today.as_ref().filter(|_| !args.add_ns.is_empty() || !args.remove_ns.is_empty())
-    {
-        let plan = Box::pin(plan(resolver, &zone, today.heaviest().clone(), args)).await?;
-        dossier.plan = Some(Details::planned(plan, today.measures));
-    }
+    let mut dossier = Dossier::new(&status, &memory, Time::now(), tryout);
+    dossier.plan = Box::pin(super::plan::plan(resolver, &zone, &dossier, &args.plan, tryout)).await?;
     Ok(dossier)
-}
-
-async fn plan(
-    resolver: &Resolver,
-    zone: &Zone,
-    mut delegation: Delegation,
-    args: &CheckArgs,
-) -> Result<Delegation, Error> {
-    let refuse = |message: String| Error::Usage(format!("{}: {message}", zone.name));
-    if let Some(name) = args.remove_ns.iter().find(|name| delegation.host(name).is_none()) {
-        let hosts: Vec<_> = delegation.names().map(ToString::to_string).collect();
-        return Err(refuse(format!(
-            "--remove-ns {name} is not one of its name servers, which are {}",
-            hosts.join(", ")
-        )));
-    }
-    args.remove_ns.iter().for_each(|name| drop(delegation.remove(name)));
-    for TypedHost { name, addresses } in &args.add_ns {
-        if !addresses.is_empty() {
-            let typed = args.add_ns.iter().filter(|host| host.name == *name);
-            delegation.add_nameserver(name.clone(), typed.flat_map(|host| host.addresses.clone()));
-        } else if delegation.host(name).is_some() {
-            // It is there already, with its addresses.
-        } else if delegation.scope(name) == Scope::InDomain {
-            delegation.add_nameserver(name.clone(), []);
-        } else {
-            let host = resolver.look_up(name, zone.settings.parent.as_ref()).await;
-            delegation.insert(host.ok_or_else(|| {
-                refuse(format!("the lookup of {name} failed; write --add-ns {name}/ADDRESS"))
-            })?);
-        }
-    }
-    if delegation.hosts.is_empty() {
-        return Err(refuse("the plan leaves no name server".into()));
-    }
-    Ok(delegation)
 }

@@ -10,6 +10,7 @@ use super::args::WebArgs;
 use super::output::Output;
 use super::{Error, Exit};
 use crate::config::{Config, Zones};
+use crate::present::Tryout;
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Exporter, Plan, Shard, Source};
 use crate::{demo, web};
@@ -35,14 +36,15 @@ pub fn check_config(path: Option<PathBuf>, web: &WebArgs, shard: Shard) -> Resul
 
 pub async fn run(path: Option<PathBuf>, web: WebArgs, shard: Shard) -> Result<Exit, Error> {
     let signals = Signals::new()?;
-    let (exporter, _) = start(file_source(path, &web)?, web, shard, ":10512")?;
+    let tryout = Tryout::check_with(path.as_deref());
+    let (exporter, _) = start(file_source(path, &web)?, web, shard, ":10512", tryout)?;
     Ok(signals.obey(exporter).await)
 }
 
 pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
     let signals = Signals::new()?;
     let config = demo::start().await.map_err(Error::Demo)?;
-    let (exporter, url) = start(Source::Fixed(config), web, shard, "127.0.0.1:10512")?;
+    let (exporter, url) = start(Source::Fixed(config), web, shard, "127.0.0.1:10512", Tryout::Simulate)?;
     Output::new().print(format!("The demo is running. Open {url} and stop it with Ctrl-C.\n"))?;
     Ok(signals.obey(exporter).await)
 }
@@ -53,6 +55,7 @@ fn start(
     mut web: WebArgs,
     shard: Shard,
     default_address: &str,
+    tryout: Tryout,
 ) -> Result<(Arc<Exporter>, String), Error> {
     let metrics = OwnMetrics::new()?;
     let plan = Plan::new(source.load()?, shard, None, &metrics)?;
@@ -71,7 +74,7 @@ fn start(
     };
     let url = listeners.first().map(|listener| url(listener.address)).unwrap_or_default();
     let telemetry_path = web.telemetry_path.unwrap_or("/metrics".into());
-    web::serve(listeners, web::Site::new(exporter.clone(), guard, telemetry_path, web.enable_probe));
+    web::serve(listeners, web::Site::new(exporter.clone(), guard, telemetry_path, web.enable_probe, tryout));
     Ok((exporter, url))
 }
 

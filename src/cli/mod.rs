@@ -6,6 +6,7 @@ mod daemon;
 mod logging;
 mod manual;
 mod output;
+mod plan;
 mod simulate;
 
 use std::io::{self, Write};

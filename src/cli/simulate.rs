@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::args::SimulateArgs;
 use super::output::Output;
 use super::{Error, Exit};
-use crate::present::{Details, Dossier, explain, json};
-use crate::referral::{Delegation, Host, Measures, Name, Respsize, Source};
+use crate::present::{Details, Dossier, Tryout, explain, json};
+use crate::referral::{Delegation, Host, Measures, Name, Respsize, Situation, Source};
 
 pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
     // A host that is typed twice is one host.
@@ -33,8 +33,9 @@ pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
     let mut delegation = Delegation::new(zone.clone(), parent.clone())
         .ok_or_else(|| Error::Usage(format!("--parent: {zone} is not below {parent}")))?;
     hosts.into_iter().for_each(|(name, addresses)| delegation.add_nameserver(name, addresses));
-    let dossier =
-        Dossier { zone, error: None, today: Some(Details::planned(delegation, Measures::all())), plan: None };
+    let situation = Situation { own_domains: args.own_domain, ..Situation::default() };
+    let today = Some(Details::planned(delegation, Measures::all(), situation, Tryout::Simulate));
+    let dossier = Dossier { zone, error: None, today, plan: None };
     if args.json {
         output.json_line(&json::Zone::new(&dossier))?;
     } else {

@@ -30,7 +30,7 @@ use crate::state::{Census, Moment};
 const MAX_FILE: u64 = 128 * text::MIB;
 /// Of intervals and timeouts.
 const SHORTEST: Duration = Duration::from_millis(1);
-const KEYS: &[&str] = &["zones", "interval", "stale_after", "measure", "dns"];
+const KEYS: &[&str] = &["zones", "interval", "stale_after", "measure", "own_domains", "dns"];
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Config {
@@ -55,6 +55,8 @@ pub struct ZoneSettings {
     /// Sorted by name.
     pub labels: Vec<(String, String)>,
     pub parent: Option<PrivateParent>,
+    /// Hosts under these are the owner's, for advice.
+    pub own_domains: Vec<Name>,
 }
 
 impl Default for ZoneSettings {
@@ -65,6 +67,7 @@ impl Default for ZoneSettings {
             measures: Measures::all(),
             labels: Vec::new(),
             parent: None,
+            own_domains: Vec::new(),
         }
     }
 }
@@ -145,6 +148,7 @@ impl Config {
                 ("interval", _) => defaults.interval = item.duration(SHORTEST)?,
                 ("stale_after", _) => defaults.stale_after = item.duration(Duration::ZERO)?,
                 ("measure", _) => defaults.measures = zones::measures(item)?,
+                ("own_domains", _) => defaults.own_domains = zones::own_domains(item)?,
                 ("dns", _) => settings = dns::read(item, folder)?,
                 // A home for anchors, as in Compose files.
                 (key, _) if key.starts_with("x-") => {}

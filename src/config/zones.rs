@@ -18,7 +18,7 @@ use crate::referral::{Measures, Name};
 const MAX_ZONES: usize = 2_000_000;
 const MAX_LABELS: usize = 64;
 const MAX_LABEL_BYTES: usize = 1024;
-const KEYS: &[&str] = &["name", "interval", "measure", "labels", "parent"];
+const KEYS: &[&str] = &["name", "interval", "measure", "labels", "parent", "own_domains"];
 /// The exporter's own, and the two that Prometheus keeps for histograms and summaries.
 pub const RESERVED_LABELS: &[&str] = &[
     "zone", "method", "verdict", "tag", "test", "outcome", "query", "glue", "grade", "probe", "result",
@@ -33,6 +33,7 @@ struct Overrides {
     measures: Option<Measures>,
     labels: BTreeMap<String, String>,
     parent: Option<PrivateParent>,
+    own_domains: Vec<Name>,
 }
 
 /// Collects entries before the file's defaults are known. Entries with the same settings share them.
@@ -67,6 +68,7 @@ impl ZoneList {
                 measures: overrides.measures.unwrap_or(defaults.measures),
                 labels: overrides.labels.into_iter().collect(),
                 parent: overrides.parent,
+                own_domains: [&defaults.own_domains[..], &overrides.own_domains].concat(),
             });
         }
         let (mut zones, mut doubled) = (Vec::with_capacity(self.entries.len()), Vec::new());
@@ -104,6 +106,7 @@ fn entry(item: Item<'_>) -> Result<(Name, Overrides), Problem> {
             "interval" => overrides.interval = Some(value.duration(SHORTEST)?),
             "measure" => overrides.measures = Some(measures(value)?),
             "labels" => overrides.labels = labels(value)?,
+            "own_domains" => overrides.own_domains = own_domains(value)?,
             "parent" if value.is_null() => {}
             "parent" => overrides.parent = Some(parent(value)?),
             key if key.contains('.') => {
@@ -129,6 +132,14 @@ pub fn measures(item: Item<'_>) -> Result<Measures, Problem> {
         return Err(item.problem("the list is empty; write at least one, such as [delegation03]"));
     }
     Ok(measures)
+}
+
+pub fn own_domains(item: Item<'_>) -> Result<Vec<Name>, Problem> {
+    item.list(|item| {
+        Some(item.name()?)
+            .filter(|name| !name.is_root())
+            .ok_or_else(|| item.expected("a domain, such as example.net"))
+    })
 }
 
 fn labels(item: Item<'_>) -> Result<BTreeMap<String, String>, Problem> {

@@ -10,8 +10,8 @@ use crate::clock::Time;
 use crate::dns::Failure;
 use crate::keyword::Keyword;
 use crate::referral::{
-    Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, Message, Method, Name, Outcome,
-    QuerySize, Report, Respsize, Scope, Sizes, Test, Verdict,
+    Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, KeyRoom, Message, Method, Name, Outcome,
+    Party, QuerySize, Report, Respsize, Scope, Sizes, Test, Verdict,
 };
 use crate::state::{Answers, Change, ChildReport, Probe, ProbeResult, ServerReport};
 use crate::watch::Status;
@@ -41,7 +41,9 @@ struct Body<'a> {
     servers: &'a [ServerReport],
     findings: Vec<Finding>,
     headroom: Option<Headroom>,
+    key_headroom: Option<KeyRoom>,
     advice: Vec<Suggestion>,
+    advice_notes: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -86,6 +88,8 @@ struct Suggestion {
     change: String,
     steps: Vec<String>,
     cost: String,
+    needs: Vec<Party>,
+    command: String,
     nameservers: Vec<Nameserver>,
     ds: Vec<String>,
     sizes: BTreeMap<Method, Size>,
@@ -138,10 +142,13 @@ fn body(details: &Details) -> Body<'_> {
         ))
     };
     let probes = Probe::all().map(|probe| (probe, details.probes.of(probe).collect::<BTreeMap<_, _>>()));
-    let advice = details.advice().suggestions.into_iter().map(|suggestion| Suggestion {
+    let advice = details.advice();
+    let suggestions = advice.suggestions.into_iter().map(|suggestion| Suggestion {
+        command: details.command(&suggestion.delegation),
+        needs: suggestion.needs,
         nameservers: nameservers(&suggestion.delegation, &details.child),
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&Report::new(&suggestion.delegation, details.measures).sizes),
+        sizes: sizes(&Report::new(&suggestion.delegation, details.measured()).sizes),
         change: suggestion.change,
         steps: suggestion.steps,
         cost: suggestion.cost,
@@ -157,7 +164,9 @@ fn body(details: &Details) -> Body<'_> {
         servers: &details.servers,
         findings: report.findings.iter().collect(),
         headroom: details.headroom(),
-        advice: advice.collect(),
+        key_headroom: details.key_room(),
+        advice: suggestions.collect(),
+        advice_notes: advice.notes,
     }
 }
 

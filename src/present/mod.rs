@@ -1,5 +1,6 @@
 //! A zone's report for people and programs. `check`, `simulate` and the pages all go through here.
 
+mod command;
 pub mod explain;
 pub mod json;
 pub mod table;
@@ -7,9 +8,12 @@ pub mod text;
 
 use crate::clock::Time;
 use crate::dns::Failure;
-use crate::referral::{Advice, Delegation, Measure, Measures, Method, Name, Report, Verdict};
+use crate::referral::{
+    Advice, Delegation, Headroom, KeyRoom, Measure, Measures, Method, Name, Plan, Report, Situation, Verdict,
+};
 use crate::state::{ChildReport, Memory, ProbeCounts, ServerReport};
 use crate::watch::Status;
+pub use command::Tryout;
 
 /// Everything that is known about one zone.
 pub struct Dossier {
@@ -17,7 +21,7 @@ pub struct Dossier {
     pub error: Option<Failure>,
     /// With an error, these are the last good values.
     pub today: Option<Details>,
-    /// With `--add-ns` or `--remove-ns`.
+    /// With `--add-ns` and the like.
     pub plan: Option<Details>,
 }
 
@@ -30,10 +34,14 @@ pub struct Details {
     pub probes: ProbeCounts,
     pub servers: Vec<ServerReport>,
     pub child: ChildReport,
+    situation: Situation,
+    tryout: Tryout,
+    /// For a plan, the delegation that it starts from.
+    origin: Option<Delegation>,
 }
 
 impl Dossier {
-    pub fn new(status: &Status, memory: &Memory, now: Time) -> Self {
+    pub fn new(status: &Status, memory: &Memory, now: Time, tryout: &Tryout) -> Self {
         let today = status.figures_at(now).zip(memory.delegation()).map(|(figures, delegation)| {
             let weight = |version: &Delegation| version.size(Method::Delegation03);
             let others = memory.delegations().filter(|other| weight(other) > weight(&delegation));
@@ -45,6 +53,9 @@ impl Dossier {
                 probes: figures.probes,
                 servers: memory.server_reports(),
                 child: memory.child.report(),
+                situation: memory.situation(&status.zone.settings.own_domains),
+                tryout: tryout.clone(),
+                origin: None,
             }
         });
         Self { zone: status.zone.name.clone(), error: status.failure.as_deref().cloned(), today, plan: None }
@@ -52,7 +63,7 @@ impl Dossier {
 
     /// By `delegation03`, of the plan if there is one. `None` if the zone could not be checked.
     pub fn size(&self) -> Option<usize> {
-        let details = self.plan.as_ref().or(self.today.as_ref()).filter(|_| self.error.is_none())?;
+        let details = self.plan.as_ref().or(self.today.as_ref().filter(|_| self.error.is_none()))?;
         details
             .report
             .sizes
@@ -67,7 +78,12 @@ impl Dossier {
 
 impl Details {
     /// Of a delegation that no server has sent.
-    pub fn planned(delegation: Delegation, mut measures: Measures) -> Self {
+    pub fn planned(
+        delegation: Delegation,
+        mut measures: Measures,
+        situation: Situation,
+        tryout: Tryout,
+    ) -> Self {
         for needs_a_server in [Measure::AllAddresses, Measure::Observed, Measure::Probes] {
             measures.set(needs_a_server, false);
         }
@@ -80,7 +96,42 @@ impl Details {
             probes: ProbeCounts::default(),
             servers: Vec::new(),
             child: ChildReport::default(),
+            situation,
+            tryout,
+            origin: None,
         }
+    }
+
+    /// How the parent would sign a referral that it has never sent is not known.
+    pub fn before_the_first_delegation(
+        empty: Delegation,
+        mut measures: Measures,
+        situation: Situation,
+        tryout: Tryout,
+    ) -> Self {
+        measures.set(Measure::Dnssec, false);
+        Self::planned(empty, measures, situation, tryout)
+    }
+
+    pub fn after(&self, plan: &Plan) -> Self {
+        let (today, mut measures) = (self.heaviest(), self.measured());
+        let after = plan.apply(today);
+        // The parent would then prove that there is no DS record, with records that were never seen.
+        let goes_insecure = today.ds().next().is_some() && after.ds().next().is_none();
+        if goes_insecure && !after.security.is_empty() {
+            measures.set(Measure::Dnssec, false);
+        }
+        Self {
+            origin: Some(today.clone()),
+            ..Self::planned(after, measures, self.situation.clone(), self.tryout.clone())
+        }
+    }
+
+    /// Without `dnssec` if no server showed those records.
+    fn measured(&self) -> Measures {
+        let mut measures = self.measures;
+        measures.set(Measure::Dnssec, self.report.sizes.get(Method::Dnssec).is_some());
+        measures
     }
 
     /// The version that the byte map and the advice are about.
@@ -90,10 +141,18 @@ impl Details {
 
     /// Searches, so call it only when the advice is wanted.
     pub fn advice(&self) -> Advice {
-        Advice::new(self.heaviest(), self.measures)
+        Advice::new(self.heaviest(), self.measured(), &self.situation)
     }
 
-    fn headroom(&self) -> Option<crate::referral::Headroom> {
+    fn command(&self, suggested: &Delegation) -> String {
+        self.tryout.command(self.origin.as_ref().unwrap_or(self.heaviest()), suggested)
+    }
+
+    fn key_room(&self) -> Option<KeyRoom> {
+        self.report.sizes.get(Method::Dnssec).and_then(|_| self.heaviest().key_room())
+    }
+
+    fn headroom(&self) -> Option<Headroom> {
         self.measures.contains(Measure::Delegation03).then(|| self.heaviest().headroom()).flatten()
     }
 }

@@ -1,7 +1,7 @@
 //! Draws reports for a terminal, in ASCII.
 
 use super::Dossier;
-use super::explain::{Bar, Block, Explanation, Section, Stretch};
+use super::explain::{Bar, Block, Card, Explanation, Section, Stretch};
 use super::table::{Cell, Table, Tone};
 use crate::keyword::Keyword;
 use crate::referral::{EDNS_LIMIT, Method, UDP_LIMIT};
@@ -50,14 +50,19 @@ impl Text {
                     diff.removed.iter().for_each(|record| self.line(&format!("  - {record}")));
                     diff.added.iter().for_each(|record| self.line(&format!("  + {record}")));
                 }
-                Block::Suggestion { number, change, result, cost, steps } => {
-                    self.paragraph(&format!("  {number}. "), change);
-                    steps.iter().for_each(|step| self.paragraph("     - ", step));
-                    self.paragraph("     Result: ", result);
-                    self.paragraph("     Cost:   ", cost);
-                }
+                Block::Suggestion(card) => self.card(card),
             }
         }
+    }
+
+    fn card(&mut self, card: &Card) {
+        self.paragraph(&format!("  {}. ", card.number), &card.change);
+        card.steps.iter().for_each(|step| self.paragraph("     - ", step));
+        card.facts
+            .iter()
+            .for_each(|(title, text)| self.paragraph(&format!("     {:8}", format!("{title}:")), text));
+        // On one line, so that it can be copied.
+        self.line(&format!("     Try it: {}", crate::printable(&card.command)));
     }
 
     /// One line for each zone, worst first.

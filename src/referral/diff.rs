@@ -2,31 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Delegation, Family};
-
-/// The fields of a DS record: RFC 4034, section 5.1.
-pub(crate) struct Ds<'a> {
-    pub key_tag: u16,
-    pub algorithm: u8,
-    pub digest_type: u8,
-    digest: &'a [u8],
-}
-
-impl<'a> Ds<'a> {
-    pub fn read(data: &'a [u8]) -> Option<Self> {
-        let (&[high, low, algorithm, digest_type], digest) = data.split_first_chunk()?;
-        Some(Self { key_tag: u16::from_be_bytes([high, low]), algorithm, digest_type, digest })
-    }
-
-    /// The record as in a zone file.
-    pub fn describe(data: &[u8]) -> String {
-        let hex = |octets| data_encoding::HEXUPPER.encode(octets);
-        match Ds::read(data) {
-            Some(ds) => format!("DS {} {} {} {}", ds.key_tag, ds.algorithm, ds.digest_type, hex(ds.digest)),
-            None => format!("DS \\# {} {}", data.len(), hex(data)),
-        }
-    }
-}
+use super::{Delegation, Ds, Family};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub(crate) struct Diff {

@@ -1,7 +1,7 @@
-//! What still fits in 512 bytes.
+//! What still fits under the limits.
 
 use super::counter::{POINTER, RECORD_FIELDS};
-use super::{Content, Delegation, Family, Host, Method, Name, Scope, UDP_LIMIT};
+use super::{Content, Delegation, Ds, EDNS_LIMIT, Family, Host, Method, Name, Scope, UDP_LIMIT};
 
 /// The room under 512 bytes by `delegation03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -12,7 +12,28 @@ pub(crate) struct Headroom {
     pub one_more_server_fits: bool,
 }
 
+/// The room under 1232 bytes by `dnssec`, for a signed zone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+pub(crate) struct KeyRoom {
+    pub spare_bytes: usize,
+    /// What the DS records of a key like the present ones would add.
+    pub next_key_bytes: usize,
+    pub one_more_key_fits: bool,
+}
+
 impl Delegation {
+    /// `None` without a DS record.
+    pub(crate) fn key_room(&self) -> Option<KeyRoom> {
+        let mut by_key = std::collections::BTreeMap::<_, usize>::new();
+        for data in self.ds() {
+            let key = Ds::read(data).map(|ds| (ds.key_tag, ds.algorithm));
+            *by_key.entry(key).or_default() += POINTER + RECORD_FIELDS + data.len();
+        }
+        let next_key_bytes = by_key.into_values().max()?;
+        let spare_bytes = EDNS_LIMIT.saturating_sub(self.size(Method::Dnssec)?);
+        Some(KeyRoom { spare_bytes, next_key_bytes, one_more_key_fits: next_key_bytes <= spare_bytes })
+    }
+
     /// What the dearest NS record adds to the others. A provider that puts each server in a domain of
     /// its own makes the next one cost far more than a label.
     pub(crate) fn next_server_bytes(&self) -> usize {

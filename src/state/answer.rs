@@ -101,6 +101,8 @@ pub struct Answer {
     /// False if the query had to go without DO, so that a lack of DS records means nothing.
     pub shows_dnssec: bool,
     pub cut: CutProof,
+    /// The longest of the NS records and their addresses.
+    pub ttl: Option<u32>,
 }
 
 impl Answer {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Memory, Moment, find_host};
 use crate::keyword::keywords;
-use crate::referral::{Delegation, Family, Finding, Host, Name, Report, all_addresses_size};
+use crate::referral::{Delegation, Family, Finding, Host, Name, Report, Situation, all_addresses_size};
 
 keywords! {
     /// What an address of a delegated host does when it is asked for the zone. The best comes first.
@@ -18,8 +18,8 @@ keywords! {
 }
 
 pub enum ChildReply {
-    /// With the zone's NS set, which is empty if the server does not tell it.
-    Authoritative(Vec<Name>),
+    /// With the zone's NS set, which is empty if the server does not tell it, and its TTL.
+    Authoritative(Vec<Name>, Option<u32>),
     Lame,
     Silent,
     /// The check ran out of time or queries, which says nothing about the server.
@@ -32,6 +32,7 @@ pub struct Child {
     ns: Vec<Name>,
     /// The last known addresses of the hosts of parent and child, sorted by name.
     hosts: Vec<Host>,
+    ttl: Option<u32>,
     is_unreachable: bool,
     /// Of each address that was asked, sorted.
     answers: Vec<(IpAddr, Answers)>,
@@ -88,9 +89,11 @@ impl Child {
         let (mut said, mut answers, mut answering) = (Vec::new(), Vec::new(), Vec::new());
         let is_finished = !replies.iter().any(|reply| matches!(reply.1, ChildReply::Unfinished));
         let was_any_asked = !replies.is_empty();
+        self.ttl = None;
         for (server, reply) in replies {
             let (conduct, ns) = match reply {
-                ChildReply::Authoritative(ns) => {
+                ChildReply::Authoritative(ns, ttl) => {
+                    self.ttl = self.ttl.max(ttl);
                     answering.push(server);
                     (Some(Answers::Authoritative), ns)
                 }
@@ -160,6 +163,18 @@ impl Child {
 }
 
 impl Memory {
+    /// What advice goes by, beside the records.
+    pub fn situation(&self, own_domains: &[Name]) -> Situation {
+        let answers =
+            self.child.answers.iter().map(|&(address, answers)| (address, answers == Answers::Authoritative));
+        Situation {
+            own_domains: own_domains.to_vec(),
+            answers: answers.collect(),
+            parent_ttl: self.ttl,
+            child_ttl: self.child.ttl,
+        }
+    }
+
     /// Whether some version's glue for a host is not `found`, its authoritative addresses of one family.
     pub fn glue_differs(&self, name: &Name, family: Family, found: &[IpAddr]) -> bool {
         self.counting().any(|version| {

@@ -52,6 +52,8 @@ pub struct Memory {
     roster: Roster,
     /// The last known addresses of hosts without glue, sorted by name.
     lookups: Vec<Host>,
+    /// See [`Answer::ttl`].
+    ttl: Option<u32>,
     pub child: Child,
 }
 

@@ -100,6 +100,7 @@ impl World {
             long_name: LongName::Untold,
             shows_dnssec: server.make != Make::LacksEdns,
             cut: CutProof::NotAsked,
+            ttl: None,
         })
     }
 

@@ -44,6 +44,7 @@ impl Memory {
         }
         self.roster.follow(round.listed);
         self.has_census |= round.answers.len() + round.silent.len() >= round.listed.len();
+        self.ttl = round.answers.iter().filter_map(|answer| answer.1.ttl).max();
         round.silent.iter().for_each(|&endpoint| self.note_silence(endpoint, round));
 
         // Servers that moved come first, so that an answer which fits both the old and the new

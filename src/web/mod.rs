@@ -17,6 +17,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Uri};
 use tokio::sync::Semaphore;
 
+use crate::present::Tryout;
 use crate::watch::Exporter;
 pub use guard::Guard;
 pub use listener::{ListenError, Listener, listen};
@@ -27,18 +28,26 @@ pub struct Site {
     exporter: Arc<Exporter>,
     guard: Guard,
     telemetry_path: Arc<str>,
+    tryout: Tryout,
     probe_slots: Option<probe::Slots>,
     /// Pages search for advice and sort the list. One at a time keeps a core free for scrapes.
     page_slot: Arc<Semaphore>,
 }
 
 impl Site {
-    pub fn new(exporter: Arc<Exporter>, guard: Guard, telemetry_path: String, enable_probe: bool) -> Self {
+    pub fn new(
+        exporter: Arc<Exporter>,
+        guard: Guard,
+        telemetry_path: String,
+        enable_probe: bool,
+        tryout: Tryout,
+    ) -> Self {
         let probe_slots = enable_probe.then(probe::Slots::new);
         Self {
             exporter,
             guard,
             telemetry_path: telemetry_path.into(),
+            tryout,
             probe_slots,
             page_slot: Arc::new(Semaphore::new(1)),
         }
@@ -103,6 +112,7 @@ impl Site {
             uri: request.uri.clone(),
             snapshot: self.exporter.watcher.snapshot(),
             telemetry_path: self.telemetry_path.clone(),
+            tryout: self.tryout.clone(),
         };
         let render = move || {
             let _slot = slot;
@@ -117,6 +127,7 @@ struct Visit {
     uri: Uri,
     snapshot: crate::watch::Snapshot,
     telemetry_path: Arc<str>,
+    tryout: Tryout,
 }
 
 impl Visit {

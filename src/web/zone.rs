@@ -49,7 +49,7 @@ fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a Status, String> {
 pub(super) fn api(visit: &Visit) -> Response {
     match find(visit, API) {
         Ok(status) => {
-            let dossier = Dossier::new(status, &status.memory(), Time::now());
+            let dossier = Dossier::new(status, &status.memory(), Time::now(), &visit.tryout);
             reply::json(StatusCode::OK, &json::Zone::watched(&dossier, status))
         }
         Err(message) => reply::json(
@@ -65,7 +65,7 @@ pub(super) fn page(visit: &Visit) -> Response {
         Err(message) => return reply::html(StatusCode::NOT_FOUND, &Missing { visit, message }),
     };
     let now = Time::now();
-    let dossier = Dossier::new(status, &status.memory(), now);
+    let dossier = Dossier::new(status, &status.memory(), now, &visit.tryout);
     let mut explanation = Explanation::new(&dossier);
     // Whoever comes from an alert wants the cure and the cause first.
     explanation.sections.splice(0..0, changes(status, now));

@@ -74,21 +74,22 @@ impl Resolver {
     }
 
     /// The zone's own NS set, from a server that has authority for it.
-    async fn ask_child(&self, server: &Server, zone: &Name, budget: &Budget) -> Result<Vec<Name>, Fault> {
+    async fn ask_child(&self, server: &Server, zone: &Name, budget: &Budget) -> Result<ChildReply, Fault> {
         let address = server.address.ip();
         let ask = |way: Way, budget: Budget| async move {
             let query = way.query(zone, RecordType::NS);
             let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
             reply.require_authority(address)?;
-            apex_hosts(&reply, zone, query.kind).map(Reading::Sure).ok_or(Fault::Lame(address))
+            let ns = apex_hosts(&reply, zone, query.kind).ok_or(Fault::Lame(address))?;
+            Ok(Reading::Sure(ChildReply::Authoritative(ns, reply.ns_ttl(zone))))
         };
         Ok(self.climb(server, Purpose::Apex, zone, budget, ask).await?.value)
     }
 
     /// `None` if the fault is this host's, which cannot ask there.
-    fn child_reply(&self, result: Result<Vec<Name>, Fault>, family: Family) -> Option<ChildReply> {
+    fn child_reply(&self, result: Result<ChildReply, Fault>, family: Family) -> Option<ChildReply> {
         Some(match result {
-            Ok(ns) => ChildReply::Authoritative(ns),
+            Ok(reply) => reply,
             Err(fault) if fault.is_of_the_check() => ChildReply::Unfinished,
             Err(Fault::Code(..) | Fault::Lame(_) | Fault::Malformed { .. } | Fault::Truncated(_)) => {
                 ChildReply::Lame

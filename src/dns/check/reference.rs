@@ -106,7 +106,14 @@ impl Resolver {
         };
         // A server without EDNS may just ignore the OPT record.
         let shows_dnssec = way.shows_dnssec() && reply.payload.is_some();
-        let answer = Answer { statement, room, long_name, shows_dnssec, cut: CutProof::NotAsked };
+        let answer = Answer {
+            statement,
+            room,
+            long_name,
+            shows_dnssec,
+            cut: CutProof::NotAsked,
+            ttl: reply.ns_ttl(zone),
+        };
         if reply.offers_recursion && !reply.authoritative {
             Box::pin(self.vouch_for(server, parent, way, memory.is_unsurprising(&answer), budget)).await?;
         }

@@ -10,12 +10,12 @@ use crate::clock::Time;
 use crate::dns::wire::to_hickory;
 use crate::dns::{Ask, Reason};
 use crate::present::text::Text;
-use crate::present::{Dossier, json};
+use crate::present::{Dossier, Tryout, json};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Nsec3Parameters};
 
 fn reports(zone: &Watched) -> (Value, String) {
-    let dossier = Dossier::new(&zone.status, &zone.status.memory(), Time::now());
+    let dossier = Dossier::new(&zone.status, &zone.status.memory(), Time::now(), &Tryout::Simulate);
     let mut text = Text::new(false);
     text.report(&dossier);
     let words = text.finish().split_whitespace().collect::<Vec<_>>().join(" ");

@@ -133,6 +133,15 @@ impl Reply {
         records.map(|record| record.ttl).min().unwrap_or(0)
     }
 
+    /// For how long a cache may keep the NS records of `zone`, or the addresses that came with them.
+    pub fn ns_ttl(&self, zone: &Name) -> Option<u32> {
+        let records = self.answers.iter().chain(&self.authorities);
+        let ns = records.filter(|record| matches!(record.data, Data::Ns(_)) && record.owner == *zone);
+        let addresses = self.additionals.iter().filter(|record| matches!(record.data, Data::Address(_)));
+        let longest = ns.map(|record| record.ttl).max()?;
+        Some(addresses.map(|record| record.ttl).fold(longest, u32::max))
+    }
+
     /// The cut that this reply refers to, if it leads from `zone` down towards `name`.
     pub fn referral(&self, zone: &Name, name: &Name) -> Option<&Name> {
         if self.code != ResponseCode::NoError || !self.answers.is_empty() || self.soa().is_some() {

@@ -73,7 +73,7 @@ pub(super) fn section(details: &Details) -> Option<Section> {
         matches!(method, Method::Delegation03 | Method::RequiredGlue | Method::Full | Method::Dnssec)
     };
     let bars: Vec<_> = details
-        .measures
+        .measured()
         .methods()
         .filter(drawn)
         .filter_map(|method| Bar::new(details.heaviest(), method))

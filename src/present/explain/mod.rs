@@ -1,5 +1,6 @@
 //! Puts a dossier into words and tables. The text report and the zone page only draw the result.
 
+mod advice;
 mod bytes;
 mod findings;
 mod glue;
@@ -9,6 +10,7 @@ use super::table::{Cell, Table, Tone};
 use super::{Details, Dossier};
 use crate::keyword::Keyword;
 use crate::referral::{Diff, EDNS_LIMIT, Method, Report, UDP_LIMIT, Verdict};
+pub use advice::Card;
 pub use bytes::{Bar, Stretch};
 pub use glue::respsize;
 
@@ -28,7 +30,7 @@ pub enum Block {
     Table(Table),
     Bars(Vec<Bar>),
     Diff(Diff),
-    Suggestion { number: usize, change: String, result: String, cost: String, steps: Vec<String> },
+    Suggestion(Card),
 }
 
 pub const ADVICE: &str = "Advice";
@@ -43,29 +45,35 @@ impl Explanation {
     pub fn new(dossier: &Dossier) -> Self {
         let zone = &dossier.zone;
         let mut verdicts = Vec::new();
-        if let Some(error) = &dossier.error {
-            verdicts.push(Cell::toned(
+        match &dossier.error {
+            Some(error) if dossier.plan.is_some() => {
+                verdicts.push(Cell::plain(format!("Today, {}.", error.message)))
+            }
+            Some(error) => verdicts.push(Cell::toned(
                 format!("{zone} could not be checked ({}): {}.", error.reason, error.message),
                 Tone::Bad,
-            ));
+            )),
+            None => {}
         }
-        let Some(today) = &dossier.today else { return Self { verdicts, sections: Vec::new() } };
+        let Some(shown) = dossier.plan.as_ref().or(dossier.today.as_ref()) else {
+            return Self { verdicts, sections: Vec::new() };
+        };
         let subject = match (&dossier.plan, &dossier.error) {
             (Some(_), _) => format!("With the plan, {zone}"),
             (None, Some(_)) => format!("At the last good check, {zone}"),
             (None, None) => zone.to_string(),
         };
-        let shown = dossier.plan.as_ref().unwrap_or(today);
+        let compared = dossier.today.as_ref().zip(dossier.plan.as_ref());
         verdicts.extend(verdict(&subject, &shown.report));
         let sections = [
-            dossier.plan.as_ref().map(|plan| comparison(today, plan)),
+            compared.map(|(today, plan)| comparison(today, plan)),
             bytes::section(shown),
-            sizes(&shown.report).filter(|_| dossier.plan.is_none()),
+            sizes(&shown.report).filter(|_| compared.is_none()),
             shown.report.respsize.map(respsize),
             Some(glue::nameservers(&shown.delegation, &shown.child)),
             servers::section(&shown.servers),
             findings::section(shown),
-            advice(shown),
+            advice::section(shown),
         ];
         Self { verdicts, sections: sections.into_iter().flatten().collect() }
     }
@@ -137,42 +145,4 @@ fn comparison(today: &Details, plan: &Details) -> Section {
         "Today and the plan",
         [Block::Diff(Diff::between(&today.delegation, &plan.delegation)), Block::Table(table)],
     )
-}
-
-fn advice(details: &Details) -> Option<Section> {
-    let advice = details.advice();
-    let mut blocks = Vec::new();
-    if let Some(room) = details.headroom() {
-        let fits = if room.one_more_server_fits { "fits" } else { "does not fit" };
-        blocks.push(Block::Text(format!(
-            "{} bytes are spare under 512. One more server named like the others takes {}, and {fits}.",
-            room.spare_bytes, room.next_server_bytes
-        )));
-    }
-    if let Some(limit) = advice.broken.first() {
-        let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
-        blocks.push(Block::Text(match advice.suggestions.len() {
-            0 => format!(
-                "No change that was tried brings {goal} and keeps two servers and every address family."
-            ),
-            1 => format!("This brings {goal}:"),
-            _ => format!("Any one of these brings {goal}. The least disruptive is first."),
-        }));
-    }
-    for (number, suggestion) in (1..).zip(advice.suggestions) {
-        let after = &suggestion.delegation;
-        let results = advice
-            .broken
-            .iter()
-            .filter_map(|limit| Some(format!("{} bytes by {}", after.size(limit.method)?, limit.method)));
-        blocks.push(Block::Suggestion {
-            number,
-            result: results.collect::<Vec<_>>().join(", "),
-            // A change of one step says it all.
-            steps: Some(suggestion.steps).filter(|steps| steps.len() > 1).unwrap_or_default(),
-            change: suggestion.change,
-            cost: suggestion.cost,
-        });
-    }
-    (!blocks.is_empty()).then(|| Section::new(ADVICE, blocks))
 }

@@ -1,118 +1,198 @@
-//! Says what a list of edits does and what it costs.
+//! Says what a plan does and what it costs, and what advice does not know.
 
 use std::collections::BTreeSet;
 use std::mem::discriminant;
 
-use super::edit::Edit;
-use crate::referral::{Delegation, Ds, Finding, Method, Name, Scope, Security};
+use super::edit::{Edit, hosts_after};
+use super::provider::registered_domain;
+use super::situation::{Case, Health, Keeper};
+use super::{Candidate, Limit};
+use crate::referral::{Delegation, Finding, Method, Name};
 
-/// Longer lists of domains are cut; the steps name them all.
-const NAMED: usize = 6;
+/// A title names up to this many things. The steps name them all.
+const NAMED: usize = 3;
 
-fn list(mut items: Vec<String>) -> Option<String> {
-    if items.len() > NAMED {
-        let more = items.split_off(NAMED - 1).len();
-        items.push(format!("{more} more"));
+/// `a`, `a and b`, `a, b and c`.
+pub(super) fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
+    let mut items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    let last = items.pop().unwrap_or_default();
+    if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) }
+}
+
+pub(super) fn digest_name(digest_type: u8) -> String {
+    match digest_type {
+        1 => "SHA-1".into(),
+        4 => "SHA-384".into(),
+        other => format!("type {other}"),
     }
-    let last = items.pop()?;
-    Some(if items.is_empty() { last } else { format!("{} and {last}", items.join(", ")) })
 }
 
-/// Each edit in words.
-pub(super) fn steps(today: &Delegation, edits: &[Edit]) -> Vec<String> {
-    let host = |index: &usize| &today.hosts[*index].name;
-    let step = |edit: &Edit| match edit {
-        Edit::DropDs(index) => match &today.security[*index] {
-            Security::Ds(data) => Ds::read(data).map(|ds| {
+impl Case<'_> {
+    pub fn provider_names(&self, hosts: impl IntoIterator<Item = usize>) -> BTreeSet<&str> {
+        let name = |host: usize| match &self.keepers[host] {
+            Keeper::Provider(name) => Some(name.as_str()),
+            Keeper::Owner => None,
+        };
+        hosts.into_iter().filter_map(name).collect()
+    }
+
+    pub fn name(&self, host: usize) -> &Name {
+        &self.today.hosts[host].name
+    }
+}
+
+fn host_of(edit: &Edit) -> Option<usize> {
+    match *edit {
+        Edit::RemoveDead(host) | Edit::Trim(host) | Edit::Remove(host) => Some(host),
+        Edit::Shorten(host, _) | Edit::Adopt(host, _) => Some(host),
+        Edit::DropDigest(_) => None,
+    }
+}
+
+/// One sentence for each kind of edit.
+pub(super) fn title(case: &Case<'_>, plan: &Candidate) -> String {
+    let after = hosts_after(case, &plan.edits).unwrap_or_default();
+    let sentence = |alike: &[Edit]| {
+        let hosts: Vec<_> = alike.iter().filter_map(host_of).collect();
+        let count = hosts.len();
+        let named = if count <= NAMED {
+            list(hosts.iter().map(|&host| case.name(host)))
+        } else {
+            format!("{count} servers")
+        };
+        let new_names = || hosts.iter().filter_map(|&host| Some(&after.get(host)?.as_ref()?.name));
+        let domains: BTreeSet<_> = new_names().filter_map(Name::parent).collect();
+        let under = if domains.len() <= NAMED {
+            format!("under {}", list(domains))
+        } else {
+            "in their domains".into()
+        };
+        match alike[0] {
+            Edit::RemoveDead(_) => {
+                format!("Remove {named}, which {} not answer.", if count == 1 { "does" } else { "do" })
+            }
+            Edit::DropDigest(_) => {
+                format!("Remove the {} DS records of every key.", list(dropped_digests(alike)))
+            }
+            Edit::Trim(_) => format!("Keep one address per family for {named}."),
+            Edit::Shorten(..) if count == 1 => format!("Rename {named} to {}.", list(new_names())),
+            Edit::Shorten(..) => format!("Rename {count} servers to short names {under}."),
+            Edit::Adopt(..) => {
+                let providers = case.provider_names(hosts.iter().copied());
+                let whose = if providers.len() <= NAMED {
+                    list(&providers)
+                } else {
+                    format!("{} providers", providers.len())
+                };
                 format!(
-                    "Remove the DS record for key tag {} with digest type {}.",
-                    ds.key_tag, ds.digest_type
+                    "Give the servers of {whose} names of your own {under}, if the provider supports that."
                 )
-            }),
-            Security::Opaque { .. } => None,
-        },
-        Edit::Trim(index) => Some(format!("Keep one address per family for {}.", host(index))),
-        Edit::Rename(index, name) => Some(format!("Rename {} to {name}.", host(index))),
-        Edit::Remove(index) => Some(format!("Remove {}.", host(index))),
-    };
-    edits.iter().filter_map(step).collect()
-}
-
-/// One sentence for each kind of edit. `edits` are sorted.
-pub(super) fn change(today: &Delegation, edits: &[Edit]) -> String {
-    let sentence = |alike: &[Edit]| match (alike.len(), &alike[0]) {
-        (1, _) => steps(today, alike).concat(),
-        (count, Edit::DropDs(_)) => format!("Remove {count} DS records that are a second digest of a key."),
-        (count, Edit::Trim(_)) => format!("Keep one address per family for {count} servers."),
-        (count, Edit::Remove(_)) => format!("Remove {count} servers."),
-        (count, Edit::Rename(..)) => {
-            let domains = new_domains(alike).iter().map(Name::to_string).collect();
-            format!("Rename {count} servers to short names under {}.", list(domains).unwrap_or_default())
+            }
+            Edit::Remove(_) => format!("Remove {named}."),
         }
     };
-    edits.chunk_by(|a, b| discriminant(a) == discriminant(b)).map(sentence).collect::<Vec<_>>().join(" ")
+    let sentences = plan.edits.chunk_by(|a, b| discriminant(a) == discriminant(b)).map(sentence);
+    sentences.chain(growth(case.today, &plan.after)).collect::<Vec<_>>().join(" ")
 }
 
-fn new_domains(edits: &[Edit]) -> BTreeSet<Name> {
-    let domain = |edit: &Edit| match edit {
-        Edit::Rename(_, name) => name.parent(),
+pub(super) fn dropped_digests(edits: &[Edit]) -> impl Iterator<Item = String> {
+    edits.iter().filter_map(|edit| match edit {
+        Edit::DropDigest(digest_type) => Some(digest_name(*digest_type)),
         _ => None,
-    };
-    edits.iter().filter_map(domain).collect()
+    })
 }
 
-pub(super) fn cost(today: &Delegation, after: &Delegation, edits: &[Edit]) -> String {
-    let any = |test: fn(&Edit) -> bool| edits.iter().any(test);
-    let renames = || {
-        edits.iter().filter_map(|edit| match edit {
-            Edit::Rename(index, name) => Some((&today.hosts[*index].name, name)),
-            _ => None,
-        })
-    };
-    let is_own = |name: &Name| today.scope(name) == Scope::InDomain;
+fn growth(today: &Delegation, after: &Delegation) -> Option<String> {
+    let grown =
+        |method| Some((method, today.size(method)?, after.size(method)?)).filter(|sizes| sizes.2 > sizes.1);
+    let (method, from, to) = grown(Method::Full).or_else(|| grown(Method::RequiredGlue))?;
+    Some(format!("This grows the real referral: {method} goes from {from} to {to} bytes."))
+}
+
+pub(super) fn cost(case: &Case<'_>, plan: &Candidate) -> String {
+    let hosts_of =
+        |kind: fn(&Edit) -> bool| plan.edits.iter().filter(move |edit| kind(edit)).filter_map(host_of);
     let is_spread = |delegation: &Delegation| delegation.findings().contains(Finding::NoCommonSuffix);
-    let foreign = new_domains(edits).into_iter().filter(|domain| !is_own(domain));
+    let living = case.health.iter().filter(|&&health| health != Health::Dead).count();
+    let removed: Vec<_> = hosts_of(|edit| matches!(edit, Edit::Remove(_))).collect();
+    let has_renames = hosts_of(|edit| matches!(edit, Edit::Shorten(..) | Edit::Adopt(..))).next().is_some();
 
     let mut costs = Vec::new();
-    if any(|edit| matches!(edit, Edit::DropDs(_))) {
+    if hosts_of(|edit| matches!(edit, Edit::RemoveDead(_))).next().is_some() {
         costs.push(
-            "Each key keeps a DS record; only a validator that lacks its digest type is affected.".to_owned(),
+            "A server that does not answer only makes resolvers wait, so nothing is lost with it.".to_owned(),
         );
     }
-    if any(|edit| matches!(edit, Edit::Trim(_))) {
+    if dropped_digests(&plan.edits).next().is_some() {
+        costs.push("Every key keeps its SHA-256 digest, which all validators must support.".to_owned());
+    }
+    if hosts_of(|edit| matches!(edit, Edit::Trim(_))).next().is_some() {
         costs.push("The addresses that go get no more queries.".to_owned());
     }
-    if renames().next().is_some() {
-        costs.push(
-            "The servers stay, but the new names must be free, and go into the zone's own NS records too."
-                .to_owned(),
-        );
+    if has_renames {
+        costs.push("The new names must be free.".to_owned());
     }
-    if let Some(domains) = list(foreign.map(|domain| domain.to_string()).collect()) {
-        costs.push(format!("Whoever runs {domains} must publish them."));
+    if hosts_of(|edit| matches!(edit, Edit::Adopt(..))).next().is_some() {
+        costs.push("You must follow every change of the provider's addresses from then on.".to_owned());
     }
-    if renames().any(|(old, new)| !is_own(old) && is_own(new)) {
-        let [before, after] =
-            [today, after].map(|delegation| delegation.size(Method::RequiredGlue).unwrap_or_default());
-        costs.push(format!(
-            "Names inside the zone need glue, which must follow every change of address; \
-             with all required glue the referral goes from {before} to {after} bytes."
-        ));
-    }
-    if renames().any(|(old, new)| is_own(old) && !is_own(new)) {
-        costs.push(
-            "Resolvers must look up the names that leave the zone before they can use them.".to_owned(),
-        );
-    }
-    if is_spread(today) && !is_spread(after) {
+    if has_renames && is_spread(case.today) && !is_spread(&plan.after) {
         costs.push("All names are then in one domain, which is one point of failure.".to_owned());
     }
-    if after.hosts.len() < today.hosts.len() {
+    if !removed.is_empty() {
         costs.push(format!(
-            "{} servers carry the load of {}, with less redundancy.",
-            after.hosts.len(),
-            today.hosts.len()
+            "{} servers carry the load of {living}, with less redundancy.",
+            living - removed.len()
+        ));
+    }
+    if let providers = case.provider_names(removed)
+        && !providers.is_empty()
+    {
+        costs.push(format!(
+            "A provider's terms may ask that all its servers are listed; see those of {}.",
+            list(providers)
         ));
     }
     costs.join(" ")
+}
+
+pub(super) fn none_answers() -> String {
+    "No server that was asked answers for the zone, so nothing can be given up safely. Mend that first."
+        .into()
+}
+
+pub(super) fn notes(case: &Case<'_>, limit: Limit, plans: &[Candidate]) -> Vec<String> {
+    let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
+    let providers = case.provider_names(0..case.health.len());
+    let mut notes = Vec::new();
+    match plans.first() {
+        None if providers.len() > 2 => notes.push(format!(
+            "No safe change was found that brings {goal} and keeps a server at each of the {} providers. \
+             It takes giving up a provider, which is yours to decide.",
+            providers.len()
+        )),
+        None => notes.push(format!(
+            "No safe change was found that brings {goal}: two servers, each provider and address family, \
+             and a DS record for each key must stay."
+        )),
+        Some(best) if best.grows => notes.push(
+            "No change was found that does this without growing what resolvers really get. Take one only if \
+             the limit itself must be met, as for IANA; giving up a provider would be the cure."
+                .into(),
+        ),
+        Some(_) => {}
+    }
+    let unknown: Vec<_> = case.with_health(Health::Unknown).collect();
+    if unknown.len() == case.health.len() {
+        notes.push("It is not known which servers answer for the zone. A check with the measure all_addresses asks them.".into());
+    } else if !unknown.is_empty() {
+        let names = list(unknown.iter().map(|&host| case.name(host)));
+        notes.push(format!("It is not known whether these answer, since they could not be asked: {names}."));
+    }
+    let foreign = case.hosts().filter(|&(host, _)| case.keepers[host] != Keeper::Owner);
+    let domains: BTreeSet<_> = foreign.map(|(_, host)| registered_domain(&host.name)).collect();
+    if case.situation.own_domains.is_empty() && (1..=NAMED).contains(&domains.len()) {
+        let domains = list(domains);
+        notes.push(format!("Hosts under {domains} are taken to be a provider's. Name any that is yours in own_domains or --own-domain."));
+    }
+    notes
 }

@@ -1,13 +1,41 @@
-use proptest::prelude::*;
+use super::{delegation, dual, name};
+use crate::referral::{Advice, Delegation, Measures, Method, Party, Security, Situation};
 
-use super::{delegation, delegations, dual, seeded};
-use crate::keyword::Keyword;
-use crate::referral::{Advice, Delegation, Family, Measures, Method, Security};
+const ROUTE_53: [&str; 4] =
+    ["ns-1.awsdns-01.com", "ns-600.awsdns-11.net", "ns-1100.awsdns-21.org", "ns-1700.awsdns-31.co.uk"];
+const AZURE: [&str; 4] =
+    ["ns1-01.azure-dns.com", "ns2-01.azure-dns.net", "ns3-01.azure-dns.org", "ns4-01.azure-dns.info"];
 
-fn advise(zone: &Delegation) -> Vec<(String, usize)> {
-    let advice = Advice::new(zone, Measures::all());
+fn advice(zone: &Delegation, situation: &Situation) -> Advice {
+    Advice::new(zone, Measures::all(), situation)
+}
+
+fn titles(zone: &Delegation, situation: &Situation) -> Vec<(String, usize)> {
+    let advice = advice(zone, situation);
     let method = advice.broken[0].method;
     advice.suggestions.into_iter().map(|one| (one.change, one.delegation.size(method).unwrap())).collect()
+}
+
+fn advise(zone: &Delegation) -> Vec<(String, usize)> {
+    titles(zone, &Situation::default())
+}
+
+fn owning(domain: &str) -> Situation {
+    Situation { own_domains: vec![name(domain)], ..Situation::default() }
+}
+
+/// Host N has 192.0.2.N.
+fn numbered(hosts: impl IntoIterator<Item = impl std::fmt::Display>) -> Vec<String> {
+    hosts.into_iter().enumerate().map(|(n, host)| format!("{host} 192.0.2.{n} 2001:db8::{n}")).collect()
+}
+
+fn answering(hosts: impl IntoIterator<Item = bool>) -> Situation {
+    let answers = (0..).zip(hosts).map(|(n, answers)| ([192, 0, 2, n].into(), answers)).collect();
+    Situation { answers, parent_ttl: Some(172_800), child_ttl: Some(3600), ..Situation::default() }
+}
+
+fn ds(tag: u8, digest_type: u8, octets: usize) -> Security {
+    Security::Ds([vec![0, tag, 13, digest_type], vec![0; octets]].concat())
 }
 
 #[test]
@@ -26,108 +54,106 @@ fn one_long_name_is_shortened_before_a_server_is_removed() {
 fn thirteen_short_names_leave_only_removal() {
     let zone = delegation("com", ('a'..='m').map(|letter| dual(format!("{letter}.gtld-servers.net"))));
     assert_eq!(zone.size(Method::Delegation03), Some(539));
-    assert_eq!(advise(&zone)[0], ("Remove 2 servers.".to_owned(), 539 - 32));
+    assert_eq!(advise(&zone), [("Remove l.gtld-servers.net and m.gtld-servers.net.".to_owned(), 539 - 32)]);
 }
 
 #[test]
-fn moving_into_the_zone_names_its_costs() {
-    let hosts = (1..=5).map(|n| dual(format!("a.{}{n}.example", "provider".repeat(4))));
-    let advice = Advice::new(&delegation("kid.test", hosts), Measures::all());
-    let first = &advice.suggestions[0];
-    assert!(first.change.contains(".kid.test") && first.cost.contains("need glue"), "{first:?}");
-}
-
-#[test]
-fn a_fat_address_set_is_trimmed() {
-    let fat = (1..=45).fold("a.kid.test 192.0.2.1".to_owned(), |host, n| format!("{host} 2001:db8::{n}"));
-    let zone = delegation("kid.test", [fat, dual("b.kid.test")]);
-    assert_eq!(
-        advise(&zone)[0],
-        ("Keep one address per family for a.kid.test.".to_owned(), 271 + 2 * (16 + 44))
+fn two_providers_lose_servers_alike_and_nothing_else_is_offered() {
+    let advice =
+        advice(&delegation("example.de", numbered([ROUTE_53, AZURE].concat())), &Situation::default());
+    let [only] = &advice.suggestions[..] else { panic!("{advice:?}") };
+    let left = |stem| only.delegation.names().filter(|name| name.to_string().contains(stem)).count();
+    assert!(
+        left("awsdns").abs_diff(left("azure")) <= 1
+            && left("awsdns") + left("azure") == only.delegation.hosts.len()
+    );
+    assert!(
+        only.steps[0].contains("not known") && advice.notes[0].contains("not known which servers answer")
     );
 }
 
 #[test]
-fn only_a_second_digest_of_one_key_is_superfluous() {
-    let ds =
-        |tag, digest_type, octets| Security::Ds([vec![0, tag, 13, digest_type], vec![0; octets]].concat());
+fn if_the_dead_are_enough_they_all_go_and_nothing_else_does() {
+    let zone =
+        delegation("kid.test", numbered(('a'..='j').map(|n| format!("ns.hosting-company-{n}.example"))));
+    let situation = answering((0..10).map(|n| n >= 8));
+    assert_eq!(
+        titles(&zone, &situation),
+        [("Remove 8 servers, which do not answer.".to_owned(), 271 + 42 + 35)]
+    );
+
+    let none = advice(&zone, &answering([false; 10]));
+    assert!(none.suggestions.is_empty() && none.notes[0].contains("Mend that first"));
+}
+
+#[test]
+fn a_plan_that_grows_the_referral_is_a_last_resort_and_says_so() {
+    let hosts = numbered(('a'..='e').map(|n| format!("a.{}-{n}.example", "provider".repeat(4))));
+    let advice = advice(&delegation("kid.test", &hosts), &Situation::default());
+    let first = &advice.suggestions[0];
+    assert!(
+        first.change.contains("kid.test") && first.change.contains("This grows the real referral"),
+        "{first:?}"
+    );
+    assert!(first.needs.contains(&Party::Provider) && advice.notes[0].contains("without growing"));
+
+    let elsewhere = titles(&delegation("kid.test", &hosts), &owning("ours.example"));
+    assert!(elsewhere[0].0.contains("ours.example") && !elsewhere[0].0.contains("grows"), "{elsewhere:?}");
+    assert!(advise(&delegation("tld", &hosts))[0].0.contains("under nic.tld"));
+}
+
+#[test]
+fn a_reverse_zone_gets_no_hosts_and_is_told_why_nothing_helps() {
+    let hosts = numbered(('a'..='e').map(|n| format!("a.{}-{n}.example", "provider".repeat(4))));
+    let advice = advice(&delegation("2.0.192.in-addr.arpa", hosts), &Situation::default());
+    assert!(
+        advice.suggestions.is_empty() && advice.notes[0].contains("each of the 5 providers"),
+        "{advice:?}"
+    );
+}
+
+#[test]
+fn only_the_owners_addresses_are_trimmed_and_one_that_answers_stays() {
+    let fat = |host: &str| {
+        (1..=45).fold(format!("{host} 192.0.2.0 192.0.2.1"), |host, n| format!("{host} 2001:db8::{n}"))
+    };
+    let zone = delegation("kid.test", [fat("a.isp.test"), "b.isp.test 192.0.2.2".into()]);
+    assert_eq!(advise(&zone), []);
+    let situation = Situation { own_domains: vec![name("isp.test")], ..answering([false, true, true]) };
+    let [only] = &advice(&zone, &situation).suggestions[..] else { panic!() };
+    assert_eq!(only.change, "Keep one address per family for a.isp.test.");
+    assert_eq!(only.delegation.hosts[0].addresses[0].to_string(), "192.0.2.1");
+}
+
+#[test]
+fn a_digest_type_goes_for_all_keys_and_only_if_each_has_sha_256() {
     let mut zone = delegation("kid.test", [dual("a.kid.test"), dual("b.kid.test")]);
-    zone.security = (1..=17).map(|tag| ds(tag, 2, 32)).chain([ds(1, 1, 20)]).collect();
-    assert_eq!(zone.size(Method::Dnssec), Some(391 + 11 + 17 * 48 + 36));
-    assert_eq!(advise(&zone), [("Remove the DS record for key tag 1 with digest type 1.".to_owned(), 1218)]);
-    zone.security[17] = ds(18, 1, 20);
+    zone.security = (1..=16).map(|tag| ds(tag, 2, 32)).chain([ds(1, 4, 48), ds(2, 4, 48)]).collect();
+    zone.security.sort();
+    assert_eq!(zone.size(Method::Dnssec), Some(391 + 11 + 16 * 48 + 128));
+    assert_eq!(advise(&zone), [("Remove the SHA-384 DS records of every key.".to_owned(), 1170)]);
+    zone.security.push(ds(17, 4, 48));
     assert_eq!(advise(&zone), []);
 }
 
 #[test]
-fn a_huge_delegation_is_not_searched() {
-    assert_eq!(advise(&delegation("kid.test", (0..300).map(|n| dual(format!("ns{n}.kid.test"))))), []);
+fn steps_publish_first_and_retire_only_after_the_ttl() {
+    let zone = delegation(
+        "kid.test",
+        numbered([62, 63, 30].map(|length| format!("{}.kid.test", "n".repeat(length)))),
+    );
+    let steps = &advice(&zone, &answering([true; 3])).suggestions[0].steps;
+    let words =
+        ["Publish a.kid.test", "zone's own NS", "add glue for a.kid.test", "wait 48 hours", "Then retire"];
+    assert!(
+        steps.len() == words.len() && steps.iter().zip(words).all(|(step, word)| step.contains(word)),
+        "{steps:?}"
+    );
 }
 
 #[test]
-fn headroom_and_the_longest_name_that_fits() {
-    let zone = |count| delegation("kid.test", (0..count).map(|n| dual(format!("n{n:02}.kid.test"))));
-    let room = |count| zone(count).headroom().map(|room| (room.spare_bytes, room.one_more_server_fits));
-    // 315 bytes, and 18 for each server.
-    assert_eq!([9, 10, 11].map(room), [Some((35, true)), Some((17, false)), None]);
-    let longest = |count| zone(count).longest_fitting_name(Method::Delegation03);
-    assert_eq!([10, 11, 24, 25].map(longest), [Some(255), Some(254), Some(20), None]);
-}
-
-#[test]
-fn the_next_server_costs_what_the_dearest_one_does() {
-    let next = |hosts: &[&str]| delegation("kid.test", hosts).next_server_bytes();
-    assert_eq!(next(&["ns1.provider.example", "ns2.provider.example"]), 12 + 4 + 2);
-    assert_eq!(next(&["ns1.provider.example", "ns2.provider.example", "ns-1.cloud-11.invalid"]), 12 + 23);
-}
-
-#[test]
-fn a_providers_names_are_touched_last_and_a_tlds_go_under_nic() {
-    let hosts = |count| (1..=count).map(|n| dual(format!("ns-1024.{}-{n}.example", "cloud".repeat(5))));
-    assert!(advise(&delegation("kid.test", hosts(5)))[0].0.ends_with("kid.test."));
-    assert!(advise(&delegation("tld", hosts(4)))[0].0.ends_with("a.nic.tld."));
-}
-
-#[test]
-fn glue_follows_the_priorities_of_respsize() {
-    let hosts = [
-        "a.isp.test 192.0.2.1".to_owned(),
-        dual("b.isp.test"),
-        "c.kid.test 192.0.2.1".to_owned(),
-        dual("d.isp.test"),
-        "e.kid.test 192.0.2.1".to_owned(),
-        dual("f.kid.test"),
-        dual("g.example"),
-    ];
-    let zone = delegation("kid.test", hosts);
-    let order: Vec<_> = zone
-        .glue_by_priority()
-        .iter()
-        .map(|(host, fits)| format!("{}:{fits}", &host.name.to_string()[..1]))
-        .collect();
-    // The NS records leave 241 - 123 = 118 bytes.
-    assert_eq!(order, ["f:true", "c:true", "b:true", "e:false", "d:false", "a:false"]);
-}
-
-proptest! {
-    #![proptest_config(seeded(48))]
-
-    #[test]
-    fn advice_brings_any_delegation_to_512_and_keeps_it_sound(zone in delegations(5..16)) {
-        prop_assume!(zone.size(Method::Delegation03) > Some(512));
-        let advice = Advice::new(&zone, Measures::all());
-        prop_assert!(!advice.suggestions.is_empty());
-        for suggestion in advice.suggestions {
-            // As `simulate` would, from nothing but names and addresses.
-            let mut typed = delegation::<&str>("kid.test", []);
-            for host in &suggestion.delegation.hosts {
-                typed.add_nameserver(host.name.to_string().parse().unwrap(), host.addresses.clone());
-            }
-            prop_assert_eq!(&typed, &suggestion.delegation);
-            prop_assert!(typed.size(Method::Delegation03) <= Some(512));
-            prop_assert!(typed.hosts.len() >= 2);
-            prop_assert!(Family::all().all(|family| typed.has(family) == zone.has(family)));
-            prop_assert!(!suggestion.change.is_empty() && !suggestion.cost.is_empty());
-        }
-    }
+fn large_delegations_are_searched_up_to_a_limit() {
+    let zone = |count| delegation("kid.test", (0..count).map(|n| dual(format!("ns{n}.kid.test"))));
+    assert!(!advise(&zone(200)).is_empty());
+    assert!(advice(&zone(300), &Situation::default()).notes[0].contains("over 256 servers"));
 }

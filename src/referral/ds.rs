@@ -1,0 +1,90 @@
+//! DS records.
+
+/// The fields of a DS record: RFC 4034, section 5.1.
+pub(crate) struct Ds<'a> {
+    pub key_tag: u16,
+    pub algorithm: u8,
+    pub digest_type: u8,
+    digest: &'a [u8],
+}
+
+impl<'a> Ds<'a> {
+    pub fn read(data: &'a [u8]) -> Option<Self> {
+        let (&[high, low, algorithm, digest_type], digest) = data.split_first_chunk()?;
+        Some(Self { key_tag: u16::from_be_bytes([high, low]), algorithm, digest_type, digest })
+    }
+
+    /// The record as in a zone file.
+    pub fn describe(data: &[u8]) -> String {
+        let hex = |octets| data_encoding::HEXUPPER.encode(octets);
+        match Ds::read(data) {
+            Some(ds) => format!("DS {} {} {} {}", ds.key_tag, ds.algorithm, ds.digest_type, hex(ds.digest)),
+            None => format!("DS \\# {} {}", data.len(), hex(data)),
+        }
+    }
+
+    /// The data of a record that is written `TAG ALGORITHM TYPE DIGEST`. The digest may have spaces.
+    pub fn parse<'t>(mut fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
+        let mut next = || fields.next().unwrap_or_default();
+        let key_tag: u16 = next().parse().map_err(|_| "its key tag is not a number up to 65535")?;
+        let algorithm =
+            algorithm_number(next()).ok_or("its algorithm is not a number up to 255, or a known name")?;
+        let digest_type = digest_number(next()).ok_or("its digest type is not a number up to 255")?;
+        let digest = data_encoding::HEXUPPER_PERMISSIVE.decode(fields.collect::<String>().as_bytes());
+        let digest =
+            digest.ok().filter(|digest| !digest.is_empty()).ok_or("its digest is not hexadecimal")?;
+        match (digest_type, digest.len()) {
+            (1, 20) | (2, 32) | (4, 48) | (0 | 3 | 5.., ..=1024) => {
+                Ok([&key_tag.to_be_bytes()[..], &[algorithm, digest_type], &digest].concat())
+            }
+            _ => Err("its digest is not as long as its type needs: 40 digits for 1, 64 for 2, 96 for 4"),
+        }
+    }
+}
+
+fn number_or_name(text: &str, names: &[(&str, u8)]) -> Option<u8> {
+    text.parse().ok().or_else(|| Some(names.iter().find(|name| name.0.eq_ignore_ascii_case(text))?.1))
+}
+
+fn digest_number(text: &str) -> Option<u8> {
+    number_or_name(
+        text,
+        &[
+            ("SHA-1", 1),
+            ("SHA1", 1),
+            ("SHA-256", 2),
+            ("SHA256", 2),
+            ("GOST", 3),
+            ("SHA-384", 4),
+            ("SHA384", 4),
+        ],
+    )
+}
+
+/// The mnemonics of IANA's registry, and BIND's spellings of them.
+fn algorithm_number(text: &str) -> Option<u8> {
+    const NAMES: &[(&str, u8)] = &[
+        ("RSAMD5", 1),
+        ("DH", 2),
+        ("DSA", 3),
+        ("RSASHA1", 5),
+        ("DSA-NSEC3-SHA1", 6),
+        ("NSEC3DSA", 6),
+        ("RSASHA1-NSEC3-SHA1", 7),
+        ("NSEC3RSASHA1", 7),
+        ("RSASHA256", 8),
+        ("RSASHA512", 10),
+        ("ECC-GOST", 12),
+        ("ECCGOST", 12),
+        ("ECDSAP256SHA256", 13),
+        ("ECDSA256", 13),
+        ("ECDSAP384SHA384", 14),
+        ("ECDSA384", 14),
+        ("ED25519", 15),
+        ("ED448", 16),
+        ("INDIRECT", 252),
+        ("PRIVATEDNS", 253),
+        ("PRIVATEOID", 254),
+    ];
+    number_or_name(text, NAMES)
+}

@@ -1,0 +1,148 @@
+//! The five rules of advice, over random delegations. Who runs a host is known here by how it was
+//! made, not by the code's guess from its name.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+
+use proptest::prelude::*;
+
+use super::{delegation, name, seeded};
+use crate::keyword::Keyword;
+use crate::referral::{
+    Advice, Delegation, Ds, Family, Host, Measures, Method, Name, Party, Plan, Security, Situation,
+};
+
+/// Keeper 0 is the owner. `#` is the host's number.
+const NAMES: [(u8, &str); 9] = [
+    (0, "a-long-name-for-server-#.ZONE"),
+    (0, "ns#.site-#.ZONE"),
+    (0, "anycast-node-#.ours.example"),
+    (1, "ns-#.awsdns-#.com"),
+    (1, "ns-1#.awsdns-#.co.uk"),
+    (2, "ns#-07.azure-dns.test"),
+    (2, "ns#-07.azure-dns.info"),
+    (3, "ns-cloud-#.googledomains.com"),
+    (4, "pdns#.ultradns.test"),
+];
+
+#[derive(Debug)]
+struct World {
+    today: Delegation,
+    situation: Situation,
+    /// By the host's number, which is the third octet of its addresses: its keeper, and whether it answers.
+    hosts: Vec<(u8, Option<bool>)>,
+}
+
+fn number(host: &Host) -> usize {
+    match host.addresses[0] {
+        IpAddr::V4(address) => address.octets()[2].into(),
+        IpAddr::V6(address) => address.octets()[2].into(),
+    }
+}
+
+fn worlds() -> impl Strategy<Value = World> {
+    let answers =
+        prop::sample::select(vec![Some(true), Some(true), Some(true), Some(true), Some(false), None]);
+    let hosts = prop::collection::vec((0..NAMES.len(), answers, 1..4u8, 0..3u8), 5..15);
+    let keys = prop::collection::vec(
+        prop::sample::select(vec![&[2][..], &[2, 4], &[1, 2], &[1, 2, 4], &[2, 4], &[4]]),
+        0..5,
+    );
+    let zone = prop::sample::select(vec!["kid.test", "kid.test", "tld", "2.0.192.in-addr.arpa"]);
+    (zone, hosts, keys).prop_map(|(zone, hosts, keys)| {
+        let mut world =
+            World { today: delegation::<&str>(zone, []), situation: Situation::default(), hosts: Vec::new() };
+        world.situation.own_domains.push(name("ours.example"));
+        for (n, (pattern, answers, v4, v6)) in (0u8..).zip(hosts) {
+            let (keeper, pattern) = NAMES[pattern];
+            let v4 = (0..v4).map(|last| IpAddr::from([10, 0, n, last]));
+            let v6 = (0..v6).map(|last| IpAddr::from([0xfd, 0, n, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, last]));
+            let addresses: Vec<_> = v4.chain(v6).collect();
+            world.situation.answers.extend(addresses.iter().filter_map(|&address| Some((address, answers?))));
+            world
+                .today
+                .add_nameserver(name(&pattern.replace('#', &n.to_string()).replace("ZONE", zone)), addresses);
+            world.hosts.push((keeper, answers));
+        }
+        for (tag, types) in (1..).zip(keys) {
+            let record = |&kind: &u8| {
+                Security::Ds([vec![0, tag, 13, kind], vec![0; [0, 20, 32, 0, 48][kind as usize]]].concat())
+            };
+            world.today.security.extend(types.iter().map(record));
+        }
+        world
+    })
+}
+
+impl World {
+    fn numbers(&self, delegation: &Delegation, test: impl Fn(Option<bool>) -> bool) -> BTreeSet<usize> {
+        delegation.hosts.iter().map(number).filter(|&n| test(self.hosts[n].1)).collect()
+    }
+
+    fn is_owners(&self, host: &Name) -> bool {
+        host.is_within(&self.today.zone) || host.is_within(&name("ours.example"))
+    }
+
+    fn nothing_breaks(&self, after: &Delegation) {
+        let [was, is] = [&self.today, after].map(|one| self.numbers(one, |answers| answers == Some(true)));
+        assert!(is.len() >= was.len().min(2) && after.hosts.len() >= 2);
+        assert!(is == was || self.numbers(after, |answers| answers == Some(false)).is_empty());
+        let records =
+            |one: &Delegation| one.ds().filter_map(Ds::read).map(|ds| (ds.key_tag, ds.digest_type)).collect();
+        let (was, is): (BTreeSet<_>, BTreeSet<_>) = (records(&self.today), records(after));
+        for (tag, digest_type) in was.difference(&is) {
+            assert!(is.contains(&(*tag, 2)) && is.iter().all(|kept| kept.1 != *digest_type));
+        }
+        assert!(is.is_subset(&was));
+    }
+
+    fn removals_take_the_lame_and_keep_providers_and_families(&self, after: &Delegation) {
+        assert!(self.numbers(after, |answers| answers == Some(false)).is_empty() || after.hosts.len() == 2);
+        let living = |one| self.numbers(one, |answers| answers != Some(false));
+        let keepers = |one| living(one).into_iter().map(|n| self.hosts[n].0).collect::<BTreeSet<_>>();
+        assert_eq!(keepers(after), keepers(&self.today));
+        let has = |one, family| {
+            Delegation::clone(one)
+                .hosts
+                .iter()
+                .any(|host| host.has(family) && living(one).contains(&number(host)))
+        };
+        assert!(Family::all().all(|family| has(after, family) == has(&self.today, family)));
+    }
+
+    fn only_the_owners_hosts_and_domains_are_used(&self, after: &Delegation, needs: &[Party]) {
+        let mut has_adopted = false;
+        for new in &after.hosts {
+            let old = self.today.hosts.iter().find(|old| number(old) == number(new)).unwrap();
+            assert!(new.addresses == old.addresses || self.is_owners(&old.name));
+            if new.name != old.name {
+                assert!(self.is_owners(&new.name) && !new.name.to_string().ends_with(".arpa"));
+                assert!(new.name.labels().count() > 2, "{} is for sale", new.name);
+                has_adopted |= !self.is_owners(&old.name);
+            }
+        }
+        assert!(needs.contains(&Party::Parent) && needs.contains(&Party::Provider) == has_adopted);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(160))]
+
+    #[test]
+    fn every_suggestion_keeps_the_rules(world in worlds()) {
+        let (today, mut has_grown) = (&world.today, false);
+        let advice = Advice::new(today, Measures::all(), &world.situation);
+        prop_assert!(advice.broken.is_empty() || !advice.suggestions.is_empty() || !advice.notes.is_empty());
+        for suggestion in &advice.suggestions {
+            let after = &suggestion.delegation;
+            prop_assert!(after.size(advice.broken[0].method) <= Some(advice.broken[0].bytes));
+            world.nothing_breaks(after);
+            world.removals_take_the_lame_and_keep_providers_and_families(after);
+            let grows = [Method::RequiredGlue, Method::Full].iter().any(|&by| after.size(by) > today.size(by));
+            prop_assert!(grows == suggestion.change.contains("grows") && (grows || !has_grown));
+            has_grown |= grows;
+            world.only_the_owners_hosts_and_domains_are_used(after, &suggestion.needs);
+            prop_assert_eq!(&Plan::between(today, after).apply(today), after);
+        }
+    }
+}
