@@ -41,6 +41,18 @@ def bind(home: Path, addresses: Sequence[str], files: Mapping[str, Path]) -> tup
     return "\n".join([f"options {{ {'; '.join(options)}; }};", "controls { };", *zones]), ["named", "-g", "-c"]
 
 
+def make_key(folder: Path, zone: str) -> Path:
+    """The path of a new key's files, less their endings."""
+    name = subprocess.check_output(["ldns-keygen", "-k", "-a", "RSASHA256", "-b", "2048", zone], cwd=folder, text=True)
+    return folder / name.strip()
+
+
+def ds_record(key: Path, digest_type: int) -> str:
+    """As `TAG ALGORITHM TYPE DIGEST`."""
+    record = subprocess.check_output(["ldns-key2ds", "-n", f"-{digest_type}", f"{key}.key"], text=True)
+    return " ".join(record.split()[-4:])
+
+
 class NameServer(Process):
     """Serves `zones`, each an apex and its records with absolute names, on port 53 of `addresses`."""
 
@@ -54,7 +66,7 @@ class NameServer(Process):
     ) -> None:
         self.home = Path(tempfile.mkdtemp(dir=folder))
         self.addresses = addresses
-        self.signed = signed
+        self.keys = {zone: make_key(self.home, zone) for zone in signed}
         self.files = {zone: self.home / f"{number}.zone" for number, zone in enumerate(zones)}
         self.serials = {zone: self.write(zone, records) for zone, records in zones.items()}
         config, command = {"nsd": nsd, "knot": knot, "bind": bind}[software](self.home, addresses, self.files)
@@ -69,9 +81,8 @@ class NameServer(Process):
     def write(self, zone: str, records: str) -> int:
         serial, file = next(SERIALS), self.files[zone]
         file.write_text(f"$TTL 3600\n{zone} SOA ns.invalid. admin.invalid. {serial} 3600 900 604800 3600\n{records}\n")
-        if zone in self.signed:
-            key = subprocess.check_output(["ldns-keygen", "-a", "RSASHA256", "-b", "2048", zone], cwd=self.home)
-            subprocess.run(["ldns-signzone", "-o", zone, "-f", file, file, key.strip()], cwd=self.home, check=True)
+        if zone in self.keys:
+            subprocess.run(["ldns-signzone", "-o", zone, "-f", file, file, self.keys[zone]], check=True)
         # NSD rereads a file only if its time has moved on.
         os.utime(file, (serial, serial))
         return serial

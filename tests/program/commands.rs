@@ -88,6 +88,8 @@ fn bad_arguments_exit_with_3_and_name_the_cause() {
         ("simulate --zone a.test ns.a.test/192.0.2.300", "\"192.0.2.300\" is not an IP address"),
         ("simulate --zone a.test --parent b.test ns.a.test", "not below"),
         ("simulate --zone a\x1b[2J.test ns.a.test", "not a domain name"),
+        ("check a.test --add-ds 1", "its algorithm"),
+        ("check a.test --remove-ds x", "a key tag"),
         ("--shard 2/2 demo", "I from 0"),
         ("--web.listen-address :1 demo", "go after demo"),
         ("", "--config.file"),
@@ -141,4 +143,22 @@ fn the_manual_and_completions_cover_the_commands() {
             "{command}"
         );
     }
+}
+
+#[test]
+fn a_suggestions_command_gives_its_size_in_a_shell_whatever_the_names() {
+    let odd = ["\\036\\040touch\\032x\\041", "it\\039s", "\\045rf", "a\\010b\\096id\\096", "0/25"];
+    let hosts: String =
+        (0..10).map(|n| format!(" {}.{}.isp.test/192.0.2.{n}", odd[n % 5], "n".repeat(20 + n))).collect();
+    let suggestion = &simulate(&format!("--zone kid.test {hosts}")).1["advice"][0];
+    let folder = tempfile::tempdir().unwrap();
+    let output = std::process::Command::new("/bin/sh")
+        .args(["-c", &format!("{} --json", suggestion["command"].as_str().unwrap())])
+        .env("PATH", std::path::Path::new(program().get_program()).parent().unwrap())
+        .current_dir(&folder)
+        .output()
+        .unwrap();
+    let tried: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!((&tried["nameservers"], &tried["sizes"]), (&suggestion["nameservers"], &suggestion["sizes"]));
+    assert_eq!((output.stderr, folder.path().read_dir().unwrap().count()), (Vec::new(), 0));
 }
