@@ -2,13 +2,15 @@
 
 use std::path::Path;
 
-use crate::config::Config;
+use crate::config::{Config, Files};
+use crate::dns::interpret;
 use crate::dns::wire::{Query, Reply};
-use crate::dns::{hints, interpret};
+use crate::input::{Input, Stream};
 use crate::present::text::Text;
 use crate::present::{Details, Dossier, Tryout, json};
-use crate::referral::{Measures, Name};
+use crate::referral::{Measures, Method, Name};
 use crate::state::Statement;
+use crate::zonefile::{Includes, Parent, ZoneFile, root_addresses};
 
 /// Any name that is accepted displays as text that gives the same name.
 pub fn name(data: &[u8]) {
@@ -18,23 +20,51 @@ pub fn name(data: &[u8]) {
     }
 }
 
-/// The config and the root hints give a result, or a message that is safe to print.
+/// The config gives a result, or a message that is safe to print.
 pub fn config(data: &[u8]) {
-    drop(hints::parse(&String::from_utf8_lossy(data)));
-    // That key would have the fuzzer open files.
-    if data
-        .iter()
-        .filter(|&&byte| byte != 0)
-        .copied()
-        .collect::<Vec<_>>()
-        .windows(5)
-        .any(|word| word == b"hints")
-    {
+    // These keys would have the fuzzer open files.
+    let narrow: Vec<_> = data.iter().filter(|&&byte| byte != 0).copied().collect();
+    if narrow.windows(5).any(|word| word == b"hints" || word == b"_from") {
         return;
     }
     if let Err(error) = Config::from_bytes(Path::new("fuzz.yml"), data.to_vec()) {
         assert!(!error.to_string().contains(char::is_control));
     }
+}
+
+/// So does a list of any format.
+pub fn list(data: &[u8]) {
+    if !data.windows(8).any(|word| word.eq_ignore_ascii_case(b"$INCLUDE")) && !is_costly(data) {
+        let input = Input::KeptStdin(std::sync::Arc::new(std::sync::Arc::<[u8]>::from(data).into()));
+        let result = Files { lists: vec![input], ..Files::default() }.load_all();
+        assert!(!result.is_err_and(|error| error.to_string().contains(char::is_control)));
+    }
+}
+
+/// A zone file goes all the way to its sizes, and its names stay valid.
+pub fn zonefile(data: &[u8]) {
+    let path = Path::new("fuzz.zone");
+    let Some(text) = Stream::new(std::io::Cursor::new(data.to_vec())).ok().filter(|_| !is_costly(data))
+    else {
+        return;
+    };
+    drop(root_addresses(path, &String::from_utf8_lossy(data)));
+    let Ok(parent) = Parent::load(ZoneFile { path, text, origin: None, includes: Includes::Refused }) else {
+        return;
+    };
+    for delegation in parent.cuts().map(|cut| parent.delegation(cut)) {
+        assert!(delegation.zone.is_below(&parent.name));
+        assert_eq!(Name::from_shown(&delegation.zone.to_string()).as_ref(), Ok(&delegation.zone));
+        assert!(delegation.may_exceed(delegation.size(Method::Dnssec).unwrap_or(1) - 1));
+    }
+}
+
+/// A `$GENERATE` of many records is within the limits, and would only slow the fuzzer down.
+fn is_costly(data: &[u8]) -> bool {
+    let words = data
+        .split(|byte| b"\n\r".contains(byte))
+        .filter(|line| line.windows(9).any(|word| word.eq_ignore_ascii_case(b"$GENERATE")));
+    words.flat_map(|line| line.windows(4)).any(|digits| digits.iter().all(u8::is_ascii_digit))
 }
 
 /// A reply about `kid.test` goes all the way to its reports.
@@ -66,9 +96,13 @@ mod tests {
     /// The seeds include every input that ever made a target fail.
     #[test]
     fn the_seeds_pass() {
-        for (target, run) in
-            [("name", super::name as fn(&[u8])), ("config", super::config), ("reply", super::reply)]
-        {
+        for (target, run) in [
+            ("name", super::name as fn(&[u8])),
+            ("config", super::config),
+            ("list", super::list),
+            ("zonefile", super::zonefile),
+            ("reply", super::reply),
+        ] {
             let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fuzz").join(target);
             let seeds = std::fs::read_dir(folder)
                 .unwrap()

@@ -2,6 +2,7 @@
 //!
 //! The library's API is [`referral`], which computes the sizes. The rest is the program.
 
+mod audit;
 mod cli;
 mod clock;
 mod config;
@@ -10,6 +11,7 @@ mod dns;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
+mod input;
 mod keyword;
 mod metrics;
 mod present;
@@ -18,6 +20,7 @@ mod state;
 mod telemetry;
 mod watch;
 mod web;
+mod zonefile;
 
 #[doc(hidden)]
 pub use cli::main;

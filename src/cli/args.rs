@@ -1,16 +1,17 @@
 //! The command line.
 
 use std::net::IpAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-use crate::config::ROOT_HAS_NO_PARENT;
+use crate::config::{ROOT_HAS_NO_PARENT, is_named_like_a_list};
 use crate::referral::{Ds, DsPattern, Name};
 use crate::watch::Shard;
 
-const EXIT_STATUS: &str = "Exit status of check and simulate, by the worst delegation03 size: \
+const EXIT_STATUS: &str = "Exit status of check, simulate and audit, by the worst delegation03 size: \
     0 ok (up to 512 bytes), 1 large (up to 1232), 2 too large, 3 could not check.";
 
 /// Measures the size of DNS referrals and exports it to Prometheus.
@@ -27,6 +28,14 @@ pub struct Cli {
     /// The YAML file with the zones
     #[arg(long = "config.file", value_name = "FILE", global = true, value_hint = ValueHint::FilePath)]
     pub config_file: Option<PathBuf>,
+
+    /// A list of zones: one name a line, CSV, Prometheus's file_sd, or a zone file; - is standard input; repeatable
+    #[arg(long, value_name = "FILE", global = true, value_hint = ValueHint::FilePath)]
+    pub zones_from: Vec<PathBuf>,
+
+    /// Look at the config and its lists this often, and reload when they have changed and then held still
+    #[arg(long = "config.auto-reload-interval", value_name = "DURATION", value_parser = duration)]
+    pub auto_reload: Option<Duration>,
 
     /// Check the config file and the web config file, then exit
     #[arg(long = "config.check")]
@@ -58,6 +67,9 @@ pub enum Command {
     /// Report on name servers typed here, with no network
     #[command(after_help = EXIT_STATUS)]
     Simulate(SimulateArgs),
+    /// Size every delegation in a parent's zone file, with no network
+    #[command(after_help = EXIT_STATUS)]
+    Audit(AuditArgs),
     /// Print a shell's completion script
     Completions {
         /// The shell
@@ -89,7 +101,7 @@ pub struct WebArgs {
 #[derive(Args)]
 pub struct CheckArgs {
     /// The zones to check [default: those of the config file]
-    #[arg(value_name = "ZONE", value_parser = zone)]
+    #[arg(value_name = "ZONE", value_parser = zone_and_no_file)]
     pub zones: Vec<Name>,
 
     /// Print one JSON object a line
@@ -150,6 +162,29 @@ pub struct SimulateArgs {
     pub hosts: Vec<TypedHost>,
 }
 
+#[derive(Args)]
+pub struct AuditArgs {
+    /// The zone file, gzipped or not; - is standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub file: PathBuf,
+
+    /// The zone's name, for a file that starts with relative names [default: the SOA's owner]
+    #[arg(long, value_name = "ZONE")]
+    pub origin: Option<Name>,
+
+    /// Report and count only the zones that have passed a limit since this file
+    #[arg(long, value_name = "OLDER_FILE", value_hint = ValueHint::FilePath)]
+    pub against: Option<PathBuf>,
+
+    /// A domain of yours, whose hosts advice may rename and trim; repeatable
+    #[arg(long, value_name = "DOMAIN", value_parser = zone)]
+    pub own_domain: Vec<Name>,
+
+    /// Print one JSON object a line, for every delegation
+    #[arg(long)]
+    pub json: bool,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 pub enum LogLevel {
     Debug,
@@ -206,6 +241,27 @@ impl FromStr for TypedDs {
 fn zone(text: &str) -> Result<Name, String> {
     let name: Name = text.parse().map_err(|error| format!("not a domain name: {error}"))?;
     if name.is_root() { Err(ROOT_HAS_NO_PARENT.into()) } else { Ok(name) }
+}
+
+fn zone_and_no_file(text: &str) -> Result<Name, String> {
+    let (path, name) = (Path::new(text), zone(text));
+    // A zone file is often named as its zone is.
+    if text == "-" || path.is_file() && (is_named_like_a_list(path) || name.is_err()) {
+        return Err(
+            "that is a file, not a zone; give a list with --zones-from, or a config with --config.file"
+                .into(),
+        );
+    }
+    name
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    // humantime takes "M" for months, where people mean minutes.
+    let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
+    let is_sane = |duration: &Duration| {
+        (Duration::from_millis(1)..=Duration::from_secs(366 * 86_400)).contains(duration)
+    };
+    duration.filter(is_sane).ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
 }
 
 fn telemetry_path(text: &str) -> Result<String, &'static str> {

@@ -1,17 +1,16 @@
 //! The `check` command.
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
 use std::sync::Arc;
 
 use futures_util::{FutureExt, StreamExt, stream};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 
 use super::args::CheckArgs;
 use super::output::Output;
-use super::{Error, Exit};
+use super::{Error, Exit, progress};
 use crate::clock::Time;
-use crate::config::{Config, Zone, Zones};
+use crate::config::{Config, Files, Zone};
 use crate::dns::{Ask, Resolver};
 use crate::present::text::Summary;
 use crate::present::{Dossier, Tryout, json};
@@ -19,31 +18,26 @@ use crate::referral::Measure;
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, Status};
 
-pub async fn run(args: CheckArgs, config_file: Option<&Path>, shard: Shard) -> Result<Exit, Error> {
-    let config = match config_file {
-        Some(path) => {
-            Config::load(path, if args.zones.is_empty() { Zones::Required } else { Zones::Optional })?
-        }
-        None => Config::default(),
-    };
+pub async fn run(mut args: CheckArgs, mut files: Files, shard: Shard) -> Result<Exit, Error> {
+    if !args.zones.is_empty() && !files.lists.is_empty() {
+        let listed = Files { config: None, ..files.clone() }.load_all()?.zones;
+        args.zones.extend(listed.into_iter().map(|zone| zone.name));
+    }
+    files.are_zones_optional = !args.zones.is_empty() || files.config.is_none();
+    let config = files.load_all()?;
     let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.queries)?;
     let mut zones = select(config, &args);
     if zones.is_empty() {
         return Err(Error::Usage(
-            "there is nothing to check; name a zone, or give --config.file with a list".into(),
+            "there is nothing to check; name a zone, or give a list with --zones-from or --config.file"
+                .into(),
         ));
     }
     zones.retain(|zone| shard.holds(&zone.name));
     let count = zones.len();
-    // It draws on standard error, and only if that is a terminal.
     let progress =
-        if count > 1 && !args.json { ProgressBar::new(count as u64) } else { ProgressBar::hidden() };
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} zones, {eta} left");
-    let progress = progress
-        .with_style(style.unwrap_or(ProgressStyle::default_bar()))
-        .with_finish(ProgressFinish::AndClear);
-
-    let tryout = Tryout::check_with(config_file);
+        if count > 1 && !args.json { progress::bar(count as u64, "checking") } else { ProgressBar::hidden() };
+    let tryout = Tryout::check_with(files.config.as_deref());
     // Not `buffered`: there, one slow zone would hold up those behind it.
     let checks = zones
         .into_iter()

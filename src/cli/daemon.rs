@@ -1,31 +1,30 @@
 //! The daemon and the demo: start, reload on SIGHUP, stop on SIGTERM or SIGINT.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::args::WebArgs;
 use super::output::Output;
 use super::{Error, Exit};
-use crate::config::{Config, Zones};
+use crate::config::Files;
 use crate::present::Tryout;
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Exporter, Plan, Shard, Source};
 use crate::{demo, web};
 
-fn file_source(path: Option<PathBuf>, web: &WebArgs) -> Result<Source, Error> {
-    let zones = if web.enable_probe { Zones::Optional } else { Zones::Required };
-    match path {
-        Some(path) => Ok(Source::File(path, zones)),
-        None if web.enable_probe => Ok(Source::Fixed(Config::default())),
-        None => Err(Error::Usage("give --config.file FILE, or try the demo command; see --help".into())),
+fn file_source(files: Files, web: &WebArgs, shard: Shard) -> Result<Source, Error> {
+    if files.config.is_none() && files.lists.is_empty() && !web.enable_probe {
+        let why = "give --config.file FILE or --zones-from FILE, or try the demo command; see --help";
+        return Err(Error::Usage(why.into()));
     }
+    Ok(Source::files(files, shard, web.enable_probe))
 }
 
-pub fn check_config(path: Option<PathBuf>, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
-    let plan = Plan::new(file_source(path, web)?.load()?, shard, None, &OwnMetrics::new()?)?;
+pub fn check_config(files: Files, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
+    let plan = Plan::new(file_source(files, web, shard)?.load()?, shard, None, &OwnMetrics::new()?)?;
     web::Guard::new(web.web_config_file.clone())?;
     let count = plan.zone_count();
     let place = if shard.count() > 1 { " in this shard" } else { "" };
@@ -34,17 +33,25 @@ pub fn check_config(path: Option<PathBuf>, web: &WebArgs, shard: Shard) -> Resul
     Ok(Exit::Ok)
 }
 
-pub async fn run(path: Option<PathBuf>, web: WebArgs, shard: Shard) -> Result<Exit, Error> {
+pub async fn run(
+    files: Files,
+    web: WebArgs,
+    shard: Shard,
+    auto_reload: Option<Duration>,
+) -> Result<Exit, Error> {
     let signals = Signals::new()?;
-    let tryout = Tryout::check_with(path.as_deref());
-    let (exporter, _) = start(file_source(path, &web)?, web, shard, ":10512", tryout)?;
+    let tryout = Tryout::check_with(files.config.as_deref());
+    let (exporter, _) = start(file_source(files, &web, shard)?, web, shard, ":10512", tryout)?;
+    if let Some(interval) = auto_reload {
+        tokio::spawn(exporter.clone().follow_edits(interval));
+    }
     Ok(signals.obey(exporter).await)
 }
 
 pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
     let signals = Signals::new()?;
     let config = demo::start().await.map_err(Error::Demo)?;
-    let (exporter, url) = start(Source::Fixed(config), web, shard, "127.0.0.1:10512", Tryout::Simulate)?;
+    let (exporter, url) = start(Source::fixed(config), web, shard, "127.0.0.1:10512", Tryout::Simulate)?;
     Output::new().print(format!("The demo is running. Open {url} and stop it with Ctrl-C.\n"))?;
     Ok(signals.obey(exporter).await)
 }

@@ -1,12 +1,14 @@
 //! The commands.
 
 mod args;
+mod audit;
 mod check;
 mod daemon;
 mod logging;
 mod manual;
 mod output;
 mod plan;
+mod progress;
 mod simulate;
 
 use std::io::{self, Write};
@@ -15,6 +17,8 @@ use std::process::ExitCode;
 use clap::Parser;
 use tokio::runtime::Builder;
 
+use crate::config::Files;
+use crate::input::Input;
 use crate::present::Dossier;
 use crate::referral::Verdict;
 use args::{Cli, Command, LogLevel, WebArgs};
@@ -31,14 +35,19 @@ enum Exit {
     Failed = 3,
 }
 
+impl From<Verdict> for Exit {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Ok => Self::Ok,
+            Verdict::Large => Self::Large,
+            Verdict::TooLarge => Self::TooLarge,
+        }
+    }
+}
+
 impl Exit {
     fn of(dossier: &Dossier) -> Self {
-        match dossier.verdict() {
-            Some(Verdict::Ok) => Self::Ok,
-            Some(Verdict::Large) => Self::Large,
-            Some(Verdict::TooLarge) => Self::TooLarge,
-            None => Self::Failed,
-        }
+        dossier.verdict().map_or(Self::Failed, Self::from)
     }
 }
 
@@ -47,7 +56,7 @@ enum Error {
     #[error("{0}")]
     Usage(String),
     #[error(transparent)]
-    Config(#[from] crate::config::Error),
+    Input(#[from] crate::input::Error),
     #[error(transparent)]
     Upstream(#[from] crate::dns::UpstreamError),
     #[error(transparent)]
@@ -96,25 +105,34 @@ fn run(cli: Cli) -> Result<Exit, Error> {
     for argument in std::env::args_os().filter_map(|argument| argument.into_string().ok()) {
         crate::config::warn_of_octal(argument.rsplit('=').next().unwrap_or_default());
     }
-    if cli.command.is_some() && (cli.config_check || cli.web != WebArgs::default()) {
-        return Err(Error::Usage("--config.check takes no command, and --web flags go after demo".into()));
+    if cli.command.is_some()
+        && (cli.config_check || cli.auto_reload.is_some() || cli.web != WebArgs::default())
+    {
+        let why =
+            "--config.check and --config.auto-reload-interval take no command, and --web flags go after demo";
+        return Err(Error::Usage(why.into()));
     }
-    if cli.command.is_some() && !is_check && cli.config_file.is_some() {
-        return Err(Error::Usage("this command reads no config file; leave out --config.file".into()));
+    if cli.command.is_some() && !is_check && (cli.config_file.is_some() || !cli.zones_from.is_empty()) {
+        return Err(Error::Usage(
+            "this command reads no config file; leave out --config.file and --zones-from".into(),
+        ));
     }
+    let lists = cli.zones_from.into_iter().map(|path| Input::from(path).reopenable()).collect();
+    let files = Files { config: cli.config_file, lists, ..Files::default() };
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
     let mut threaded = Builder::new_multi_thread();
     threaded.worker_threads(threads);
     match cli.command {
         None if cli.config_check => {
-            block_on(threaded, async { daemon::check_config(cli.config_file, &cli.web, cli.shard) })
+            block_on(threaded, async { daemon::check_config(files, &cli.web, cli.shard) })
         }
-        None => block_on(threaded, daemon::run(cli.config_file, cli.web, cli.shard)),
+        None => block_on(threaded, daemon::run(files, cli.web, cli.shard, cli.auto_reload)),
         Some(Command::Demo(web)) => block_on(threaded, daemon::run_demo(web, cli.shard)),
         Some(Command::Check(args)) => {
-            block_on(Builder::new_current_thread(), check::run(args, cli.config_file.as_deref(), cli.shard))
+            block_on(Builder::new_current_thread(), check::run(args, files, cli.shard))
         }
         Some(Command::Simulate(args)) => simulate::run(args),
+        Some(Command::Audit(args)) => audit::run(args),
         Some(Command::Completions { shell }) => {
             Output::new().print(manual::completions(shell)).map(|()| Exit::Ok)
         }

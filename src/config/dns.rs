@@ -6,10 +6,11 @@ use std::path::Path;
 use ipnet::IpNet;
 
 use super::SHORTEST;
-use super::error::Problem;
-use super::text::{self, MIB};
 use super::values::Item;
-use crate::dns::{Settings, Upstream, hints};
+use crate::dns::{Settings, Upstream};
+use crate::input::text::{self, MIB};
+use crate::input::{Error, Problem, Stamps};
+use crate::zonefile::root_addresses;
 
 pub const KEYS: &[&str] = &[
     "root_hints",
@@ -29,13 +30,13 @@ pub const KEYS: &[&str] = &[
 ];
 
 /// `folder` is where relative paths start.
-pub fn read(section: Item<'_>, folder: &Path) -> Result<Settings, Problem> {
+pub fn read(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Settings, Problem> {
     let mut dns = Settings::default();
     for field in section.fields()? {
         let item = field.value();
         match field.key.as_str() {
             "root_hints" if item.is_null() => {}
-            "root_hints" => dns.root = root_hints(item, folder)?,
+            "root_hints" => dns.root = root_hints(item, folder, stamps)?,
             "port" => dns.port = item.integer(1..=u16::MAX)?,
             "ipv4" => dns.ipv4 = item.boolean()?,
             "ipv6" => dns.ipv6 = item.boolean()?,
@@ -62,10 +63,11 @@ pub fn read(section: Item<'_>, folder: &Path) -> Result<Settings, Problem> {
     Ok(dns)
 }
 
-fn root_hints(item: Item<'_>, folder: &Path) -> Result<Vec<IpAddr>, Problem> {
+fn root_hints(item: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Vec<IpAddr>, Problem> {
     let path = folder.join(item.text("the path of a named.root file")?);
-    let text = text::read(&path, MIB).map_err(|problem| item.problem(super::Error::new(&path, problem)))?;
-    hints::parse(&text).map_err(|error| item.problem(format!("{}, {error}", path.display())))
+    stamps.note(&path);
+    let text = text::read(&path, MIB).map_err(|problem| Error::new(&path, problem));
+    text.and_then(|text| root_addresses(&path, &text)).map_err(|error| item.problem(error))
 }
 
 fn source_addresses(item: Item<'_>) -> Result<Vec<IpAddr>, Problem> {

@@ -3,7 +3,7 @@
 //! The parser holds a whole document in memory and takes quadratic time over deep brackets, so
 //! those limits must be applied first. A few slips also get a better message here than from it.
 
-use super::error::{Place, Problem};
+use crate::input::{Place, Problem};
 
 pub const MAX_DEPTH: usize = 32;
 /// The parser needs about 130 bytes for each.

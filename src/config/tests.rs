@@ -1,8 +1,8 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::zones::RESERVED_LABELS;
-use super::{Config, Zones};
+use super::entry::RESERVED_LABELS;
+use super::{Config, Files};
 use crate::dns::ParentServer;
 use crate::referral::Measure;
 
@@ -70,7 +70,12 @@ fn files_as_people_save_them_give_the_clean_result() {
         CLEAN.replace("{team: dns}", "{\u{202f}team: dns, none: null}\u{a0}").into(),
     ];
     for variant in variants {
-        assert_eq!(load(variant.clone()), Ok(load(CLEAN).unwrap()), "{}", String::from_utf8_lossy(&variant));
+        assert_eq!(
+            load(variant.clone()).map(|config| config.zones),
+            Ok(load(CLEAN).unwrap().zones),
+            "{}",
+            String::from_utf8_lossy(&variant)
+        );
     }
 }
 
@@ -189,7 +194,10 @@ fn root_hints_are_relative_to_the_file_and_may_be_utf16() {
         "\u{feff}. NS root.lab.\r\nroot.lab.\u{a0}A 127.0.0.9\r\n".encode_utf16().flat_map(u16::to_le_bytes);
     std::fs::write(folder.path().join("lab.root"), hints.collect::<Vec<_>>()).unwrap();
     std::fs::write(folder.path().join("zones.yml"), "dns: {root_hints: lab.root}").unwrap();
-    let config = Config::load(&folder.path().join("zones.yml"), Zones::Optional).unwrap();
+    let config =
+        Files { config: Some(folder.path().join("zones.yml")), are_zones_optional: true, ..Files::default() }
+            .load_all()
+            .unwrap();
     assert_eq!(config.dns.root, [std::net::IpAddr::from([127, 0, 0, 9])]);
 }
 

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::error::{Place, Problem, quote, suggest};
 use super::yaml::{Field, Node, Value};
+use crate::input::{Place, Problem, quote, suggest};
 use crate::keyword::Keyword;
 use crate::referral::Name;
 
@@ -73,7 +73,7 @@ impl<'a> Item<'a> {
     /// A single value counts as a list of one.
     pub fn list<T, C: FromIterator<T>>(
         self,
-        read: impl Fn(Self) -> Result<T, Problem>,
+        mut read: impl FnMut(Self) -> Result<T, Problem>,
     ) -> Result<C, Problem> {
         let nodes = match &self.node.value {
             Value::List(nodes) => nodes,

@@ -1,6 +1,6 @@
 //! The file of `--web.config.file`, in the format of Prometheus's exporter-toolkit.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use hyper::HeaderMap;
@@ -10,11 +10,10 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
-use super::Error;
-use super::error::{Place, Problem, quote};
-use super::text::{self, MIB};
 use super::values::Item;
 use super::yaml::{self, Field, Value};
+use crate::input::text::{self, MIB};
+use crate::input::{Error, Place, Problem, Stamps, quote};
 use crate::keyword::keywords;
 
 const KEYS: &[&str] = &["tls_server_config", "http_server_config", "basic_auth_users"];
@@ -69,23 +68,20 @@ pub struct WebConfig {
     pub headers: HeaderMap,
 }
 
-/// Is told of each file just before it is read.
-pub type OnRead<'a> = &'a mut dyn FnMut(PathBuf);
-
 impl WebConfig {
-    pub fn load(path: &Path, on_read: OnRead<'_>) -> Result<Self, Error> {
-        on_read(path.into());
+    pub fn load(path: &Path, stamps: &mut Stamps) -> Result<Self, Error> {
+        stamps.note(path);
         let text = text::read(path, MIB).map_err(|problem| Error::new(path, problem))?;
-        Self::read(&text, path.parent().unwrap_or(path), on_read)
+        Self::read(&text, path.parent().unwrap_or(path), stamps)
             .map_err(|problem| yaml::locate(path, &text, problem))
     }
 
-    fn read(text: &str, folder: &Path, on_read: OnRead<'_>) -> Result<Self, Problem> {
+    fn read(text: &str, folder: &Path, stamps: &mut Stamps) -> Result<Self, Problem> {
         let document = yaml::read(text, &mut |_| Ok(()))?;
         let mut config = Self::default();
         for field in (Item { node: &document, key: "the file" }).fields()? {
             match field.key.as_str() {
-                "tls_server_config" => config.tls = tls(field.value(), folder, on_read)?,
+                "tls_server_config" => config.tls = tls(field.value(), folder, stamps)?,
                 "http_server_config" => config.headers = http(field.value())?,
                 "basic_auth_users" => {
                     config.users = field.value().fields()?.iter().map(user).collect::<Result<_, _>>()?
@@ -156,7 +152,7 @@ impl Pem<'_> {
     }
 }
 
-fn tls(section: Item<'_>, folder: &Path, on_read: OnRead<'_>) -> Result<Option<Arc<ServerConfig>>, Problem> {
+fn tls(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Option<Arc<ServerConfig>>, Problem> {
     let (mut cert, mut key, mut ca) = (None, None, None);
     let (mut auth, mut min, mut max) = (ClientAuth::None, TlsVersion::Tls12, TlsVersion::Tls13);
     let fields = section.fields()?;
@@ -166,7 +162,7 @@ fn tls(section: Item<'_>, folder: &Path, on_read: OnRead<'_>) -> Result<Option<A
             let mut text = item.text("PEM text, or with _file the path of a PEM file")?.to_owned();
             if field.key.ends_with("_file") {
                 let path = folder.join(&text);
-                on_read(path.clone());
+                stamps.note(&path);
                 text = text::read(&path, MIB).map_err(|problem| item.problem(Error::new(&path, problem)))?;
             }
             match slot.replace(Pem { item, text }) {

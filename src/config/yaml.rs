@@ -7,8 +7,8 @@ use std::path::Path;
 
 use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, Visitor};
 
-use super::error::{Error, NodeId, Place, Problem, quote};
 use super::screen::{MAX_DEPTH, blame_tab, screen, too_deep};
+use crate::input::{Error, NodeId, Place, Problem, quote};
 
 /// Roughly the bytes of nodes that may be held at once: all settings, and one zone.
 const MAX_HELD: usize = 8 << 20;
@@ -44,8 +44,17 @@ pub type OnZone<'a> = &'a mut dyn FnMut(&Node) -> Result<(), Problem>;
 /// Reads a file's one document. The entries of the zone list (the document itself, or its `zones`)
 /// go to `on_zone` one at a time and are not kept, since there may be millions.
 pub fn read(text: &str, on_zone: OnZone<'_>) -> Result<Node, Problem> {
+    read_holding(text, on_zone, MAX_HELD)
+}
+
+/// The same for a list whose entries may each have millions of names.
+pub fn read_large_entries(text: &str, on_entry: OnZone<'_>) -> Result<Node, Problem> {
+    read_holding(text, on_entry, MAX_HELD + 16 * text.len())
+}
+
+fn read_holding(text: &str, on_zone: OnZone<'_>, room: usize) -> Result<Node, Problem> {
     screen(text)?;
-    let mut state = State::new(text, on_zone, None);
+    let mut state = State::new(text, on_zone, None, room);
     state.document(text).map_err(|error| {
         state.problem.take().unwrap_or_else(|| {
             let line = error.location().map(|location| location.line());
@@ -69,7 +78,7 @@ pub fn locate(file: &Path, text: &str, mut problem: Problem) -> Error {
 }
 
 fn line_of(text: &str, node: NodeId) -> Option<usize> {
-    let error = State::new(text, &mut |_| Ok(()), Some(node)).document(text).err()?;
+    let error = State::new(text, &mut |_| Ok(()), Some(node), usize::MAX).document(text).err()?;
     Some(error.location()?.line())
 }
 
@@ -82,14 +91,15 @@ struct State<'a> {
     stop_at: Option<NodeId>,
     nodes: usize,
     held: usize,
+    room: usize,
     allowance: usize,
     problem: Option<Problem>,
 }
 
 impl<'a> State<'a> {
-    fn new(text: &str, on_zone: OnZone<'a>, stop_at: Option<NodeId>) -> Self {
+    fn new(text: &str, on_zone: OnZone<'a>, stop_at: Option<NodeId>, room: usize) -> Self {
         let allowance = text.len().saturating_mul(MAX_EXPANSION).saturating_add(MAX_HELD);
-        Self { on_zone, stop_at, nodes: 0, held: 0, allowance, problem: None }
+        Self { on_zone, stop_at, nodes: 0, held: 0, room, allowance, problem: None }
     }
 
     fn document(&mut self, text: &str) -> Result<Node, serde_yaml::Error> {
@@ -148,7 +158,7 @@ impl<'a> Reader<'_, 'a> {
         state.allowance = state.allowance.saturating_sub(NODE_BYTES + text_bytes);
         if self.depth > MAX_DEPTH {
             Err(state.refuse(id, too_deep()))
-        } else if state.held > MAX_HELD || state.allowance == 0 {
+        } else if state.held > state.room || state.allowance == 0 {
             Err(state.refuse(id, too_expanded()))
         } else {
             Ok(id)

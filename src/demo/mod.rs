@@ -120,5 +120,6 @@ pub async fn start() -> io::Result<Config> {
         zones: watched.map(zone).collect::<io::Result<_>>()?,
         defaults: defaults.into(),
         dns: dns.into(),
+        ..Config::default()
     })
 }

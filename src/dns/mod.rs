@@ -6,7 +6,7 @@
 mod budget;
 mod check;
 mod fault;
-pub mod hints;
+mod hints;
 mod ladder;
 mod policy;
 mod resolve;

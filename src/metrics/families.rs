@@ -119,6 +119,23 @@ pub const FAMILIES: &[Family] = &[
         source: Source::Status(|status, out| out.add(&[], status.change_count.into())),
     },
     Family {
+        name: "dns_referral_last_change_timestamp_seconds",
+        help: "When the NS, glue or DS records, or the size by delegation03, were last seen to change.",
+        source: Source::Status(|status, out| {
+            status
+                .past()
+                .last_changes()
+                .for_each(|(what, at)| out.add(&[("what", what.word())], at.seconds()));
+        }),
+    },
+    Family {
+        name: "dns_referral_previous_size_bytes",
+        help: "The size by delegation03 before it last moved.",
+        source: Source::Status(|status, out| {
+            status.past().previous_size.iter().for_each(|&bytes| out.add(&[], bytes as u64))
+        }),
+    },
+    Family {
         name: "dns_referral_check_success",
         help: "Whether the last check succeeded.",
         source: Source::Status(|status, out| out.add(&[], status.failure.is_none().into())),

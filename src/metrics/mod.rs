@@ -4,22 +4,42 @@
 //! vectors would hold every series in memory, and confuse label values that concatenate alike.
 
 mod families;
+mod fleet;
+mod notable;
 mod samples;
 #[cfg(test)]
 mod tests;
 
 use crate::clock::Time;
-use crate::watch::Snapshot;
+use crate::config::Export;
+use crate::watch::{Snapshot, Status};
 use families::{FAMILIES, Source};
+use fleet::Fleet;
+use notable::Extent;
 use samples::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 const PIECE: usize = 60 << 10;
 
+/// The fleet's gauges, and the series of the zones that are exported. It goes through every zone.
+pub fn survey(snapshot: Snapshot, export: Export, now: Time) -> (String, ZoneSeries) {
+    let (mut fleet, mut notable) = (Fleet::default(), Vec::new());
+    for (index, status) in (0..).zip(snapshot.iter()) {
+        fleet.add(status, now);
+        if export == Export::Notable {
+            notable.extend(notable::extent(status, now).map(|extent| (index, extent)));
+        }
+    }
+    let only = (export == Export::Notable).then_some(notable);
+    (fleet.render(), ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })
+}
+
 /// Yields the per-zone series in pieces of about 60 KiB. The format wants each family in one
 /// group, so the zones are gone through once for each family.
 pub struct ZoneSeries {
     snapshot: Snapshot,
+    /// Places in the snapshot.
+    only: Option<Vec<(u32, Extent)>>,
     now: Time,
     family: usize,
     zone: usize,
@@ -27,7 +47,15 @@ pub struct ZoneSeries {
 
 impl ZoneSeries {
     pub fn new(snapshot: Snapshot, now: Time) -> Self {
-        Self { snapshot, now, family: 0, zone: 0 }
+        Self { snapshot, only: None, now, family: 0, zone: 0 }
+    }
+
+    fn current(&self) -> Option<(&Status, Extent)> {
+        let (index, extent) = match &self.only {
+            Some(only) => only.get(self.zone).map(|&(index, extent)| (index as usize, extent))?,
+            None => (self.zone, Extent::Whole),
+        };
+        Some((self.snapshot.get(index)?, extent))
     }
 }
 
@@ -51,19 +79,19 @@ impl Iterator for ZoneSeries {
                     "\n",
                 ]);
             }
-            let Some(status) = self.snapshot.get(self.zone) else {
+            let Some((status, extent)) = self.current() else {
                 (self.family, self.zone) = (self.family + 1, 0);
                 continue;
             };
-            self.zone += 1;
             let mut samples = Samples::new(&mut out, family.name, &status.zone);
             match family.source {
-                Source::Figures(write) => {
+                Source::Figures(write) if extent == Extent::Whole => {
                     status.figures_at(self.now).into_iter().for_each(|figures| write(figures, &mut samples))
                 }
                 Source::Status(write) if status.last_check.is_some() => write(status, &mut samples),
-                Source::Status(_) => {}
+                Source::Figures(_) | Source::Status(_) => {}
             }
+            self.zone += 1;
         }
         Some(out).filter(|out| !out.is_empty())
     }

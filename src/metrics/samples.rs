@@ -50,15 +50,21 @@ impl<'a> Samples<'a> {
         push_name(self.out, &self.zone.name);
         self.out.push('"');
         for (name, value) in &self.zone.settings.labels {
-            self.out.extend([",", name, "=\""]);
-            push_escaped(self.out, value);
-            self.out.push('"');
+            push_label(self.out, name, value, self.family);
         }
         self.start = Some(from..self.out.len());
     }
 }
 
-fn push_name(out: &mut String, name: &Name) {
+/// One of a zone's own labels. Where that would take the place of another, it is renamed as Prometheus would.
+pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
+    let is_taken = name == "what" && family.ends_with("last_change_timestamp_seconds");
+    out.extend([if is_taken { ",exported_" } else { "," }, name, "=\""]);
+    push_escaped(out, value);
+    out.push('"');
+}
+
+pub fn push_name(out: &mut String, name: &Name) {
     let from = out.len();
     name.push_to(out);
     if out[from..].contains('\\') {

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::ZoneSeries;
+use super::{ZoneSeries, survey};
 use crate::clock::Time;
+use crate::config::Export;
 use crate::demo::authority::Overflow;
 use crate::dns::Ask;
 use crate::dns::tests::lab::{Lab, kid};
@@ -30,7 +31,8 @@ async fn the_output_equals_the_golden_file() {
         zone.status.last_success = zone.status.last_success.and(Some(now));
         Arc::new(zone.status)
     });
-    let text: String = ZoneSeries::new(Snapshot::new(statuses), now).collect();
+    let (fleet, zones) = survey(Snapshot::new(statuses), Export::All, now);
+    let text = fleet + &zones.collect::<String>();
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/src/metrics/golden.prom"), &text).unwrap();
     }
@@ -53,4 +55,31 @@ async fn a_long_body_comes_in_small_pieces_with_each_series_once() {
     let comments = one.lines().filter(|line| line.starts_with('#')).count();
     assert_eq!(text.lines().count(), comments + 1100 * (one.lines().count() - comments));
     assert_eq!(text.lines().collect::<std::collections::HashSet<_>>().len(), text.lines().count());
+}
+
+#[tokio::test]
+async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
+    // Each server takes 18 bytes, so nine leave 35 spare, and ten 16.
+    let others = kid("calm.test", 9) + &kid("near.test", 10);
+    let lab = Lab::new(&(kid("moved.test", 2) + &others)).await;
+    let mut zones = ["absent.test", "calm.test", "moved.test", "near.test"].map(|zone| lab.watch(zone));
+    for hosts in [2, 3] {
+        lab.serve_test(&(kid("moved.test", hosts) + &others));
+        for zone in &mut zones {
+            zone.settings().measures = [Measure::Delegation03].into_iter().collect();
+            zone.check(Ask::All).await;
+        }
+    }
+    let snapshot = Snapshot::new(zones.map(|zone| Arc::new(zone.status)));
+    let exported = |days: u64| {
+        let (fleet, zones) =
+            survey(snapshot.clone(), Export::Notable, Time::now().plus(Duration::from_secs(days * 86_400)));
+        assert!(fleet.contains("fleet_zones{verdict=\"ok\"} 3\n") && fleet.contains("{up_to=\"480\"} 2\n"));
+        let text: String = zones.collect();
+        text.lines()
+            .filter_map(|line| line.strip_prefix("dns_referral_check_success{zone=\"")?.split('.').next())
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    assert_eq!([exported(6), exported(8)], ["absent moved near", "absent near"]);
 }

@@ -72,9 +72,12 @@ struct Nameserver {
 }
 
 #[derive(Serialize)]
-struct Size {
+pub(super) struct Size {
     bytes: usize,
     verdict: Verdict,
+    /// Only if the truth could be larger.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    at_most: Option<usize>,
 }
 
 #[derive(Serialize)]
@@ -118,7 +121,7 @@ impl<'a> Zone<'a> {
             last_check: status.last_check,
             last_success: status.last_success,
             next_check: status.next_check,
-            changes: &status.changes,
+            changes: &status.past().changes,
         };
         Self { watched: Some(watched), ..Self::new(dossier) }
     }
@@ -148,7 +151,7 @@ fn body(details: &Details) -> Body<'_> {
         needs: suggestion.needs,
         nameservers: nameservers(&suggestion.delegation, &details.child),
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&Report::new(&suggestion.delegation, details.measured()).sizes),
+        sizes: sizes(&Report::new(&suggestion.delegation, details.measured()).sizes, &suggestion.delegation),
         change: suggestion.change,
         steps: suggestion.steps,
         cost: suggestion.cost,
@@ -157,7 +160,7 @@ fn body(details: &Details) -> Body<'_> {
         parent: Some(&details.delegation.parent),
         nameservers: nameservers(&details.delegation, &details.child),
         ds: details.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&report.sizes),
+        sizes: sizes(&report.sizes, &details.delegation),
         tests: Test::all().filter_map(test).collect(),
         respsize: respsize(report.respsize),
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
@@ -191,8 +194,12 @@ fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> Nameser
     }
 }
 
-fn sizes(sizes: &Sizes) -> BTreeMap<Method, Size> {
-    sizes.iter().map(|(method, bytes)| (method, Size { bytes, verdict: Verdict::of(bytes) })).collect()
+pub(super) fn sizes(sizes: &Sizes, delegation: &Delegation) -> BTreeMap<Method, Size> {
+    let size = |(method, bytes)| {
+        let doubt = if method == Method::Delegation03 { delegation.doubtful_bytes() } else { 0 };
+        (method, Size { bytes, verdict: Verdict::of(bytes), at_most: (doubt > 0).then_some(bytes + doubt) })
+    };
+    sizes.iter().map(size).collect()
 }
 
 fn respsize(respsize: Option<Respsize>) -> BTreeMap<QuerySize, BTreeMap<GlueKind, Fit>> {

@@ -1,5 +1,6 @@
 //! A zone's report for people and programs. `check`, `simulate` and the pages all go through here.
 
+pub mod audit;
 mod command;
 pub mod explain;
 pub mod json;

@@ -27,10 +27,12 @@ impl Text {
 
     pub fn report(&mut self, dossier: &Dossier) {
         let explanation = Explanation::new(dossier);
-        for verdict in &explanation.verdicts {
-            self.line(&self.paint(&crate::printable(&verdict.text), verdict.tone));
-        }
+        explanation.verdicts.iter().for_each(|verdict| self.headline(verdict));
         explanation.sections.iter().for_each(|section| self.section(section));
+    }
+
+    pub fn headline(&mut self, sentence: &Cell) {
+        self.line(&self.paint(&crate::printable(&sentence.text), sentence.tone));
     }
 
     pub fn section(&mut self, section: &Section) {

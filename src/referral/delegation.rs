@@ -58,6 +58,8 @@ pub(crate) enum Source {
     FailedLookup,
     /// There is no glue and nobody has looked, so the lack of addresses means nothing.
     Unknown,
+    /// A zone file does not tell, so the host is taken to have both families.
+    Assumed,
 }
 
 /// A name server of a delegation, with its addresses.
@@ -86,7 +88,7 @@ impl Host {
     }
 
     pub fn has(&self, family: Family) -> bool {
-        self.addresses_in(family).next().is_some()
+        self.source == Source::Assumed || self.addresses_in(family).next().is_some()
     }
 
     pub fn has_several_in_a_family(&self) -> bool {
@@ -210,6 +212,10 @@ impl Delegation {
 
     pub(crate) fn has(&self, family: Family) -> bool {
         self.hosts.iter().any(|host| host.has(family))
+    }
+
+    pub(crate) fn has_assumed_hosts(&self) -> bool {
+        self.hosts.iter().any(|host| host.source == Source::Assumed)
     }
 
     /// Whether NS, glue and DS are the same. Signatures and looked-up addresses do not count.

@@ -3,6 +3,17 @@
 use std::collections::BTreeSet;
 
 use super::{Delegation, Ds, Family};
+use crate::keyword::{Set, keywords};
+
+keywords! {
+    /// What can change in a delegation.
+    pub(crate) enum Aspect {
+        Ns = "ns",
+        Glue = "glue",
+        Ds = "ds",
+        Size = "size",
+    }
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub(crate) struct Diff {
@@ -21,6 +32,16 @@ impl Diff {
             ns.chain(glue).chain(ds).collect()
         };
         Self { added: only_in(after, before), removed: only_in(before, after) }
+    }
+
+    /// The kinds of record that differ. Names are in lower case, so none is taken for a type.
+    pub fn aspects(&self) -> impl Iterator<Item = Aspect> + use<> {
+        let aspect = |record: &String| match record.split(' ').next() {
+            Some("NS") => Aspect::Ns,
+            Some("DS") => Aspect::Ds,
+            _ => Aspect::Glue,
+        };
+        self.added.iter().chain(&self.removed).map(aspect).collect::<Set<_>>().iter()
     }
 }
 

@@ -24,7 +24,16 @@ impl<'a> Ds<'a> {
     }
 
     /// The data of a record that is written `TAG ALGORITHM TYPE DIGEST`. The digest may have spaces.
-    pub fn parse<'t>(mut fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
+    pub fn parse<'t>(fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
+        let data = Self::parse_any_length(fields)?;
+        match Ds::read(&data).map(|ds| (ds.digest_type, ds.digest.len())) {
+            Some((1, 20) | (2, 32) | (4, 48) | (0 | 3 | 5.., ..=1024)) => Ok(data),
+            _ => Err("its digest is not as long as its type needs: 40 digits for 1, 64 for 2, 96 for 4"),
+        }
+    }
+
+    /// The same with a digest of any length, as some servers load and send it.
+    pub fn parse_any_length<'t>(mut fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
         let mut next = || fields.next().unwrap_or_default();
         let key_tag: u16 = next().parse().map_err(|_| "its key tag is not a number up to 65535")?;
         let algorithm =
@@ -33,12 +42,7 @@ impl<'a> Ds<'a> {
         let digest = data_encoding::HEXUPPER_PERMISSIVE.decode(fields.collect::<String>().as_bytes());
         let digest =
             digest.ok().filter(|digest| !digest.is_empty()).ok_or("its digest is not hexadecimal")?;
-        match (digest_type, digest.len()) {
-            (1, 20) | (2, 32) | (4, 48) | (0 | 3 | 5.., ..=1024) => {
-                Ok([&key_tag.to_be_bytes()[..], &[algorithm, digest_type], &digest].concat())
-            }
-            _ => Err("its digest is not as long as its type needs: 40 digits for 1, 64 for 2, 96 for 4"),
-        }
+        Ok([&key_tag.to_be_bytes()[..], &[algorithm, digest_type], &digest].concat())
     }
 }
 

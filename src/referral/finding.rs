@@ -87,7 +87,11 @@ impl Delegation {
             (Finding::MissingGlue, any(&|host| host.glue().is_empty() && in_domain(host))),
             (
                 Finding::UnresolvedNameserver,
-                any(&|host| host.source != Source::Unknown && host.addresses.is_empty() && !in_domain(host)),
+                any(&|host| {
+                    matches!(host.source, Source::Lookup | Source::FailedLookup)
+                        && host.addresses.is_empty()
+                        && !in_domain(host)
+                }),
             ),
         ]
         .into_iter()

@@ -31,6 +31,7 @@ mod report;
 mod respsize;
 mod room;
 mod size;
+mod spread;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -41,13 +42,15 @@ pub use size::{Method, Verdict};
 
 pub(crate) use advice::{Advice, Party, Situation};
 pub(crate) use delegation::{Family, Host, PackedDelegation, Proof, Scope, Security, Source};
-pub(crate) use diff::{Diff, describe_glue};
+pub(crate) use diff::{Aspect, Diff, describe_glue};
 pub(crate) use ds::Ds;
 pub(crate) use finding::Finding;
-pub(crate) use nsec3::Nsec3Parameters;
+pub(crate) use name::{MAX_LABEL, MAX_NAME};
+pub(crate) use nsec3::{Nsec3Hash, Nsec3Parameters};
 pub(crate) use outcome::{Message, Outcome, Test};
 pub(crate) use plan::{DsPattern, Plan};
 pub(crate) use report::{Measure, Measures, Report, Sizes};
 pub(crate) use respsize::{Fit, GlueKind, Grade, QuerySize, Respsize};
 pub(crate) use room::{Headroom, KeyRoom};
 pub(crate) use size::{Content, EDNS_LIMIT, UDP_LIMIT, all_addresses_size};
+pub(crate) use spread::Spread;

@@ -50,6 +50,22 @@ impl Name {
         Ok(Self(Arc::from(&wire[..=end])))
     }
 
+    /// `None` unless `wire` is exactly one uncompressed name. Its letters must be in lower case.
+    pub(crate) fn from_wire(wire: &[u8]) -> Option<Self> {
+        let mut at = 0;
+        while let length @ 1..=MAX_LABEL = usize::from(*wire.get(at)?) {
+            at += 1 + length;
+        }
+        (wire[at..] == [0] && wire.len() <= MAX_NAME).then(|| Self(wire.into()))
+    }
+
+    /// Names with different keys sort as their keys do.
+    pub(crate) fn sort_key(&self) -> u128 {
+        let mut key = [0; 16];
+        key.iter_mut().zip(self.labels().next().unwrap_or_default()).for_each(|(to, from)| *to = *from);
+        u128::from_be_bytes(key)
+    }
+
     pub(crate) fn wire(&self) -> &[u8] {
         &self.0
     }

@@ -40,6 +40,9 @@ impl FromStr for Name {
     type Err = NameError;
 
     fn from_str(text: &str) -> Result<Self, NameError> {
+        if let Some(name) = ordinary(text.as_bytes()) {
+            return Ok(name);
+        }
         let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
         refuse_lookalikes(text)?;
         // The full stops of RFC 3490, section 3.1.
@@ -82,6 +85,14 @@ impl Name {
         }
         in_decimal.parse().ok().filter(|_| is_unlikely)
     }
+}
+
+/// The quick way, for long lists.
+fn ordinary(text: &[u8]) -> Option<Name> {
+    let is_ordinary = |octet: &u8| octet.is_ascii_alphanumeric() || matches!(octet, b'-' | b'_' | b'.');
+    let labels = text.strip_suffix(b".").unwrap_or(text).split(|&octet| octet == b'.');
+    (text.iter().all(is_ordinary) && text.iter().any(u8::is_ascii_alphabetic))
+        .then(|| Name::from_labels(labels).ok())?
 }
 
 fn refuse_lookalikes(text: &str) -> Result<(), NameError> {

@@ -1,8 +1,8 @@
 //! The size methods: which records each puts in the referral.
 
-use super::counter::{Counter, HEADER};
+use super::counter::{Counter, HEADER, QUESTION_FIELDS, RECORD_FIELDS};
 use super::name::MAX_NAME;
-use super::{Delegation, Family, Host, Name, Scope, Security};
+use super::{Delegation, Family, Host, Name, Scope, Security, Source};
 use crate::keyword::{Keyword, keywords};
 
 /// The limit without EDNS: RFC 1035, section 4.2.1.
@@ -80,6 +80,33 @@ impl Delegation {
     /// `None` for the methods that need more than a delegation: `AllAddresses` and `Observed`.
     pub fn size(&self, method: Method) -> Option<usize> {
         self.lay_out(method, |_| {})
+    }
+
+    /// What `delegation03` would gain if the outside hosts whose addresses are assumed lacked a family.
+    pub(crate) fn doubtful_bytes(&self) -> usize {
+        let is_outside = |host: &&Host| self.scope(&host.name) == Scope::Outside;
+        let is_in_doubt = |&family: &Family| {
+            let with = || self.hosts.iter().filter(move |host| host.has(family));
+            let mut outside = with().filter(is_outside).peekable();
+            with().any(|host| !is_outside(&host))
+                && outside.peek().is_some()
+                && outside.all(|host| host.source == Source::Assumed)
+        };
+        Family::all().filter(is_in_doubt).map(Family::record_octets).sum()
+    }
+
+    /// Whether `dnssec` would be over `limit` with no compression at all, which is quick to tell.
+    pub(crate) fn may_exceed(&self, limit: usize) -> bool {
+        let record = |owner: &Name, data: usize| owner.octets() + RECORD_FIELDS + data;
+        let hosts = self
+            .hosts
+            .iter()
+            .map(|host| record(&self.zone, host.name.octets()) + host.glue().len() * record(&host.name, 16));
+        let security = self.security.iter().map(|one| match one {
+            Security::Ds(data) => record(&self.zone, data.len()),
+            Security::Opaque { owner, octets, .. } => record(owner, usize::from(*octets)),
+        });
+        HEADER + MAX_NAME + QUESTION_FIELDS + hosts.chain(security).sum::<usize>() + OPT > limit
     }
 
     /// Where the bytes of [`Self::size`] go, in the order of the message.

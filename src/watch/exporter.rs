@@ -1,31 +1,27 @@
 //! The running exporter: the schedule, its metrics, and the way to reload it.
 
-use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::{Plan, Shard, Watcher};
-use crate::config::{self, Config, Zones};
+use super::{Plan, Shard, Source, Watcher};
+use crate::config::{Loss, Roll};
 use crate::dns::UpstreamError;
 use crate::telemetry::OwnMetrics;
 
-pub enum Source {
-    File(PathBuf, Zones),
-    Fixed(Config),
-}
-
-impl Source {
-    pub fn load(&self) -> Result<Config, config::Error> {
-        match self {
-            Self::File(path, zones) => Config::load(path, *zones),
-            Self::Fixed(config) => Ok(config.clone()),
-        }
-    }
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    /// Somebody asked for it.
+    Request,
+    /// A file changed, and may be only half written.
+    Edit,
 }
 
 #[derive(Debug, thiserror::Error)]
 pub enum ReloadError {
     #[error(transparent)]
-    Config(#[from] config::Error),
+    Config(#[from] crate::input::Error),
+    #[error(transparent)]
+    Loss(#[from] Loss),
     #[error(transparent)]
     Upstream(#[from] UpstreamError),
     #[error(transparent)]
@@ -36,51 +32,70 @@ pub struct Exporter {
     pub watcher: Watcher,
     pub metrics: Arc<OwnMetrics>,
     source: Source,
-    shard: Shard,
+    pub shard: Shard,
     /// One reload at a time: they apply in order, and only one file is in memory.
-    reloading: Arc<tokio::sync::Mutex<()>>,
+    /// It guards the roll of the lists in force.
+    reloading: Arc<tokio::sync::Mutex<Roll>>,
 }
 
 impl Exporter {
-    pub fn start(source: Source, shard: Shard, plan: Plan, metrics: OwnMetrics) -> Self {
+    pub fn start(source: Source, shard: Shard, mut plan: Plan, metrics: OwnMetrics) -> Self {
         let metrics = Arc::new(metrics);
         metrics.note_reload(true);
         Self {
+            reloading: Arc::new(std::mem::take(&mut plan.roll).into()),
             watcher: Watcher::start(plan, metrics.clone()),
             metrics,
             source,
             shard,
-            reloading: Arc::default(),
+        }
+    }
+
+    pub async fn reload(self: &Arc<Self>) -> Result<(), ReloadError> {
+        self.reload_on(Cause::Request).await
+    }
+
+    /// Reloads whenever the files have changed, and are the same one `interval` later.
+    pub async fn follow_edits(self: Arc<Self>, interval: Duration) {
+        let mut earlier = None;
+        loop {
+            tokio::time::sleep(interval).await;
+            let this = self.clone();
+            let edits = tokio::task::spawn_blocking(move || this.source.edits()).await.unwrap_or_default();
+            if edits.is_some() && edits == earlier {
+                // The outcome is logged and exported.
+                let _ = self.reload_on(Cause::Edit).await;
+            }
+            earlier = edits;
         }
     }
 
     /// On an error, the old config keeps running. Once begun, a reload ends even if its caller is gone.
-    pub async fn reload(self: &Arc<Self>) -> Result<(), ReloadError> {
-        let turn = self.reloading.clone().lock_owned().await;
-        let exporter = self.clone();
-        let reload = async move {
-            let result = exporter.load_and_apply().await;
-            exporter.metrics.note_reload(result.is_ok());
-            match &result {
-                Ok(zones) => tracing::info!(zones, "Config reloaded"),
-                Err(error) => {
-                    tracing::error!(error = error.to_string(), "Reload failed; the old config stays")
-                }
-            }
-            drop(turn);
-            result.map(drop)
-        };
-        tokio::spawn(reload).await?
-    }
-
-    async fn load_and_apply(self: &Arc<Self>) -> Result<usize, ReloadError> {
+    async fn reload_on(self: &Arc<Self>, cause: Cause) -> Result<(), ReloadError> {
+        let mut roll = self.reloading.clone().lock_owned().await;
         let this = self.clone();
         let load = move || -> Result<_, ReloadError> {
-            Ok(Plan::new(this.source.load()?, this.shard, Some(this.watcher.resolver()), &this.metrics)?)
+            let config = this.source.load()?;
+            if cause == Cause::Edit {
+                roll.refuse_losses(&config.roll)?;
+            }
+            let mut plan = Plan::new(config, this.shard, Some(this.watcher.resolver()), &this.metrics)?;
+            *roll = std::mem::take(&mut plan.roll);
+            Ok((plan, roll))
         };
-        let plan = tokio::task::spawn_blocking(load).await??;
-        let zones = plan.zone_count();
-        self.watcher.apply(plan).await;
-        Ok(zones)
+        let this = self.clone();
+        let reload = async move {
+            let loaded = tokio::task::spawn_blocking(load).await.unwrap_or_else(|error| Err(error.into()));
+            let (plan, _turn) = loaded.inspect_err(|error| {
+                this.metrics.note_reload(false);
+                tracing::error!(error = error.to_string(), "Reload failed; the old config stays");
+            })?;
+            let zones = plan.zone_count();
+            this.watcher.apply(plan).await;
+            this.metrics.note_reload(true);
+            tracing::info!(zones, "Config reloaded");
+            Ok(())
+        };
+        tokio::spawn(reload).await?
     }
 }

@@ -2,9 +2,11 @@
 
 mod capacity;
 mod exporter;
+mod past;
 mod scheduler;
 mod shard;
 mod snapshot;
+mod source;
 mod status;
 #[cfg(test)]
 mod tests;
@@ -17,14 +19,17 @@ use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
-use crate::config::{Config, Zone, ZoneSettings};
+use crate::config::{Config, Export, Roll, Zone, ZoneSettings};
 use crate::dns::{Resolver, UpstreamError};
+use crate::referral::Name;
 use crate::state::Census;
 use crate::telemetry::OwnMetrics;
-pub use exporter::{Exporter, Source};
+pub use exporter::Exporter;
+pub use past::Past;
 use scheduler::{Reload, Scheduler};
 pub use shard::Shard;
 pub use snapshot::Snapshot;
+pub use source::Source;
 pub use status::{Figures, Status};
 
 /// What readers see. The lock is never held across I/O or for longer than a copy of pointers.
@@ -33,21 +38,30 @@ struct Board {
     /// When the zone at the head of the queue is or was due.
     next_due: Option<Instant>,
     resolver: Arc<Resolver>,
+    shared: Arc<Shared>,
+}
+
+/// What a config says beside the zones of this shard.
+struct Shared {
     defaults: Arc<ZoneSettings>,
+    export: Export,
+    /// Other shards' zones that have settings of their own, sorted by name.
+    elsewhere: Vec<Zone>,
 }
 
 /// A config, made ready for the scheduler.
 pub struct Plan {
     /// This shard's, sorted by name.
     zones: Vec<Zone>,
-    defaults: Arc<ZoneSettings>,
+    roll: Roll,
+    shared: Arc<Shared>,
     resolver: Arc<Resolver>,
     loads: Vec<capacity::Load>,
     census: Census,
 }
 
 impl Plan {
-    /// Blocks for a second on a million zones. If the `dns` section is that of `current`, that
+    /// It blocks. If the `dns` section is that of `current`, that
     /// resolver stays, with its caches and connections.
     pub fn new(
         config: Config,
@@ -55,16 +69,18 @@ impl Plan {
         current: Option<Arc<Resolver>>,
         metrics: &OwnMetrics,
     ) -> Result<Self, UpstreamError> {
-        let Config { mut zones, defaults, dns } = config;
+        let Config { mut zones, roll, export, defaults, dns } = config;
         let resolver = match current.filter(|current| *current.settings() == *dns) {
             Some(current) => current,
             None => Arc::new(Resolver::new(dns, metrics.queries.clone())?),
         };
-        zones.retain(|zone| shard.holds(&zone.name));
         zones.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        let others = zones.extract_if(.., |zone| !shard.holds(&zone.name));
+        let elsewhere = others.filter(|zone| zone.settings != defaults).collect();
+        let shared = Arc::new(Shared { defaults, export, elsewhere });
         let loads = capacity::heavy_loads(&zones, resolver.settings().queries_per_second);
         let census = capacity::census(&zones, resolver.settings().queries_per_second);
-        Ok(Self { zones, defaults, resolver, loads, census })
+        Ok(Self { zones, roll, shared, resolver, loads, census })
     }
 
     pub fn zone_count(&self) -> usize {
@@ -85,9 +101,9 @@ pub struct Watcher {
 impl Watcher {
     pub fn start(mut plan: Plan, metrics: Arc<OwnMetrics>) -> Self {
         plan.warn_of_overload();
-        let (resolver, defaults) = (plan.resolver.clone(), plan.defaults.clone());
+        let (resolver, shared) = (plan.resolver.clone(), plan.shared.clone());
         let board =
-            Arc::new(Mutex::new(Board { snapshot: Snapshot::default(), next_due: None, resolver, defaults }));
+            Arc::new(Mutex::new(Board { snapshot: Snapshot::default(), next_due: None, resolver, shared }));
         let (reloads, requests) = mpsc::channel(1);
         tokio::spawn(Scheduler::new(board.clone(), metrics, plan).run(requests));
         Self { board, reloads }
@@ -120,7 +136,23 @@ impl Watcher {
         self.board.lock().resolver.clone()
     }
 
-    pub fn defaults(&self) -> Arc<ZoneSettings> {
-        self.board.lock().defaults.clone()
+    pub fn export(&self) -> Export {
+        self.board.lock().shared.export
+    }
+
+    /// Those of its entry, whichever shard watches it, or else the defaults.
+    pub fn settings_of(&self, zone: &Name) -> Arc<ZoneSettings> {
+        let Board { snapshot, shared, .. } = &*self.board.lock();
+        let elsewhere = shared
+            .elsewhere
+            .binary_search_by(|other| other.name.cmp(zone))
+            .ok()
+            .map(|at| &shared.elsewhere[at]);
+        snapshot
+            .find(zone)
+            .map(|status| &status.zone)
+            .or(elsewhere)
+            .map_or(&shared.defaults, |zone| &zone.settings)
+            .clone()
     }
 }

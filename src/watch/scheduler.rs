@@ -180,8 +180,7 @@ impl Scheduler {
         });
         let snapshot = Snapshot::new(statuses);
         self.queue = queue.into();
-        *self.board.lock() =
-            Board { snapshot, next_due: None, resolver: plan.resolver, defaults: plan.defaults };
+        *self.board.lock() = Board { snapshot, next_due: None, resolver: plan.resolver, shared: plan.shared };
     }
 }
 

@@ -1,16 +1,14 @@
 //! One zone's state, as published.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use super::Past;
 use crate::clock::Time;
 use crate::config::Zone;
 use crate::dns::{Failure, Reason, Request, Resolver};
-use crate::referral::{Name, Report};
+use crate::referral::{Method, Name, Report};
 use crate::state::{Change, Memory, ProbeCounts};
-
-const CHANGES_KEPT: usize = 5;
-/// Of one change, this many added and as many removed records are logged and kept.
-const RECORDS_KEPT: usize = 100;
 
 #[derive(Clone, Debug)]
 pub struct Figures {
@@ -30,8 +28,9 @@ pub struct Status {
     pub last_success: Option<Time>,
     pub next_check: Option<Time>,
     pub change_count: u32,
-    /// The latest first.
-    pub changes: Box<[Change]>,
+    /// The last that `delegation03` was known to be, however long ago.
+    last_size: Option<NonZeroU32>,
+    past: Option<Arc<Past>>,
     memory: Box<[u8]>,
 }
 
@@ -46,7 +45,8 @@ impl Status {
             last_success: None,
             next_check: None,
             change_count: 0,
-            changes: Box::default(),
+            last_size: None,
+            past: None,
             memory: Box::default(),
         }
     }
@@ -56,6 +56,14 @@ impl Status {
         let is_stale =
             |success| self.failure.is_some() && now.since(success) >= self.zone.settings.stale_after;
         self.figures.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
+    }
+
+    pub fn past(&self) -> &Past {
+        self.past.as_deref().unwrap_or(Past::NONE)
+    }
+
+    fn past_mut(&mut self) -> &mut Past {
+        Arc::make_mut(self.past.get_or_insert_default())
     }
 
     pub fn memory(&self) -> Memory {
@@ -75,7 +83,11 @@ impl Status {
                     .zip(memory.report(self.zone.settings.measures))
                     .map(|(parent, report)| Figures { parent, report, probes: memory.probe_counts() });
                 (next.failure, next.failures_in_a_row, next.last_success) = (None, 0, Some(now));
-                changes.into_iter().for_each(|change| next.note(change));
+                changes.into_iter().for_each(|change| next.note(Change { at: now, ..change }));
+                next.note_size(
+                    next.figures.as_ref().and_then(|figures| figures.report.sizes.get(Method::Delegation03)),
+                    now,
+                );
             }
             Err(failure) => {
                 next.figures.take_if(|_| failure.reason == Reason::NotDelegated);
@@ -91,14 +103,12 @@ impl Status {
         self.memory = memory.pack();
     }
 
-    fn note(&mut self, mut change: Change) {
-        for records in [&mut change.diff.added, &mut change.diff.removed] {
-            let more = records.len().saturating_sub(RECORDS_KEPT);
-            records.truncate(RECORDS_KEPT);
-            records.extend((more > 0).then(|| format!("and {more} more")));
-        }
+    fn note(&mut self, change: Change) {
+        self.change_count = self.change_count.wrapping_add(1);
+        let zone = self.zone.name.clone();
+        let change = self.past_mut().note_change(change);
         tracing::info!(
-            zone = %self.zone.name,
+            %zone,
             added = change.diff.added.join(", "),
             removed = change.diff.removed.join(", "),
             method = %change.method,
@@ -106,9 +116,13 @@ impl Status {
             size_after = change.after,
             "Delegation changed"
         );
-        self.change_count = self.change_count.wrapping_add(1);
-        let earlier = std::mem::take(&mut self.changes);
-        self.changes = std::iter::once(change).chain(earlier).take(CHANGES_KEPT).collect();
+    }
+
+    fn note_size(&mut self, bytes: Option<usize>, at: Time) {
+        let Some(size) = bytes.and_then(|bytes| NonZeroU32::new(bytes as u32)) else { return };
+        if let Some(before) = self.last_size.replace(size).filter(|&before| before != size) {
+            self.past_mut().note_move(before.get() as usize, at);
+        }
     }
 
     /// This status under new settings.

@@ -1,7 +1,6 @@
 //! TLS and basic auth, kept up to date with their files.
 
 use std::collections::HashSet;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,17 +10,10 @@ use parking_lot::Mutex;
 use ring::digest::{SHA256, digest};
 use tokio::sync::Semaphore;
 
-use crate::config::Error;
 use crate::config::web::WebConfig;
+use crate::input::{Error, Stamps};
 
 const ACCEPTED_REMEMBERED: usize = 1024;
-
-/// Changes whenever a file is written or replaced. `None` if it is missing.
-type Stamp = Option<(u64, u64, i64, i64)>;
-
-fn stamp(path: &Path) -> Stamp {
-    path.metadata().ok().map(|file| (file.ino(), file.len(), file.ctime(), file.ctime_nsec()))
-}
 
 pub struct Guard {
     path: Option<PathBuf>,
@@ -32,7 +24,7 @@ pub struct Guard {
 
 struct State {
     rules: Arc<Rules>,
-    files: Vec<(PathBuf, Stamp)>,
+    files: Stamps,
     /// Why the files as they are now are not in force.
     error: Option<String>,
 }
@@ -46,7 +38,7 @@ pub struct Rules {
 
 impl Guard {
     pub fn new(path: Option<PathBuf>) -> Result<Self, Error> {
-        let mut files = Vec::new();
+        let mut files = Stamps::default();
         let config = path.as_deref().map(|path| load(path, &mut files)).transpose()?.unwrap_or_default();
         let rules = Arc::new(Rules { config, ..Rules::default() });
         Ok(Self {
@@ -69,7 +61,7 @@ impl Guard {
     pub fn rules(&self) -> Arc<Rules> {
         let state = &mut *self.state.lock();
         if let Some(path) = &self.path
-            && state.files.iter().any(|(path, last)| stamp(path) != *last)
+            && state.files.again() != state.files
         {
             let old = &state.rules.config;
             state.error = match load(path, &mut state.files) {
@@ -120,9 +112,9 @@ impl Guard {
     }
 }
 
-fn load(path: &Path, files: &mut Vec<(PathBuf, Stamp)>) -> Result<WebConfig, Error> {
-    files.clear();
-    WebConfig::load(path, &mut |path| files.push((path.clone(), stamp(&path))))
+fn load(path: &Path, files: &mut Stamps) -> Result<WebConfig, Error> {
+    *files = Stamps::default();
+    WebConfig::load(path, files)
 }
 
 /// `user:password`, as RFC 7617 sends it.

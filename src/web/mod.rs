@@ -86,7 +86,7 @@ impl Site {
             ("/-/reload", _) => only("POST, PUT"),
             (_, method) if method != Method::GET && method != Method::HEAD => only("GET, HEAD"),
             _ if path == &*self.telemetry_path => {
-                scrape::respond(&self.exporter, self.guard.error().is_none(), &request.headers)
+                scrape::respond(&self.exporter, self.guard.error().is_none(), &request.headers).await
             }
             ("/-/healthy" | "/-/ready", _) if watcher.is_running() => reply::text(StatusCode::OK, "OK"),
             ("/-/healthy" | "/-/ready", _) => {

@@ -53,8 +53,7 @@ pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Respo
         Ok(valid) => valid,
         Err(message) => return reply::text(StatusCode::BAD_REQUEST, message),
     };
-    let listed = watcher.snapshot().find(&name).map(|status| status.zone.settings.clone());
-    let zone = Zone { name, settings: listed.unwrap_or_else(|| watcher.defaults()) };
+    let zone = Zone { settings: watcher.settings_of(&name), name };
     let start = Instant::now();
     // With less than half its time left, a check would blame the parent for our own queue.
     let Some(_slots) = slots.take(&zone, start + time / 2).await else {

@@ -13,11 +13,11 @@ use hyper::{HeaderMap, StatusCode};
 
 use super::reply::{self, Body, Response};
 use crate::clock::Time;
-use crate::metrics::{CONTENT_TYPE, ZoneSeries};
+use crate::metrics::{self, CONTENT_TYPE};
 use crate::telemetry::Readings;
 use crate::watch::Exporter;
 
-pub fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &HeaderMap) -> Response {
+pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &HeaderMap) -> Response {
     let snapshot = exporter.watcher.snapshot();
     let readings = Readings {
         zones: snapshot.len(),
@@ -25,9 +25,12 @@ pub fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &HeaderMa
         schedule_lag: exporter.watcher.lag(),
         is_web_config_good,
     };
-    match exporter.metrics.render(&readings) {
-        Ok(own) => exposition(std::iter::once(own).chain(ZoneSeries::new(snapshot, Time::now())), headers),
-        Err(error) => reply::failure(error),
+    let export = exporter.watcher.export();
+    let survey = tokio::task::spawn_blocking(move || metrics::survey(snapshot, export, Time::now())).await;
+    match (exporter.metrics.render(&readings), survey) {
+        (Ok(own), Ok((fleet, zones))) => exposition([own, fleet].into_iter().chain(zones), headers),
+        (Err(error), _) => reply::failure(error),
+        (_, Err(error)) => reply::failure(error),
     }
 }
 

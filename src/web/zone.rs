@@ -90,7 +90,7 @@ pub(super) fn page(visit: &Visit) -> Response {
 }
 
 fn changes(status: &Status, now: Time) -> Option<Section> {
-    let blocks = status.changes.iter().flat_map(|change| {
+    let blocks = status.past().changes.iter().flat_map(|change| {
         let heading = format!(
             "{}: from {} to {} bytes by {}.",
             when(change.at, now),
@@ -100,7 +100,7 @@ fn changes(status: &Status, now: Time) -> Option<Section> {
         );
         [Block::Text(heading), Block::Diff(change.diff.clone())]
     });
-    (!status.changes.is_empty()).then(|| Section::new("Recent changes", blocks))
+    (!status.past().changes.is_empty()).then(|| Section::new("Recent changes", blocks))
 }
 
 fn when(time: Time, now: Time) -> String {

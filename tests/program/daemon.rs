@@ -1,7 +1,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use crate::support::{Daemon, SilentWorld};
+use crate::support::{Daemon, SilentWorld, run};
 
 const DONE: &str = "dns_referral_exporter_zones_pending 0\n";
 
@@ -135,4 +135,33 @@ fn idle_and_slow_clients_cannot_block_a_scrape() {
     };
     let _held: Vec<_> = (0..400).map(hold).collect();
     assert_eq!(demo.get("/metrics").status, 200);
+}
+
+#[test]
+fn an_edited_list_is_followed_unless_it_is_bad_or_cut_short() {
+    let world = SilentWorld::new("[]");
+    let list = world.path().with_file_name("ours.txt");
+    let write = |zones: usize, more: &str| {
+        std::fs::write(&list, (0..zones).map(|n| format!("z{n}.test\n")).collect::<String>() + more).unwrap()
+    };
+    write(20, "");
+    let daemon = Daemon::start(&format!(
+        "{} --zones-from {} --config.auto-reload-interval 30ms",
+        world.flag(),
+        list.display()
+    ));
+    for (zones, more, is_taken, watched) in
+        [(30, "", 1, 30), (31, "a..b", 0, 30), (32, "", 1, 32), (3, "", 0, 32)]
+    {
+        write(zones, more);
+        daemon.metrics_with(&format!("exporter_zones {watched}\n"));
+        assert!(
+            daemon
+                .metrics_with(&format!("last_reload_successful {is_taken}\n"))
+                .contains(&format!("exporter_zones {watched}\n"))
+        );
+    }
+    daemon.signal("HUP");
+    daemon.metrics_with("exporter_zones 3\n");
+    assert!(run(&format!("check {} {}", world.flag(), list.display())).2.contains("--zones-from"));
 }

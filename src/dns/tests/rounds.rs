@@ -71,7 +71,7 @@ async fn a_change_on_all_servers_shows_in_one_round_and_counts_once() {
             (351, Some(406), 1)
         );
     }
-    let change = &zone.status.changes[0];
+    let change = &zone.status.past().changes[0];
     assert_eq!((change.before, change.after, change.diff.added.len()), (369, 351, 0));
     assert_eq!(
         change.diff.removed,

@@ -26,6 +26,10 @@ impl Problem {
     pub fn new(at: Place, message: impl Into<String>) -> Self {
         Self { at, message: message.into() }
     }
+
+    pub fn unreadable(error: std::io::Error) -> Self {
+        Self::new(Place::File, format!("cannot be read: {error}"))
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -42,6 +46,10 @@ impl Error {
             Place::File | Place::Node(_) => None,
         };
         Self { file: file.into(), line, message: problem.message }
+    }
+
+    pub fn followed_by(self, sentence: &str) -> Self {
+        Self { message: format!("{}. {sentence}", self.message), ..self }
     }
 }
 

@@ -9,19 +9,35 @@ use super::error::{Place, Problem};
 pub const MIB: u64 = 1 << 20;
 
 pub fn read(path: &Path, limit: u64) -> Result<String, Problem> {
-    let unreadable = |error| Problem::new(Place::File, format!("cannot be read: {error}"));
-    let too_large = || Problem::new(Place::File, format!("is larger than the limit of {} MiB", limit / MIB));
-    let file = File::open(path).map_err(unreadable)?;
-    let size = file.metadata().map_err(unreadable)?.len();
-    if size > limit {
-        return Err(too_large());
+    let file = File::open(path).map_err(Problem::unreadable)?;
+    if file.metadata().map_err(Problem::unreadable)?.len() > limit {
+        return Err(too_large(limit));
     }
-    // A pipe or a device has no size to go by.
-    let mut bytes = Vec::with_capacity(size as usize + 1);
-    if file.take(limit + 1).read_to_end(&mut bytes).map_err(unreadable)? as u64 > limit {
-        return Err(too_large());
-    }
-    decode(bytes)
+    decode(read_up_to(file, limit)?)
+}
+
+pub fn read_up_to(input: impl Read, limit: u64) -> Result<Vec<u8>, Problem> {
+    let mut bytes = Vec::new();
+    let length = input.take(limit + 1).read_to_end(&mut bytes).map_err(Problem::unreadable)?;
+    if length as u64 > limit { Err(too_large(limit)) } else { Ok(bytes) }
+}
+
+pub fn too_large(limit: u64) -> Problem {
+    Problem::new(Place::File, format!("is larger than the limit of {} MiB", limit / MIB))
+}
+
+/// The message about the first of `bytes`.
+pub fn not_utf8(bytes: &[u8]) -> String {
+    let byte = bytes.first().unwrap_or(&0);
+    format!("byte 0x{byte:02X} is not UTF-8, so the file may be in a Windows code page; save it as UTF-8")
+}
+
+/// Whether a file that starts so is in UTF-16 or UTF-32.
+pub(super) fn is_wide(head: &[u8]) -> bool {
+    matches!(
+        head,
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, 0, 0xfe, 0xff, ..] | [1..=0x7f, 0, ..] | [0, 1..=0x7f, ..]
+    )
 }
 
 /// UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`.
@@ -34,11 +50,7 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Problem> {
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(&bytes, u16::from_be_bytes)?,
         _ => String::from_utf8(bytes).map_err(|error| {
             let (valid, rest) = error.as_bytes().split_at(error.utf8_error().valid_up_to());
-            let message = format!(
-                "byte 0x{:02X} is not UTF-8, so the file may be in a Windows code page; save it as UTF-8",
-                rest.first().unwrap_or(&0)
-            );
-            Problem::new(line_after(&String::from_utf8_lossy(valid)), message)
+            Problem::new(line_after(&String::from_utf8_lossy(valid)), not_utf8(rest))
         })?,
     };
     // Joined files have a mark at the start of each.

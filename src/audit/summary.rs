@@ -1,0 +1,52 @@
+//! What the text report of an audit says about all delegations together.
+
+use std::cmp::Reverse;
+
+use crate::referral::{Delegation, EDNS_LIMIT, Method, Spread, Verdict};
+use crate::zonefile::Cut;
+
+/// How many zones the report names.
+pub const WORST: usize = 20;
+
+#[derive(Default)]
+pub struct Summary {
+    /// By `delegation03`.
+    pub spread: Spread,
+    /// The largest, and of equals the first in the file.
+    pub worst: Vec<(usize, Cut)>,
+    pub dnssec_over_limit: usize,
+    /// The zones that have a host whose addresses are not in the file.
+    pub assumed: usize,
+    /// Those that might be over a further limit because of that.
+    pub in_doubt: usize,
+}
+
+impl Summary {
+    /// With `keep`, the number of worst zones to keep.
+    pub fn add(&mut self, cut: Cut, delegation: &Delegation, keep: usize) {
+        let bytes = delegation.size(Method::Delegation03).unwrap_or_default();
+        self.spread.add(bytes);
+        self.rank(bytes, cut, keep);
+        self.dnssec_over_limit += usize::from(
+            delegation.may_exceed(EDNS_LIMIT) && delegation.size(Method::Dnssec) > Some(EDNS_LIMIT),
+        );
+        self.assumed += usize::from(delegation.has_assumed_hosts());
+        self.in_doubt += usize::from(Verdict::of(bytes + delegation.doubtful_bytes()) > Verdict::of(bytes));
+    }
+
+    pub fn merge(&mut self, later: Self, keep: usize) {
+        self.spread.merge(&later.spread);
+        later.worst.into_iter().for_each(|(bytes, cut)| self.rank(bytes, cut, keep));
+        self.dnssec_over_limit += later.dnssec_over_limit;
+        self.assumed += later.assumed;
+        self.in_doubt += later.in_doubt;
+    }
+
+    fn rank(&mut self, bytes: usize, cut: Cut, keep: usize) {
+        let place = self.worst.partition_point(|worse| Reverse(worse.0) <= Reverse(bytes));
+        if place < keep {
+            self.worst.truncate(keep - 1);
+            self.worst.insert(place, (bytes, cut));
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The `audit` command.
+
+use super::args::AuditArgs;
+use super::output::Output;
+use super::{Error, Exit, progress};
+use crate::audit::{self, Audit, Baseline, Summary, WORST};
+use crate::input::Input;
+use crate::present::{self, Details, Dossier, Tryout, json};
+use crate::referral::{Delegation, Measures, Situation, Verdict};
+
+/// Each zone that holds up publishing is worth naming.
+const WORST_AGAINST_OLDER: usize = 1000;
+
+pub fn run(args: AuditArgs) -> Result<Exit, Error> {
+    let load =
+        |path: &std::path::PathBuf| progress::load_parent(&Input::from(path.clone()), args.origin.clone());
+    // One file at a time is in memory.
+    let older = args.against.as_ref().map(load).transpose()?.map(|older| (Baseline::new(&older), older.name));
+    let parent = load(&args.file)?;
+    if let Some((_, other)) = older.as_ref().filter(|older| older.1 != parent.name) {
+        return Err(Error::Usage(format!(
+            "--against: that file is the zone {other}, and this one is {}",
+            parent.name
+        )));
+    }
+    let audit = Audit { parent: &parent, baseline: older.map(|older| older.0) };
+    let verdict = if args.json { print_json(&audit, &args) } else { print_text(&audit) };
+    verdict.map(Exit::from)
+}
+
+fn print_text(audit: &Audit<'_>) -> Result<Verdict, Error> {
+    let keep = if audit.baseline.is_some() { WORST_AGAINST_OLDER } else { WORST };
+    let (mut all, bar) = (Summary::default(), progress::bar(audit.parent.slices().len() as u64, "sizing"));
+    let add = |summary: &mut Summary, cut, delegation: &Delegation| summary.add(cut, delegation, keep);
+    audit.run(add, |slice| {
+        bar.inc(1);
+        all.merge(slice, keep);
+        Ok::<_, Error>(())
+    })?;
+    drop(bar);
+    Output::new().text(|text| present::audit::draw(text, audit, &all))?;
+    Ok(Verdict::of(all.worst.first().map_or(0, |worst| worst.0)))
+}
+
+fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, Error> {
+    let add = |(lines, worst): &mut (Vec<u8>, Option<Verdict>), _, delegation: &Delegation| {
+        let situation = Situation { own_domains: args.own_domain.clone(), ..Situation::default() };
+        let today = Details::planned(delegation.clone(), Measures::all(), situation, Tryout::Check(None));
+        let dossier = Dossier { zone: delegation.zone.clone(), error: None, today: Some(today), plan: None };
+        // Writing to memory cannot fail.
+        let _ = serde_json::to_writer(&mut *lines, &json::Zone::new(&dossier));
+        lines.push(b'\n');
+        *worst = Some(audit::verdict(delegation)).max(*worst);
+    };
+    let (mut output, mut worst) = (Output::new(), None);
+    let bar = progress::bar_beside_output(audit.parent.slices().len() as u64, "sizing");
+    audit.run(add, |(lines, verdict)| {
+        bar.inc(1);
+        worst = worst.max(verdict);
+        output.print(lines)
+    })?;
+    Ok(worst.unwrap_or(Verdict::Ok))
+}

@@ -1,0 +1,42 @@
+//! Progress bars. They are drawn on standard error, and only if that is a terminal.
+
+use std::io::IsTerminal;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::Error;
+use crate::input::{Input, Stamps, Stream};
+use crate::referral::Name;
+use crate::zonefile::{Includes, Parent, ZoneFile};
+
+fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
+    bar.with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+pub fn bar(length: u64, doing: &'static str) -> ProgressBar {
+    styled(ProgressBar::new(length), "{msg} {wide_bar} {percent}%, {eta} left").with_message(doing)
+}
+
+/// Hidden if it would be drawn among the lines of standard output.
+pub fn bar_beside_output(length: u64, doing: &'static str) -> ProgressBar {
+    if std::io::stdout().is_terminal() { ProgressBar::hidden() } else { bar(length, doing) }
+}
+
+pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<Parent, Error> {
+    let size = input.name().metadata().ok().filter(|file| matches!(input, Input::File(_)) && file.is_file());
+    let bar = match size {
+        Some(file) => bar(file.len(), "reading"),
+        None => styled(ProgressBar::no_length(), "reading {bytes}"),
+    };
+    let text = input
+        .raw()
+        .and_then(|raw| Stream::new(bar.wrap_read(raw)))
+        .map_err(|problem| input.error(problem))?;
+    Ok(Parent::load(ZoneFile {
+        path: input.name(),
+        text,
+        origin,
+        includes: Includes::Followed(&mut Stamps::default()),
+    })?)
+}

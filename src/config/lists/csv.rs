@@ -1,0 +1,230 @@
+//! Tables, as registrars and spreadsheets export them. Only the cells that are used need be UTF-8.
+
+use super::{Take, has_inner_dot, is_blank, is_heading, name_in};
+use crate::input::{Place, Problem, quote, without_mark};
+use crate::referral::Name;
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// The layout is told from this many rows.
+const SAMPLE: usize = 1000;
+
+struct Row {
+    line: usize,
+    cells: csv::ByteRecord,
+}
+
+impl Row {
+    fn cell(&self, column: usize) -> &[u8] {
+        let cell = without_mark(self.cells.get(column).unwrap_or_default()).trim_ascii();
+        // After a delimiter and a space, the parser leaves quotes in.
+        cell.strip_prefix(b"\"").and_then(|cell| cell.strip_suffix(b"\"")).unwrap_or(cell)
+    }
+
+    fn columns(&self) -> std::ops::Range<usize> {
+        0..self.cells.len()
+    }
+
+    fn names(&self) -> usize {
+        self.columns().filter(|&column| looks_like_a_domain(self.cell(column))).count()
+    }
+
+    fn problem(&self, why: impl Into<String>) -> Problem {
+        Problem::new(Place::Line(self.line), why)
+    }
+}
+
+/// Where the names are.
+struct Layout {
+    delimiter: u8,
+    column: usize,
+    /// The line of the heading, and its text.
+    heading: Option<(usize, Vec<u8>)>,
+    /// Whether most names have several labels, so that a single word is rather a footer than a zone.
+    is_dotted: bool,
+}
+
+pub fn read(bytes: &[u8], heading: Option<&str>, take: Take<'_>) -> Result<(), Problem> {
+    let samples =
+        DELIMITERS.map(|delimiter| (delimiter, rows(bytes, delimiter).take(SAMPLE).collect::<Vec<_>>()));
+    let layout = match heading {
+        _ if samples.iter().any(|sample| sample.1.is_empty()) => return Ok(()),
+        Some(heading) => Layout::by_heading(&samples, heading)?,
+        None => Layout::by_content(&samples)?,
+    };
+    let (first_line, heading) = layout.heading.clone().unwrap_or_default();
+    for row in rows(bytes, layout.delimiter).filter(|row| row.line >= first_line) {
+        layout.refuse_swallowed_rows(&row)?;
+        match row.cell(layout.column) {
+            // Joined files have the heading again.
+            cell if cell.starts_with(b"#") || first_line > 0 && cell == heading => {}
+            cell if is_blank(cell) && row.names() > 0 => {
+                return Err(row.problem("this row has a domain name, but not in the column of the others"));
+            }
+            cell if is_blank(cell) => {
+                tracing::warn!(line = row.line, "A row of a list has no domain name, and is passed over")
+            }
+            cell => take(layout.name(cell, &row)?, Place::Line(row.line))?,
+        }
+    }
+    Ok(())
+}
+
+/// Those that are not empty.
+fn rows(bytes: &[u8], delimiter: u8) -> impl Iterator<Item = Row> {
+    let reader =
+        csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(bytes);
+    let (mut at, mut line) = (0, 1);
+    // Reading from memory, with rows of any length, cannot fail.
+    let rows = reader.into_byte_records().map_while(Result::ok).map(move |cells| {
+        let start = cells.position().map_or(0, |position| position.byte() as usize);
+        while let Some(&byte) = bytes.get(at).filter(|&&byte| at < start || matches!(byte, b'\n' | b'\r')) {
+            at += 1;
+            line += usize::from(byte == b'\n' || byte == b'\r' && bytes.get(at) != Some(&b'\n'));
+        }
+        Row { line, cells }
+    });
+    rows.filter(|row| !row.cells.iter().all(is_blank))
+}
+
+/// Dates, prices and versions have dots too, but end in digits. A name in a code page must count, so
+/// that it is refused and not passed over.
+fn looks_like_a_domain(cell: &[u8]) -> bool {
+    let text: String = String::from_utf8_lossy(cell).replace(char::REPLACEMENT_CHARACTER, "x");
+    let is_top_level = |label: &[u8]| label.len() > 1 && label[0].is_ascii_alphabetic();
+    text.parse::<Name>().is_ok_and(|name| name.labels().skip(1).last().is_some_and(is_top_level))
+}
+
+/// A cell that is not UTF-8 is taken as Latin-1.
+fn text_of(cell: &[u8]) -> String {
+    str::from_utf8(cell)
+        .map_or_else(|_| cell.iter().copied().map(char::from).collect(), |text| text.trim().to_owned())
+}
+
+type Sample = (u8, Vec<Row>);
+
+impl Layout {
+    fn new((delimiter, rows): &Sample, column: usize, heading: Option<&Row>) -> Self {
+        let below = rows.iter().filter(|row| heading.is_none_or(|heading| row.line > heading.line));
+        let cells: Vec<_> = below.map(|row| row.cell(column)).filter(|cell| !is_blank(cell)).collect();
+        Self {
+            delimiter: *delimiter,
+            column,
+            heading: heading.map(|row| (row.line, row.cell(column).to_vec())),
+            is_dotted: 2 * cells.iter().filter(|cell| has_inner_dot(cell)).count() >= cells.len(),
+        }
+    }
+
+    fn by_heading(samples: &[Sample], wanted: &str) -> Result<Self, Problem> {
+        let is_wanted = |cell| text_of(cell).to_lowercase() == wanted.to_lowercase();
+        let headings = samples.iter().flat_map(|sample| {
+            let found = sample.1.iter().map(move |row| {
+                (sample, row, row.columns().filter(|&at| is_wanted(row.cell(at))).collect::<Vec<_>>())
+            });
+            found.filter(|found| !found.2.is_empty())
+        });
+        // A title may have the same words, but has fewer cells.
+        let filled = |row: &Row| row.cells.iter().filter(|cell| !is_blank(cell)).count();
+        match headings.min_by_key(|found| std::cmp::Reverse(filled(found.1))) {
+            Some((sample, row, columns)) if columns.len() == 1 => {
+                Ok(Self::new(sample, columns[0], Some(row)))
+            }
+            Some((_, row, _)) => {
+                Err(row.problem(format!("several columns have the heading {}", quote(wanted))))
+            }
+            None => {
+                let widest = samples
+                    .iter()
+                    .flat_map(|sample| sample.1.iter().take(10))
+                    .min_by_key(|row| std::cmp::Reverse(filled(row)));
+                let cells = widest
+                    .iter()
+                    .flat_map(|row| row.columns().take(20).map(|at| quote(&text_of(row.cell(at)))));
+                let why = format!(
+                    "no column has the heading {}; there are {}",
+                    quote(wanted),
+                    cells.collect::<Vec<_>>().join(", ")
+                );
+                Err(Problem::new(Place::Line(widest.map_or(1, |row| row.line)), why))
+            }
+        }
+    }
+
+    fn by_content(samples: &[Sample]) -> Result<Self, Problem> {
+        let none = || {
+            Problem::new(
+                Place::Line(1),
+                "no column holds domain names; name one with \"column\" in zones_from",
+            )
+        };
+        let names = |sample: &&Sample| std::cmp::Reverse(sample.1.iter().map(Row::names).sum::<usize>());
+        let sample @ (_, rows) = samples.iter().min_by_key(names).ok_or_else(none)?;
+        let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+        let counts: Vec<_> = (0..width)
+            .map(|at| rows.iter().filter(|row| looks_like_a_domain(row.cell(at))).count())
+            .collect();
+        let column =
+            (0..width).rev().max_by_key(|&at| counts[at]).filter(|&at| counts[at] > 0).ok_or_else(none)?;
+        let heading = heading_row(rows, column)?;
+        // Under a heading of its own, a stray name in a column of notes is no zone of the list.
+        let has_own_heading =
+            |at| heading.is_some_and(|row| !is_blank(row.cell(at)) && is_heading(row.cell(column)));
+        let rivals = (0..width)
+            .filter(|&at| counts[at] > 0 && (2 * counts[at] > counts[column] || !has_own_heading(at)));
+        let title =
+            |at: usize| heading.map_or_else(|| (at + 1).to_string(), |row| quote(&text_of(row.cell(at))));
+        match &rivals.map(title).collect::<Vec<_>>()[..] {
+            [_] => Ok(Self::new(sample, column, heading)),
+            titles => Err(Problem::new(
+                Place::Line(heading.or(rows.iter().find(|row| row.names() > 1)).map_or(1, |row| row.line)),
+                format!(
+                    "the columns {} all hold domain names; choose one by its heading with \"column\" in zones_from",
+                    titles.join(" and ")
+                ),
+            )),
+        }
+    }
+
+    fn name(&self, cell: &[u8], row: &Row) -> Result<Name, Problem> {
+        let name = name_in(cell, row.line)?;
+        if self.is_dotted && name.labels().count() == 1 && !cell.ends_with(b".") {
+            let cell = quote(&text_of(cell));
+            return Err(row.problem(format!(
+                "{cell} is a single word; remove the row or, if it is a zone, put a dot after it"
+            )));
+        }
+        Ok(name)
+    }
+
+    /// After a quote that is never closed, the parser takes the following rows for part of a cell.
+    fn refuse_swallowed_rows(&self, row: &Row) -> Result<(), Problem> {
+        let mut later_lines =
+            row.cells.iter().flat_map(|cell| cell.split(|byte| b"\r\n".contains(byte)).skip(1));
+        let is_a_row = |line: &[u8]| {
+            line.contains(&self.delimiter)
+                && line
+                    .split(|&byte| byte == self.delimiter)
+                    .nth(self.column)
+                    .is_some_and(looks_like_a_domain)
+        };
+        if later_lines.any(is_a_row) {
+            Err(row.problem("a quote is left open, and takes in the rows after it"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Among the rows above the first name, the one that heads the column. Those above it are a title.
+fn heading_row(rows: &[Row], column: usize) -> Result<Option<&Row>, Problem> {
+    let above = rows.iter().take_while(|row| !looks_like_a_domain(row.cell(column)));
+    let above: Vec<_> =
+        above.filter(|row| !is_blank(row.cell(column)) && !row.cell(column).starts_with(b"#")).collect();
+    if let Some(row) = above.iter().rfind(|row| is_heading(row.cell(column))) {
+        return Ok(Some(row));
+    }
+    // A first name that is mistyped must not pass for a heading.
+    if let Some(row) = above.iter().find(|row| has_inner_dot(row.cell(column))) {
+        name_in(row.cell(column), row.line)?;
+    }
+    Ok(above.last().copied())
+}

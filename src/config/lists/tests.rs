@@ -1,0 +1,173 @@
+use crate::config::{Config, Files};
+use crate::input::{Input, Stamps};
+
+struct Folder(tempfile::TempDir);
+
+impl Folder {
+    fn new(files: &[(&str, &[u8])]) -> Self {
+        let folder = Self(tempfile::Builder::new().prefix("odd[name]").tempdir().unwrap());
+        files.iter().for_each(|(name, bytes)| folder.write(name, bytes));
+        folder
+    }
+
+    fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.0.path().join(name), bytes).unwrap();
+    }
+
+    fn files(&self, config: &str) -> Files {
+        self.write("config.yml", config);
+        Files { config: Some(self.0.path().join("config.yml")), ..Files::default() }
+    }
+
+    fn load(&self, config: &str) -> Result<Config, String> {
+        self.files(config).load_all().map_err(|error| error.to_string())
+    }
+}
+
+fn names(config: Config) -> String {
+    config.zones.iter().map(|zone| zone.name.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+fn listed(name: &str, bytes: &[u8], more: &str) -> Result<String, String> {
+    Folder::new(&[(name, bytes)]).load(&format!("zones_from: [{{path: {name}, {more}}}]")).map(names)
+}
+
+#[test]
+fn each_format_is_told_by_its_name_or_its_content() {
+    let utf16: Vec<_> = "\u{feff}Domain\tOwner\r\nb.test\tx\r\na.test\ty\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    for (name, bytes) in [
+        ("list", &b"\xef\xbb\xbf# caf\xe9, ours\rB.test.\t# x\r\r  a.test\nb.test"[..]),
+        ("x.txt", &utf16),
+        ("x.csv", b"b.test\na.test\n"),
+        ("x.csv", b"sep=;\nNr;Dom\xe4ne;Bis\n1;b.test;1.2.2030\n;;\n2;a.test;3.4.2030\n"),
+        ("x.csv", b"Export of x.test,,\nAccount,42,\n\nDomain,Price,Note\nb.test,1.50,\"two\nlines\"\na.test,2.00,see.test\n,3.50,\n"),
+        ("x.csv", b"id,Domain\n1, \"b.test\"\n\xef\xbb\xbfid,Domain\n2,a.test\n# end\n"),
+        ("x", b"[\n\t{\"targets\":[\"b.test\"]},\n\t{\"labels\":{},\"targets\":[\"a.test\"]}\n]"),
+        ("x.yml", b"- targets:\n  - b.test\n- a.test\n"),
+        ("x.json", b"[\"b.test.\", \"a.test.\"]"),
+        ("db.test", b"; parent\ntest. 60 IN SOA a. b. 1 1 1 1 1\nb NS x.\na NS x.\nc.a NS x.\nversion TXT 7"),
+        ("x", b"$ORIGIN c.\n@ SOA a. b. 1 1 1 1 1\nversion TXT \"2\"\n1.zones PTR b.test.\ncoo.1.zones PTR d.\n2.zones PTR a.test."),
+    ] {
+        assert_eq!(listed(name, bytes, "").as_deref(), Ok("b.test a.test"), "{}", bytes.escape_ascii());
+    }
+    assert_eq!(listed("x", b"Alias;Dom\xe4ne\nb.test;se\nb.test;no\n", "column: domäne").unwrap(), "se no");
+    assert_eq!(listed("x", b"a NS x.", "origin: test").unwrap(), "a.test");
+    assert_eq!(listed("x", b"zone\nse\n", "").unwrap(), "zone se");
+}
+
+#[test]
+fn what_is_ambiguous_or_bad_is_refused_with_its_line() {
+    for (name, bytes, more, message) in [
+        ("x", &b"a.test\r\n\r\nb.test c.test"[..], "", "line 3: \"b.test c.test\" is not a domain name"),
+        ("x", b"a.test\nb\xfccher.test", "", "line 2: byte 0xFC is not UTF-8"),
+        ("x", b"Domains\na.test", "", "line 1: \"Domains\" looks like a heading"),
+        ("x", b"a.test\n.", "", "line 2: the root"),
+        ("x", b"a.test\nb.test, c.test\nd.test\ne.test", "", "line 2: the columns 1 and 2"),
+        (
+            "x",
+            b"a.test\nb.example",
+            "parent: {name: test, servers: [127.0.0.1]}",
+            "line 2: b.example is not below",
+        ),
+        ("x.csv", b"Domain,Server\na.test,ns.b.test", "", "line 1: the columns \"Domain\" and \"Server\""),
+        (
+            "x.csv",
+            b"Domain,x\na.test,1",
+            "column: Zone",
+            "no column has the heading \"Zone\"; there are \"Domain\", \"x\"",
+        ),
+        ("x.csv", b"Domain,x\r\n\r\nhttp://a.test,1\r\nb.test,2", "", "line 3: \"http://a.test\" is not"),
+        ("x.csv", b"a b.test,1\nb.test,2", "", "line 1: \"a b.test\" is not"),
+        ("x.csv", b"Domain,x\rb\xfccher.test,1\rb.test,2", "", "line 2: byte 0xFC"),
+        ("x.csv", b"Domain,x\na.test,\"1\nb.test,2\n", "", "line 2: a quote is left open"),
+        (
+            "x.csv",
+            b"Domain,x\na.test,1\nb.test,1\nd.test,1\n,c.test\n",
+            "",
+            "line 5: this row has a domain name, but not",
+        ),
+        ("x.csv", b"Domain,x\na.test,1\nTotal,1\n", "", "line 3: \"Total\" is a single word"),
+        ("x.csv", b"a,b\n1,2\n", "", "no column holds domain names"),
+        ("x.yml", b"- targets:\n  - a.test\n  - b.test:53", "", "line 3: targets: \"b.test:53\""),
+        ("x.yml", b"- targets: [a.test]\n  labels: {zone: x}", "", "line 2: labels: \"zone\" is reserved"),
+        (
+            "x.yml",
+            b"- targets: [a.test]\n- labels: {t: x}\n  targets: [a.test]",
+            "",
+            "line 3: a.test is listed twice",
+        ),
+        ("x.yml", b"zones: [a.test]", "", "give it as --config.file"),
+        ("x", b"c. SOA a. b. 1 1 1 1 1\n1.zones PTR a.test.", "", "no TXT record at version.c"),
+        ("x", b"c. SOA a. b. 1 1 1 1 1\nversion TXT 3\n1.zones PTR a.test.", "", "of version \"3\""),
+        ("x", b"# nothing yet\n", "", "no list has a zone"),
+    ] {
+        let error = listed(name, bytes, more).unwrap_or_else(|error| error);
+        assert!(error.contains(message), "{message}: {error}");
+    }
+}
+
+#[test]
+fn settings_come_from_the_entry_and_the_file_but_zones_outweighs_them() {
+    let sd = br#"[{"targets": ["a.test", "b.test"], "labels": {"team": "web", "__meta": "x"}}]"#;
+    let folder =
+        Folder::new(&[("sd.json", sd), ("1.txt", b"c.test"), ("2.txt", b"d.test"), (".3.txt", b"e.test")]);
+    let config = folder
+        .load("zones_from: [{path: sd.json, labels: {team: dns, site: x}}, '*.txt']\nzones: [b.test]")
+        .unwrap();
+    let labels: Vec<_> = config.zones.iter().map(|zone| format!("{:?}", zone.settings.labels)).collect();
+    assert_eq!(labels, ["[]", r#"[("site", "x"), ("team", "web")]"#, "[]", "[]"]);
+    assert_eq!(names(config), "b.test a.test c.test d.test");
+    folder.write("2.txt", "\na.test");
+    let error = folder.load("zones_from: [sd.json, 2.txt]").unwrap_err();
+    assert!(error.contains("2.txt, line 2: a.test is listed twice") && error.contains("sd.json"), "{error}");
+}
+
+#[test]
+fn a_file_in_the_wrong_place_gets_a_pointer() {
+    let folder = Folder::new(&[("ours.txt", b"a.test"), ("a.test", b"")]);
+    for list in
+        ["a.test\nb.test", "Domain,x\na.test,1", "- targets: [a.test]", "$TTL 1h\n@ SOA a b 1 1 1 1 1"]
+    {
+        assert!(folder.load(list).unwrap_err().contains("--zones-from"), "{list}");
+    }
+    assert!(folder.load("zones: [ours.txt]").unwrap_err().contains("put it in zones_from"));
+    assert!(!folder.load("zones: [a..test]").unwrap_err().contains("zones-from"));
+    assert!(folder.load("zones: [a.test]").is_ok());
+}
+
+#[test]
+fn edits_are_noticed_in_lists_includes_and_patterns() {
+    let folder =
+        Folder::new(&[("1.txt", b"a.test"), ("db", b"t. SOA a. b. 1 1 1 1 1\n$INCLUDE part"), ("part", b"")]);
+    let files = folder.files("zones: []\nzones_from: ['*.txt', db]");
+    for edited in ["1.txt", "2.txt", "part"] {
+        let mut stamps = Stamps::default();
+        files.load(&|_, _| true, &mut stamps).unwrap();
+        assert_eq!(stamps.again(), stamps);
+        folder.write(edited, "\n\n");
+        assert_ne!(stamps.again(), stamps, "{edited}");
+    }
+}
+
+#[test]
+fn a_list_of_twenty_may_not_lose_over_half_even_where_no_shard_keeps_them() {
+    let roll = |lists: &[std::ops::Range<u32>]| {
+        let text =
+            |list: &std::ops::Range<u32>| list.clone().map(|n| format!("z{n}.test\n")).collect::<String>();
+        let input = |list| {
+            Input::KeptStdin(std::sync::Arc::new(std::sync::Arc::<[u8]>::from(text(list).as_bytes()).into()))
+        };
+        let files = Files { lists: lists.iter().map(input).collect(), ..Files::default() };
+        files.load(&|_, _| false, &mut Stamps::default()).unwrap().roll
+    };
+    let is_taken = |before: [_; 2], after: [_; 2]| roll(&before).refuse_losses(&roll(&after)).is_ok();
+    assert!(is_taken([0..20, 0..0], [10..20, 0..0]));
+    assert!(!is_taken([0..20, 0..0], [11..90, 0..0]));
+    assert!(is_taken([0..19, 0..0], [0..1, 0..0]));
+    assert!(!is_taken([0..20, 20..500], [0..2, 20..500]));
+    assert!(is_taken([0..20, 20..500], [0..2, 2..500]));
+    assert!(!is_taken([0..15, 15..30], [0..2, 15..17]));
+}

@@ -1,0 +1,89 @@
+//! The gauges over all zones of a shard.
+
+use std::fmt::{Display, Write};
+
+use crate::clock::Time;
+use crate::dns::Reason;
+use crate::keyword::Keyword;
+use crate::referral::{Finding, Method, Spread, Verdict};
+use crate::watch::Status;
+
+pub const BY_SIZE: &str = "dns_referral_fleet_zones_by_size";
+pub const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this many bytes.";
+
+#[derive(Default)]
+pub struct Fleet {
+    sizes: Spread,
+    /// Their checks fail, and they have no last good size either.
+    without_size: usize,
+    failures: [usize; Reason::ALL.len()],
+    findings: [usize; Finding::ALL.len()],
+}
+
+impl Fleet {
+    pub fn add(&mut self, status: &Status, now: Time) {
+        let report = status.figures_at(now).map(|figures| &figures.report);
+        match report.and_then(|report| report.sizes.get(Method::Delegation03)) {
+            Some(bytes) => self.sizes.add(bytes),
+            None => self.without_size += usize::from(status.failure.is_some()),
+        }
+        status.failure.iter().for_each(|failure| self.failures[failure.reason.index()] += 1);
+        report
+            .iter()
+            .flat_map(|report| report.findings.iter())
+            .for_each(|finding| self.findings[finding.index()] += 1);
+    }
+
+    pub fn render(&self) -> String {
+        let mut out = String::new();
+        let verdicts = Verdict::all().map(|verdict| (verdict.word(), self.sizes.count(verdict)));
+        let help = "Zones by their verdict on delegation03; failing ones have no size.";
+        gauge(
+            &mut out,
+            "dns_referral_fleet_zones",
+            help,
+            "verdict",
+            verdicts.chain([("failing", self.without_size)]),
+        );
+        gauge(&mut out, BY_SIZE, BY_SIZE_HELP, "up_to", cumulative(&self.sizes));
+        let help = "Zones whose last check failed, with or without a last good size.";
+        gauge(
+            &mut out,
+            "dns_referral_fleet_zones_by_failure",
+            help,
+            "reason",
+            Reason::all().zip(self.failures),
+        );
+        let help = "Zones for which this finding holds.";
+        gauge(
+            &mut out,
+            "dns_referral_fleet_zones_by_finding",
+            help,
+            "finding",
+            Finding::all().zip(self.findings),
+        );
+        out
+    }
+}
+
+/// Each value of `up_to`, and its count.
+pub fn cumulative(sizes: &Spread) -> impl Iterator<Item = (String, usize)> {
+    sizes.steps().scan(0, |sum, (end, zones)| {
+        *sum += zones;
+        Some((end.map_or("+Inf".into(), |end| end.to_string()), *sum))
+    })
+}
+
+/// Writing to a `String` cannot fail.
+fn gauge(
+    out: &mut String,
+    name: &str,
+    help: &str,
+    label: &str,
+    samples: impl Iterator<Item = (impl Display, usize)>,
+) {
+    let _ = writeln!(out, "# HELP {name} {help}\n# TYPE {name} gauge");
+    for (value, count) in samples {
+        let _ = writeln!(out, "{name}{{{label}=\"{value}\"}} {count}");
+    }
+}

@@ -1,0 +1,65 @@
+//! BIND's `$GENERATE`.
+
+use std::io::Write;
+
+use super::fields::{number, show};
+
+/// `START-STOP` or `START-STOP/STEP`.
+pub fn range(token: &[u8]) -> Result<impl ExactSizeIterator<Item = u32> + use<>, String> {
+    let parse = || {
+        let text = str::from_utf8(token).ok()?;
+        let (span, step) = text.split_once('/').unwrap_or((text, "1"));
+        let (start, stop) = span.split_once('-')?;
+        let (start, stop, step) = (start.parse::<u32>().ok()?, stop.parse::<u32>().ok()?, step.parse().ok()?);
+        (start <= stop && step > 0).then_some((start..stop.checked_add(1)?, step))
+    };
+    let (span, step) =
+        parse().ok_or_else(|| format!("{} is not a range such as 1-254 or 0-192/64", show(token)))?;
+    Ok(span.step_by(step))
+}
+
+/// Appends `template` with `value` in place of each `$` and `${OFFSET,WIDTH,BASE}`.
+pub fn push_filled(out: &mut Vec<u8>, mut template: &[u8], value: u32) -> Result<(), String> {
+    loop {
+        template = match template {
+            [] => return Ok(()),
+            [b'\\', escaped, rest @ ..] | [b'$', escaped @ b'$', rest @ ..] => {
+                out.extend([b'\\', *escaped]);
+                rest
+            }
+            [b'$', b'{', rest @ ..] => {
+                let end = rest.iter().position(|&byte| byte == b'}');
+                let end = end.filter(|&end| push_modified(out, &rest[..end], value).is_some());
+                &rest[1 + end
+                    .ok_or_else(|| format!("{} is not a modifier such as ${{0,3,d}}", show(template)))?..]
+            }
+            [b'$', rest @ ..] => {
+                out.extend(value.to_string().bytes());
+                rest
+            }
+            [byte, rest @ ..] => {
+                out.push(*byte);
+                rest
+            }
+        };
+    }
+}
+
+fn push_modified(out: &mut Vec<u8>, modifier: &[u8], value: u32) -> Option<()> {
+    let mut fields = modifier.splitn(3, |&byte| byte == b',');
+    let value = value.checked_add_signed(number(fields.next()?)?)?;
+    let width = usize::from(fields.next().map_or(Some(0u8), number)?);
+    match fields.next().unwrap_or(b"d") {
+        b"d" => write!(out, "{value:0width$}").ok(),
+        b"o" => write!(out, "{value:0width$o}").ok(),
+        b"x" | b"X" => write!(out, "{value:0width$x}").ok(),
+        // Nibbles, the lowest first, as in ip6.arpa. The width counts the dots too.
+        b"n" | b"N" => {
+            let digits = format!("{value:x}");
+            let nibbles = digits.bytes().rev().chain(std::iter::repeat(b'0'));
+            out.extend(nibbles.flat_map(|nibble| [nibble, b'.']).take(width.max(2 * digits.len() - 1)));
+            Some(())
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,178 @@
+//! Cuts a zone file into entries, and those into tokens. It holds one buffer of the file at a time.
+
+use std::io::Read;
+use std::ops::Range;
+
+use crate::input::{Place, Problem};
+
+/// No entry may be longer. A record's data has at most 64 KiB.
+const BUFFER: usize = 512 << 10;
+/// What `dig` prints in place of the rest of a zone.
+const FAILED_TRANSFER: &[u8] = b"; Transfer failed";
+
+/// One record or directive.
+pub struct Entry<'a> {
+    text: &'a [u8],
+    tokens: &'a [Range<usize>],
+    pub line: usize,
+}
+
+impl<'a> Entry<'a> {
+    /// Whether it has the owner of the record before it.
+    pub fn is_indented(&self) -> bool {
+        matches!(self.text.first(), Some(b' ' | b'\t'))
+    }
+
+    /// Quoted ones come without their quotes. Escapes are still in them.
+    pub fn tokens(&self) -> impl Iterator<Item = &'a [u8]> + Clone + use<'a> {
+        let text = self.text;
+        self.tokens.iter().map(move |token| &text[token.clone()])
+    }
+}
+
+pub struct Lexer<R> {
+    input: R,
+    buffer: Vec<u8>,
+    /// The part of the buffer that is still to be scanned.
+    unread: Range<usize>,
+    is_at_end: bool,
+    line: usize,
+    tokens: Vec<Range<usize>>,
+}
+
+impl<R: Read> Lexer<R> {
+    pub fn new(input: R) -> Self {
+        Self { input, buffer: vec![0; BUFFER], unread: 0..0, is_at_end: false, line: 1, tokens: Vec::new() }
+    }
+
+    pub fn next(&mut self) -> Result<Option<Entry<'_>>, Problem> {
+        while !(self.is_at_end && self.unread.is_empty()) {
+            let (start, line) = (self.unread.start, self.line);
+            let scanned = scan(&self.buffer[self.unread.clone()], self.is_at_end, &mut self.tokens);
+            match scanned.map_err(|why| Problem::new(Place::Line(line), why))? {
+                None => self.refill()?,
+                Some(Extent { bytes, lines }) => {
+                    (self.unread.start, self.line) = (start + bytes, line + lines);
+                    if !self.tokens.is_empty() {
+                        return Ok(Some(Entry { text: &self.buffer[start..], tokens: &self.tokens, line }));
+                    }
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn refill(&mut self) -> Result<(), Problem> {
+        if self.unread.len() == BUFFER {
+            let why = format!(
+                "this record is longer than the limit of {} KiB; is a bracket left open?",
+                BUFFER >> 10
+            );
+            return Err(Problem::new(Place::Line(self.line), why));
+        }
+        self.buffer.copy_within(self.unread.clone(), 0);
+        self.unread = 0..self.unread.len();
+        while self.unread.end < BUFFER && !self.is_at_end {
+            let bytes = self.input.read(&mut self.buffer[self.unread.end..]).map_err(Problem::unreadable)?;
+            (self.unread.end, self.is_at_end) = (self.unread.end + bytes, bytes == 0);
+        }
+        Ok(())
+    }
+}
+
+/// The entry that `text` starts with.
+pub fn entry_of<'a>(text: &'a [u8], tokens: &'a mut Vec<Range<usize>>) -> Result<Entry<'a>, &'static str> {
+    scan(text, true, tokens)?;
+    Ok(Entry { text, tokens, line: 1 })
+}
+
+struct Extent {
+    bytes: usize,
+    lines: usize,
+}
+
+/// Finds the tokens of the first entry. `None` if it goes on past `text`.
+fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Option<Extent>, &'static str> {
+    tokens.clear();
+    let (mut at, mut lines, mut depth) = (0, 0, 0usize);
+    while let Some(&byte) = text.get(at) {
+        at += 1;
+        match byte {
+            b' ' | b'\t' => {}
+            b'\r' if text.get(at).is_none_or(|&next| next == b'\n') => {}
+            b'\n' | b'\r' if depth == 0 => return Ok(Some(Extent { bytes: at, lines: lines + 1 })),
+            b'\n' | b'\r' => lines += 1,
+            b'(' => depth += 1,
+            b')' => depth = depth.checked_sub(1).ok_or("a bracket is closed that was not opened")?,
+            b';' if at == 1 && text.starts_with(FAILED_TRANSFER) => {
+                return Err("the transfer that wrote this file failed, so the zone is not whole");
+            }
+            b';' => at += text[at..].iter().take_while(|&&byte| !is_line_end(byte)).count(),
+            b'"' => match closing_quote(text, at) {
+                Some(end) if text[end] == b'"' => {
+                    tokens.push(at..end);
+                    at = end + 1;
+                }
+                None if !is_all => return Ok(None),
+                _ => return Err("a quote is left open at the end of a line"),
+            },
+            0 => return Err("this is not text; for BIND's raw format, run named-compilezone -f raw first"),
+            // Form feeds, and the end mark of DOS.
+            0x0c | 0x1a => {}
+            ..b' ' => return Err("it has a control character, as in a terminal's colour codes; remove that"),
+            _ => {
+                let end = end_of_word(text, at - 1);
+                tokens.push(at - 1..end);
+                at = end;
+            }
+        }
+    }
+    match (is_all, depth) {
+        (false, _) => Ok(None),
+        (true, 0) => Ok(Some(Extent { bytes: text.len(), lines })),
+        (true, _) => Err("a bracket is left open at the end of the file"),
+    }
+}
+
+fn is_line_end(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+/// Where quoted text stops: at a quote, or at the end of its line.
+fn closing_quote(text: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        match *text.get(at)? {
+            b'\\' => at += 2,
+            byte if byte == b'"' || is_line_end(byte) => return Some(at),
+            _ => at += 1,
+        }
+    }
+}
+
+fn end_of_word(text: &[u8], mut at: usize) -> usize {
+    loop {
+        at += ordinary_bytes(&text[at..]);
+        match text.get(at) {
+            None | Some(..=b' ' | b';' | b'(' | b')' | b'"') => return at,
+            Some(b'\\') if text.get(at + 1).is_some_and(|&next| !is_line_end(next)) => at += 2,
+            Some(_) => at += 1,
+        }
+    }
+}
+
+/// How many leading bytes surely end no word. It takes eight at a time, since most of a file is words.
+fn ordinary_bytes(text: &[u8]) -> usize {
+    let each = |byte: u8| u64::from_le_bytes([byte; 8]);
+    // The top bit is set in the first byte that is below `limit`, and in none before it.
+    let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word & each(0x80);
+    let mut count = 0;
+    for &chunk in text.as_chunks().0 {
+        let word = u64::from_le_bytes(chunk);
+        let special = below(word, b')' + 1) | below(word ^ each(b';'), 1) | below(word ^ each(b'\\'), 1);
+        if special != 0 {
+            return count + special.trailing_zeros() as usize / 8;
+        }
+        count += 8;
+    }
+    count
+}

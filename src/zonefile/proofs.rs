@@ -1,0 +1,132 @@
+//! The signatures and denials that a signed zone sends with a referral.
+
+use super::fields::{above, ancestry, first_label};
+use super::table::{Data, NameId, Table};
+use super::types::{self, Type};
+use crate::referral::{Name, Nsec3Hash, Nsec3Parameters, Proof, Security};
+
+pub struct Proofs {
+    /// `None` for a zone with NSEC.
+    chain: Option<Chain>,
+}
+
+/// The NSEC3 records.
+struct Chain {
+    parameters: Nsec3Parameters,
+    apex_octets: usize,
+    /// Sorted.
+    owners: Vec<(Nsec3Hash, NameId)>,
+    /// The one for the apex, which nearly every proof of an opt-out has.
+    apex: Option<NameId>,
+}
+
+impl Proofs {
+    /// `None` unless the zone's keys are signed, which is how a server tells.
+    pub fn new(table: &Table, apex: &Name) -> Option<Self> {
+        let at_apex = || table.records_at(apex.wire());
+        let is_signed = at_apex().any(|data| matches!(data, Data::Signature { covers: types::DNSKEY, .. }));
+        // Parameters with flags are to be ignored: RFC 5155, section 4.1.2.
+        let chains = at_apex().filter_map(|data| match data {
+            Data::Nsec3Parameters(parameters @ [_, 0, ..]) => Chain::new(table, apex, parameters),
+            _ => None,
+        });
+        is_signed.then(|| Self { chain: chains.last() })
+    }
+
+    /// RFC 4035, section 3.1.4. `security` has the cut's DS records.
+    pub fn add_for_cut(&self, table: &Table, cut: NameId, zone: &Name, security: &mut Vec<Security>) {
+        match &self.chain {
+            _ if !security.is_empty() => add_signatures(table, cut, types::DS, Proof::Rrsig, zone, security),
+            None => add_denial(table, cut, zone, security),
+            Some(chain) => {
+                for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
+                    Name::from_wire(table.name(id)).inspect(|owner| add_denial(table, id, owner, security));
+                }
+            }
+        }
+    }
+
+    pub fn add_for_addresses(table: &Table, holder: NameId, host: &Name, security: &mut Vec<Security>) {
+        for kind in [types::A, types::AAAA] {
+            add_signatures(table, holder, kind, Proof::GlueRrsig, host, security);
+        }
+    }
+}
+
+fn add_denial(table: &Table, id: NameId, owner: &Name, security: &mut Vec<Security>) {
+    let denial = table.records(id).find_map(|data| match data {
+        Data::Nsec { octets } => Some((Proof::Nsec, types::NSEC, octets)),
+        Data::Nsec3 { octets, .. } => Some((Proof::Nsec3, types::NSEC3, octets)),
+        _ => None,
+    });
+    if let Some((kind, covered, octets)) = denial {
+        security.push(Security::Opaque { kind, owner: owner.clone(), octets });
+        add_signatures(table, id, covered, Proof::Rrsig, owner, security);
+    }
+}
+
+fn add_signatures(
+    table: &Table,
+    id: NameId,
+    covered: Type,
+    kind: Proof,
+    owner: &Name,
+    security: &mut Vec<Security>,
+) {
+    let signature = |data| match data {
+        Data::Signature { covers, octets, fingerprint } if covers == covered => Some((octets, fingerprint)),
+        _ => None,
+    };
+    let mut signatures: Vec<_> = table.records(id).filter_map(signature).collect();
+    signatures.sort_unstable();
+    signatures.dedup();
+    security.extend(signatures.into_iter().map(|(octets, _)| Security::Opaque {
+        kind,
+        owner: owner.clone(),
+        octets,
+    }));
+}
+
+impl Chain {
+    /// `None` unless the apex has an NSEC3 record with these parameters.
+    fn new(table: &Table, apex: &Name, wanted: &[u8]) -> Option<Self> {
+        let (&[algorithm, _, high, low, _], salt) = wanted.split_first_chunk()?;
+        let parameters = Nsec3Parameters::new(algorithm, u16::from_be_bytes([high, low]), salt)?;
+        let is_ours =
+            |data| matches!(data, Data::Nsec3 { parameters, .. } if parameters.get(2..) == wanted.get(2..));
+        let owners = table.hashed_names.iter().filter_map(|&id| {
+            let name = table.name(id);
+            let is_in_chain = above(name) == Some(apex.wire()) && table.records(id).any(is_ours);
+            Some((Nsec3Parameters::hash_in(first_label(name)).filter(|_| is_in_chain)?, id))
+        });
+        let mut chain = Self { parameters, apex_octets: apex.octets(), owners: owners.collect(), apex: None };
+        chain.owners.sort_unstable();
+        chain.apex = Some(chain.locate(apex.wire()).ok()?);
+        Some(chain)
+    }
+
+    /// The record that matches a name, or else the one that covers it.
+    fn locate(&self, name: &[u8]) -> Result<NameId, Option<NameId>> {
+        let hash = self.parameters.hash(name);
+        match self.owners.binary_search_by(|owner| owner.0.cmp(&hash)) {
+            Ok(index) => Ok(self.owners[index].1),
+            Err(index) => Err(self.owners[..index].last().or(self.owners.last()).map(|owner| owner.1)),
+        }
+    }
+
+    /// The record for the zone or, with opt-out, those for its closest provable encloser and for the
+    /// next closer name: RFC 5155, section 7.2.7.
+    fn proof_of_no_ds(&self, zone: &[u8]) -> [Option<NameId>; 2] {
+        let (mut encloser, mut next_closer) = (self.apex, None);
+        for name in ancestry(zone).take_while(|name| name.len() > self.apex_octets) {
+            match self.locate(name) {
+                Ok(matching) => {
+                    encloser = Some(matching);
+                    break;
+                }
+                Err(covering) => next_closer = covering,
+            }
+        }
+        [encloser, next_closer.filter(|_| next_closer != encloser)]
+    }
+}

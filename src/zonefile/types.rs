@@ -1,0 +1,64 @@
+//! Record types.
+
+pub type Type = u16;
+
+pub const A: Type = 1;
+pub const NS: Type = 2;
+pub const CNAME: Type = 5;
+pub const SOA: Type = 6;
+pub const PTR: Type = 12;
+pub const TXT: Type = 16;
+pub const AAAA: Type = 28;
+pub const DNAME: Type = 39;
+pub const DS: Type = 43;
+pub const RRSIG: Type = 46;
+pub const NSEC: Type = 47;
+pub const DNSKEY: Type = 48;
+pub const NSEC3: Type = 50;
+pub const NSEC3PARAM: Type = 51;
+pub const TSIG: Type = 250;
+
+/// IANA's registry, as runs of consecutive numbers, and the two types of PowerDNS's own.
+const NAMES: &[(Type, &str)] = &[
+    (
+        1,
+        "A NS MD MF CNAME SOA MB MG MR NULL WKS PTR HINFO MINFO MX TXT RP AFSDB X25 ISDN RT NSAP NSAP-PTR SIG \
+         KEY PX GPOS AAAA LOC NXT EID NIMLOC SRV ATMA NAPTR KX CERT A6 DNAME SINK OPT APL DS SSHFP IPSECKEY \
+         RRSIG NSEC DNSKEY DHCID NSEC3 NSEC3PARAM TLSA SMIMEA",
+    ),
+    (55, "HIP NINFO RKEY TALINK CDS CDNSKEY OPENPGPKEY CSYNC ZONEMD SVCB HTTPS DSYNC HHIT BRID"),
+    (99, "SPF UINFO UID GID UNSPEC NID L32 L64 LP EUI48 EUI64"),
+    (128, "NXNAME"),
+    (249, "TKEY TSIG"),
+    (256, "URI CAA AVC DOA AMTRELAY RESINFO WALLET CLA IPN"),
+    (32768, "TA DLV"),
+    (65401, "ALIAS LUA"),
+];
+
+/// By its name in any case, or as `TYPE123` (RFC 3597).
+pub fn parse(text: &[u8]) -> Option<Type> {
+    match text {
+        b"NS" | b"ns" => Some(NS),
+        b"A" | b"a" => Some(A),
+        b"AAAA" | b"aaaa" => Some(AAAA),
+        b"DS" | b"ds" => Some(DS),
+        b"RRSIG" | b"rrsig" => Some(RRSIG),
+        _ => parse_rare(text),
+    }
+}
+
+fn parse_rare(text: &[u8]) -> Option<Type> {
+    static BY_NAME: std::sync::LazyLock<Vec<(&str, Type)>> = std::sync::LazyLock::new(|| {
+        let mut all: Vec<_> =
+            NAMES.iter().flat_map(|&(first, names)| names.split(' ').zip(first..=Type::MAX)).collect();
+        all.sort_unstable();
+        all
+    });
+    let found =
+        BY_NAME.binary_search_by(|entry| entry.0.bytes().cmp(text.iter().map(u8::to_ascii_uppercase)));
+    match (found, text.split_at_checked(4)) {
+        (Ok(index), _) => Some(BY_NAME[index].1),
+        (_, Some((prefix, number))) if prefix.eq_ignore_ascii_case(b"TYPE") => super::fields::number(number),
+        _ => None,
+    }
+}
