@@ -22,6 +22,14 @@ zones:
   #   measure: [delegation03]
   #   parent: {name: example.net, servers: [10.0.0.53]}  # a private parent: no walk from the root
 
+# More zones, from plain lists, CSV, Prometheus's file_sd, catalog zones or a parent's zone file.
+zones_from: []
+  # - domains/*.txt
+  # - {path: portfolio.csv, column: Domain name, labels: {team: brands}}
+
+# Which zones have series of their own. Or: notable, for those that an alert needs.
+export: all
+
 dns:
   root_hints: null  # a named.root file, relative to this one; null is the IANA root
   port: 53

@@ -25,7 +25,7 @@ def write_config(
     safe = {"root_hints": "root.hints", "allow_networks": ["127.0.0.0/8"], "deny_networks": ["0.0.0.0/0", "::/0"]}
     settings = {"dns": {**safe, "queries_per_second": 0, **(dns or {})}, **top}
     lines = [f"{key}: {json.dumps(value)}" for key, value in settings.items()]
-    lines += ["zones:", *(f"- {json.dumps(zone, ensure_ascii=False)}" for zone in zones)]
+    lines += ["zones:" if zones else "zones: []", *(f"- {json.dumps(zone, ensure_ascii=False)}" for zone in zones)]
     (folder / "zones.new").write_text("\n".join(lines) + "\n")
     return (folder / "zones.new").replace(folder / "zones.yml")
 

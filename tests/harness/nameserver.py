@@ -22,7 +22,9 @@ def nsd(home: Path, addresses: Sequence[str], files: Mapping[str, Path]) -> tupl
     settings = [f"ip-address: {address}" for address in addresses]
     settings += ['username: ""', 'database: ""', 'pidfile: ""', 'chroot: ""', "rrl-ratelimit: 0", "tcp-count: 500"]
     settings += [f"zonelistfile: {home}/zones", f"xfrdfile: {home}/state", f"xfrdir: {home}"]
-    zones = [f"zone:\n name: {zone}\n zonefile: {file}" for zone, file in files.items()]
+    zones = [
+        f"zone:\n name: {zone}\n zonefile: {file}\n provide-xfr: 127.0.0.0/8 NOKEY" for zone, file in files.items()
+    ]
     return "\n".join(["server:", *settings, "remote-control:", "control-enable: no", *zones]), ["nsd", "-d", "-c"]
 
 

@@ -1,8 +1,10 @@
 """The real root zone, on the server that NAMESERVER names."""
 
+import json
+import os
 from collections import Counter
 
-from harness.exporter import Daemon, check, samples, simulate, sizes
+from harness.exporter import Daemon, check, run, samples, simulate, sizes
 from harness.nameserver import SOFTWARE
 
 LARGE = ["bayern", "com", "edu", "mn", "net", "nrw", "pa"]
@@ -43,3 +45,10 @@ def test_advice_brings_each_large_tld_to_512_as_simulate_confirms(config):
             assert claimed["delegation03"] <= 512
             # Typed name servers carry no DS records or signatures.
             assert {**claimed, "dnssec": 0} == {**simulated, "dnssec": 0}
+
+
+def test_audit_of_the_signed_file_gives_every_size(expected):
+    reports = map(json.loads, run("audit", "--json", os.environ["LAB"] + "/root.zone").stdout.splitlines())
+    methods = [method for method in expected[0] if method not in ("zone", "all_addresses")]
+    wanted = {row["zone"]: {method: int(row[method]) for method in methods} for row in expected}
+    assert {report["zone"]: sizes(report) for report in reports} == wanted and len(methods) == 6
