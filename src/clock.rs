@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 const LAST_MILLISECOND: u128 = 253_402_300_799_999;
 
 /// Milliseconds since 1970.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(NonZeroU64);
 
 impl Time {
@@ -35,6 +35,41 @@ impl Time {
 
     pub fn plus(self, duration: Duration) -> Self {
         Self::after_epoch(self.since_epoch().saturating_add(duration))
+    }
+
+    /// The next time that can be told from this one.
+    pub fn next(self) -> Self {
+        self.plus(Duration::from_millis(1))
+    }
+
+    pub fn date(self) -> String {
+        self.to_string().chars().take_while(|&c| c != 'T').collect()
+    }
+
+    /// The dates in a file's name, as `2024-05-31`, or as `20240531` with or without more digits after it.
+    pub fn dates_in(text: &str) -> Vec<Self> {
+        let runs: Vec<_> = text.split(|c: char| !c.is_ascii_digit()).collect();
+        let packed = runs.iter().filter_map(|run| Some([run.get(..4)?, run.get(4..6)?, run.get(6..8)?]));
+        let spelled = runs
+            .windows(3)
+            .map(|run| [run[0], run[1], run[2]])
+            .filter(|date| date.map(str::len) == [4, 2, 2]);
+        let mut dates: Vec<Self> =
+            packed.chain(spelled).filter_map(|date| date.join("-").parse().ok()).collect();
+        dates.dedup();
+        dates
+    }
+}
+
+impl std::str::FromStr for Time {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = if text.len() == 10 { format!("{text}T00:00:00Z") } else { text.into() };
+        let time =
+            humantime::parse_rfc3339_weak(&text).ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        time.map(Self::after_epoch)
+            .ok_or("write a date such as 2024-05-31, or a time in UTC such as 2024-05-31T14:00:00Z")
     }
 }
 

@@ -17,6 +17,7 @@ mod metrics;
 mod present;
 pub mod referral;
 mod state;
+mod store;
 mod telemetry;
 mod watch;
 mod web;

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use prometheus::core::Collector;
-use prometheus::{Gauge, Histogram, HistogramOpts, IntCounter, Opts, Registry, TextEncoder};
+use prometheus::{Gauge, GaugeVec, Histogram, HistogramOpts, IntCounter, Opts, Registry, TextEncoder};
 
 use crate::clock::Time;
 
@@ -22,6 +22,8 @@ pub struct OwnMetrics {
     reload_successful: Gauge,
     is_config_good: AtomicBool,
     reload_time: Gauge,
+    /// It has no labels, and no series without a store.
+    storage_healthy: GaugeVec,
 }
 
 /// What is read at the time of a scrape.
@@ -30,6 +32,7 @@ pub struct Readings {
     pub zones_pending: usize,
     pub schedule_lag: Duration,
     pub is_web_config_good: bool,
+    pub is_storage_healthy: Option<bool>,
 }
 
 fn register<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
@@ -69,6 +72,10 @@ impl OwnMetrics {
                 "config_last_reload_success_timestamp_seconds",
                 "When the config was last loaded.",
             )?,
+            storage_healthy: register(
+                &registry,
+                GaugeVec::new(options("storage_healthy", "0 while the history cannot be written."), &[])?,
+            )?,
             is_config_good: AtomicBool::new(true),
             registry,
         })
@@ -86,6 +93,9 @@ impl OwnMetrics {
         self.zones.set(now.zones as f64);
         self.zones_pending.set(now.zones_pending as f64);
         self.schedule_lag.set(now.schedule_lag.as_secs_f64());
+        if let Some(is_healthy) = now.is_storage_healthy {
+            self.storage_healthy.get_metric_with_label_values::<&str>(&[])?.set(is_healthy.into());
+        }
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
 }

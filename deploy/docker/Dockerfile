@@ -8,7 +8,9 @@ RUN cargo build --release --locked
 
 FROM debian:bookworm-slim
 COPY --from=build /build/target/release/dns-referral-exporter /usr/bin/dns-referral-exporter
+RUN install -d -o 65534 -g 65534 /var/lib/dns-referral-exporter
+VOLUME /var/lib/dns-referral-exporter
 USER 65534:65534
 EXPOSE 10512
 ENTRYPOINT ["/usr/bin/dns-referral-exporter"]
-CMD ["--config.file=/etc/dns-referral-exporter/zones.yml"]
+CMD ["--config.file=/etc/dns-referral-exporter/zones.yml", "--storage.path=/var/lib/dns-referral-exporter"]

@@ -1,18 +1,42 @@
 # The demo, Prometheus and Grafana: docker compose -f deploy/docker/compose.yaml up --build
 # Then open http://localhost:3000/. Grafana has no login, so every port is bound to loopback.
+x-exporter: &exporter
+  build:
+    context: ../..
+    dockerfile: deploy/docker/Dockerfile
+  volumes: ["history:/var/lib/dns-referral-exporter"]
+  read_only: true
+  cap_drop: [ALL]
+
 services:
   exporter:
-    build:
-      context: ../..
-      dockerfile: deploy/docker/Dockerfile
-    command: [demo, "--web.listen-address=:10512"]
+    <<: *exporter
+    # The demo keeps its history in memory. For your own zones, mount a config at
+    # /etc/dns-referral-exporter/zones.yml and remove this line: the history then goes to the volume.
+    command: [demo, "--web.listen-address=:10512", "--web.external-url=http://localhost:10512"]
     ports: ["127.0.0.1:10512:10512"]
-    read_only: true
-    cap_drop: [ALL]
+
+  # Writes the demo's made-up years for Prometheus, and ends.
+  past:
+    <<: *exporter
+    entrypoint: [sh, -ec]
+    command:
+      - >-
+        dns-referral-exporter history export --demo --step 1d --label job=dns-referral-exporter
+        --until "$$(date -u -d '3 hours ago' +%FT%TZ)" --output /var/lib/dns-referral-exporter/demo.om
 
   prometheus:
     image: prom/prometheus:v2.53.0
+    depends_on:
+      past: {condition: service_completed_successfully}
+    entrypoint: [sh, -ec]
+    command:
+      - |
+        test -d wal || promtool tsdb create-blocks-from openmetrics --quiet --max-block-duration=744h /history/demo.om .
+        exec prometheus --config.file=/etc/prometheus/prometheus.yml --storage.tsdb.path=. --storage.tsdb.retention.time=5y
+    working_dir: /prometheus
     volumes:
+      - history:/history:ro
       - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ../prometheus/rules.yml:/etc/prometheus/rules.yml:ro
     ports: ["127.0.0.1:9090:9090"]
@@ -29,3 +53,6 @@ services:
       - ../../grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ../../grafana/dashboards:/usr/share/dns-referral-exporter/dashboards:ro
     ports: ["127.0.0.1:3000:3000"]
+
+volumes:
+  history:

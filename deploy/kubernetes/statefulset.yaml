@@ -22,6 +22,7 @@ spec:
         runAsNonRoot: true
         runAsUser: 65534
         runAsGroup: 65534
+        fsGroup: 65534
         seccompProfile:
           type: RuntimeDefault
       containers:
@@ -30,6 +31,7 @@ spec:
           args:
             - --config.file=/etc/dns-referral-exporter/zones.yml
             - --shard=$(SHARD)/3
+            - --storage.path=/var/lib/dns-referral-exporter
             - --log.format=json
           env:
             - name: SHARD
@@ -62,7 +64,16 @@ spec:
             - name: config
               mountPath: /etc/dns-referral-exporter
               readOnly: true
+            - name: history
+              mountPath: /var/lib/dns-referral-exporter
       volumes:
         - name: config
           configMap:
             name: dns-referral-exporter
+  volumeClaimTemplates:
+    - metadata:
+        name: history
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 1Gi}

@@ -1,14 +1,13 @@
 //! The command line.
 
-use std::net::IpAddr;
-use std::path::{Path, PathBuf};
-use std::str::FromStr;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-use crate::config::{ROOT_HAS_NO_PARENT, is_named_like_a_list};
-use crate::referral::{Ds, DsPattern, Name};
+use super::values::{TypedDs, TypedHost, duration, label, telemetry_path, zone, zone_and_no_file};
+use crate::clock::Time;
+use crate::referral::{DsPattern, Name};
 use crate::watch::Shard;
 
 const EXIT_STATUS: &str = "Exit status of check, simulate and audit, by the worst delegation03 size: \
@@ -36,6 +35,10 @@ pub struct Cli {
     /// Look at the config and its lists this often, and reload when they have changed and then held still
     #[arg(long = "config.auto-reload-interval", value_name = "DURATION", value_parser = duration)]
     pub auto_reload: Option<Duration>,
+
+    /// Keep each zone's history, and what a restart needs, in this folder
+    #[arg(long = "storage.path", value_name = "DIR", global = true, value_hint = ValueHint::DirPath)]
+    pub storage: Option<PathBuf>,
 
     /// Check the config file and the web config file, then exit
     #[arg(long = "config.check")]
@@ -70,6 +73,9 @@ pub enum Command {
     /// Size every delegation in a parent's zone file, with no network
     #[command(after_help = EXIT_STATUS)]
     Audit(AuditArgs),
+    /// Show, import or export the history in --storage.path
+    #[command(subcommand)]
+    History(HistoryCommand),
     /// Print a shell's completion script
     Completions {
         /// The shell
@@ -185,6 +191,66 @@ pub struct AuditArgs {
     pub json: bool,
 }
 
+#[derive(Subcommand)]
+pub enum HistoryCommand {
+    /// Show each version of a zone's delegation
+    Show {
+        /// The zone
+        #[arg(value_parser = zone)]
+        zone: Name,
+
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+    },
+    /// Add the delegations in a parent's old zone files; with a config or a list, only its zones
+    Import(ImportArgs),
+    /// Print the history as OpenMetrics, for promtool tsdb create-blocks-from openmetrics
+    Export(ExportArgs),
+}
+
+#[derive(Args)]
+pub struct ImportArgs {
+    /// Zone files, in any order
+    #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
+    pub files: Vec<PathBuf>,
+
+    /// Their date, such as 2024-05-31 [default: the date in each file's name]
+    #[arg(long, value_name = "DATE")]
+    pub at: Option<Time>,
+
+    /// The zone's name, for files that start with relative names [default: the SOA's owner]
+    #[arg(long, value_name = "ZONE")]
+    pub origin: Option<Name>,
+}
+
+#[derive(Args)]
+pub struct ExportArgs {
+    /// The zones [default: those of the config or list if there is one, else all]
+    #[arg(value_name = "ZONE", value_parser = zone)]
+    pub zones: Vec<Name>,
+
+    /// The time between samples
+    #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = duration)]
+    pub step: Duration,
+
+    /// A label for every series, such as job=dns-referral-exporter; repeatable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = label)]
+    pub label: Vec<(String, String)>,
+
+    /// The time of the last samples [default: now]
+    #[arg(long, value_name = "DATE")]
+    pub until: Option<Time>,
+
+    /// Write to this file, not to standard output
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub output: Option<PathBuf>,
+
+    /// Export the demo's made-up years, with no --storage.path
+    #[arg(long)]
+    pub demo: bool,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 pub enum LogLevel {
     Debug,
@@ -197,80 +263,4 @@ pub enum LogLevel {
 pub enum LogFormat {
     Logfmt,
     Json,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct TypedHost {
-    pub name: Name,
-    pub addresses: Vec<IpAddr>,
-}
-
-impl FromStr for TypedHost {
-    type Err = String;
-
-    /// From the right, since a name in a classless reverse zone has a slash of its own.
-    fn from_str(mut text: &str) -> Result<Self, String> {
-        let mut addresses = Vec::new();
-        let ends_a_name = |piece: &str| {
-            let last = piece.trim_end_matches('.').rsplit_once('.').map(|split| split.1);
-            last.is_some_and(|label| label.starts_with(char::is_alphabetic))
-        };
-        while let Some((rest, piece)) = text.rsplit_once(['/', ',']).filter(|split| !ends_a_name(split.1)) {
-            addresses.push(piece.parse().map_err(|_| format!("{piece:?} is not an IP address"))?);
-            text = rest;
-        }
-        let name = text.parse().map_err(|error| format!("not a host name: {error}"))?;
-        Ok(Self { name, addresses })
-    }
-}
-
-#[derive(Clone, PartialEq)]
-pub struct TypedDs(pub Vec<u8>);
-
-impl FromStr for TypedDs {
-    type Err = String;
-
-    /// Also takes the whole record, as `dnssec-dsfromkey` and `dig` print it.
-    fn from_str(text: &str) -> Result<Self, String> {
-        let fields: Vec<_> = text.split_whitespace().collect();
-        let start = fields.iter().rposition(|field| field.eq_ignore_ascii_case("DS")).map_or(0, |at| at + 1);
-        Ds::parse(fields[start..].iter().copied()).map(Self).map_err(|why| format!("not a DS record: {why}"))
-    }
-}
-
-fn zone(text: &str) -> Result<Name, String> {
-    let name: Name = text.parse().map_err(|error| format!("not a domain name: {error}"))?;
-    if name.is_root() { Err(ROOT_HAS_NO_PARENT.into()) } else { Ok(name) }
-}
-
-fn zone_and_no_file(text: &str) -> Result<Name, String> {
-    let (path, name) = (Path::new(text), zone(text));
-    // A zone file is often named as its zone is.
-    if text == "-" || path.is_file() && (is_named_like_a_list(path) || name.is_err()) {
-        return Err(
-            "that is a file, not a zone; give a list with --zones-from, or a config with --config.file"
-                .into(),
-        );
-    }
-    name
-}
-
-fn duration(text: &str) -> Result<Duration, &'static str> {
-    // humantime takes "M" for months, where people mean minutes.
-    let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
-    let is_sane = |duration: &Duration| {
-        (Duration::from_millis(1)..=Duration::from_secs(366 * 86_400)).contains(duration)
-    };
-    duration.filter(is_sane).ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
-}
-
-fn telemetry_path(text: &str) -> Result<String, &'static str> {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "/-_.~".contains(c);
-    if !text.starts_with('/') || !text.chars().all(is_plain) {
-        Err("write a path that starts with a slash, such as /metrics")
-    } else if text == "/probe" || ["/-/", "/zones/", "/api/"].iter().any(|taken| text.starts_with(taken)) {
-        Err("the exporter has another use for this path")
-    } else {
-        Ok(text.into())
-    }
 }

@@ -1,6 +1,7 @@
 //! The daemon and the demo: start, reload on SIGHUP, stop on SIGTERM or SIGINT.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,8 +12,9 @@ use super::output::Output;
 use super::{Error, Exit};
 use crate::config::Files;
 use crate::present::Tryout;
+use crate::store::Store;
 use crate::telemetry::OwnMetrics;
-use crate::watch::{Exporter, Plan, Shard, Source};
+use crate::watch::{Exporter, Keeper, Plan, Shard, Source};
 use crate::{demo, web};
 
 fn file_source(files: Files, web: &WebArgs, shard: Shard) -> Result<Source, Error> {
@@ -37,11 +39,14 @@ pub async fn run(
     files: Files,
     web: WebArgs,
     shard: Shard,
+    storage: Option<PathBuf>,
     auto_reload: Option<Duration>,
 ) -> Result<Exit, Error> {
     let signals = Signals::new()?;
     let tryout = Tryout::check_with(files.config.as_deref());
-    let (exporter, _) = start(file_source(files, &web, shard)?, web, shard, ":10512", tryout)?;
+    let source = file_source(files, &web, shard)?;
+    let (exporter, _) =
+        start(source, storage.as_deref().map(Store::lock).transpose()?, web, shard, ":10512", tryout)?;
     if let Some(interval) = auto_reload {
         tokio::spawn(exporter.clone().follow_edits(interval));
     }
@@ -51,7 +56,14 @@ pub async fn run(
 pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
     let signals = Signals::new()?;
     let config = demo::start().await.map_err(Error::Demo)?;
-    let (exporter, url) = start(Source::fixed(config), web, shard, "127.0.0.1:10512", Tryout::Simulate)?;
+    let (exporter, url) = start(
+        Source::fixed(config),
+        Some(demo::history().map_err(Error::Demo)?),
+        web,
+        shard,
+        "127.0.0.1:10512",
+        Tryout::Simulate,
+    )?;
     Output::new().print(format!("The demo is running. Open {url} and stop it with Ctrl-C.\n"))?;
     Ok(signals.obey(exporter).await)
 }
@@ -59,21 +71,24 @@ pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
 /// Returns the URL of the first listener too.
 fn start(
     source: Source,
+    store: Option<Store>,
     mut web: WebArgs,
     shard: Shard,
     default_address: &str,
     tryout: Tryout,
 ) -> Result<(Arc<Exporter>, String), Error> {
     let metrics = OwnMetrics::new()?;
-    let plan = Plan::new(source.load()?, shard, None, &metrics)?;
+    let mut plan = Plan::new(source.load()?, shard, None, &metrics)?;
     let guard = web::Guard::new(web.web_config_file)?;
+    let storage = store.map(Keeper::new).transpose()?;
+    storage.iter().try_for_each(|(keeper, _)| plan.restore_all(&keeper.store))?;
     if web.listen.is_empty() {
         web.listen.push(default_address.into());
     }
     let listeners = web.listen.iter().map(|address| web::listen(address)).collect::<Result<Vec<_>, _>>()?;
 
     tracing::info!(version = env!("CARGO_PKG_VERSION"), zones = plan.zone_count(), "Starting");
-    let exporter = Arc::new(Exporter::start(source, shard, plan, metrics));
+    let exporter = Arc::new(Exporter::start(source, shard, plan, metrics, storage).map_err(Error::Runtime)?);
     let scheme = if guard.has_tls() { "https" } else { "http" };
     let url = |address: SocketAddr| match address.ip().is_unspecified() {
         true => format!("{scheme}://localhost:{}/", address.port()),
@@ -115,6 +130,7 @@ impl Signals {
             _ = self.interrupt.recv() => {}
         }
         tracing::info!("Stopping");
+        exporter.keeper.iter().for_each(|keeper| keeper.stop());
         Exit::Ok
     }
 }

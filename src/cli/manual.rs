@@ -23,8 +23,13 @@ pub fn page() -> io::Result<Vec<u8>> {
     man.render_synopsis_section(&mut page)?;
     man.render_description_section(&mut page)?;
     man.render_options_section(&mut page)?;
-    for subcommand in command.get_subcommands() {
-        let name = subcommand.get_name();
+    let commands = command.get_subcommands().flat_map(|outer| {
+        let inner = outer
+            .get_subcommands()
+            .map(|inner| (format!("{} {}", outer.get_name(), inner.get_name()), inner));
+        inner.chain((!outer.has_subcommands()).then(|| (outer.get_name().to_owned(), outer)))
+    });
+    for (name, subcommand) in commands {
         let about = subcommand.get_about().map(ToString::to_string).unwrap_or_default();
         let usage = subcommand.clone().bin_name(format!("{} {name}", command.get_name())).render_usage();
         let mut options = Vec::new();

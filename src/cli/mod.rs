@@ -4,12 +4,14 @@ mod args;
 mod audit;
 mod check;
 mod daemon;
+mod history;
 mod logging;
 mod manual;
 mod output;
 mod plan;
 mod progress;
 mod simulate;
+mod values;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -61,13 +63,15 @@ enum Error {
     Upstream(#[from] crate::dns::UpstreamError),
     #[error(transparent)]
     Listen(#[from] crate::web::ListenError),
+    #[error(transparent)]
+    Store(#[from] crate::store::Error),
     #[error("cannot set up metrics: {0}")]
     Metrics(#[from] prometheus::Error),
     #[error("cannot start: {0}")]
     Runtime(io::Error),
-    #[error("cannot start the demo's name servers: {0}")]
+    #[error("cannot start the demo: {0}")]
     Demo(io::Error),
-    #[error("cannot write to standard output: {0}")]
+    #[error("cannot write the output: {0}")]
     Output(io::Error),
 }
 
@@ -105,18 +109,7 @@ fn run(cli: Cli) -> Result<Exit, Error> {
     for argument in std::env::args_os().filter_map(|argument| argument.into_string().ok()) {
         crate::config::warn_of_octal(argument.rsplit('=').next().unwrap_or_default());
     }
-    if cli.command.is_some()
-        && (cli.config_check || cli.auto_reload.is_some() || cli.web != WebArgs::default())
-    {
-        let why =
-            "--config.check and --config.auto-reload-interval take no command, and --web flags go after demo";
-        return Err(Error::Usage(why.into()));
-    }
-    if cli.command.is_some() && !is_check && (cli.config_file.is_some() || !cli.zones_from.is_empty()) {
-        return Err(Error::Usage(
-            "this command reads no config file; leave out --config.file and --zones-from".into(),
-        ));
-    }
+    refuse_flags_without_effect(&cli)?;
     let lists = cli.zones_from.into_iter().map(|path| Input::from(path).reopenable()).collect();
     let files = Files { config: cli.config_file, lists, ..Files::default() };
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
@@ -126,13 +119,14 @@ fn run(cli: Cli) -> Result<Exit, Error> {
         None if cli.config_check => {
             block_on(threaded, async { daemon::check_config(files, &cli.web, cli.shard) })
         }
-        None => block_on(threaded, daemon::run(files, cli.web, cli.shard, cli.auto_reload)),
+        None => block_on(threaded, daemon::run(files, cli.web, cli.shard, cli.storage, cli.auto_reload)),
         Some(Command::Demo(web)) => block_on(threaded, daemon::run_demo(web, cli.shard)),
         Some(Command::Check(args)) => {
             block_on(Builder::new_current_thread(), check::run(args, files, cli.shard))
         }
         Some(Command::Simulate(args)) => simulate::run(args),
         Some(Command::Audit(args)) => audit::run(args),
+        Some(Command::History(command)) => history::run(command, cli.storage, files, cli.shard),
         Some(Command::Completions { shell }) => {
             Output::new().print(manual::completions(shell)).map(|()| Exit::Ok)
         }
@@ -140,10 +134,28 @@ fn run(cli: Cli) -> Result<Exit, Error> {
     }
 }
 
+fn refuse_flags_without_effect(cli: &Cli) -> Result<(), Error> {
+    let Some(command) = &cli.command else { return Ok(()) };
+    let is_history = matches!(command, Command::History(_));
+    let why = if cli.config_check || cli.auto_reload.is_some() || cli.web != WebArgs::default() {
+        "--config.check and --config.auto-reload-interval take no command, and --web flags go after demo"
+    } else if (cli.config_file.is_some() || !cli.zones_from.is_empty())
+        && !is_history
+        && !matches!(command, Command::Check(_))
+    {
+        "this command reads no config file; leave out --config.file and --zones-from"
+    } else if cli.storage.is_some() && !is_history {
+        "only the daemon and the history commands use --storage.path"
+    } else {
+        return Ok(());
+    };
+    Err(Error::Usage(why.into()))
+}
+
 fn block_on(mut builder: Builder, command: impl Future<Output = Result<Exit, Error>>) -> Result<Exit, Error> {
     let runtime = builder.enable_all().build().map_err(Error::Runtime)?;
     let result = runtime.block_on(command);
-    // Nothing is stored, so there is nothing to wait for.
+    // The store is closed by now, so there is nothing to wait for.
     runtime.shutdown_background();
     result
 }

@@ -1,21 +1,29 @@
 //! Standard output.
 
-use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
 use super::Error;
 use crate::present::text::Text;
 
+const BUFFER: usize = 64 << 10;
+
 /// A closed pipe is no error: the rest is dropped, and the exit status still tells the verdict.
-pub struct Output(Option<BufWriter<StdoutLock<'static>>>);
+pub struct Output(Option<BufWriter<Box<dyn Write>>>);
 
 impl Output {
     pub fn new() -> Self {
-        Self(Some(BufWriter::with_capacity(64 << 10, io::stdout().lock())))
+        Self(Some(BufWriter::with_capacity(BUFFER, Box::new(io::stdout().lock()))))
+    }
+
+    pub fn to_file(path: &std::path::Path) -> Result<Self, Error> {
+        let file = std::fs::File::create(path)
+            .map_err(|error| Error::Usage(format!("cannot write {}: {error}", path.display())))?;
+        Ok(Self(Some(BufWriter::with_capacity(BUFFER, Box::new(file)))))
     }
 
     fn attempt(
         &mut self,
-        write: impl FnOnce(&mut BufWriter<StdoutLock<'static>>) -> io::Result<()>,
+        write: impl FnOnce(&mut BufWriter<Box<dyn Write>>) -> io::Result<()>,
     ) -> Result<(), Error> {
         match self.0.as_mut().map_or(Ok(()), write) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {

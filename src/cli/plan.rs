@@ -1,7 +1,8 @@
 //! `check` with a planned change.
 
 use super::Error;
-use super::args::{PlanArgs, TypedHost};
+use super::args::PlanArgs;
+use super::values::TypedHost;
 use crate::config::Zone;
 use crate::dns::{Reason, Resolver};
 use crate::present::{Details, Dossier, Tryout};

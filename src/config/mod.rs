@@ -16,7 +16,7 @@ mod zones;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use entry::ROOT_HAS_NO_PARENT;
+pub use entry::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name};
 pub use lists::is_named_like_a_list;
 pub use load::Files;
 pub use roll::{Loss, Roll};

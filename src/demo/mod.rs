@@ -4,6 +4,7 @@
 //! glue silently, and lacks the latest change of one zone. A third serves the children.
 
 pub mod authority;
+mod past;
 pub mod server;
 
 use std::io;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 use crate::config::{self, Config, ZoneSettings};
 use crate::dns::Settings;
 use authority::{Overflow, Zone};
+pub use past::history;
 
 const ADDRESSES: [Ipv4Addr; 3] =
     [Ipv4Addr::new(127, 0, 0, 1), Ipv4Addr::new(127, 0, 0, 2), Ipv4Addr::new(127, 0, 0, 3)];
@@ -105,21 +107,23 @@ pub async fn start() -> io::Result<Config> {
         );
     }
 
-    let defaults = ZoneSettings { interval: INTERVAL, ..ZoneSettings::default() };
-    let watched = children(0, false)
-        .into_iter()
-        .map(|child| (child.zone, child.team))
-        .chain([("expired.example", "shop")]);
-    let zone = |(name, team): (&str, &str)| {
-        let settings = ZoneSettings { labels: vec![("team".into(), team.into())], ..defaults.clone() };
-        Ok(config::Zone { name: name.parse().map_err(io::Error::other)?, settings: settings.into() })
-    };
     let dns =
         Settings { timeout: Duration::from_millis(500), ..Settings::on_loopback(ADDRESSES[0].into(), port) };
-    Ok(Config {
-        zones: watched.map(zone).collect::<io::Result<_>>()?,
-        defaults: defaults.into(),
-        dns: dns.into(),
-        ..Config::default()
-    })
+    Ok(Config { zones: zones()?, defaults: defaults().into(), dns: dns.into(), ..Config::default() })
+}
+
+fn defaults() -> ZoneSettings {
+    ZoneSettings { interval: INTERVAL, ..ZoneSettings::default() }
+}
+
+/// Sorted by name.
+pub fn zones() -> io::Result<Vec<config::Zone>> {
+    let mut watched: Vec<_> = children(0, false).into_iter().map(|child| (child.zone, child.team)).collect();
+    watched.push(("expired.example", "shop"));
+    watched.sort_unstable();
+    let zone = |(name, team): (&str, &str)| {
+        let settings = ZoneSettings { labels: vec![("team".into(), team.into())], ..defaults() };
+        Ok(config::Zone { name: name.parse().map_err(io::Error::other)?, settings: settings.into() })
+    };
+    watched.into_iter().map(zone).collect()
 }

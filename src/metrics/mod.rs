@@ -3,6 +3,7 @@
 //! Per-zone series are written straight from a snapshot, piece by piece. The `prometheus` crate's
 //! vectors would hold every series in memory, and confuse label values that concatenate alike.
 
+pub mod backfill;
 mod families;
 mod fleet;
 mod notable;

@@ -58,8 +58,20 @@ impl<'a> Samples<'a> {
 
 /// One of a zone's own labels. Where that would take the place of another, it is renamed as Prometheus would.
 pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
-    let is_taken = name == "what" && family.ends_with("last_change_timestamp_seconds");
-    out.extend([if is_taken { ",exported_" } else { "," }, name, "=\""]);
+    if is_the_scrapers(name) || name == "what" && family.ends_with("last_change_timestamp_seconds") {
+        push_plain_label(out, &format!("exported_{name}"), value);
+    } else {
+        push_plain_label(out, name, value);
+    }
+}
+
+/// With `honor_labels`, a zone's label of such a name would hide which exporter it came from.
+pub fn is_the_scrapers(label: &str) -> bool {
+    matches!(label, "job" | "instance")
+}
+
+pub fn push_plain_label(out: &mut String, name: &str, value: &str) {
+    out.extend([",", name, "=\""]);
     push_escaped(out, value);
     out.push('"');
 }

@@ -151,7 +151,10 @@ fn body(details: &Details) -> Body<'_> {
         needs: suggestion.needs,
         nameservers: nameservers(&suggestion.delegation, &details.child),
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&Report::new(&suggestion.delegation, details.measured()).sizes, &suggestion.delegation),
+        sizes: sizes(
+            &Report::new(&suggestion.delegation, details.measured()).sizes,
+            suggestion.delegation.doubtful_bytes(),
+        ),
         change: suggestion.change,
         steps: suggestion.steps,
         cost: suggestion.cost,
@@ -160,7 +163,7 @@ fn body(details: &Details) -> Body<'_> {
         parent: Some(&details.delegation.parent),
         nameservers: nameservers(&details.delegation, &details.child),
         ds: details.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&report.sizes, &details.delegation),
+        sizes: sizes(&report.sizes, details.delegation.doubtful_bytes()),
         tests: Test::all().filter_map(test).collect(),
         respsize: respsize(report.respsize),
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
@@ -194,9 +197,9 @@ fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> Nameser
     }
 }
 
-pub(super) fn sizes(sizes: &Sizes, delegation: &Delegation) -> BTreeMap<Method, Size> {
+pub(super) fn sizes(sizes: &Sizes, doubtful_bytes: usize) -> BTreeMap<Method, Size> {
     let size = |(method, bytes)| {
-        let doubt = if method == Method::Delegation03 { delegation.doubtful_bytes() } else { 0 };
+        let doubt = if method == Method::Delegation03 { doubtful_bytes } else { 0 };
         (method, Size { bytes, verdict: Verdict::of(bytes), at_most: (doubt > 0).then_some(bytes + doubt) })
     };
     sizes.iter().map(size).collect()

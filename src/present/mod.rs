@@ -3,6 +3,7 @@
 pub mod audit;
 mod command;
 pub mod explain;
+pub mod history;
 pub mod json;
 pub mod table;
 pub mod text;

@@ -4,7 +4,7 @@ use super::Dossier;
 use super::explain::{Bar, Block, Card, Explanation, Section, Stretch};
 use super::table::{Cell, Table, Tone};
 use crate::keyword::Keyword;
-use crate::referral::{EDNS_LIMIT, Method, UDP_LIMIT};
+use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT};
 
 const WIDTH: usize = 100;
 /// A last column is wrapped, unless that would leave it narrower than this.
@@ -48,13 +48,19 @@ impl Text {
                 Block::Text(text) => self.paragraph("  ", text),
                 Block::Table(table) => self.table("  ", table),
                 Block::Bars(bars) => self.bars(bars),
-                Block::Diff(diff) => {
-                    diff.removed.iter().for_each(|record| self.line(&format!("  - {record}")));
-                    diff.added.iter().for_each(|record| self.line(&format!("  + {record}")));
+                Block::Diff(diff) => self.diff("  ", diff),
+                Block::Change(sentence, diff) => {
+                    self.paragraph("  ", sentence);
+                    self.diff("    ", diff);
                 }
                 Block::Suggestion(card) => self.card(card),
             }
         }
+    }
+
+    fn diff(&mut self, indent: &str, diff: &Diff) {
+        diff.removed.iter().for_each(|record| self.line(&format!("{indent}- {record}")));
+        diff.added.iter().for_each(|record| self.line(&format!("{indent}+ {record}")));
     }
 
     fn card(&mut self, card: &Card) {

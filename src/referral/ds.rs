@@ -23,6 +23,25 @@ impl<'a> Ds<'a> {
         }
     }
 
+    /// The reverse of [`Self::describe`], less the word `DS`.
+    pub fn from_description(text: &str) -> Option<Vec<u8>> {
+        match text.split(' ').collect::<Vec<_>>()[..] {
+            ["\\#", _, data] => data_encoding::HEXUPPER.decode(data.as_bytes()).ok(),
+            [tag, algorithm, kind, digest] => {
+                let digest = data_encoding::HEXUPPER.decode(digest.as_bytes()).ok()?;
+                Some(
+                    [
+                        &tag.parse::<u16>().ok()?.to_be_bytes()[..],
+                        &[algorithm.parse().ok()?, kind.parse().ok()?],
+                        &digest,
+                    ]
+                    .concat(),
+                )
+            }
+            _ => None,
+        }
+    }
+
     /// The data of a record that is written `TAG ALGORITHM TYPE DIGEST`. The digest may have spaces.
     pub fn parse<'t>(fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
         let data = Self::parse_any_length(fields)?;

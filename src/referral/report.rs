@@ -57,6 +57,11 @@ impl Sizes {
         *size = bytes.max(*size);
     }
 
+    /// Takes over the sizes that this lacks.
+    pub fn fill_from(&mut self, other: &Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(size, other)| *size = size.or(other));
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (Method, usize)> {
         Method::all().filter_map(|method| Some((method, self.get(method)?)))
     }

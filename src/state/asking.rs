@@ -25,6 +25,11 @@ impl Memory {
         is_census_due && !self.has_census || self.servers_disagree()
     }
 
+    /// Whether every server has had its turn, so that a finding which only one of them causes would be known.
+    pub fn has_asked_all(&self) -> bool {
+        self.has_census
+    }
+
     /// The place in `listed` of the server whose turn it is.
     pub fn first_to_ask(&self, zone: &Name, listed: &[Endpoint]) -> usize {
         let ipv4 = listed.iter().filter(|server| server.address.is_ipv4()).count();

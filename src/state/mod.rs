@@ -17,6 +17,7 @@ mod model;
 mod probe;
 mod round;
 mod server;
+mod stored;
 mod version;
 
 use std::borrow::Cow;
@@ -39,7 +40,9 @@ use version::{Kind, Version, VersionId};
 pub struct Memory {
     /// Counts the checks, to rotate through the parent's servers.
     turn: u32,
-    /// Whether some round has asked every server.
+    /// Those in which some server answered.
+    rounds_heard: u8,
+    /// Whether every server was asked, in one round or by turns.
     has_census: bool,
     /// The one that a server last moved to comes last.
     versions: Vec<Version>,

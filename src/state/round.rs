@@ -43,7 +43,9 @@ impl Memory {
             return Err(Unfounded::NoAnswer);
         }
         self.roster.follow(round.listed);
-        self.has_census |= round.answers.len() + round.silent.len() >= round.listed.len();
+        self.rounds_heard = self.rounds_heard.saturating_add(1);
+        let asked = (round.answers.len() + round.silent.len()).max(self.rounds_heard.into());
+        self.has_census |= asked >= round.listed.len();
         self.ttl = round.answers.iter().filter_map(|answer| answer.1.ttl).max();
         round.silent.iter().for_each(|&endpoint| self.note_silence(endpoint, round));
 

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Plan, Shard, Source, Watcher};
+use super::keeper::Desk;
+use super::{Keeper, Plan, Shard, Source, Watcher};
 use crate::config::{Loss, Roll};
 use crate::dns::UpstreamError;
 use crate::telemetry::OwnMetrics;
@@ -31,6 +32,7 @@ pub enum ReloadError {
 pub struct Exporter {
     pub watcher: Watcher,
     pub metrics: Arc<OwnMetrics>,
+    pub keeper: Option<Arc<Keeper>>,
     source: Source,
     pub shard: Shard,
     /// One reload at a time: they apply in order, and only one file is in memory.
@@ -39,16 +41,27 @@ pub struct Exporter {
 }
 
 impl Exporter {
-    pub fn start(source: Source, shard: Shard, mut plan: Plan, metrics: OwnMetrics) -> Self {
+    pub fn start(
+        source: Source,
+        shard: Shard,
+        mut plan: Plan,
+        metrics: OwnMetrics,
+        storage: Option<(Keeper, Desk)>,
+    ) -> std::io::Result<Self> {
         let metrics = Arc::new(metrics);
         metrics.note_reload(true);
-        Self {
-            reloading: Arc::new(std::mem::take(&mut plan.roll).into()),
-            watcher: Watcher::start(plan, metrics.clone()),
-            metrics,
-            source,
-            shard,
+        let reloading = Arc::new(std::mem::take(&mut plan.roll).into());
+        let (keeper, desk) = storage.map(|(keeper, desk)| (Arc::new(keeper), desk)).unzip();
+        let watcher = Watcher::start(plan, metrics.clone(), keeper.clone());
+        if let Some(desk) = desk {
+            let (board, checks) = (watcher.board.clone(), metrics.check_duration.clone());
+            let look = move || {
+                let checks = checks.get_sample_count();
+                (board.lock().snapshot.clone(), checks)
+            };
+            std::thread::Builder::new().name("store".into()).spawn(move || desk.run(look))?;
         }
+        Ok(Self { watcher, metrics, keeper, source, shard, reloading })
     }
 
     pub async fn reload(self: &Arc<Self>) -> Result<(), ReloadError> {
@@ -80,6 +93,11 @@ impl Exporter {
                 roll.refuse_losses(&config.roll)?;
             }
             let mut plan = Plan::new(config, this.shard, Some(this.watcher.resolver()), &this.metrics)?;
+            if let Some(Err(error)) =
+                this.keeper.as_ref().map(|keeper| plan.restore(&keeper.store, &this.watcher.snapshot()))
+            {
+                tracing::error!(error = error.to_string(), "Cannot read the history; new zones start afresh");
+            }
             *roll = std::mem::take(&mut plan.roll);
             Ok((plan, roll))
         };

@@ -2,7 +2,10 @@
 
 mod capacity;
 mod exporter;
+mod keeper;
 mod past;
+mod restore;
+mod saved;
 mod scheduler;
 mod shard;
 mod snapshot;
@@ -25,6 +28,7 @@ use crate::referral::Name;
 use crate::state::Census;
 use crate::telemetry::OwnMetrics;
 pub use exporter::Exporter;
+pub use keeper::Keeper;
 pub use past::Past;
 use scheduler::{Reload, Scheduler};
 pub use shard::Shard;
@@ -53,6 +57,8 @@ struct Shared {
 pub struct Plan {
     /// This shard's, sorted by name.
     zones: Vec<Zone>,
+    /// What the store has of each zone that is new to the list. Empty without a store.
+    restored: Vec<Option<Arc<Status>>>,
     roll: Roll,
     shared: Arc<Shared>,
     resolver: Arc<Resolver>,
@@ -80,7 +86,7 @@ impl Plan {
         let shared = Arc::new(Shared { defaults, export, elsewhere });
         let loads = capacity::heavy_loads(&zones, resolver.settings().queries_per_second);
         let census = capacity::census(&zones, resolver.settings().queries_per_second);
-        Ok(Self { zones, roll, shared, resolver, loads, census })
+        Ok(Self { zones, restored: Vec::new(), roll, shared, resolver, loads, census })
     }
 
     pub fn zone_count(&self) -> usize {
@@ -99,13 +105,13 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub fn start(mut plan: Plan, metrics: Arc<OwnMetrics>) -> Self {
+    pub fn start(mut plan: Plan, metrics: Arc<OwnMetrics>, keeper: Option<Arc<Keeper>>) -> Self {
         plan.warn_of_overload();
         let (resolver, shared) = (plan.resolver.clone(), plan.shared.clone());
         let board =
             Arc::new(Mutex::new(Board { snapshot: Snapshot::default(), next_due: None, resolver, shared }));
         let (reloads, requests) = mpsc::channel(1);
-        tokio::spawn(Scheduler::new(board.clone(), metrics, plan).run(requests));
+        tokio::spawn(Scheduler::new(board.clone(), metrics, keeper, plan).run(requests));
         Self { board, reloads }
     }
 

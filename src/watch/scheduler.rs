@@ -9,10 +9,11 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{Id, JoinError, JoinSet};
 use tokio::time::{Instant, sleep_until};
 
-use super::timing::{After, wait};
-use super::{Board, Plan, Snapshot, Status};
+use super::saved::News;
+use super::timing::{After, resumed, wait};
+use super::{Board, Keeper, Plan, Snapshot, Status};
 use crate::clock::Time;
-use crate::config::ZoneSettings;
+use crate::config::{Zone, ZoneSettings};
 use crate::dns::{Request, Resolver};
 use crate::state::Census;
 use crate::telemetry::OwnMetrics;
@@ -29,6 +30,7 @@ struct Running {
 pub struct Scheduler {
     board: Arc<parking_lot::Mutex<Board>>,
     metrics: Arc<OwnMetrics>,
+    keeper: Option<Arc<Keeper>>,
     resolver: Arc<Resolver>,
     census: Census,
     /// Each zone of the snapshot is either in here, by index, or running.
@@ -38,11 +40,17 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    pub fn new(board: Arc<parking_lot::Mutex<Board>>, metrics: Arc<OwnMetrics>, plan: Plan) -> Self {
+    pub fn new(
+        board: Arc<parking_lot::Mutex<Board>>,
+        metrics: Arc<OwnMetrics>,
+        keeper: Option<Arc<Keeper>>,
+        plan: Plan,
+    ) -> Self {
         let resolver = plan.resolver.clone();
         let mut scheduler = Self {
             board,
             metrics,
+            keeper,
             resolver,
             census: plan.census,
             queue: BinaryHeap::new(),
@@ -119,7 +127,11 @@ impl Scheduler {
         status.zone = current.zone.clone();
         status.next_check = Some(Time::now().plus(due - now));
         self.queue.push(Reverse((due, index)));
-        self.board.lock().snapshot.publish(index, Arc::new(status));
+        let status = Arc::new(status);
+        if let Some(keeper) = &self.keeper {
+            News::between(&current, &status).into_iter().for_each(|news| keeper.tell(news));
+        }
+        self.board.lock().snapshot.publish(index, status);
     }
 
     /// Where a zone is now: a reload may have moved or removed it.
@@ -148,17 +160,12 @@ impl Scheduler {
         let running: HashSet<_> = self.running.values().map(|running| &running.before.zone.name).collect();
         let mut earlier = old.iter().zip(old_due).peekable();
         let mut queue = std::mem::take(&mut self.queue).into_vec();
-        let mut newcomers = foldhash::HashMap::<&[u8], u64>::default();
+        let mut newcomers = Newcomers::new(plan.restored, now);
         let statuses = plan.zones.iter().enumerate().map(|(index, zone)| {
             while earlier.next_if(|(status, _)| status.zone.name < zone.name).is_some() {}
             let is_running = running.contains(&zone.name);
             let (status, due) = match earlier.next_if(|(status, _)| status.zone.name == zone.name) {
-                None => {
-                    // Parents take turns, so that a long list under one rate limit does not go before all others.
-                    let place =
-                        newcomers.entry(zone.likely_parent()).and_modify(|place| *place += 1).or_default();
-                    (Arc::new(Status::pending(zone.clone())), now + Duration::from_nanos(*place))
-                }
+                None => newcomers.admit(index, zone),
                 Some((old, old_due)) => {
                     let (before, after) = (&old.zone.settings, &zone.settings);
                     let due = if needs_new_check(before, after) || is_new_resolver && old.failure.is_some() {
@@ -181,6 +188,46 @@ impl Scheduler {
         let snapshot = Snapshot::new(statuses);
         self.queue = queue.into();
         *self.board.lock() = Board { snapshot, next_due: None, resolver: plan.resolver, shared: plan.shared };
+    }
+}
+
+/// Gives the zones that are new to the list their first turn.
+struct Newcomers<'a> {
+    restored: Vec<Option<Arc<Status>>>,
+    /// How many of those are overdue or failing.
+    late: u32,
+    by_parent: foldhash::HashMap<&'a [u8], u64>,
+    now: (Instant, Time),
+}
+
+impl<'a> Newcomers<'a> {
+    fn new(restored: Vec<Option<Arc<Status>>>, now: Instant) -> Self {
+        let time = Time::now();
+        let is_late = |status: &&Arc<Status>| {
+            status.last_check.is_some() && (status.next_check <= Some(time) || status.failure.is_some())
+        };
+        Self {
+            late: restored.iter().flatten().filter(is_late).count() as u32,
+            restored,
+            by_parent: Default::default(),
+            now: (now, time),
+        }
+    }
+
+    fn admit(&mut self, index: usize, zone: &'a Zone) -> (Arc<Status>, Instant) {
+        let (now, time) = self.now;
+        let restored = self.restored.get_mut(index).and_then(Option::take);
+        let mut status = restored.unwrap_or_else(|| Arc::new(Status::pending(zone.clone())));
+        if status.last_check.is_none() {
+            // Parents take turns, so that a long list under one rate limit does not go before all others.
+            let place =
+                self.by_parent.entry(zone.likely_parent()).and_modify(|place| *place += 1).or_default();
+            return (status, now + Duration::from_nanos(*place));
+        }
+        let left = status.next_check.map(|due| due.since(time)).unwrap_or_default();
+        let wait = resumed(left, status.failure.is_some(), self.late, zone.settings.interval, rand::random());
+        Arc::make_mut(&mut status).next_check = Some(time.plus(wait));
+        (status, now + wait)
     }
 }
 

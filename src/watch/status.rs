@@ -7,27 +7,39 @@ use super::Past;
 use crate::clock::Time;
 use crate::config::Zone;
 use crate::dns::{Failure, Reason, Request, Resolver};
-use crate::referral::{Method, Name, Report};
+use crate::referral::{Measures, Method, Name, Report};
 use crate::state::{Change, Memory, ProbeCounts};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Figures {
     pub parent: Name,
     pub report: Report,
     pub probes: ProbeCounts,
 }
 
+impl Figures {
+    pub(super) fn of(memory: &Memory, measures: Measures) -> Option<Self> {
+        Some(Self {
+            parent: memory.parent()?.clone(),
+            report: memory.report(measures)?,
+            probes: memory.probe_counts(),
+        })
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Status {
     pub zone: Zone,
     /// From the last good check. Read them through [`Self::figures_at`].
-    figures: Option<Figures>,
+    pub(super) figures: Option<Figures>,
     pub failure: Option<Box<Failure>>,
     pub failures_in_a_row: u32,
     pub last_check: Option<Time>,
     pub last_success: Option<Time>,
     pub next_check: Option<Time>,
     pub change_count: u32,
+    /// Whether each of the parent's servers has been asked.
+    pub has_asked_all: bool,
     /// The last that `delegation03` was known to be, however long ago.
     last_size: Option<NonZeroU32>,
     past: Option<Arc<Past>>,
@@ -45,6 +57,7 @@ impl Status {
             last_success: None,
             next_check: None,
             change_count: 0,
+            has_asked_all: false,
             last_size: None,
             past: None,
             memory: Box::default(),
@@ -58,11 +71,15 @@ impl Status {
         self.figures.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
     }
 
+    pub fn last_size(&self) -> Option<usize> {
+        self.last_size.map(|bytes| bytes.get() as usize)
+    }
+
     pub fn past(&self) -> &Past {
         self.past.as_deref().unwrap_or(Past::NONE)
     }
 
-    fn past_mut(&mut self) -> &mut Past {
+    pub(super) fn past_mut(&mut self) -> &mut Past {
         Arc::make_mut(self.past.get_or_insert_default())
     }
 
@@ -78,10 +95,7 @@ impl Status {
         let mut next = Self { last_check: Some(now), memory: Box::default(), ..self.clone() };
         match result {
             Ok(changes) => {
-                let parent = memory.parent().cloned();
-                next.figures = parent
-                    .zip(memory.report(self.zone.settings.measures))
-                    .map(|(parent, report)| Figures { parent, report, probes: memory.probe_counts() });
+                next.figures = Figures::of(&memory, self.zone.settings.measures);
                 (next.failure, next.failures_in_a_row, next.last_success) = (None, 0, Some(now));
                 changes.into_iter().for_each(|change| next.note(Change { at: now, ..change }));
                 next.note_size(
@@ -100,7 +114,7 @@ impl Status {
 
     pub fn keep(&mut self, mut memory: Memory) {
         memory.forget_agreeing_servers(self.zone.settings.measures);
-        self.memory = memory.pack();
+        (self.memory, self.has_asked_all) = (memory.pack(), memory.has_asked_all());
     }
 
     fn note(&mut self, change: Change) {
@@ -118,7 +132,7 @@ impl Status {
         );
     }
 
-    fn note_size(&mut self, bytes: Option<usize>, at: Time) {
+    pub(super) fn note_size(&mut self, bytes: Option<usize>, at: Time) {
         let Some(size) = bytes.and_then(|bytes| NonZeroU32::new(bytes as u32)) else { return };
         if let Some(before) = self.last_size.replace(size).filter(|&before| before != size) {
             self.past_mut().note_move(before.get() as usize, at);
@@ -134,7 +148,11 @@ impl Status {
         let mut next = Self { zone: zone.clone(), ..Self::clone(self) };
         if old.parent != new.parent {
             // What another parent said has no bearing on this one.
-            next = Self { change_count: self.change_count, ..Self::pending(zone.clone()) };
+            next = Self {
+                change_count: self.change_count,
+                past: self.past.clone(),
+                ..Self::pending(zone.clone())
+            };
         } else if old.measures != new.measures {
             let mut memory = self.memory();
             memory.keep_only(new.measures);

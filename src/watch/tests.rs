@@ -1,12 +1,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::saved::News;
 use super::{Plan, Snapshot, Status, Watcher, capacity};
 use crate::config::{Config, Zone, ZoneSettings};
 use crate::dns::tests::lab::{Action, Lab, kid, many_kids};
+use crate::dns::{Ask, PrivateParent};
 use crate::referral::tests::name;
 use crate::referral::{Finding, Measure, Method};
 use crate::state::Census;
+use crate::store::{Saved, Store};
 use crate::telemetry::OwnMetrics;
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -27,7 +30,7 @@ fn plan(lab: &Lab, zones: &[Zone], running: Option<&Watcher>) -> Plan {
 }
 
 fn start(lab: &Lab, zones: &[Zone]) -> Watcher {
-    Watcher::start(plan(lab, zones, None), OwnMetrics::new().unwrap().into())
+    Watcher::start(plan(lab, zones, None), OwnMetrics::new().unwrap().into(), None)
 }
 
 async fn until(watcher: &Watcher, holds: impl Fn(&Snapshot) -> bool) -> Snapshot {
@@ -175,4 +178,72 @@ async fn a_short_list_shows_a_lagging_server_with_its_first_results() {
     let snapshot = until(&watcher, |snapshot| snapshot.pending() == 0).await;
     let findings = |status: &Status| status.figures_at(crate::clock::Time::now()).unwrap().report.findings;
     assert!(snapshot.iter().all(|status| findings(status).contains(Finding::ParentServersDisagree)));
+}
+
+/// Saves a zone's statuses as the keeper would, and reads the zone back with the settings of `zone`.
+fn through_the_store(statuses: &[Status], zone: &Zone, spoil: impl Fn(&mut Vec<u8>)) -> Status {
+    let store = Store::in_memory().unwrap();
+    let mut before = Status::pending(zone.clone());
+    for status in statuses {
+        let news = News::between(&before, &Arc::new(status.clone()));
+        store.write().unwrap().batch(|batch| news.iter().try_for_each(|news| news.write(batch))).unwrap();
+        before = status.clone();
+    }
+    let mut restored = None;
+    let take = |(), mut saved: Saved| {
+        spoil(&mut saved.standing.as_mut().unwrap().cache);
+        restored = Some(Status::restored(zone, saved));
+    };
+    store.location.read().unwrap().each(None, |_| Some(()), take).unwrap();
+    restored.unwrap()
+}
+
+#[tokio::test]
+async fn a_restored_zone_goes_on_as_if_it_had_never_stopped_even_without_its_cache() {
+    for has_cache in [true, false] {
+        let lab = Lab::new("").await;
+        let (mut watched, mut statuses) = (lab.watch("kid.test"), Vec::new());
+        for hosts in [2, 2, 3] {
+            lab.serve_test(&format!("{}kid.test DS 36", kid("kid.test", hosts)));
+            watched.check(Ask::All).await;
+            statuses.push(watched.status.clone());
+        }
+        let (live, zone) = (&statuses[2], &statuses[2].zone);
+        let restored = through_the_store(&statuses, zone, |cache| cache[0] += u8::from(!has_cache));
+        let gist = |status: &Status| {
+            let past = status.past();
+            (
+                status.figures.as_ref().map(|figures| figures.report.sizes),
+                status.change_count,
+                status.last_success,
+                past.changes.clone(),
+                past.previous_size,
+            )
+        };
+        assert_eq!(gist(&restored), gist(live));
+        assert!(
+            !has_cache
+                || restored.figures == live.figures && restored.memory().pack() == live.memory().pack()
+        );
+        for (hosts, changes) in [(3, 1), (4, 2)] {
+            lab.serve_test(&format!("{}kid.test DS 36", kid("kid.test", hosts)));
+            watched.status = restored.clone();
+            watched.check(Ask::All).await;
+            assert_eq!(watched.status.change_count, changes);
+        }
+    }
+}
+
+#[tokio::test]
+async fn what_was_not_measured_or_came_from_another_parent_is_not_restored() {
+    let lab = Lab::new("kid.test NS ns.isp.example\nkid.test NS ns.kid.test\nns.kid.test A 127.0.0.5").await;
+    let mut watched = lab.watch("kid.test");
+    watched.settings().measures = [Measure::Full].into_iter().collect();
+    watched.check(Ask::All).await;
+    let statuses = [watched.status.clone()];
+    watched.settings().measures = [Measure::Delegation03, Measure::Full].into_iter().collect();
+    let restored = through_the_store(&statuses, &watched.status.zone, |_| {});
+    assert_eq!((restored.figures, restored.next_check), (statuses[0].figures.clone(), None));
+    watched.settings().parent = Some(PrivateParent { name: name("test"), servers: Vec::new() });
+    assert!(through_the_store(&statuses, &watched.status.zone, |_| {}).last_check.is_none());
 }

@@ -27,6 +27,20 @@ pub fn wait(after: &After, interval: Duration, random: f64) -> Duration {
     }
 }
 
+/// The wait of a zone that is restored from the store, and was due `left` from now.
+///
+/// The `late` zones that are overdue or failing spread out, at one a second or over the interval.
+pub fn resumed(left: Duration, is_failing: bool, late: u32, interval: Duration, random: f64) -> Duration {
+    let spread = Duration::from_secs(late.into()).min(interval).mul_f64(random);
+    match left {
+        Duration::ZERO => spread,
+        // The restart may have been to mend the cause.
+        _ if is_failing => left.min(FIRST_RETRY + spread),
+        _ if left > interval.mul_f64(1.0 + JITTER) => interval.mul_f64(random),
+        _ => left,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -39,6 +53,15 @@ mod tests {
     fn zones_spread_over_the_interval_and_then_keep_it() {
         assert_eq!([0.0, 1.0].map(|random| seconds(After::FirstSuccess, random)), [45, 900]);
         assert_eq!([0.0, 0.5, 1.0].map(|random| seconds(After::Success, random)), [855, 900, 945]);
+    }
+
+    #[test]
+    fn a_restart_keeps_each_turn_and_spreads_those_that_were_missed() {
+        let wait = |left, is_failing, late| {
+            resumed(Duration::from_secs(left), is_failing, late, Duration::from_secs(900), 0.5).as_secs()
+        };
+        assert_eq!([wait(300, false, 9), wait(0, false, 10), wait(0, false, 50_000)], [300, 5, 450]);
+        assert_eq!([wait(800, true, 2), wait(3, true, 2), wait(86_400, false, 0)], [11, 3, 450]);
     }
 
     #[test]

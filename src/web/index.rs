@@ -10,10 +10,11 @@ use super::{Visit, parameter, path_segment};
 use crate::clock::Time;
 use crate::keyword::{Keyword, keywords};
 use crate::present::table::{Cell, Tone};
-use crate::referral::{Name, UDP_LIMIT, Verdict};
+use crate::referral::{Aspect, Name, UDP_LIMIT, Verdict};
 use crate::watch::Status;
 
 const PAGE_ROWS: usize = 100;
+const LATEST_CHANGES: usize = 8;
 
 keywords! {
     /// Worst first.
@@ -34,6 +35,7 @@ struct Page<'a> {
     search: String,
     verdict: Option<Standing>,
     filters: Vec<Filter>,
+    changes: Vec<LatestChange>,
     rows: Vec<Row>,
     matches: usize,
     page: usize,
@@ -45,6 +47,14 @@ struct Filter {
     count: usize,
     link: String,
     is_chosen: bool,
+}
+
+struct LatestChange {
+    when: String,
+    zone: Name,
+    link: String,
+    what: String,
+    size: Cell,
 }
 
 struct Row {
@@ -89,6 +99,7 @@ pub(super) fn respond(visit: &Visit) -> Response {
 
     let (mut total, mut counts, mut matches, mut text) =
         (0, [0; Standing::ALL.len()], Vec::new(), String::new());
+    let mut changed = Vec::new();
     for (index, status) in visit.snapshot.iter().enumerate() {
         if !needle.is_empty() {
             text.clear();
@@ -99,6 +110,7 @@ pub(super) fn respond(visit: &Visit) -> Response {
         }
         let size = size(status, now);
         let standings = standings(status, size);
+        changed.extend(status.past().latest().map(|at| (at, status)));
         total += 1;
         standings.clone().for_each(|standing| counts[standing.index()] += 1);
         if verdict.is_none_or(|chosen| standings.clone().any(|standing| standing == chosen)) {
@@ -107,6 +119,10 @@ pub(super) fn respond(visit: &Visit) -> Response {
     }
     matches.sort_unstable();
 
+    changed.sort_unstable_by_key(|&(at, _)| Reverse(at));
+    let is_front_page = verdict.is_none() && parameter(&visit.uri, "page").is_none();
+    let changed = changed.into_iter().take(if is_front_page { LATEST_CHANGES } else { 0 });
+    let changes = changed.map(|(at, status)| latest_change(status, at, now)).collect();
     let pages = matches.len().div_ceil(PAGE_ROWS).max(1);
     let page = parameter(&visit.uri, "page").and_then(|page| page.parse().ok()).unwrap_or(1).clamp(1, pages);
     let shown = matches.iter().skip((page - 1) * PAGE_ROWS).take(PAGE_ROWS);
@@ -122,8 +138,38 @@ pub(super) fn respond(visit: &Visit) -> Response {
     let filters = std::iter::once(None).chain(Standing::all().map(Some)).map(filter).collect();
     reply::html(
         StatusCode::OK,
-        &Page { visit, verdict, filters, rows, matches: matches.len(), page, pages, search },
+        &Page { visit, verdict, filters, changes, rows, matches: matches.len(), page, pages, search },
     )
+}
+
+fn latest_change(status: &Status, at: Time, now: Time) -> LatestChange {
+    let past = status.past();
+    let aspects: Vec<_> =
+        past.last_changes().filter(|change| change.1 == at).map(|change| change.0).collect();
+    let size = match (past.previous_size.filter(|_| aspects.contains(&Aspect::Size)), status.last_size()) {
+        (Some(before), Some(after)) => {
+            let tone = if after > UDP_LIMIT { Verdict::of(after).into() } else { Tone::Plain };
+            Cell::toned(format!("{before} to {after}"), tone)
+        }
+        _ => Cell::plain("same size"),
+    };
+    let records = aspects.iter().filter_map(|aspect| match aspect {
+        Aspect::Ns => Some("NS"),
+        Aspect::Glue => Some("glue"),
+        Aspect::Ds => Some("DS"),
+        Aspect::Size => None,
+    });
+    LatestChange {
+        when: if now.since(at).as_secs() < 86_400 {
+            format!("{} ago", super::roughly(now.since(at)))
+        } else {
+            at.date()
+        },
+        zone: status.zone.name.clone(),
+        link: format!("zones/{}", path_segment(&status.zone.name)),
+        what: records.collect::<Vec<_>>().join(", "),
+        size,
+    }
 }
 
 fn row(status: &Status, standing: Standing, now: Time) -> Row {

@@ -8,6 +8,7 @@ mod probe;
 mod reply;
 mod scrape;
 mod server;
+mod trend;
 mod zone;
 
 use std::sync::Arc;
@@ -102,6 +103,7 @@ impl Site {
             ("/", _) => self.page(request, index::respond).await,
             _ if path.starts_with(zone::PAGE) => self.page(request, zone::page).await,
             _ if path.starts_with(zone::API) => self.page(request, zone::api).await,
+            _ if path.starts_with(zone::HISTORY_API) => self.page(request, zone::history_api).await,
             _ => reply::text(StatusCode::NOT_FOUND, "Not found"),
         }
     }
@@ -111,6 +113,7 @@ impl Site {
         let visit = Visit {
             uri: request.uri.clone(),
             snapshot: self.exporter.watcher.snapshot(),
+            store: self.exporter.keeper.as_ref().map(|keeper| keeper.store.location.clone()),
             telemetry_path: self.telemetry_path.clone(),
             tryout: self.tryout.clone(),
         };
@@ -126,6 +129,7 @@ impl Site {
 struct Visit {
     uri: Uri,
     snapshot: crate::watch::Snapshot,
+    store: Option<crate::store::Location>,
     telemetry_path: Arc<str>,
     tryout: Tryout,
 }
@@ -150,4 +154,10 @@ fn parameter(uri: &Uri, name: &str) -> Option<String> {
 /// A zone's name as one segment of a path.
 fn path_segment(zone: &crate::referral::Name) -> String {
     form_urlencoded::byte_serialize(zone.to_string().as_bytes()).collect()
+}
+
+/// In its two largest units.
+fn roughly(span: std::time::Duration) -> String {
+    let words = humantime::format_duration(std::time::Duration::from_secs(span.as_secs())).to_string();
+    words.split(' ').take(2).collect::<Vec<_>>().join(" ")
 }

@@ -24,6 +24,7 @@ pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &He
         zones_pending: snapshot.pending(),
         schedule_lag: exporter.watcher.lag(),
         is_web_config_good,
+        is_storage_healthy: exporter.keeper.as_ref().map(|keeper| keeper.is_healthy()),
     };
     let export = exporter.watcher.export();
     let survey = tokio::task::spawn_blocking(move || metrics::survey(snapshot, export, Time::now())).await;

@@ -1,22 +1,23 @@
-//! `/zones/NAME` and `/api/v1/zones/NAME`.
-
-use std::time::Duration;
+//! `/zones/NAME`, `/api/v1/zones/NAME` and `/api/v1/history/NAME`.
 
 use askama::Template;
 use hyper::StatusCode;
 
 use super::chart::Chart;
 use super::reply::{self, Response};
-use super::{Visit, path_segment};
+use super::trend::Trend;
+use super::{Visit, path_segment, roughly};
 use crate::clock::Time;
 use crate::keyword::Keyword;
 use crate::present::explain::{ADVICE, Block, Explanation, Section, Stretch};
-use crate::present::{Dossier, json};
+use crate::present::{Dossier, history, json};
 use crate::referral::Name;
+use crate::store::{self, Location, Span, timeline};
 use crate::watch::Status;
 
 pub(super) const PAGE: &str = "/zones/";
 pub(super) const API: &str = "/api/v1/zones/";
+pub(super) const HISTORY_API: &str = "/api/v1/history/";
 
 #[derive(Template)]
 #[template(path = "zone.html")]
@@ -25,6 +26,8 @@ struct Page<'a> {
     zone: &'a Name,
     json_link: String,
     facts: Vec<(String, String)>,
+    advice: Vec<Section>,
+    trend: Option<Trend>,
     explanation: Explanation,
 }
 
@@ -36,10 +39,14 @@ struct Missing<'a> {
 }
 
 /// A slash in the name may come as it is, or as `%2F`.
-fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a Status, String> {
+fn name_in_path(visit: &Visit, prefix: &str) -> Result<Name, String> {
     let encoded = visit.uri.path().strip_prefix(prefix).unwrap_or_default().trim_end_matches('/');
     let text = percent_encoding::percent_decode_str(encoded).decode_utf8_lossy();
-    let name = Name::from_shown(&text).map_err(|error| format!("That is not a domain name: {error}."))?;
+    Name::from_shown(&text).map_err(|error| format!("That is not a domain name: {error}."))
+}
+
+fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a Status, String> {
+    let name = name_in_path(visit, prefix)?;
     let status = visit.snapshot.find(&name);
     status
         .map(AsRef::as_ref)
@@ -52,10 +59,37 @@ pub(super) fn api(visit: &Visit) -> Response {
             let dossier = Dossier::new(status, &status.memory(), Time::now(), &visit.tryout);
             reply::json(StatusCode::OK, &json::Zone::watched(&dossier, status))
         }
-        Err(message) => reply::json(
+        Err(message) => refusal(StatusCode::NOT_FOUND, "not_watched", message),
+    }
+}
+
+fn refusal(status: StatusCode, reason: &str, message: impl ToString) -> Response {
+    reply::json(status, &serde_json::json!({"error": {"reason": reason, "message": message.to_string()}}))
+}
+
+fn spans(store: &Location, zone: &Name) -> Result<Vec<Span>, store::Error> {
+    store.read()?.versions(zone).map(timeline)
+}
+
+/// Also of a zone that is no longer watched.
+pub(super) fn history_api(visit: &Visit) -> Response {
+    let Some(store) = &visit.store else {
+        return refusal(
             StatusCode::NOT_FOUND,
-            &serde_json::json!({"error": {"reason": "not_watched", "message": message}}),
-        ),
+            "no_storage",
+            "No history is kept; start the exporter with --storage.path.",
+        );
+    };
+    let zone = match name_in_path(visit, HISTORY_API) {
+        Ok(zone) => zone,
+        Err(message) => return refusal(StatusCode::NOT_FOUND, "not_watched", message),
+    };
+    match spans(store, &zone) {
+        Ok(spans) if spans.is_empty() && visit.snapshot.find(&zone).is_none() => {
+            refusal(StatusCode::NOT_FOUND, "not_watched", format!("There is no history of {zone} here."))
+        }
+        Ok(spans) => reply::json(StatusCode::OK, &history::Json::new(&zone, &spans)),
+        Err(error) => refusal(StatusCode::SERVICE_UNAVAILABLE, "storage_failing", error),
     }
 }
 
@@ -67,11 +101,24 @@ pub(super) fn page(visit: &Visit) -> Response {
     let now = Time::now();
     let dossier = Dossier::new(status, &status.memory(), now, &visit.tryout);
     let mut explanation = Explanation::new(&dossier);
-    // Whoever comes from an alert wants the cure and the cause first.
-    explanation.sections.splice(0..0, changes(status, now));
-    explanation.sections.sort_by_key(|section| section.title != ADVICE);
-
     let zone = &status.zone.name;
+    // Whoever comes from an alert wants the cure and the cause first.
+    let advice = explanation.sections.extract_if(.., |section| section.title == ADVICE).collect();
+    let stored = visit.store.as_ref().map(|store| spans(store, zone));
+    let is_stored = |spans: &&Vec<Span>| {
+        let (latest, past) = (
+            spans.last().map(|span| span.version.since),
+            status.past().changes.first().map(|change| change.at),
+        );
+        past.is_none_or(|past| latest >= Some(past))
+    };
+    let spans = stored.as_ref().and_then(|stored| stored.as_ref().ok());
+    let trend = spans.and_then(|spans| Trend::new(spans, now));
+    // The store may be behind, or fail.
+    explanation
+        .sections
+        .splice(0..0, changes(status, now).filter(|_| trend.is_none() || spans.filter(is_stored).is_none()));
+
     let times = [
         ("Last check", status.last_check),
         ("Last good check", status.last_success.filter(|_| status.failure.is_some())),
@@ -86,11 +133,11 @@ pub(super) fn page(visit: &Visit) -> Response {
         status.zone.settings.labels.iter().map(|(name, value)| (name.clone(), crate::printable(value)));
     let facts = parent.into_iter().chain(times).chain(labels).collect();
     let json_link = format!("{}{}{}", visit.home(), API.trim_start_matches('/'), path_segment(zone));
-    reply::html(StatusCode::OK, &Page { visit, zone, json_link, facts, explanation })
+    reply::html(StatusCode::OK, &Page { visit, zone, json_link, facts, advice, trend, explanation })
 }
 
 fn changes(status: &Status, now: Time) -> Option<Section> {
-    let blocks = status.past().changes.iter().flat_map(|change| {
+    let blocks = status.past().changes.iter().map(|change| {
         let heading = format!(
             "{}: from {} to {} bytes by {}.",
             when(change.at, now),
@@ -98,16 +145,12 @@ fn changes(status: &Status, now: Time) -> Option<Section> {
             change.after,
             change.method
         );
-        [Block::Text(heading), Block::Diff(change.diff.clone())]
+        Block::Change(heading, change.diff.clone())
     });
     (!status.past().changes.is_empty()).then(|| Section::new("Recent changes", blocks))
 }
 
 fn when(time: Time, now: Time) -> String {
-    let roughly = |span: Duration| {
-        let words = humantime::format_duration(Duration::from_secs(span.as_secs())).to_string();
-        words.split(' ').take(2).collect::<Vec<_>>().join(" ")
-    };
     if time > now {
         format!("{time}, in {}", roughly(time.since(now)))
     } else {

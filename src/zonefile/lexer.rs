@@ -119,7 +119,9 @@ fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Opt
             0 => return Err("this is not text; for BIND's raw format, run named-compilezone -f raw first"),
             // Form feeds, and the end mark of DOS.
             0x0c | 0x1a => {}
-            ..b' ' => return Err("it has a control character, as in a terminal's colour codes; remove that"),
+            _ if byte < b' ' => {
+                return Err("it has a control character, as in a terminal's colour codes; remove that");
+            }
             _ => {
                 let end = end_of_word(text, at - 1);
                 tokens.push(at - 1..end);

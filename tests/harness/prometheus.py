@@ -1,6 +1,7 @@
 """A real Prometheus on loopback."""
 
 import json
+import time
 import urllib.parse
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,10 +23,17 @@ class Prometheus(Process):
         address = f"127.0.0.1:{free_port()}"
         self.url = f"http://{address}"
         flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"]
-        flags += [f"--web.listen-address={address}", "--rules.alert.resend-delay=1s"]
+        flags += [
+            f"--web.listen-address={address}",
+            "--rules.alert.resend-delay=1s",
+            "--storage.tsdb.retention.time=10y",
+        ]
         super().__init__(["prometheus", *flags], folder / "prometheus.log")
         self.wait_until("it has scraped", lambda: len(self.query("up == 1")) == len(targets), 60)
 
-    def query(self, expr: str) -> list[Json]:
-        reply = json.loads(fetch(f"{self.url}/api/v1/query?{urllib.parse.urlencode({'query': expr})}"))
+    def query(self, expr: str, at: float | None = None) -> list[Json]:
+        return self.api("query", query=expr, time=at or time.time())
+
+    def api(self, route: str, **parameters: object) -> list[Json]:
+        reply = json.loads(fetch(f"{self.url}/api/v1/{route}?{urllib.parse.urlencode(parameters)}"))
         return list(reply["data"]["result"])

@@ -4,4 +4,5 @@
 mod audit;
 mod commands;
 mod daemon;
+mod history;
 mod support;

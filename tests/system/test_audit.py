@@ -56,8 +56,9 @@ def by_hand(chance, folder):
             return chance.choice([name, name.upper(), name.replace("z", "\\122", 1)])
 
         rest = short(rest) if kind == "NS" else rest
-        fields = chance.choice([[], ["IN"], ["1h"], ["3600", "in"], ["IN", "60m"]]) + [
-            chance.choice([kind, kind.lower()])
+        fields = [
+            *chance.choice([[], ["IN"], ["1h"], ["3600", "in"], ["IN", "60m"]]),
+            chance.choice([kind, kind.lower()]),
         ]
         fields.append(chance.choice([rest, f"( ; why\n\t{rest}\n)"]))
         lines.append(chance.choice([" ", "\t"]).join(["" if owner == last else short(owner), *fields]))

@@ -36,7 +36,8 @@ def test_the_container_files_pass_their_linters_and_name_real_paths():
     volumes = [
         volume for service in load("docker/compose.yaml")["services"].values() for volume in service.get("volumes", [])
     ]
-    assert volumes and all((DEPLOY / "docker" / volume.split(":")[0]).exists() for volume in volumes)
+    sources = {volume.split(":")[0] for volume in volumes} - set(load("docker/compose.yaml")["volumes"])
+    assert sources and all((DEPLOY / "docker" / source).exists() for source in sources)
 
 
 @pytest.mark.parametrize("name", ["statefulset", "service"])

@@ -4,22 +4,25 @@ import http.server
 import os
 import shutil
 import threading
+from datetime import date, timedelta
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 from harness import ROOT, fetch, wait_for
-from harness.exporter import Daemon, write_config
+from harness.exporter import Daemon, run, write_config
 from harness.nameserver import TEST_APEX, delegation
 
 HOSTILE = "<script>document.title='x'</script>\"'\x1b[31m\n"
 HOSTILE_HOST = "".join(f"\\{ord(c):03}" for c in HOSTILE) + ".kid.test."
 PREFIX = "/tools/dns"
+SCREENSHOTS = ROOT / "target/screenshots"
 
 
 @pytest.fixture(scope="module")
 def browser():
+    SCREENSHOTS.mkdir(parents=True, exist_ok=True)
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     for flag in [
@@ -81,9 +84,10 @@ def site(parent, tmp_path, running):
 
 def test_paging_filter_search_and_links_work_behind_a_prefix(browser, site):
     browser.get(site)
-    assert text(browser, "tbody a")[:3] == ["0/25.test", "absent.test", "kid.test"]
+    assert text(browser, ".latest a") == ["kid.test"]
+    assert text(browser, ".zones a")[:3] == ["0/25.test", "absent.test", "kid.test"]
     click(browser, "Next")
-    assert len(text(browser, "tbody a")) == 23
+    assert len(text(browser, ".zones a")) == 23
     click(browser, "failing")
     click(browser, "absent.test")
     assert "test has no delegation for absent.test" in text(browser, ".verdict")[0]
@@ -114,17 +118,17 @@ def test_hostile_names_and_labels_stay_text(browser, site):
 def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tmp_path, running):
     demo = running(Daemon(tmp_path, "demo"))
     demo.settle()
-    folder = ROOT / "target/screenshots"
-    folder.mkdir(parents=True, exist_ok=True)
     backgrounds = set()
     for scheme, width in [("light", 1000), ("dark", 1000), ("light", 375)]:
         browser.execute_cdp_cmd(
             "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
         )
         for name, path, height in [
-            ("list", "/", 600),
+            ("list", "/", 800),
+            ("years", "/zones/growing.example", 1000),
+            ("once", "/zones/small.example", 700),
             ("zone", "/zones/two-providers.example", 2400),
-            ("top", "/zones/two-providers.example", 1090),
+            ("top", "/zones/two-providers.example", 1300),
         ]:
             screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
             browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
@@ -132,5 +136,25 @@ def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tm
             assert browser.execute_script("return document.documentElement.scrollWidth") <= width
             assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
             backgrounds.add(browser.execute_script("return getComputedStyle(document.body).backgroundColor"))
-            browser.save_screenshot(folder / f"{name}-{scheme}-{width}.png")
+            browser.save_screenshot(SCREENSHOTS / f"{name}-{scheme}-{width}.png")
     assert len(backgrounds) == 2
+
+
+def test_hundreds_of_versions_are_drawn_and_each_leads_to_its_diff(browser, tmp_path, running):
+    for number in range(300):
+        hosts = [f"n{n:02}.kid.test." for n in range(4 + number // 40 + number % 2 + 3 * (number % 50 == 0))]
+        text_ = "test. SOA a. b. 1 1 1 1 1\n" + delegation("kid.test.", hosts) + f"kid DS {number} 8 1 {'ab' * 20}"
+        (tmp_path / f"{date(2020, 1, 1) + timedelta(7 * number)}.zone").write_text(text_)
+    run("history", "import", "--storage.path", tmp_path, *tmp_path.glob("*.zone"))
+    daemon = running(
+        Daemon(tmp_path, "--config.file", write_config(tmp_path, ["kid.test"]), "--storage.path", tmp_path)
+    )
+    for width in (375, 1000):
+        screen = {"width": width, "height": 950, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        browser.get(daemon.url + "/zones/kid.test")
+        assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+        browser.save_screenshot(SCREENSHOTS / f"hundreds-{width}.png")
+    marks = browser.find_elements(By.CSS_SELECTOR, ".trend circle")
+    follow(browser, marks[100])
+    assert len(marks) == 300 and text(browser, ":target p") == ["2021-12-01: 477 bytes, +36, from a zone file."]

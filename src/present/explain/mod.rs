@@ -30,6 +30,8 @@ pub enum Block {
     Table(Table),
     Bars(Vec<Bar>),
     Diff(Diff),
+    /// A sentence, and the records that it is about.
+    Change(String, Diff),
     Suggestion(Card),
 }
 

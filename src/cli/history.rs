@@ -1,0 +1,164 @@
+//! The `history` commands.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::args::{ExportArgs, HistoryCommand, ImportArgs};
+use super::output::Output;
+use super::{Error, Exit, progress};
+use crate::clock::Time;
+use crate::config::{Files, Order, Zone};
+use crate::input::Input;
+use crate::metrics::backfill::{self, Backfill, FleetHistory, Series};
+use crate::present::history;
+use crate::referral::Name;
+use crate::store::{Location, Reader, Span, Store, timeline};
+use crate::watch::Shard;
+
+pub fn run(
+    command: HistoryCommand,
+    folder: Option<PathBuf>,
+    files: Files,
+    shard: Shard,
+) -> Result<Exit, Error> {
+    let folder = || {
+        folder.as_deref().ok_or_else(|| Error::Usage("give --storage.path, the folder of the history".into()))
+    };
+    match command {
+        HistoryCommand::Show { zone, json } => show(&Location::in_folder(folder()?).read()?, &zone, json),
+        HistoryCommand::Import(args) => import(folder()?, &args, listed(files, shard)?),
+        HistoryCommand::Export(args) if args.demo => {
+            let (store, zones) =
+                (crate::demo::history().map_err(Error::Demo)?, crate::demo::zones().map_err(Error::Demo)?);
+            export(&store.location.read()?, args, Some(zones))
+        }
+        HistoryCommand::Export(args) => {
+            export(&Location::in_folder(folder()?).read()?, args, listed(files, shard)?)
+        }
+    }
+    .map(|()| Exit::Ok)
+}
+
+/// Sorted by name. `None` without a config or a list.
+fn listed(files: Files, shard: Shard) -> Result<Option<Vec<Zone>>, Error> {
+    if files.config.is_none() && files.lists.is_empty() {
+        return if shard.count() > 1 {
+            Err(Error::Usage("--shard needs --config.file or --zones-from".into()))
+        } else {
+            Ok(None)
+        };
+    }
+    let zones = Files { order: Order::ByName, ..files }.load_all()?.zones;
+    Ok(Some(zones.into_iter().filter(|zone| shard.holds(&zone.name)).collect()))
+}
+
+fn spans_of(reader: &Reader, zone: &Name) -> Result<Vec<Span>, Error> {
+    let spans = timeline(reader.versions(zone)?);
+    if spans.is_empty() {
+        Err(Error::Usage(format!("there is no history of {zone} here")))
+    } else {
+        Ok(spans)
+    }
+}
+
+fn show(reader: &Reader, zone: &Name, json: bool) -> Result<(), Error> {
+    let (spans, mut output) = (spans_of(reader, zone)?, Output::new());
+    if json {
+        output.json_line(&history::Json::new(zone, &spans))?;
+    } else {
+        output.text(|text| text.section(&history::section(zone, &spans)))?;
+    }
+    output.flush()
+}
+
+fn import(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result<(), Error> {
+    let mut files = args
+        .files
+        .iter()
+        .map(|path| Ok((date_of(path, args.at)?, path)))
+        .collect::<Result<Vec<_>, Error>>()?;
+    files.sort();
+    files.dedup();
+    let only: Option<Vec<_>> = listed.map(|zones| zones.into_iter().map(|zone| zone.name).collect());
+    let store = Store::lock(folder)?;
+    let (mut seen, mut report) = (HashSet::new(), String::new());
+    store.write()?.batch(|batch| {
+        files.iter().try_for_each(|&(at, path)| {
+            let parent = progress::load_parent(&Input::from(path.clone()), args.origin.clone())?;
+            if !seen.insert((parent.name.clone(), at)) {
+                return Err(Error::Usage(format!(
+                    "{}: another file of {} has the same date; import them one by one with --at",
+                    path.display(),
+                    parent.name
+                )));
+            }
+            let imported = batch.import(&parent, at, only.as_deref())?;
+            let watched = Some(imported.passed_over)
+                .filter(|&zones| zones > 0)
+                .map(|zones| format!(", {zones} passed over since checks had begun by then"));
+            let name = crate::printable(&path.display().to_string());
+            report += &format!(
+                "{name}: {}, {} zones, {} new or changed{}.\n",
+                at.date(),
+                imported.zones,
+                imported.changed,
+                watched.unwrap_or_default()
+            );
+            Ok(())
+        })
+    })?;
+    Output::new().print(report)
+}
+
+fn date_of(path: &Path, given: Option<Time>) -> Result<Time, Error> {
+    let refuse = |why: &str| Err(Error::Usage(format!("{}: {why}", path.display())));
+    let in_name = Time::dates_in(&path.file_name().unwrap_or_default().to_string_lossy());
+    match (given, &in_name[..]) {
+        (Some(at), _) | (None, &[at]) if at > Time::now() => refuse("its date is in the future"),
+        (Some(at), _) | (None, &[at]) => Ok(at),
+        (None, []) => refuse("its name has no date such as 2024-05-31 or 20240531; give --at DATE"),
+        (None, _) => refuse("its name has several dates; give --at DATE"),
+    }
+}
+
+fn export(reader: &Reader, mut args: ExportArgs, listed: Option<Vec<Zone>>) -> Result<(), Error> {
+    args.zones.sort();
+    args.zones.dedup();
+    args.zones.iter().try_for_each(|zone| spans_of(reader, zone).map(drop))?;
+    let labels = args.label.into_iter().collect::<std::collections::BTreeMap<_, _>>().into_iter().collect();
+    let backfill = Backfill {
+        step: args.step.as_secs().max(1),
+        until: args.until.unwrap_or_else(Time::now).seconds(),
+        labels,
+    };
+    let mut output = args.output.as_deref().map_or_else(|| Ok(Output::new()), Output::to_file)?;
+    let wanted = |zone: &Name| {
+        let entry = listed
+            .as_ref()
+            .and_then(|zones| Some(&zones[zones.binary_search_by(|other| other.name.cmp(zone)).ok()?]));
+        let is_wanted = entry.is_some() || listed.is_none() || !args.zones.is_empty();
+        is_wanted.then(|| (zone.clone(), entry.map_or(&[][..], |entry| &entry.settings.labels)))
+    };
+    let selection: Vec<_> =
+        if args.zones.is_empty() { vec![None] } else { args.zones.iter().map(Some).collect() };
+    let (mut fleet, mut written) = (FleetHistory::default(), Ok(()));
+    for series in Series::ALL {
+        output.print(series.heading())?;
+        for &only in &selection {
+            reader.each(only, wanted, |(zone, labels), saved| {
+                let spans = timeline(saved.versions);
+                if matches!(series, Series::Size) {
+                    backfill.add_to_fleet(&mut fleet, &spans);
+                }
+                if written.is_ok() {
+                    written = output.print(backfill.zone(series, &zone, labels, &spans));
+                }
+            })?;
+        }
+    }
+    written?;
+    if args.zones.is_empty() {
+        output.print(backfill.fleet(&fleet))?;
+    }
+    output.print(backfill::END)
+}

@@ -1,0 +1,95 @@
+//! The values of flags and arguments.
+
+use std::net::IpAddr;
+use std::path::Path;
+use std::str::FromStr;
+use std::time::Duration;
+
+use crate::config::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name, is_named_like_a_list};
+use crate::referral::{Ds, Name};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct TypedHost {
+    pub name: Name,
+    pub addresses: Vec<IpAddr>,
+}
+
+impl FromStr for TypedHost {
+    type Err = String;
+
+    /// From the right, since a name in a classless reverse zone has a slash of its own.
+    fn from_str(mut text: &str) -> Result<Self, String> {
+        let mut addresses = Vec::new();
+        let ends_a_name = |piece: &str| {
+            let last = piece.trim_end_matches('.').rsplit_once('.').map(|split| split.1);
+            last.is_some_and(|label| label.starts_with(char::is_alphabetic))
+        };
+        while let Some((rest, piece)) = text.rsplit_once(['/', ',']).filter(|split| !ends_a_name(split.1)) {
+            addresses.push(piece.parse().map_err(|_| format!("{piece:?} is not an IP address"))?);
+            text = rest;
+        }
+        let name = text.parse().map_err(|error| format!("not a host name: {error}"))?;
+        Ok(Self { name, addresses })
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub struct TypedDs(pub Vec<u8>);
+
+impl FromStr for TypedDs {
+    type Err = String;
+
+    /// Also takes the whole record, as `dnssec-dsfromkey` and `dig` print it.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let fields: Vec<_> = text.split_whitespace().collect();
+        let start = fields.iter().rposition(|field| field.eq_ignore_ascii_case("DS")).map_or(0, |at| at + 1);
+        Ds::parse(fields[start..].iter().copied()).map(Self).map_err(|why| format!("not a DS record: {why}"))
+    }
+}
+
+pub fn zone(text: &str) -> Result<Name, String> {
+    let name: Name = text.parse().map_err(|error| format!("not a domain name: {error}"))?;
+    if name.is_root() { Err(ROOT_HAS_NO_PARENT.into()) } else { Ok(name) }
+}
+
+pub fn zone_and_no_file(text: &str) -> Result<Name, String> {
+    let (path, name) = (Path::new(text), zone(text));
+    // A zone file is often named as its zone is.
+    if text == "-" || path.is_file() && (is_named_like_a_list(path) || name.is_err()) {
+        return Err(
+            "that is a file, not a zone; give a list with --zones-from, or a config with --config.file"
+                .into(),
+        );
+    }
+    name
+}
+
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    // humantime takes "M" for months, where people mean minutes.
+    let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
+    let is_sane = |duration: &Duration| {
+        (Duration::from_millis(1)..=Duration::from_secs(366 * 86_400)).contains(duration)
+    };
+    duration.filter(is_sane).ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
+}
+
+pub fn telemetry_path(text: &str) -> Result<String, &'static str> {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "/-_.~".contains(c);
+    if !text.starts_with('/') || !text.chars().all(is_plain) {
+        Err("write a path that starts with a slash, such as /metrics")
+    } else if text == "/probe" || ["/-/", "/zones/", "/api/"].iter().any(|taken| text.starts_with(taken)) {
+        Err("the exporter has another use for this path")
+    } else {
+        Ok(text.into())
+    }
+}
+
+pub fn label(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text
+        .split_once('=')
+        .filter(|pair| is_label_name(pair.0))
+        .ok_or("write NAME=VALUE, such as job=dns-referral-exporter")?;
+    let is_ours =
+        RESERVED_LABELS.contains(&name) || ["what", "up_to"].contains(&name) || name.starts_with("__");
+    if is_ours { Err("that name is reserved; choose another") } else { Ok((name.into(), value.into())) }
+}

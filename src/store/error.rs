@@ -1,0 +1,70 @@
+//! Why the store cannot be used.
+
+use std::io;
+use std::path::PathBuf;
+
+use rusqlite::ErrorCode;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {trouble}", path.display())]
+pub struct Error {
+    pub(super) path: PathBuf,
+    pub trouble: Trouble,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Trouble {
+    #[error("there is no history here yet; give the --storage.path of the daemon, or import a zone file")]
+    Missing,
+    #[error(
+        "another process, such as a running daemon, is using this folder. Stop that one to import, and give \
+         each daemon a --storage.path of its own"
+    )]
+    InUse,
+    #[error("a newer release wrote it (schema {0}; this one knows {known}). Upgrade, or use another --storage.path", known = super::SCHEMA)]
+    Newer(i64),
+    #[error("it is some other program's database; use another --storage.path")]
+    Foreign,
+    #[error("it is damaged: {0}")]
+    Damaged(rusqlite::Error),
+    #[error("it was deleted or replaced while in use")]
+    Gone,
+    #[error(transparent)]
+    Sqlite(rusqlite::Error),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl From<rusqlite::Error> for Trouble {
+    fn from(error: rusqlite::Error) -> Self {
+        use rusqlite::Error::{
+            FromSqlConversionFailure, IntegralValueOutOfRange, InvalidColumnType, SqlInputError, Utf8Error,
+        };
+        // Our own statements fail to compile only if the file's tables are not as its number says.
+        let is_unreadable = matches!(
+            error,
+            FromSqlConversionFailure(..)
+                | IntegralValueOutOfRange(..)
+                | InvalidColumnType(..)
+                | Utf8Error(..)
+                | SqlInputError { .. }
+        );
+        let is_corrupt = matches!(
+            error.sqlite_error_code(),
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown)
+        );
+        if is_unreadable || is_corrupt { Self::Damaged(error) } else { Self::Sqlite(error) }
+    }
+}
+
+impl Error {
+    pub fn is_damage(&self) -> bool {
+        matches!(self.trouble, Trouble::Damaged(_))
+    }
+
+    /// Whether it may end by itself, as a full disk does, so that it is no reason not to start.
+    pub fn may_pass(&self) -> bool {
+        let passing = [ErrorCode::DiskFull, ErrorCode::SystemIoFailure, ErrorCode::DatabaseBusy];
+        matches!(&self.trouble, Trouble::Sqlite(error) if error.sqlite_error_code().is_some_and(|code| passing.contains(&code)))
+    }
+}

@@ -1,0 +1,50 @@
+-- Times are milliseconds since 1970. Names are in lower-case ASCII, with no final dot.
+
+-- Each version of each delegation.
+CREATE TABLE versions (
+    zone          TEXT NOT NULL,
+    since         INTEGER NOT NULL,
+    source        TEXT NOT NULL,    -- 'check' or 'import'
+    is_change     INTEGER NOT NULL, -- 0 if it may have been there before it was first seen
+    seen_until    INTEGER,          -- of an import, the date of the last file that has it
+    parent        TEXT NOT NULL,
+    servers       TEXT,             -- a line for each host: its name and its glue; NULL while not delegated
+    ds            TEXT,             -- a line for each record
+    delegation03  INTEGER,          -- sizes in bytes; NULL if not measured
+    type1         INTEGER,
+    type2         INTEGER,
+    all_addresses INTEGER,
+    required_glue INTEGER,
+    "full"        INTEGER,
+    dnssec        INTEGER,
+    observed      INTEGER,
+    doubtful      INTEGER NOT NULL, -- of an import, by how much delegation03 could be larger
+    PRIMARY KEY (zone, since)
+) WITHOUT ROWID;
+
+-- The zone files that were imported.
+CREATE TABLE imports (
+    parent   TEXT NOT NULL,
+    at       INTEGER NOT NULL,
+    is_whole INTEGER NOT NULL, -- 0 if only some of its zones were taken
+    PRIMARY KEY (parent, at)
+) WITHOUT ROWID;
+
+-- Each zone as of the last check that found something new.
+CREATE TABLE zones (
+    zone      TEXT PRIMARY KEY,
+    changes   INTEGER NOT NULL,
+    checked   INTEGER NOT NULL,
+    succeeded INTEGER,
+    reason    TEXT, -- why that check failed, if it did
+    message   TEXT,
+    cache     BLOB  -- what each server said, in a form that a release may be unable to use
+) WITHOUT ROWID;
+
+-- The watched zones. It is rewritten now and then, and when the daemon stops.
+CREATE TABLE schedule (
+    zone     TEXT NOT NULL,
+    checked  INTEGER NOT NULL,
+    due      INTEGER,
+    failures INTEGER NOT NULL -- in a row
+);

@@ -1,0 +1,111 @@
+use std::io::Cursor;
+use std::path::Path;
+use std::time::Duration;
+
+use proptest::prelude::*;
+
+use super::{Error, Store, Trouble, Version, timeline};
+use crate::clock::Time;
+use crate::input::Stream;
+use crate::referral::Sizes;
+use crate::referral::tests::name;
+use crate::zonefile::{Includes, Parent, ZoneFile};
+
+fn day(number: usize) -> Time {
+    Time::after_epoch(Duration::from_secs(86_400 * (number as u64 + 1)))
+}
+
+/// With no host, `kid.test` is not delegated.
+fn file(hosts: usize) -> Parent {
+    let records: String = (0..hosts).map(|n| format!("kid NS n{n:02}.kid\n")).collect();
+    let text = Stream::new(Cursor::new(records)).unwrap();
+    Parent::load(ZoneFile {
+        path: Path::new("db"),
+        text,
+        origin: Some(name("test")),
+        includes: Includes::Refused,
+    })
+    .unwrap()
+}
+
+fn import(store: &Store, hosts: usize, on: usize) -> usize {
+    store.write().unwrap().batch(|batch| batch.import(&file(hosts), day(on), None)).unwrap().changed
+}
+
+/// When each version began and ended, and its hosts.
+fn story(store: &Store) -> Vec<(Time, Option<Time>, usize)> {
+    let spans = timeline(store.location.read().unwrap().versions(&name("kid.test")).unwrap());
+    spans.iter().map(|span| (span.version.since, span.ended, span.version.records.hosts.len())).collect()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 96, rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn files_give_the_same_history_in_any_order_and_however_often(
+        hosts in prop::collection::vec(0..3usize, 7),
+        order in Just((0..7).collect::<Vec<usize>>()).prop_shuffle(),
+    ) {
+        let store = Store::in_memory().unwrap();
+        for &on in &order {
+            import(&store, hosts[on], on);
+        }
+        let starts: Vec<_> = (0..7).filter(|&on| on == 0 || hosts[on] != hosts[on - 1]).collect();
+        let end = |on| starts.iter().find(|&&next| next > on).filter(|&&next| hosts[next] == 0).map(|&next| day(next));
+        let expected: Vec<_> = starts.iter().filter(|&&on| hosts[on] > 0).map(|&on| (day(on), end(on), hosts[on])).collect();
+        prop_assert_eq!(story(&store), expected.clone());
+        prop_assert_eq!(order.iter().map(|&on| import(&store, hosts[on], on)).sum::<usize>(), 0);
+        prop_assert_eq!(story(&store), expected);
+    }
+}
+
+#[test]
+fn checks_outweigh_later_files_and_continue_earlier_ones() {
+    let store = Store::in_memory().unwrap();
+    let checked = |hosts, on| {
+        let file = file(hosts);
+        let version =
+            Version::checked(day(on), true, file.delegation(file.cuts().next().unwrap()), Sizes::default());
+        store.write().unwrap().batch(|batch| batch.note_version(version)).unwrap();
+    };
+    checked(2, 5);
+    assert_eq!([import(&store, 2, 3), import(&store, 1, 6)], [1, 0]);
+    // The clock has gone back.
+    checked(3, 4);
+    assert_eq!(story(&store), [(day(3), None, 2), (day(5).next(), None, 3)]);
+}
+
+#[test]
+fn a_newer_or_foreign_file_is_refused_and_left_as_it_is() {
+    for (spoil, is_newer) in [("PRAGMA user_version = 2", true), ("PRAGMA application_id = 7", false)] {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::lock(folder.path()).unwrap();
+        import(&store, 2, 0);
+        rusqlite::Connection::open(&store.location.0).unwrap().execute_batch(spoil).unwrap();
+        let before = std::fs::read(&store.location.0).unwrap();
+        for Error { trouble, .. } in [store.write().err().unwrap(), store.location.read().err().unwrap()] {
+            assert!(if is_newer {
+                matches!(trouble, Trouble::Newer(2))
+            } else {
+                matches!(trouble, Trouble::Foreign)
+            });
+        }
+        assert!(std::fs::read(&store.location.0).unwrap() == before);
+        assert!(matches!(Store::lock(folder.path()).err().unwrap().trouble, Trouble::InUse));
+    }
+}
+
+#[test]
+fn the_date_of_a_file_is_found_in_its_name() {
+    let dates = |text| Time::dates_in(text).into_iter().map(Time::date).collect::<Vec<_>>().join(" ");
+    for text in [
+        "root-2024-05-31.zone",
+        "se.20240531.gz",
+        "2024053101",
+        "v2_2024_05_31T12",
+        "db.10.in-addr.2024.05.31",
+    ] {
+        assert_eq!(dates(text), "2024-05-31", "{text}");
+    }
+    assert_eq!(["31-05-2024", "20241331", "20240101-20240102"].map(dates), ["", "", "2024-01-01 2024-01-02"]);
+}

@@ -1,0 +1,106 @@
+//! Writing what checks have found.
+
+use rusqlite::{Connection, OptionalExtension, params};
+
+use super::rows::{Key, Origin, Slot, Standing, VERSION_COLUMNS, Version};
+use super::{Error, Location, Trouble};
+use crate::clock::Time;
+use crate::referral::{Name, Sizes};
+
+pub struct Writer {
+    connection: Connection,
+    location: Location,
+    identity: Option<u64>,
+}
+
+/// Writes that are kept together or not at all.
+pub struct Batch<'a> {
+    pub(super) connection: &'a Connection,
+    pub(super) location: &'a Location,
+}
+
+impl Writer {
+    pub(super) fn new(connection: Connection, location: Location) -> Self {
+        Self { identity: location.identity(), connection, location }
+    }
+
+    pub fn batch<T, E: From<Error>>(
+        &mut self,
+        write: impl FnOnce(&Batch<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let location = &self.location;
+        if location.identity() != self.identity {
+            return Err(location.error(Trouble::Gone).into());
+        }
+        let transaction = self
+            .connection
+            .transaction_with_behavior(rusqlite::TransactionBehavior::Immediate)
+            .map_err(|error| location.error(error))?;
+        let result = write(&Batch { connection: &transaction, location })?;
+        transaction.commit().map_err(|error| location.error(error))?;
+        // That keeps the log empty. If it fails, the data is safe in the log, and the next one moves it.
+        let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
+        Ok(result)
+    }
+}
+
+impl Batch<'_> {
+    pub(super) fn attempt<T>(
+        &self,
+        write: impl FnOnce(&Connection) -> rusqlite::Result<T>,
+    ) -> Result<T, Error> {
+        write(self.connection).map_err(|error| self.location.error(error))
+    }
+
+    pub fn latest(&self, zone: &Name) -> Result<Option<Version>, Error> {
+        let query =
+            format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? ORDER BY since DESC LIMIT 1");
+        self.attempt(|db| {
+            db.prepare_cached(&query)?.query_row([Key(zone)], |row| Version::read(row, zone)).optional()
+        })
+    }
+
+    /// Makes `seen` the zone's latest version, as a new row unless it only fills in the last one.
+    pub fn note_version(&self, mut seen: Version) -> Result<Version, Error> {
+        if let Some(last) = self.latest(&seen.records.zone)? {
+            let only_fills_in = last.origin == Origin::Check
+                && !seen.is_change
+                && !seen.has_moved_from(&last)
+                && last.records.is_part_of(&seen.records);
+            if only_fills_in || last.origin == Origin::Check && seen.is_like(&last) {
+                (seen.since, seen.is_change) = (last.since, last.is_change);
+                seen.sizes.fill_from(&last.sizes);
+            } else {
+                seen.since = seen.since.max(last.since.next());
+            }
+        }
+        self.attempt(|db| seen.put(db)).map(|()| seen)
+    }
+
+    pub fn note_not_delegated(&self, zone: &Name, at: Time) -> Result<(), Error> {
+        let Some(last) = self.latest(zone)?.filter(Version::is_delegated) else { return Ok(()) };
+        self.attempt(|db| {
+            Version::checked(at.max(last.since.next()), true, last.records.emptied(), Sizes::default())
+                .put(db)
+        })
+    }
+
+    pub fn put_standing(&self, zone: &Name, standing: &Standing) -> Result<(), Error> {
+        let Standing { changes, checked, succeeded, failure, cache } = standing;
+        let (reason, message) = failure.as_ref().map(|failure| (&failure.0, &failure.1)).unzip();
+        let values = params![Key(zone), changes, checked, succeeded, reason, message, cache];
+        self.attempt(|db| {
+            db.prepare_cached("REPLACE INTO zones VALUES (?,?,?,?,?,?,?)")?.execute(values).map(drop)
+        })
+    }
+
+    pub fn put_schedule<'a>(&self, mut slots: impl Iterator<Item = (&'a Name, Slot)>) -> Result<(), Error> {
+        self.attempt(|db| {
+            db.execute("DELETE FROM schedule", [])?;
+            let mut insert = db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?)")?;
+            slots.try_for_each(|(zone, slot)| {
+                insert.execute(params![Key(zone), slot.checked, slot.due, slot.failures]).map(drop)
+            })
+        })
+    }
+}
