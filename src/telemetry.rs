@@ -1,20 +1,29 @@
 //! The exporter's metrics about itself.
 
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
 use prometheus::core::Collector;
-use prometheus::{Gauge, GaugeVec, Histogram, HistogramOpts, IntCounter, Opts, Registry, TextEncoder};
+use prometheus::{
+    Gauge, GaugeVec, Histogram, HistogramOpts, IntCounter, IntCounterVec, Opts, Registry, TextEncoder,
+};
 
 use crate::clock::Time;
+use crate::dns::{Counters, Mishap};
+use crate::keyword::Keyword;
 
 const PREFIX: &str = "dns_referral_exporter";
 const DURATION_BUCKETS: [f64; 11] = [0.005, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 120.0];
 
+/// The log begins before the metrics do.
+pub static LOG_LINES_DROPPED: AtomicU64 = AtomicU64::new(0);
+
 pub struct OwnMetrics {
     registry: Registry,
-    pub queries: IntCounter,
+    pub dns: Counters,
+    http_requests: IntCounterVec,
+    log_lines_dropped: IntCounter,
     pub check_duration: Histogram,
     zones: Gauge,
     zones_pending: Gauge,
@@ -55,8 +64,24 @@ impl OwnMetrics {
         let duration =
             options("check_duration_seconds", "How long checks take, waits for the rate limit included.");
         let duration = HistogramOpts::from(duration).buckets(DURATION_BUCKETS.into());
+        let counters =
+            |name, help, labels| register(&registry, IntCounterVec::new(options(name, help), labels)?);
+        let errors = counters("dns_errors_total", "Queries that got no reply, or an error.", &["kind"])?;
+        let errors = Mishap::all()
+            .map(|kind| errors.get_metric_with_label_values(&[kind.word()]))
+            .collect::<Result<_, _>>()?;
+        let dropped = options(
+            "log_lines_dropped_total",
+            "Log lines that were dropped because nothing read them in time.",
+        );
         Ok(Self {
-            queries: register(&registry, IntCounter::with_opts(queries)?)?,
+            dns: Counters { queries: register(&registry, IntCounter::with_opts(queries)?)?, errors },
+            http_requests: counters(
+                "http_requests_total",
+                "HTTP requests, by route and status.",
+                &["handler", "code"],
+            )?,
+            log_lines_dropped: register(&registry, IntCounter::with_opts(dropped)?)?,
             check_duration: register(&registry, Histogram::with_opts(duration)?)?,
             zones: gauge("zones", "Zones that this process watches.")?,
             zones_pending: gauge("zones_pending", "Zones that were never checked yet.")?,
@@ -81,6 +106,30 @@ impl OwnMetrics {
         })
     }
 
+    /// Says which shard this is, and where its pages are if that was given.
+    pub fn introduce(
+        &self,
+        (shard, shards): (u32, u32),
+        external_url: Option<&str>,
+    ) -> prometheus::Result<()> {
+        let info = |name, help| Opts::new(name, help).namespace(PREFIX);
+        let shard = info("shard_info", "Always 1; the labels give this process's part of the list.")
+            .const_label("shard", shard.to_string())
+            .const_label("shards", shards.to_string());
+        let web = external_url.map(|url| {
+            info("web_info", "Always 1; the label gives the address of the pages.")
+                .const_label("external_url", url)
+        });
+        [shard].into_iter().chain(web).try_for_each(|info| {
+            register(&self.registry, Gauge::with_opts(info)?).map(|gauge| gauge.set(1.0))
+        })
+    }
+
+    pub fn note_request(&self, handler: &'static str, code: &str) {
+        // It fails only for a wrong number of labels.
+        let _ = self.http_requests.get_metric_with_label_values(&[handler, code]).inspect(IntCounter::inc);
+    }
+
     pub fn note_reload(&self, succeeded: bool) {
         self.is_config_good.store(succeeded, Relaxed);
         if succeeded {
@@ -90,6 +139,7 @@ impl OwnMetrics {
 
     pub fn render(&self, now: &Readings) -> prometheus::Result<String> {
         self.reload_successful.set((self.is_config_good.load(Relaxed) && now.is_web_config_good).into());
+        self.log_lines_dropped.inc_by(LOG_LINES_DROPPED.swap(0, Relaxed));
         self.zones.set(now.zones as f64);
         self.zones_pending.set(now.zones_pending as f64);
         self.schedule_lag.set(now.schedule_lag.as_secs_f64());

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
-use super::values::{TypedDs, TypedHost, duration, label, telemetry_path, zone, zone_and_no_file};
+use super::values::{
+    TypedDs, TypedHost, duration, external_url, label, telemetry_path, zone, zone_and_no_file,
+};
 use crate::clock::Time;
 use crate::referral::{DsPattern, Name};
 use crate::watch::Shard;
@@ -55,9 +57,9 @@ pub struct Cli {
     #[arg(long = "log.level", value_name = "LEVEL", global = true)]
     pub log_level: Option<LogLevel>,
 
-    /// How logs are written to standard error
-    #[arg(long = "log.format", value_name = "FORMAT", global = true, default_value = "logfmt")]
-    pub log_format: LogFormat,
+    /// How logs, and errors with them, are written to standard error [default: logfmt]
+    #[arg(long = "log.format", value_name = "FORMAT", global = true)]
+    pub log_format: Option<LogFormat>,
 }
 
 #[derive(Subcommand)]
@@ -94,6 +96,10 @@ pub struct WebArgs {
     /// The path of the metrics [default: /metrics]
     #[arg(long = "web.telemetry-path", value_name = "PATH", value_parser = telemetry_path)]
     pub telemetry_path: Option<String>,
+
+    /// The address of this process's pages, for the links in alerts and dashboards [default: http://INSTANCE]
+    #[arg(long = "web.external-url", value_name = "URL", value_parser = external_url)]
+    pub external_url: Option<String>,
 
     /// A file that turns on TLS or basic auth, in the exporter-toolkit's format
     #[arg(long = "web.config.file", value_name = "FILE", value_hint = ValueHint::FilePath)]

@@ -25,7 +25,7 @@ pub async fn run(mut args: CheckArgs, mut files: Files, shard: Shard) -> Result<
     }
     files.are_zones_optional = !args.zones.is_empty() || files.config.is_none();
     let config = files.load_all()?;
-    let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.queries)?;
+    let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.dns)?;
     let mut zones = select(config, &args);
     if zones.is_empty() {
         return Err(Error::Usage(

@@ -78,6 +78,7 @@ fn start(
     tryout: Tryout,
 ) -> Result<(Arc<Exporter>, String), Error> {
     let metrics = OwnMetrics::new()?;
+    metrics.introduce((shard.index(), shard.count()), web.external_url.as_deref())?;
     let mut plan = Plan::new(source.load()?, shard, None, &metrics)?;
     let guard = web::Guard::new(web.web_config_file)?;
     let storage = store.map(Keeper::new).transpose()?;
@@ -85,7 +86,7 @@ fn start(
     if web.listen.is_empty() {
         web.listen.push(default_address.into());
     }
-    let listeners = web.listen.iter().map(|address| web::listen(address)).collect::<Result<Vec<_>, _>>()?;
+    let listeners = web::listen_on(&web.listen)?;
 
     tracing::info!(version = env!("CARGO_PKG_VERSION"), zones = plan.zone_count(), "Starting");
     let exporter = Arc::new(Exporter::start(source, shard, plan, metrics, storage).map_err(Error::Runtime)?);

@@ -23,7 +23,7 @@ use crate::config::Files;
 use crate::input::Input;
 use crate::present::Dossier;
 use crate::referral::Verdict;
-use args::{Cli, Command, LogLevel, WebArgs};
+use args::{Cli, Command, LogFormat, LogLevel, WebArgs};
 use output::Output;
 
 /// The work is waiting for packets. More threads would only cost memory on a large machine.
@@ -78,18 +78,26 @@ enum Error {
 /// Runs the program. Not part of the library's API.
 #[doc(hidden)]
 pub fn main() -> ExitCode {
-    // If the message cannot be written, the status is all that is left.
-    let exit = match Cli::try_parse().map(run) {
-        Ok(Ok(exit)) => exit,
-        Ok(Err(error)) => {
-            let _ = writeln!(io::stderr(), "error: {}", crate::printable(&error.to_string()));
-            Exit::Failed
+    let exit = match Cli::try_parse() {
+        Ok(cli) => {
+            let is_daemon = matches!(cli.command, None | Some(Command::Demo(_))) && !cli.config_check;
+            let is_check = matches!(cli.command, Some(Command::Check(_)));
+            let level = cli.log_level.unwrap_or(if is_check { LogLevel::Warn } else { LogLevel::Info });
+            let _log = logging::init(level, cli.log_format.unwrap_or(LogFormat::Logfmt), is_daemon);
+            // With no argument at all, it is a person who tries it.
+            let is_for_a_log = is_daemon && std::env::args_os().len() > 1 || cli.log_format.is_some();
+            run(cli).unwrap_or_else(|error| {
+                fail(&format!("error: {}", crate::printable(&error.to_string())), is_for_a_log)
+            })
         }
         // clap's own status, 2, would read as "too large".
         Err(error) if error.use_stderr() => {
-            let lines: Vec<_> = error.to_string().lines().map(crate::printable).collect();
-            let _ = writeln!(io::stderr(), "{}", lines.join("\n"));
-            Exit::Failed
+            let log =
+                log_format_in_bad_arguments().map(|format| logging::init(LogLevel::Error, format, false));
+            fail(
+                &error.to_string().lines().map(crate::printable).collect::<Vec<_>>().join("\n"),
+                log.is_some(),
+            )
         }
         Err(help) => {
             let _ = help.print();
@@ -99,12 +107,27 @@ pub fn main() -> ExitCode {
     ExitCode::from(exit as u8)
 }
 
+fn fail(message: &str, is_for_a_log: bool) -> Exit {
+    if is_for_a_log {
+        tracing::error!(error = message.trim_start_matches("error: ").trim_end(), "Cannot go on");
+    } else {
+        // If it cannot be written, the status is all that is left.
+        let _ = writeln!(io::stderr(), "{message}");
+    }
+    Exit::Failed
+}
+
+fn log_format_in_bad_arguments() -> Option<LogFormat> {
+    let arguments: Vec<_> =
+        std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).collect();
+    let mut words = arguments
+        .iter()
+        .flat_map(|argument| argument.splitn(2, '='))
+        .skip_while(|&word| word != "--log.format");
+    clap::ValueEnum::from_str(words.nth(1)?, false).ok()
+}
+
 fn run(cli: Cli) -> Result<Exit, Error> {
-    let is_check = matches!(cli.command, Some(Command::Check(_)));
-    logging::init(
-        cli.log_level.unwrap_or(if is_check { LogLevel::Warn } else { LogLevel::Info }),
-        cli.log_format,
-    );
     // Names were read before there was a log.
     for argument in std::env::args_os().filter_map(|argument| argument.into_string().ok()) {
         crate::config::warn_of_octal(argument.rsplit('=').next().unwrap_or_default());

@@ -93,3 +93,15 @@ pub fn label(text: &str) -> Result<(String, String), &'static str> {
         RESERVED_LABELS.contains(&name) || ["what", "up_to"].contains(&name) || name.starts_with("__");
     if is_ours { Err("that name is reserved; choose another") } else { Ok((name.into(), value.into())) }
 }
+
+/// Without a final slash.
+pub fn external_url(text: &str) -> Result<String, &'static str> {
+    let is_plain = |c: char| c.is_ascii_graphic() && !"?#\"<>\\".contains(c);
+    let url =
+        text.parse::<hyper::Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
+    let url = url.filter(|url| {
+        text.chars().all(is_plain) && url.authority().is_some_and(|host| !host.as_str().contains('@'))
+    });
+    url.map(|_| text.trim_end_matches('/').into())
+        .ok_or("write an address such as https://dns.example.com/referrals")
+}

@@ -11,7 +11,7 @@ use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
 use super::values::Item;
-use super::yaml::{self, Field, Value};
+use super::yaml::{self, Field};
 use crate::input::text::{self, MIB};
 use crate::input::{Error, Place, Problem, Stamps, quote};
 use crate::keyword::keywords;
@@ -46,7 +46,10 @@ const HEADERS: &[&str] = &[
 ];
 
 keywords! {
+    /// The loosest first.
+    #[derive(Default)]
     enum ClientAuth {
+        #[default]
         None = "NoClientCert",
         IfGiven = "VerifyClientCertIfGiven",
         Required = "RequireAndVerifyClientCert",
@@ -63,12 +66,19 @@ keywords! {
 #[derive(Default)]
 pub struct WebConfig {
     pub tls: Option<Arc<ServerConfig>>,
+    client_auth: ClientAuth,
     /// Names and bcrypt hashes.
     pub users: Vec<(String, String)>,
     pub headers: HeaderMap,
 }
 
 impl WebConfig {
+    /// A file that is being rewritten lacks its end for a moment, and must not open the door.
+    pub fn can_follow(&self, old: &Self) -> bool {
+        let drops_basic_auth = self.users.is_empty() && !old.users.is_empty();
+        self.tls.is_some() == old.tls.is_some() && self.client_auth >= old.client_auth && !drops_basic_auth
+    }
+
     pub fn load(path: &Path, stamps: &mut Stamps) -> Result<Self, Error> {
         stamps.note(path);
         let text = text::read(path, MIB).map_err(|problem| Error::new(path, problem))?;
@@ -81,7 +91,7 @@ impl WebConfig {
         let mut config = Self::default();
         for field in (Item { node: &document, key: "the file" }).fields()? {
             match field.key.as_str() {
-                "tls_server_config" => config.tls = tls(field.value(), folder, stamps)?,
+                "tls_server_config" => (config.tls, config.client_auth) = tls(field.value(), folder, stamps)?,
                 "http_server_config" => config.headers = http(field.value())?,
                 "basic_auth_users" => {
                     config.users = field.value().fields()?.iter().map(user).collect::<Result<_, _>>()?
@@ -102,12 +112,11 @@ fn refuse(field: &Field, known: &[&str]) -> Problem {
 
 fn user(field: &Field) -> Result<(String, String), Problem> {
     // The message leaves the value out: it may be a password.
-    match &field.node.value {
-        Value::Text(hash) if hash.parse::<bcrypt::HashParts>().is_ok() => {
-            Ok((field.key.clone(), hash.clone()))
-        }
+    // htpasswd puts the user's name and a colon before the hash.
+    match field.value().text("").ok().and_then(|text| text.rsplit(':').next()) {
+        Some(hash) if hash.parse::<bcrypt::HashParts>().is_ok() => Ok((field.key.clone(), hash.into())),
         _ => Err(field.problem(format!(
-            "user {} needs a bcrypt hash; make one with: htpasswd -nBC 10 \"\"",
+            "user {} needs a bcrypt hash; make one with: htpasswd -nBC 10 '' | tr -d ':\\n'",
             quote(&field.key)
         ))),
     }
@@ -152,7 +161,11 @@ impl Pem<'_> {
     }
 }
 
-fn tls(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Option<Arc<ServerConfig>>, Problem> {
+fn tls(
+    section: Item<'_>,
+    folder: &Path,
+    stamps: &mut Stamps,
+) -> Result<(Option<Arc<ServerConfig>>, ClientAuth), Problem> {
     let (mut cert, mut key, mut ca) = (None, None, None);
     let (mut auth, mut min, mut max) = (ClientAuth::None, TlsVersion::Tls12, TlsVersion::Tls13);
     let fields = section.fields()?;
@@ -185,7 +198,7 @@ fn tls(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Option<A
         }
     }
     if fields.is_empty() {
-        return Ok(None);
+        return Ok((None, auth));
     }
     let (cert, key) = cert.zip(key).ok_or_else(|| section.problem("it needs both cert_file and key_file"))?;
     let private_key = PrivateKeyDer::from_pem_slice(key.text.as_bytes())
@@ -231,7 +244,7 @@ fn tls(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Option<A
         )
     })?;
     config.alpn_protocols = vec![b"http/1.1".to_vec()];
-    Ok(Some(config.into()))
+    Ok((Some(config.into()), auth))
 }
 
 fn supported<K: crate::keyword::Keyword>(item: Item<'_>, choices: &str) -> Result<K, Problem> {

@@ -22,3 +22,4 @@ pub use check::reference::interpret;
 pub use fault::{Failure, Reason};
 pub use resolve::{Resolver, UpstreamError};
 pub use settings::{Ask, ParentServer, PrivateParent, Settings, Upstream};
+pub use transport::{Counters, Mishap};

@@ -115,7 +115,7 @@ pub const FAMILIES: &[Family] = &[
     },
     Family {
         name: "dns_referral_delegation_changes_total",
-        help: "Changes of the NS, glue or DS records seen since the exporter started.",
+        help: "Changes of the NS, glue or DS records that were seen.",
         source: Source::Status(|status, out| out.add(&[], status.change_count.into())),
     },
     Family {

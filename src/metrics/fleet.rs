@@ -6,13 +6,16 @@ use crate::clock::Time;
 use crate::dns::Reason;
 use crate::keyword::Keyword;
 use crate::referral::{Finding, Method, Spread, Verdict};
-use crate::watch::Status;
+use crate::watch::{Cause, Status, Streaks};
 
 pub const BY_SIZE: &str = "dns_referral_fleet_zones_by_size";
 pub const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this many bytes.";
 
 #[derive(Default)]
 pub struct Fleet {
+    streaks: Streaks,
+    checked: usize,
+    unsurveyed: usize,
     sizes: Spread,
     /// Their checks fail, and they have no last good size either.
     without_size: usize,
@@ -22,6 +25,9 @@ pub struct Fleet {
 
 impl Fleet {
     pub fn add(&mut self, status: &Status, now: Time) {
+        self.checked += usize::from(status.last_check.is_some());
+        self.unsurveyed +=
+            usize::from(status.last_check.is_some() && status.failure.is_none() && !status.is_surveyed);
         let report = status.figures_at(now).map(|figures| &figures.report);
         match report.and_then(|report| report.sizes.get(Method::Delegation03)) {
             Some(bytes) => self.sizes.add(bytes),
@@ -32,6 +38,22 @@ impl Fleet {
             .iter()
             .flat_map(|report| report.findings.iter())
             .for_each(|finding| self.findings[finding.index()] += 1);
+    }
+
+    pub fn new(streaks: Streaks) -> Self {
+        Self { streaks, ..Self::default() }
+    }
+
+    pub fn failing(&self, cause: Cause) -> usize {
+        Reason::all()
+            .zip(self.failures)
+            .filter(|failures| Cause::of(failures.0) == cause)
+            .map(|failures| failures.1)
+            .sum()
+    }
+
+    pub fn most_checks_fail(&self, cause: Cause) -> bool {
+        cause.is_general(self.failing(cause), self.checked, self.streaks)
     }
 
     pub fn render(&self) -> String {
@@ -62,7 +84,12 @@ impl Fleet {
             "finding",
             Finding::all().zip(self.findings),
         );
-        out
+        let help = "1 while most checks fail in this way.";
+        let causes = Cause::all().map(|cause| (cause, self.most_checks_fail(cause).into()));
+        gauge(&mut out, "dns_referral_exporter_most_checks_fail", help, "cause", causes);
+        let name = "dns_referral_exporter_zones_unsurveyed";
+        let help = "Zones that have not asked each of their parent's servers since the start.";
+        out + &format!("# HELP {name} {help}\n# TYPE {name} gauge\n{name} {}\n", self.unsurveyed)
     }
 }
 

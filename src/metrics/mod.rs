@@ -13,23 +13,36 @@ mod tests;
 
 use crate::clock::Time;
 use crate::config::Export;
-use crate::watch::{Snapshot, Status};
+use crate::keyword::Keyword;
+use crate::watch::{Cause, Snapshot, Status, Streaks};
 use families::{FAMILIES, Source};
 use fleet::Fleet;
 use notable::Extent;
 use samples::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
+/// While most checks fail, no alert needs the zones that only fail. So many are not notable then.
+const MOST_FAILURES: usize = 10_000;
 const PIECE: usize = 60 << 10;
 
 /// The fleet's gauges, and the series of the zones that are exported. It goes through every zone.
-pub fn survey(snapshot: Snapshot, export: Export, now: Time) -> (String, ZoneSeries) {
-    let (mut fleet, mut notable) = (Fleet::default(), Vec::new());
+pub fn survey(snapshot: Snapshot, export: Export, streaks: Streaks, now: Time) -> (String, ZoneSeries) {
+    let (mut fleet, mut notable) = (Fleet::new(streaks), Vec::new());
     for (index, status) in (0..).zip(snapshot.iter()) {
         fleet.add(status, now);
         if export == Export::Notable {
             notable.extend(notable::extent(status, now).map(|extent| (index, extent)));
         }
+    }
+    for cause in
+        Cause::all().filter(|&cause| fleet.most_checks_fail(cause) && fleet.failing(cause) > MOST_FAILURES)
+    {
+        let fails_so = |status: &Status| {
+            status.failure.as_ref().is_some_and(|failure| Cause::of(failure.reason) == cause)
+        };
+        notable.retain(|&(index, extent)| {
+            extent == Extent::Whole || !snapshot.get(index as usize).is_some_and(|status| fails_so(status))
+        });
     }
     let only = (export == Export::Notable).then_some(notable);
     (fleet.render(), ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })
@@ -96,4 +109,14 @@ impl Iterator for ZoneSeries {
         }
         Some(out).filter(|out| !out.is_empty())
     }
+}
+
+/// The two series that every prober gives.
+pub fn probe_result(is_success: bool, duration: std::time::Duration) -> String {
+    format!(
+        "# HELP probe_success Whether the check succeeded.\n# TYPE probe_success gauge\nprobe_success {}\n\
+         # HELP probe_duration_seconds How long the probe took.\n# TYPE probe_duration_seconds gauge\nprobe_duration_seconds {}\n",
+        u8::from(is_success),
+        duration.as_secs_f64()
+    )
 }

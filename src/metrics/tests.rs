@@ -8,7 +8,7 @@ use crate::demo::authority::Overflow;
 use crate::dns::Ask;
 use crate::dns::tests::lab::{Lab, kid};
 use crate::referral::Measure;
-use crate::watch::{Snapshot, Status};
+use crate::watch::{Snapshot, Status, Streaks};
 
 /// After a deliberate change, write the new file with `UPDATE_GOLDEN=1 cargo test golden`, and read its diff.
 #[tokio::test]
@@ -22,7 +22,7 @@ async fn the_output_equals_the_golden_file() {
     zones[0].settings().measures = [Measure::Delegation03].into_iter().collect();
     zones[3].settings().measures = [Measure::Full].into_iter().collect();
     zones[3].settings().labels =
-        vec![("note".into(), "a \"b\" \\ é\nc".into()), ("team".into(), "dns".into())];
+        vec![("note".into(), "a \"b\" \\ é\nc".into()), ("job".into(), "dns".into())];
     for zone in &mut zones[..4] {
         zone.check(Ask::All).await;
     }
@@ -31,7 +31,7 @@ async fn the_output_equals_the_golden_file() {
         zone.status.last_success = zone.status.last_success.and(Some(now));
         Arc::new(zone.status)
     });
-    let (fleet, zones) = survey(Snapshot::new(statuses), Export::All, now);
+    let (fleet, zones) = survey(Snapshot::new(statuses), Export::All, Streaks::default(), now);
     let text = fleet + &zones.collect::<String>();
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/src/metrics/golden.prom"), &text).unwrap();
@@ -72,8 +72,12 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
     }
     let snapshot = Snapshot::new(zones.map(|zone| Arc::new(zone.status)));
     let exported = |days: u64| {
-        let (fleet, zones) =
-            survey(snapshot.clone(), Export::Notable, Time::now().plus(Duration::from_secs(days * 86_400)));
+        let (fleet, zones) = survey(
+            snapshot.clone(),
+            Export::Notable,
+            Streaks::default(),
+            Time::now().plus(Duration::from_secs(days * 86_400)),
+        );
         assert!(fleet.contains("fleet_zones{verdict=\"ok\"} 3\n") && fleet.contains("{up_to=\"480\"} 2\n"));
         let text: String = zones.collect();
         text.lines()
@@ -82,4 +86,20 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
             .join(" ")
     };
     assert_eq!([exported(6), exported(8)], ["absent moved near", "absent near"]);
+}
+
+#[tokio::test]
+async fn a_general_outage_does_not_make_a_whole_registry_notable() {
+    let denied = Arc::new(Lab::new("").await.check("absent.test").await.status);
+    let lines = |zones| {
+        let (fleet, series) = survey(
+            Snapshot::new(vec![denied.clone(); zones]),
+            Export::Notable,
+            Streaks::default(),
+            Time::now(),
+        );
+        assert!(fleet.contains("most_checks_fail{cause=\"denied\"} 1"));
+        series.collect::<String>().matches("check_failure{").count()
+    };
+    assert_eq!([lines(10_000), lines(10_001)], [10_000, 0]);
 }

@@ -18,7 +18,7 @@ struct Cache<C> {
 
 impl Memory {
     /// It leaves out what `records` say, which are stored anyway. `context` is kept with it.
-    pub fn to_cache(mut self, records: Option<&Delegation>, context: impl Serialize) -> Vec<u8> {
+    pub fn into_cache(mut self, records: Option<&Delegation>, context: impl Serialize) -> Vec<u8> {
         for sent in self.versions.iter_mut().map(|version| &mut version.sent) {
             let is_the_same = |records: &Delegation| {
                 records.parent == sent.parent

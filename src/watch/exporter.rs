@@ -10,7 +10,7 @@ use crate::dns::UpstreamError;
 use crate::telemetry::OwnMetrics;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Cause {
+enum Occasion {
     /// Somebody asked for it.
     Request,
     /// A file changed, and may be only half written.
@@ -65,7 +65,7 @@ impl Exporter {
     }
 
     pub async fn reload(self: &Arc<Self>) -> Result<(), ReloadError> {
-        self.reload_on(Cause::Request).await
+        self.reload_on(Occasion::Request).await
     }
 
     /// Reloads whenever the files have changed, and are the same one `interval` later.
@@ -77,19 +77,19 @@ impl Exporter {
             let edits = tokio::task::spawn_blocking(move || this.source.edits()).await.unwrap_or_default();
             if edits.is_some() && edits == earlier {
                 // The outcome is logged and exported.
-                let _ = self.reload_on(Cause::Edit).await;
+                let _ = self.reload_on(Occasion::Edit).await;
             }
             earlier = edits;
         }
     }
 
     /// On an error, the old config keeps running. Once begun, a reload ends even if its caller is gone.
-    async fn reload_on(self: &Arc<Self>, cause: Cause) -> Result<(), ReloadError> {
+    async fn reload_on(self: &Arc<Self>, occasion: Occasion) -> Result<(), ReloadError> {
         let mut roll = self.reloading.clone().lock_owned().await;
         let this = self.clone();
         let load = move || -> Result<_, ReloadError> {
             let config = this.source.load()?;
-            if cause == Cause::Edit {
+            if occasion == Occasion::Edit {
                 roll.refuse_losses(&config.roll)?;
             }
             let mut plan = Plan::new(config, this.shard, Some(this.watcher.resolver()), &this.metrics)?;

@@ -3,6 +3,8 @@
 mod capacity;
 mod exporter;
 mod keeper;
+mod newcomers;
+mod outage;
 mod past;
 mod restore;
 mod saved;
@@ -29,6 +31,7 @@ use crate::state::Census;
 use crate::telemetry::OwnMetrics;
 pub use exporter::Exporter;
 pub use keeper::Keeper;
+pub use outage::{Cause, Streaks};
 pub use past::Past;
 use scheduler::{Reload, Scheduler};
 pub use shard::Shard;
@@ -41,6 +44,7 @@ struct Board {
     snapshot: Snapshot,
     /// When the zone at the head of the queue is or was due.
     next_due: Option<Instant>,
+    streaks: Streaks,
     resolver: Arc<Resolver>,
     shared: Arc<Shared>,
 }
@@ -78,7 +82,7 @@ impl Plan {
         let Config { mut zones, roll, export, defaults, dns } = config;
         let resolver = match current.filter(|current| *current.settings() == *dns) {
             Some(current) => current,
-            None => Arc::new(Resolver::new(dns, metrics.queries.clone())?),
+            None => Arc::new(Resolver::new(dns, metrics.dns.clone())?),
         };
         zones.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         let others = zones.extract_if(.., |zone| !shard.holds(&zone.name));
@@ -108,8 +112,13 @@ impl Watcher {
     pub fn start(mut plan: Plan, metrics: Arc<OwnMetrics>, keeper: Option<Arc<Keeper>>) -> Self {
         plan.warn_of_overload();
         let (resolver, shared) = (plan.resolver.clone(), plan.shared.clone());
-        let board =
-            Arc::new(Mutex::new(Board { snapshot: Snapshot::default(), next_due: None, resolver, shared }));
+        let board = Arc::new(Mutex::new(Board {
+            snapshot: Snapshot::default(),
+            next_due: None,
+            streaks: Streaks::default(),
+            resolver,
+            shared,
+        }));
         let (reloads, requests) = mpsc::channel(1);
         tokio::spawn(Scheduler::new(board.clone(), metrics, keeper, plan).run(requests));
         Self { board, reloads }
@@ -136,6 +145,10 @@ impl Watcher {
     /// For how long the most overdue zone has been waiting to start.
     pub fn lag(&self) -> Duration {
         self.board.lock().next_due.map(|due| due.elapsed()).unwrap_or_default()
+    }
+
+    pub fn streaks(&self) -> Streaks {
+        self.board.lock().streaks
     }
 
     pub fn resolver(&self) -> Arc<Resolver> {

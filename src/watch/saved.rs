@@ -34,7 +34,7 @@ impl News {
     /// `None` if a restart would lose nothing but the time of the check.
     pub fn between(before: &Status, after: &Arc<Status>) -> Option<Self> {
         let gist = |status: &Status| {
-            (status.failure.as_ref().map(|failure| failure.reason), status.change_count, status.has_asked_all)
+            (status.failure.as_ref().map(|failure| failure.reason), status.change_count, status.is_surveyed)
         };
         let is_news = gist(before) != gist(after) || before.figures != after.figures;
         is_news.then(|| Self { status: after.clone(), is_change: before.change_count != after.change_count })
@@ -65,7 +65,7 @@ impl News {
                 .as_ref()
                 .map(|failure| (failure.reason.to_string(), failure.message.clone())),
             cache: memory
-                .to_cache(latest.as_ref().map(|latest| &latest.records), context(&status.zone.settings)),
+                .into_cache(latest.as_ref().map(|latest| &latest.records), context(&status.zone.settings)),
         };
         batch.put_standing(zone, &standing)
     }

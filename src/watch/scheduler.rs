@@ -3,17 +3,17 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap, HashSet};
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{Id, JoinError, JoinSet};
 use tokio::time::{Instant, sleep_until};
 
+use super::newcomers::Newcomers;
 use super::saved::News;
-use super::timing::{After, resumed, wait};
+use super::timing::{After, wait};
 use super::{Board, Keeper, Plan, Snapshot, Status};
 use crate::clock::Time;
-use crate::config::{Zone, ZoneSettings};
+use crate::config::ZoneSettings;
 use crate::dns::{Request, Resolver};
 use crate::state::Census;
 use crate::telemetry::OwnMetrics;
@@ -131,7 +131,9 @@ impl Scheduler {
         if let Some(keeper) = &self.keeper {
             News::between(&current, &status).into_iter().for_each(|news| keeper.tell(news));
         }
-        self.board.lock().snapshot.publish(index, status);
+        let mut board = self.board.lock();
+        board.streaks.note(&current, &status);
+        board.snapshot.publish(index, status);
     }
 
     /// Where a zone is now: a reload may have moved or removed it.
@@ -165,7 +167,14 @@ impl Scheduler {
             while earlier.next_if(|(status, _)| status.zone.name < zone.name).is_some() {}
             let is_running = running.contains(&zone.name);
             let (status, due) = match earlier.next_if(|(status, _)| status.zone.name == zone.name) {
-                None => newcomers.admit(index, zone),
+                None => {
+                    let (mut status, due) = newcomers.admit(index, zone);
+                    // Only a start can hide what was known of a zone before.
+                    if old.len() > 0 {
+                        Arc::make_mut(&mut status).is_surveyed = true;
+                    }
+                    (status, due)
+                }
                 Some((old, old_due)) => {
                     let (before, after) = (&old.zone.settings, &zone.settings);
                     let due = if needs_new_check(before, after) || is_new_resolver && old.failure.is_some() {
@@ -187,47 +196,14 @@ impl Scheduler {
         });
         let snapshot = Snapshot::new(statuses);
         self.queue = queue.into();
-        *self.board.lock() = Board { snapshot, next_due: None, resolver: plan.resolver, shared: plan.shared };
-    }
-}
-
-/// Gives the zones that are new to the list their first turn.
-struct Newcomers<'a> {
-    restored: Vec<Option<Arc<Status>>>,
-    /// How many of those are overdue or failing.
-    late: u32,
-    by_parent: foldhash::HashMap<&'a [u8], u64>,
-    now: (Instant, Time),
-}
-
-impl<'a> Newcomers<'a> {
-    fn new(restored: Vec<Option<Arc<Status>>>, now: Instant) -> Self {
-        let time = Time::now();
-        let is_late = |status: &&Arc<Status>| {
-            status.last_check.is_some() && (status.next_check <= Some(time) || status.failure.is_some())
+        let board = &mut *self.board.lock();
+        *board = Board {
+            snapshot,
+            next_due: None,
+            streaks: board.streaks,
+            resolver: plan.resolver,
+            shared: plan.shared,
         };
-        Self {
-            late: restored.iter().flatten().filter(is_late).count() as u32,
-            restored,
-            by_parent: Default::default(),
-            now: (now, time),
-        }
-    }
-
-    fn admit(&mut self, index: usize, zone: &'a Zone) -> (Arc<Status>, Instant) {
-        let (now, time) = self.now;
-        let restored = self.restored.get_mut(index).and_then(Option::take);
-        let mut status = restored.unwrap_or_else(|| Arc::new(Status::pending(zone.clone())));
-        if status.last_check.is_none() {
-            // Parents take turns, so that a long list under one rate limit does not go before all others.
-            let place =
-                self.by_parent.entry(zone.likely_parent()).and_modify(|place| *place += 1).or_default();
-            return (status, now + Duration::from_nanos(*place));
-        }
-        let left = status.next_check.map(|due| due.since(time)).unwrap_or_default();
-        let wait = resumed(left, status.failure.is_some(), self.late, zone.settings.interval, rand::random());
-        Arc::make_mut(&mut status).next_check = Some(time.plus(wait));
-        (status, now + wait)
     }
 }
 

@@ -15,6 +15,10 @@ impl Shard {
         self.count == 1 || jump_hash(zone.stable_hash(), self.count) == self.index
     }
 
+    pub fn index(self) -> u32 {
+        self.index
+    }
+
     pub fn count(self) -> u32 {
         self.count
     }

@@ -38,8 +38,8 @@ pub struct Status {
     pub last_success: Option<Time>,
     pub next_check: Option<Time>,
     pub change_count: u32,
-    /// Whether each of the parent's servers has been asked.
-    pub has_asked_all: bool,
+    /// False from a start until each of the parent's servers has been asked.
+    pub is_surveyed: bool,
     /// The last that `delegation03` was known to be, however long ago.
     last_size: Option<NonZeroU32>,
     past: Option<Arc<Past>>,
@@ -57,7 +57,7 @@ impl Status {
             last_success: None,
             next_check: None,
             change_count: 0,
-            has_asked_all: false,
+            is_surveyed: false,
             last_size: None,
             past: None,
             memory: Box::default(),
@@ -114,7 +114,8 @@ impl Status {
 
     pub fn keep(&mut self, mut memory: Memory) {
         memory.forget_agreeing_servers(self.zone.settings.measures);
-        (self.memory, self.has_asked_all) = (memory.pack(), memory.has_asked_all());
+        self.is_surveyed |= memory.has_asked_all();
+        self.memory = memory.pack();
     }
 
     fn note(&mut self, change: Change) {

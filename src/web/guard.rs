@@ -65,12 +65,8 @@ impl Guard {
         {
             let old = &state.rules.config;
             state.error = match load(path, &mut state.files) {
-                // A file that is being rewritten is empty for a moment, and must not open the door.
-                Ok(new)
-                    if new.tls.is_some() != old.tls.is_some()
-                        || new.users.is_empty() && !old.users.is_empty() =>
-                {
-                    Some("turning TLS on or off, or basic auth off, takes a restart".into())
+                Ok(new) if !new.can_follow(old) => {
+                    Some("turning TLS on or off, or basic auth off, or loosening the check of clients, takes a restart".into())
                 }
                 Ok(config) => {
                     state.rules = Arc::new(Rules { config, ..Rules::default() });

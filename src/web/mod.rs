@@ -21,7 +21,7 @@ use tokio::sync::Semaphore;
 use crate::present::Tryout;
 use crate::watch::Exporter;
 pub use guard::Guard;
-pub use listener::{ListenError, Listener, listen};
+pub use listener::{ListenError, Listener, listen_on};
 use reply::Response;
 pub use server::serve;
 
@@ -66,7 +66,21 @@ impl Site {
             )
         };
         response.headers_mut().extend(rules.config.headers.clone());
+        self.exporter.metrics.note_request(self.handler(request.uri.path()), response.status().as_str());
         response
+    }
+
+    /// One of a few words, whatever is asked for.
+    fn handler(&self, path: &str) -> &'static str {
+        match path {
+            _ if path == &*self.telemetry_path => "metrics",
+            "/probe" => "probe",
+            "/-/reload" => "reload",
+            "/-/healthy" | "/-/ready" => "health",
+            _ if path == "/" || path.starts_with(zone::PAGE) => "page",
+            _ if path.starts_with("/api/") => "api",
+            _ => "other",
+        }
     }
 
     async fn route(&self, request: &Parts) -> Response {

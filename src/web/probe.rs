@@ -14,7 +14,7 @@ use super::{parameter, scrape};
 use crate::clock::Time;
 use crate::config::{ROOT_HAS_NO_PARENT, Zone};
 use crate::dns::Ask;
-use crate::metrics::ZoneSeries;
+use crate::metrics::{ZoneSeries, probe_result};
 use crate::referral::Name;
 use crate::watch::{Snapshot, Status, Watcher};
 
@@ -67,7 +67,9 @@ pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Respo
     let mut check = zone.request(Ask::All);
     check.deadline = Some(start + time);
     let (status, _) = Status::pending(zone.clone()).check(&resolver, &check).await;
-    scrape::exposition(ZoneSeries::new(Snapshot::new([Arc::new(status)]), Time::now()), &request.headers)
+    let result = probe_result(status.failure.is_none(), start.elapsed());
+    let series = ZoneSeries::new(Snapshot::new([Arc::new(status)]), Time::now());
+    scrape::exposition(std::iter::once(result).chain(series), &request.headers)
 }
 
 fn target(request: &Parts) -> Result<Name, String> {

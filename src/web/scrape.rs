@@ -26,8 +26,9 @@ pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &He
         is_web_config_good,
         is_storage_healthy: exporter.keeper.as_ref().map(|keeper| keeper.is_healthy()),
     };
-    let export = exporter.watcher.export();
-    let survey = tokio::task::spawn_blocking(move || metrics::survey(snapshot, export, Time::now())).await;
+    let (export, streaks) = (exporter.watcher.export(), exporter.watcher.streaks());
+    let survey =
+        tokio::task::spawn_blocking(move || metrics::survey(snapshot, export, streaks, Time::now())).await;
     match (exporter.metrics.render(&readings), survey) {
         (Ok(own), Ok((fleet, zones))) => exposition([own, fleet].into_iter().chain(zones), headers),
         (Err(error), _) => reply::failure(error),

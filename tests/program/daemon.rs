@@ -165,3 +165,65 @@ fn an_edited_list_is_followed_unless_it_is_bad_or_cut_short() {
     daemon.metrics_with("exporter_zones 3\n");
     assert!(run(&format!("check {} {}", world.flag(), list.display())).2.contains("--zones-from"));
 }
+
+#[test]
+fn failures_are_summed_up_and_counted_by_kind() {
+    let zones: Vec<_> = (0..100).map(|n| format!("z{n}.test")).collect();
+    let world = SilentWorld::new(&format!("[{}]", zones.join(", ")));
+    let (daemon, log) =
+        Daemon::start_with_log(&format!("{} --shard 0/1 --web.external-url https://x.test/a/", world.flag()));
+    daemon.get("/nowhere");
+    let metrics = daemon.metrics_with("exporter_zones_pending 0");
+    for series in [
+        "most_checks_fail{cause=\"unanswered\"} 1",
+        "shard_info{shard=\"0\",shards=\"1\"} 1",
+        "web_info{external_url=\"https://x.test/a\"} 1",
+        "http_requests_total{code=\"404\",handler=\"other\"} 1",
+        "dns_errors_total{kind=\"refused\"} 0",
+    ] {
+        assert!(metrics.contains(&format!("dns_referral_exporter_{series}\n")), "{series}");
+    }
+    assert!(!metrics.contains("dns_errors_total{kind=\"timeout\"} 0\n"));
+    daemon.signal("TERM");
+    let events: Vec<serde_json::Value> =
+        log.map(|line| serde_json::from_str(&line.unwrap()).unwrap()).collect();
+    let written = events.iter().filter(|event| event["message"] == "Check failed").count();
+    assert_eq!((written, events.iter().filter_map(|event| event["left_out"].as_u64()).sum()), (20, 80u64));
+}
+
+#[test]
+fn a_log_that_nobody_reads_holds_nothing_up() {
+    let zones: Vec<_> = (0..500).map(|n| format!("z{n}.test")).collect();
+    let world = SilentWorld::new(&format!("[{}]\ninterval: 1ms", zones.join(", ")));
+    let (mut daemon, _unread) = Daemon::start_with_log(&format!("{} --log.level debug", world.flag()));
+    let has_dropped = (0..600).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        !daemon.get("/metrics").text().contains("log_lines_dropped_total 0\n")
+    });
+    daemon.signal("TERM");
+    assert!(has_dropped && daemon.child.wait().unwrap().success());
+}
+
+#[test]
+fn fatal_errors_keep_the_log_format() {
+    for arguments in ["--log.format json --config.file /nowhere", "--nonsense --log.format=json"] {
+        let event: serde_json::Value = serde_json::from_str(&run(arguments).2).unwrap();
+        assert_eq!(event["level"], "ERROR");
+    }
+    assert!(run("--config.file /nowhere").2.contains(" level=error "));
+}
+
+#[test]
+fn every_shard_probes_a_listed_zone_with_its_own_settings() {
+    let world = SilentWorld::new("[]\nzones_from: [{path: ours, labels: {team: dns}}]");
+    std::fs::write(world.path().with_file_name("ours"), "a.test").unwrap();
+    for shard in ["0/2", "1/2"] {
+        let text = Daemon::start(&format!("{} --web.enable-probe --shard {shard}", world.flag()))
+            .get("/probe?target=a.test")
+            .text();
+        assert!(
+            text.contains("check_success{zone=\"a.test\",team=\"dns\"} 0")
+                && text.contains("\nprobe_success 0\n")
+        );
+    }
+}

@@ -1,7 +1,7 @@
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Lines, Read, Write};
 use std::net::TcpStream;
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ChildStderr, Command, Stdio};
 use std::time::Duration;
 
 pub fn program() -> Command {
@@ -67,7 +67,12 @@ impl Reply {
 }
 
 impl Daemon {
+    /// The log's pipe closes, which the daemon must survive.
     pub fn start(arguments: &str) -> Self {
+        Self::start_with_log(arguments).0
+    }
+
+    pub fn start_with_log(arguments: &str) -> (Self, Lines<BufReader<ChildStderr>>) {
         let arguments = format!("{arguments} --web.listen-address 127.0.0.1:0 --log.format json");
         let mut child = program()
             .args(arguments.split_whitespace())
@@ -75,12 +80,12 @@ impl Daemon {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        // The pipe closes after this, which the daemon must survive.
-        let address = BufReader::new(child.stderr.take().unwrap()).lines().find_map(|line| {
-            let event: serde_json::Value = serde_json::from_str(&line.unwrap()).unwrap();
-            event["address"].as_str().map(str::to_owned)
-        });
-        Self { child, address: address.unwrap() }
+        let (mut log, mut address) = (BufReader::new(child.stderr.take().unwrap()).lines(), None);
+        while address.is_none() {
+            let event: serde_json::Value = serde_json::from_str(&log.next().unwrap().unwrap()).unwrap();
+            address = event["address"].as_str().map(str::to_owned);
+        }
+        (Self { child, address: address.unwrap() }, log)
     }
 
     pub fn request(&self, request: &str, headers: &str) -> Reply {

@@ -97,7 +97,7 @@ impl Trial<'_> {
         let (zone, server, result) = (&self.held.zone, self.server.endpoint, probed.result);
         let missing = || probed.missing_glue(self.held).join(", ");
         if result.breaks_rfc_9471() {
-            tracing::info!(%zone, %server, %probe, %result, missing = missing(), "Required glue left out without TC");
+            tracing::debug!(%zone, %server, %probe, %result, missing = missing(), "Required glue left out without TC");
         } else {
             tracing::debug!(%zone, %server, %probe, %result, missing = missing(), "Optional glue left out");
         }

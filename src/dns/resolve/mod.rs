@@ -15,7 +15,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
-use prometheus::IntCounter;
+use crate::dns::Counters;
 
 use super::Settings;
 use super::budget::Budget;
@@ -134,12 +134,12 @@ struct Trail<'a> {
 }
 
 impl Resolver {
-    pub fn new(settings: Arc<Settings>, queries: IntCounter) -> Result<Self, UpstreamError> {
+    pub fn new(settings: Arc<Settings>, counters: Counters) -> Result<Self, UpstreamError> {
         Ok(Self {
             hints: Cut::at(Name::root(), settings.root.iter().map(|&address| address.into()).collect()),
             impostors: authority::Impostors::new(),
             upstream: upstream::Upstream::new(&settings)?,
-            transport: Transport::new(settings, queries),
+            transport: Transport::new(settings, counters),
             cache: Cache::new(),
             flights: Flights::new(),
             views: RandomState::new(),

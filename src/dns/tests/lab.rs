@@ -259,7 +259,7 @@ impl Lab {
     }
 
     pub fn resolver(&self) -> Arc<Resolver> {
-        Arc::new(Resolver::new(self.settings.clone().into(), OwnMetrics::new().unwrap().queries).unwrap())
+        Arc::new(Resolver::new(self.settings.clone().into(), OwnMetrics::new().unwrap().dns).unwrap())
     }
 
     pub fn watch(&self, zone: &str) -> Watched {

@@ -59,7 +59,7 @@ impl Transport {
     async fn over_udp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
         let _socket = server.turn(self.settings.gap(), budget, self.udp_sockets.acquire()).await;
         let sent = self.admit(server, Protocol::Udp, budget)?;
-        self.queries.inc();
+        self.counters.queries.inc();
         let result =
             timeout(self.settings.timeout, self.udp.exchange(server.address, server.source, query)).await;
         Ok((sent, result.unwrap_or_else(|elapsed| Err(elapsed.into()))))
@@ -88,7 +88,7 @@ impl Transport {
             Err(error) => return Ok((started, Err(error))),
         };
         let sent = Instant::now();
-        self.queries.inc();
+        self.counters.queries.inc();
         let result = connection.exchange(query, self.settings.timeout).await;
         if let Err(error) = &result {
             server.tcp.retire(&dial);
@@ -112,7 +112,7 @@ impl Transport {
                 socket.map_err(io::Error::other)?,
             )
             .await?;
-            self.queries.inc();
+            self.counters.queries.inc();
             connection.exchange(query, self.settings.timeout).await
         };
         Ok((sent, exchange.await))

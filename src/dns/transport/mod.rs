@@ -1,6 +1,7 @@
 //! One query to one address: the address policy, the rate limit, retries and the socket limits.
 
 mod attempt;
+mod counters;
 mod server;
 mod targets;
 mod tcp;
@@ -12,7 +13,6 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::FutureExt;
 use parking_lot::Mutex;
-use prometheus::IntCounter;
 use tokio::sync::Semaphore;
 
 use super::Settings;
@@ -21,6 +21,7 @@ use super::fault::Fault;
 use super::wire::{Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::Family;
+pub use counters::{Counters, Mishap};
 pub use server::Server;
 use targets::Servers;
 pub use targets::Target;
@@ -41,19 +42,19 @@ pub struct Transport {
     udp: udp::Sockets,
     udp_sockets: Semaphore,
     tcp: Arc<tcp::Pool>,
-    queries: IntCounter,
+    counters: Counters,
     heard: [AtomicBool; Family::ALL.len()],
 }
 
 impl Transport {
-    pub fn new(settings: Arc<Settings>, queries: IntCounter) -> Self {
+    pub fn new(settings: Arc<Settings>, counters: Counters) -> Self {
         Self {
             settings,
             servers: Mutex::default(),
             udp: udp::Sockets::default(),
             udp_sockets: Semaphore::new(UDP_SOCKETS),
             tcp: tcp::Pool::new(TCP_SOCKETS),
-            queries,
+            counters,
             heard: Default::default(),
         }
     }
@@ -77,11 +78,9 @@ impl Transport {
             // After a failure the query goes alone, in case sharing a connection was the cause.
             let is_shared =
                 protocol == Protocol::Tcp && failures == 0 && reconnects < 2 && server.tcp.pipelines();
-            let fault =
-                match budget.guard(self.attempt(server, protocol, is_shared, query, budget).boxed()).await {
-                    Ok(reply) => return Ok(reply),
-                    Err(fault) => fault,
-                };
+            let result = budget.guard(self.attempt(server, protocol, is_shared, query, budget).boxed()).await;
+            self.counters.note(&result);
+            let Err(fault) = result else { return result };
             match fault {
                 // A server may close a connection whenever it likes: RFC 7766, section 6.2.4.
                 Fault::Closed(_) if is_shared => reconnects += 1,

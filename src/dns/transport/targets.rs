@@ -81,7 +81,7 @@ impl Transport {
         budget.spend_query()?;
         let server = self.server(&mut self.servers.lock(), address.into());
         server.turn(self.settings.gap(), budget, async {}).await;
-        self.queries.inc();
+        self.counters.queries.inc();
         Ok(())
     }
 }
