@@ -8,8 +8,6 @@ rule_files:
 
 scrape_configs:
   - job_name: dns-referral-exporter
+    honor_labels: true
     static_configs:
       - targets: ["exporter:10512"]
-        labels:
-          # Where a browser finds the exporter, for the links in alerts and dashboards.
-          instance: localhost:10512

@@ -12,6 +12,8 @@ spec:
     - port: http
       interval: 1m
       scrapeTimeout: 30s
+      # A zone's own labels must outweigh the Operator's service and namespace.
+      honorLabels: true
       relabelings:
         # The pod's DNS name outlasts a restart. Its address does not, and series would break with it.
         - sourceLabels: [__meta_kubernetes_pod_name, __meta_kubernetes_namespace]

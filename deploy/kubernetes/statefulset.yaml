@@ -27,9 +27,10 @@ spec:
           type: RuntimeDefault
       containers:
         - name: exporter
-          image: dns-referral-exporter:0.1.0
+          image: dns-referral-exporter:0.2.0
           args:
             - --config.file=/etc/dns-referral-exporter/zones.yml
+            - --config.auto-reload-interval=30s
             - --shard=$(SHARD)/3
             - --storage.path=/var/lib/dns-referral-exporter
             - --log.format=json
@@ -42,15 +43,16 @@ spec:
           ports:
             - name: http
               containerPort: 10512
+          # By TCP, since TLS and passwords cover every route. The port opens once the zones are restored.
           startupProbe:
-            httpGet: {path: /-/healthy, port: http}
+            tcpSocket: {port: http}
             periodSeconds: 2
             failureThreshold: 60
           livenessProbe:
-            httpGet: {path: /-/healthy, port: http}
+            tcpSocket: {port: http}
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: {path: /-/ready, port: http}
+            tcpSocket: {port: http}
             timeoutSeconds: 5
           resources:
             requests: {cpu: 100m, memory: 128Mi}

@@ -14,7 +14,8 @@ alerting:
 scrape_configs:
   - job_name: dns-referral-exporter
     scrape_timeout: 30s
+    # A zone's own labels must outweigh the target's, such as a cloud's "zone".
+    honor_labels: true
     static_configs:
-      # One target for each shard. Alerts link to http://TARGET/zones/ZONE, so use a name that
-      # their readers can reach.
+      # One target for each shard and replica.
       - targets: ["localhost:10512"]

@@ -61,8 +61,8 @@ def samples(text: str, name: str) -> list[Sample]:
 class Daemon(Process):
     """Runs with at most 1,024 open files."""
 
-    def __init__(self, folder: Path, *arguments: str | Path, binary: Path = BINARY) -> None:
-        self.port = free_port()
+    def __init__(self, folder: Path, *arguments: str | Path, binary: Path = BINARY, port: int = 0) -> None:
+        self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.url = f"http://{self.address}"
         command: list[str | Path] = [

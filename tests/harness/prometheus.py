@@ -13,10 +13,12 @@ from .exporter import Json
 class Prometheus(Process):
     """Scrapes `targets` and evaluates rules every second."""
 
-    def __init__(self, folder: Path, targets: Sequence[str], **more: object) -> None:
+    def __init__(self, folder: Path, targets: Sequence[str], job: Json | None = None, **more: object) -> None:
         config = {
             "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
-            "scrape_configs": [{"job_name": "dns-referral-exporter", "static_configs": [{"targets": targets}]}],
+            "scrape_configs": [
+                {"job_name": "dns-referral-exporter", "static_configs": [{"targets": targets}], **(job or {})}
+            ],
             **more,
         }
         (folder / "prometheus.yml").write_text(json.dumps(config))

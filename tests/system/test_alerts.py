@@ -1,4 +1,4 @@
-"""From a change in the parent zone to a webhook, through real Prometheus and Alertmanager."""
+"""From the parent zone to a webhook, through real Prometheus and Alertmanager."""
 
 import http.server
 import json
@@ -6,6 +6,7 @@ import queue
 import re
 import subprocess
 import threading
+import time
 
 import pytest
 import yaml
@@ -37,51 +38,130 @@ def webhook():
         server.shutdown()
 
 
-def alertmanager(folder, address, url):
-    route = {"receiver": "hook", "group_by": ["alertname"], "group_wait": "0s", "group_interval": "1s"}
-    above = {"receiver": "hook", "matchers": ["alertname=DNSReferralAbove512", "team=dns"]}
-    config = {
-        "route": {**route, "receiver": "nobody", "routes": [above]},
-        "receivers": [{"name": "nobody"}, {"name": "hook", "webhook_configs": [{"url": url}]}],
-    }
-    (folder / "alertmanager.yml").write_text(json.dumps(config))
-    flags = [f"--config.file={folder}/alertmanager.yml", f"--storage.path={folder}/alerts", "--cluster.listen-address="]
-    return Process(["prometheus-alertmanager", f"--web.listen-address={address}", *flags], folder / "alertmanager.log")
+def shipped(name):
+    return yaml.safe_load((ROOT / "deploy" / name).read_text())
 
 
-def test_crossing_512_alerts_survives_an_outage_and_resolves(parent, tmp_path, running, webhook):
-    url, alerts = webhook
-    server = parent(delegation("kid.test.", AT_512))
-    config = write_config(
-        tmp_path, [{"name": "kid.test", "labels": {"team": "dns"}}], interval="500ms", stale_after="1s"
+@pytest.fixture
+def monitor(tmp_path, running, webhook):
+    """Starts Prometheus with the shipped rules and scrape config, and with seconds for minutes and hours."""
+
+    def start(targets, **job):
+        route = {"receiver": "hook", "group_by": ["..."], "group_wait": "0s", "group_interval": "1s"}
+        receivers = [{"name": "hook", "webhook_configs": [{"url": webhook[0]}]}]
+        (tmp_path / "am.yml").write_text(json.dumps({"route": route, "receivers": receivers}))
+        address = f"127.0.0.1:{free_port()}"
+        flags = [f"--config.file={tmp_path}/am.yml", f"--storage.path={tmp_path}/am", "--cluster.listen-address="]
+        running(Process(["prometheus-alertmanager", f"--web.listen-address={address}", *flags], tmp_path / "am.log"))
+        waits = {"2m": "1s", "5m": "1s", "15m": "3s", "2h": "6s", "10m": "1m", "30m": "1h"}
+        rules = re.sub(r"(?m)^( +for: )(\w+)$", lambda it: it[1] + waits.get(it[2], it[2]), RULES.read_text())
+        (tmp_path / "rules.yml").write_text(rules)
+        alerting = {"alertmanagers": [{"static_configs": [{"targets": [address]}]}]}
+        job["honor_labels"] = shipped("prometheus/prometheus.yml")["scrape_configs"][0]["honor_labels"]
+        prometheus = running(Prometheus(tmp_path, targets, job, rule_files=["rules.yml"], alerting=alerting))
+        wait_for(
+            "Alertmanager to be found", lambda: address.encode() in fetch(f"{prometheus.url}/api/v1/alertmanagers")
+        )
+        return prometheus
+
+    return start
+
+
+def expect(alerts, *notifications):
+    """Exactly these come, and then nothing for a while."""
+    got = [alerts.get(timeout=60) for _ in notifications]
+    time.sleep(4)
+    assert sorted((one["status"], one["labels"]["alertname"].removeprefix("DNSReferral")) for one in got) == sorted(
+        notifications
     )
-    daemon = running(Daemon(tmp_path, "--config.file", config))
-    address = f"127.0.0.1:{free_port()}"
-    running(alertmanager(tmp_path, address, url))
-    (tmp_path / "rules.yml").write_text(re.sub(r"(?m)^( +for:) \w+$", r"\1 2s", RULES.read_text()))
-    alerting = {"alertmanagers": [{"static_configs": [{"targets": [address]}]}]}
-    prometheus = running(Prometheus(tmp_path, [daemon.address], rule_files=["rules.yml"], alerting=alerting))
-    size = 'dns_referral_size_bytes{method="delegation03"}'
-    wait_for(
-        "512 to be seen for long",
-        lambda: prometheus.query('ALERTS{alertname="DNSReferralNear512", alertstate="firing"}'),
-    )
-    assert alerts.empty()
+    assert alerts.empty(), alerts.get()
+    return {one["labels"]["alertname"].removeprefix("DNSReferral"): one for one in got}
 
-    server.update("test.", TEST_APEX + delegation("kid.test.", [*AT_512, "ns4.kid.test."]))
-    alert = alerts.get(timeout=60)
-    assert (alert["status"], alert["labels"]["zone"]) == ("firing", "kid.test")
+
+@pytest.mark.parametrize("export", ["all", "notable"])
+def test_two_replicas_under_clashing_labels_notify_once_through_restarts_and_an_outage(
+    parent, tmp_path, running, webhook, monitor, export
+):
+    large = delegation("kid.test.", [*AT_512, "ns4.kid.test."])
+    others = "".join(delegation(f"z{n}.test.", ["ns.test."], None) for n in range(30))
+    server = parent(large + others)
+    own = {"service": "shop", "namespace": "ours"}
+    zones = [{"name": "kid.test", "labels": own}, "expired.test", *(f"z{n}.test" for n in range(30))]
+    settings = {"interval": "500ms", "stale_after": "1s", "measure": "delegation03", "export": export}
+    config = write_config(tmp_path, zones, {"timeout": "100ms"}, **settings)
+
+    def start(port=0):
+        return running(Daemon(tmp_path, "--config.file", config, port=port))
+
+    replicas = [start(), start()]
+    theirs = {"service": "exporter", "namespace": "monitoring", "zone": "eu-west-1a"}
+    groups = [{"targets": [one.address], "labels": theirs | {"pod": f"pod-{one.port}"}} for one in replicas]
+    monitor([one.address for one in replicas], static_configs=groups)
+    alerts = webhook[1]
+    alert = expect(alerts, ("firing", "Above512"), ("firing", "ZoneNotDelegated"))["Above512"]
+    assert (own | {"zone": "kid.test"}).items() <= alert["labels"].items() and "instance" not in alert["labels"]
     assert alert["annotations"]["summary"] == "The referral for kid.test is 530 bytes, above the limit of 512."
     assert b"Rename" in fetch(alert["annotations"]["zone_url"])
-    assert {value for _, value in prometheus.query(f"{size}[5m]")[0]["values"]} == {"512", "530"}
 
-    server.stop()
-    wait_for("the size to be gone for a while", lambda: prometheus.query(f"absent_over_time({size}[5s])"))
-    assert alerts.empty()
-    server.start()
+    for restarted in ([0], [0, 1]):
+        for index in restarted:
+            replicas[index].stop()
+        time.sleep(2)
+        for index in restarted:
+            replicas[index] = start(replicas[index].port)
+    expect(alerts)
 
-    server.update("test.", TEST_APEX + delegation("kid.test.", AT_512))
-    assert alerts.get(timeout=60)["status"] == "resolved"
+    block = "add table inet block; add chain inet block out { type filter hook output priority 0; }"
+    subprocess.run(["nft", f"{block}; add rule inet block out th dport 53 drop"], check=True)
+    try:
+        expect(alerts, ("firing", "MostChecksFail"))
+        replicas[0].stop()
+        replicas[0] = start(replicas[0].port)
+        expect(alerts)
+    finally:
+        subprocess.run(["nft", "delete table inet block"], check=True)
+    expect(alerts, ("resolved", "MostChecksFail"))
+
+    server.update(
+        "test.", TEST_APEX + delegation("kid.test.", AT_512) + others + delegation("expired.test.", ["ns.test."], None)
+    )
+    expect(alerts, ("resolved", "Above512"), ("resolved", "ZoneNotDelegated"), ("firing", "NameserversChanged"))
+
+
+def test_the_manuals_probe_job_alerts_and_links_to_no_strangers_site(parent, tmp_path, running, webhook, monitor):
+    parent("")
+    daemon = running(Daemon(tmp_path, "--config.file", write_config(tmp_path, []), "--web.enable-probe"))
+    text = (ROOT / "docs/operations.md").read_text().replace("localhost:10512", daemon.address)
+    [job] = yaml.safe_load(re.search(r"(?s)```yaml\n(scrape_configs:.*?)```", text)[1])["scrape_configs"]
+    job |= {"scrape_interval": "1s", "scrape_timeout": "1s", "static_configs": [{"targets": ["expired.test"]}]}
+    prometheus = monitor(["expired.test"], **job)
+    alert = expect(webhook[1], ("firing", "ZoneNotDelegated"))["ZoneNotDelegated"]
+    assert not alert["annotations"].get("zone_url")
+    daemon.stop()
+    wait_for("the alert", lambda: prometheus.query('ALERTS{alertname="DNSReferralExporterDown"}'))
+    expect(webhook[1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "receiver"),
+    [
+        ("severity=critical team=brands", "pager"),
+        ("severity=warning team=brands", "brands"),
+        ("severity=warning", "tickets"),
+        ("severity=info", "chat"),
+    ],
+)
+def test_the_alertmanager_example_routes(labels, receiver):
+    config = f"--config.file={ROOT}/deploy/prometheus/alertmanager.yml"
+    subprocess.run(
+        ["amtool", "config", "routes", "test", config, f"--verify.receivers={receiver}", *labels.split()], check=True
+    )
+
+
+def test_every_shipped_scrape_config_honours_the_zones_labels():
+    jobs = [shipped(f"{folder}/prometheus.yml")["scrape_configs"][0] for folder in ("prometheus", "docker")]
+    assert all(job["honor_labels"] for job in jobs)
+    assert shipped("kubernetes/servicemonitor.yaml")["spec"]["endpoints"][0]["honorLabels"]
 
 
 def test_promtool_accepts_the_configs_and_passes_the_rule_tests():

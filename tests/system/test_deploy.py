@@ -8,7 +8,7 @@ from cloudcoil.models.prometheus_operator.v1 import PrometheusRule, ServiceMonit
 from kubernetes_validate import validate
 
 from harness import ROOT
-from harness.exporter import BINARY, run
+from harness.exporter import BINARY, Daemon, run, write_config
 
 DEPLOY = ROOT / "deploy"
 
@@ -56,3 +56,22 @@ def test_the_statefulset_has_one_replica_for_each_shard_and_a_valid_list():
     spec = load("kubernetes/statefulset.yaml")["spec"]
     assert f"--shard=$(SHARD)/{spec['replicas']}" in spec["template"]["spec"]["containers"][0]["args"]
     assert run("--config.check", "--config.file", DEPLOY / "kubernetes/zones.yml").returncode == 0
+
+
+def test_a_new_configmap_is_followed_as_the_kubelet_swaps_it_in(tmp_path, running):
+    [generator] = load("kubernetes/kustomization.yaml")["configMapGenerator"]
+    args = load("kubernetes/statefulset.yaml")["spec"]["template"]["spec"]["containers"][0]["args"]
+    assert generator["options"]["disableNameSuffixHash"] and any("auto-reload-interval" in arg for arg in args)
+
+    def publish(zones):
+        folder = tmp_path / f"..{len(zones)}"
+        folder.mkdir()
+        write_config(folder, zones, {"root_hints": "..data/root.hints"})
+        (tmp_path / "..new").symlink_to(folder)
+        (tmp_path / "..new").replace(tmp_path / "..data")
+
+    publish(["a.test"])
+    (tmp_path / "zones.yml").symlink_to("..data/zones.yml")
+    daemon = running(Daemon(tmp_path, "--config.file", tmp_path / "zones.yml", "--config.auto-reload-interval=50ms"))
+    publish(["a.test", "b.test"])
+    daemon.wait_until("the new list", lambda: daemon.own("zones") == 2)

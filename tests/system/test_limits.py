@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from harness import fetch
 from harness.exporter import BINARY, Daemon, samples, write_config
 from harness.nameserver import delegation
 
@@ -60,3 +61,12 @@ def test_two_thousand_servers_fit_in_1024_open_files(parent, tmp_path, running):
     daemon.wait_until("the pass", lambda: peak.append(daemon.open_files()) or daemon.own("zones_pending") == 0, 120)
     assert 400 < max(peak) < 1024
     assert sum(value for _, value in samples(daemon.metrics(), "check_success")) == 2000
+
+
+@pytest.mark.parametrize(
+    ("hosts", "reached_at"),
+    [(["[::]"], ["127.0.0.1", "[::1]"]), (["[0.0.0.0]"], ["127.0.0.1"]), (["[::]", "0.0.0.0"], ["127.0.0.1", "[::1]"])],
+)
+def test_wildcard_addresses_are_taken_as_prometheus_takes_them(tmp_path, running, hosts, reached_at):
+    running(Daemon(tmp_path, "demo", *(f"--web.listen-address={host}:10600" for host in hosts)))
+    assert [fetch(f"http://{host}:10600/-/ready") for host in reached_at] == [b"OK\n"] * len(reached_at)

@@ -76,7 +76,11 @@ def test_a_signed_referral_without_glue_or_tc_is_reported(parent, tmp_path, runn
     assert not reply.additional
     assert is_truncated == (SOFTWARE != "nsd")
 
-    daemon = running(Daemon(tmp_path, "--config.file", write_config(tmp_path, ["agency.test"]), "--log.format=json"))
+    daemon = running(
+        Daemon(
+            tmp_path, "--config.file", write_config(tmp_path, ["agency.test"]), "--log.format=json", "--log.level=debug"
+        )
+    )
     daemon.settle()
     results = {labels["probe"]: labels["result"] for labels, _ in samples(daemon.metrics(), "probe_servers")}
     assert results["dnssec512"] == ("truncated" if is_truncated else "required_glue_absent")

@@ -1,10 +1,12 @@
 """--web.config.file, with curl and OpenSSL as the client."""
 
 import json
+import re
 import subprocess
 
 import pytest
 
+from harness import ROOT
 from harness.exporter import Daemon, run, write_config
 
 # Of the password "secret", by libxcrypt.
@@ -64,6 +66,23 @@ def test_client_certificates(serve, policy, anonymous):
     curl = serve({"client_auth_type": policy, "client_ca_file": "ca.crt"})
     assert [curl("--cert", f"{name}.crt", "--key", f"{name}.key") for name in ("client", "stranger")] == ["200", "000"]
     assert curl() == anonymous
+
+
+@pytest.mark.parametrize("looser", [{}, {"client_auth_type": "VerifyClientCertIfGiven", "client_ca_file": "ca.crt"}])
+def test_loosening_the_check_of_clients_takes_a_restart(folder, serve, looser):
+    curl = serve({"client_auth_type": "RequireAndVerifyClientCert", "client_ca_file": "ca.crt"})
+    web_config(folder, looser)
+    assert (curl(), curl("--cert", "client.crt", "--key", "client.key", "-X", "POST", path="/-/reload")) == (
+        "000",
+        "500",
+    )
+
+
+def test_the_advised_htpasswd_line_gives_a_hash_that_works(serve):
+    line = re.search(r"from: (htpasswd .*)", (ROOT / "docs/operations.md").read_text())[1]
+    for command in (line, line.partition("|")[0]):
+        made = subprocess.check_output(command.replace("-n", "-i -n"), shell=True, input="secret", text=True)
+        assert serve(basic_auth_users={"scraper": made})("-u", "scraper:secret") == "200"
 
 
 def test_versions_and_headers(serve):

@@ -1,0 +1,37 @@
+# An example for Alertmanager. Put your own receivers in place of the webhooks.
+route:
+  receiver: tickets
+  # One message for each kind of alert and team, however many zones it is about.
+  group_by: [alertname, job, team]
+  group_wait: 1m
+  group_interval: 10m
+  repeat_interval: 24h
+  routes:
+    - matchers: [severity = critical]
+      receiver: pager
+      group_wait: 30s
+      repeat_interval: 4h
+    - matchers: [severity = info]
+      receiver: chat
+      repeat_interval: 4d
+    # A zone's own labels route its alerts.
+    - matchers: [team = brands]
+      receiver: brands
+
+inhibit_rules:
+  - source_matchers: [alertname = DNSReferralAbove1232]
+    target_matchers: ["alertname =~ DNSReferralAbove512|DNSReferralDNSSECAbove1232|DNSReferralGrew"]
+    equal: [job, zone]
+  - source_matchers: [alertname = DNSReferralShardMissing]
+    target_matchers: [alertname = DNSReferralExporterDown]
+    equal: [job]
+
+receivers:
+  - name: pager
+    webhook_configs: [{url: "http://localhost:5001/pager", max_alerts: 50}]
+  - name: tickets
+    webhook_configs: [{url: "http://localhost:5001/tickets", max_alerts: 50}]
+  - name: brands
+    webhook_configs: [{url: "http://localhost:5001/brands", max_alerts: 50}]
+  - name: chat
+    webhook_configs: [{url: "http://localhost:5001/chat", max_alerts: 50, send_resolved: false}]
