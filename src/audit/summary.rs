@@ -1,7 +1,5 @@
 //! What the text report of an audit says about all delegations together.
 
-use std::cmp::Reverse;
-
 use crate::referral::{Delegation, EDNS_LIMIT, Method, Spread, Verdict};
 use crate::zonefile::Cut;
 
@@ -22,7 +20,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// With `keep`, the number of worst zones to keep.
+    /// Keeps the `keep` worst zones.
     pub fn add(&mut self, cut: Cut, delegation: &Delegation, keep: usize) {
         let bytes = delegation.size(Method::Delegation03).unwrap_or_default();
         self.spread.add(bytes);
@@ -43,7 +41,7 @@ impl Summary {
     }
 
     fn rank(&mut self, bytes: usize, cut: Cut, keep: usize) {
-        let place = self.worst.partition_point(|worse| Reverse(worse.0) <= Reverse(bytes));
+        let place = self.worst.partition_point(|worse| worse.0 >= bytes);
         if place < keep {
             self.worst.truncate(keep - 1);
             self.worst.insert(place, (bytes, cut));

@@ -57,11 +57,12 @@ impl Series {
                 Family::all().map(|family| (Some(("family", family.word())), glue(family))).collect()
             }
             Self::LastChange => {
-                let changed = span
-                    .diff
-                    .aspects()
-                    .filter(|_| before.is_some() && version.is_change)
-                    .chain(moved_from.map(|_| Aspect::Size));
+                let changed = span.diff.aspects().filter(|_| before.is_some() && version.is_change).chain(
+                    moved_from
+                        .and(before)
+                        .filter(|before| before.version.origin == version.origin)
+                        .map(|_| Aspect::Size),
+                );
                 changed.map(|what| (Some(("what", what.word())), version.since.seconds())).collect()
             }
             Self::PreviousSize => Vec::from_iter(moved_from.map(|bytes| (None, bytes as u64))),

@@ -148,6 +148,15 @@ pub const FAMILIES: &[Family] = &[
         }),
     },
     Family {
+        name: "dns_referral_unsurveyed",
+        help: "Present from a start until each of the parent's servers was asked about the zone.",
+        source: Source::Status(|status, out| {
+            if status.awaits_survey() {
+                out.add(&[], 1);
+            }
+        }),
+    },
+    Family {
         name: "dns_referral_check_failure",
         help: "Why the last check failed.",
         source: Source::Status(|status, out| {

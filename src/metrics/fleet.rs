@@ -15,7 +15,7 @@ pub const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this
 pub struct Fleet {
     streaks: Streaks,
     checked: usize,
-    unsurveyed: usize,
+    pub unsurveyed: usize,
     sizes: Spread,
     /// Their checks fail, and they have no last good size either.
     without_size: usize,
@@ -26,8 +26,7 @@ pub struct Fleet {
 impl Fleet {
     pub fn add(&mut self, status: &Status, now: Time) {
         self.checked += usize::from(status.last_check.is_some());
-        self.unsurveyed +=
-            usize::from(status.last_check.is_some() && status.failure.is_none() && !status.is_surveyed);
+        self.unsurveyed += usize::from(status.awaits_survey());
         let report = status.figures_at(now).map(|figures| &figures.report);
         match report.and_then(|report| report.sizes.get(Method::Delegation03)) {
             Some(bytes) => self.sizes.add(bytes),

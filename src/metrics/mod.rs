@@ -25,8 +25,19 @@ pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 const MOST_FAILURES: usize = 10_000;
 const PIECE: usize = 60 << 10;
 
+#[derive(Clone, Copy, Default)]
+pub struct Circumstances {
+    pub export: Export,
+    pub streaks: Streaks,
+    pub is_sharded: bool,
+}
+
 /// The fleet's gauges, and the series of the zones that are exported. It goes through every zone.
-pub fn survey(snapshot: Snapshot, export: Export, streaks: Streaks, now: Time) -> (String, ZoneSeries) {
+pub fn survey(
+    snapshot: Snapshot,
+    Circumstances { export, streaks, is_sharded }: Circumstances,
+    now: Time,
+) -> (String, ZoneSeries) {
     let (mut fleet, mut notable) = (Fleet::new(streaks), Vec::new());
     for (index, status) in (0..).zip(snapshot.iter()) {
         fleet.add(status, now);
@@ -43,6 +54,10 @@ pub fn survey(snapshot: Snapshot, export: Export, streaks: Streaks, now: Time) -
         notable.retain(|&(index, extent)| {
             extent == Extent::Whole || !snapshot.get(index as usize).is_some_and(|status| fails_so(status))
         });
+    }
+    // A zone's absence ends its alerts only while the rules know that they see every zone.
+    if !is_sharded && snapshot.pending() == 0 && fleet.unsurveyed == 0 {
+        notable.retain(|&(_, extent)| extent != Extent::Recovery);
     }
     let only = (export == Export::Notable).then_some(notable);
     (fleet.render(), ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })

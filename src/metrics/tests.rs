@@ -1,14 +1,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{ZoneSeries, survey};
+use super::{Circumstances, ZoneSeries, survey};
 use crate::clock::Time;
 use crate::config::Export;
 use crate::demo::authority::Overflow;
 use crate::dns::Ask;
 use crate::dns::tests::lab::{Lab, kid};
 use crate::referral::Measure;
-use crate::watch::{Snapshot, Status, Streaks};
+use crate::watch::{Snapshot, Status};
+
+fn notable(is_sharded: bool) -> Circumstances {
+    Circumstances { export: Export::Notable, is_sharded, ..Circumstances::default() }
+}
 
 /// After a deliberate change, write the new file with `UPDATE_GOLDEN=1 cargo test golden`, and read its diff.
 #[tokio::test]
@@ -31,7 +35,7 @@ async fn the_output_equals_the_golden_file() {
         zone.status.last_success = zone.status.last_success.and(Some(now));
         Arc::new(zone.status)
     });
-    let (fleet, zones) = survey(Snapshot::new(statuses), Export::All, Streaks::default(), now);
+    let (fleet, zones) = survey(Snapshot::new(statuses), Circumstances::default(), now);
     let text = fleet + &zones.collect::<String>();
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/src/metrics/golden.prom"), &text).unwrap();
@@ -72,12 +76,8 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
     }
     let snapshot = Snapshot::new(zones.map(|zone| Arc::new(zone.status)));
     let exported = |days: u64| {
-        let (fleet, zones) = survey(
-            snapshot.clone(),
-            Export::Notable,
-            Streaks::default(),
-            Time::now().plus(Duration::from_secs(days * 86_400)),
-        );
+        let (fleet, zones) =
+            survey(snapshot.clone(), notable(false), Time::now().plus(Duration::from_secs(days * 86_400)));
         assert!(fleet.contains("fleet_zones{verdict=\"ok\"} 3\n") && fleet.contains("{up_to=\"480\"} 2\n"));
         let text: String = zones.collect();
         text.lines()
@@ -92,14 +92,27 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
 async fn a_general_outage_does_not_make_a_whole_registry_notable() {
     let denied = Arc::new(Lab::new("").await.check("absent.test").await.status);
     let lines = |zones| {
-        let (fleet, series) = survey(
-            Snapshot::new(vec![denied.clone(); zones]),
-            Export::Notable,
-            Streaks::default(),
-            Time::now(),
-        );
+        let (fleet, series) = survey(Snapshot::new(vec![denied.clone(); zones]), notable(false), Time::now());
         assert!(fleet.contains("most_checks_fail{cause=\"denied\"} 1"));
         series.collect::<String>().matches("check_failure{").count()
     };
     assert_eq!([lines(10_000), lines(10_001)], [10_000, 0]);
+}
+
+#[tokio::test]
+async fn a_shard_shows_for_a_while_that_a_zone_has_recovered() {
+    let lab = Lab::new("").await;
+    let mut zone = lab.check("kid.test").await;
+    lab.serve_test(&kid("kid.test", 2));
+    zone.settings().measures = [Measure::Delegation03].into_iter().collect();
+    zone.check(Ask::All).await;
+    let snapshot = Snapshot::new([Arc::new(zone.status)]);
+    let shows = |is_sharded, seconds| {
+        let text: String =
+            survey(snapshot.clone(), notable(is_sharded), Time::now().plus(Duration::from_secs(seconds)))
+                .1
+                .collect();
+        text.contains("check_success{zone=\"kid.test\"} 1")
+    };
+    assert_eq!([shows(true, 240), shows(true, 301), shows(false, 0)], [true, false, false]);
 }

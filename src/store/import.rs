@@ -59,12 +59,13 @@ impl Batch<'_> {
                 imported.zones += 1;
                 fit(db, version(file.delegation(cut)), &dates, &mut imported)?;
             }
-            let is_gone = |zone: &Name| {
-                file.decides(zone)
-                    && file.cut_at(zone).is_none()
-                    && only.is_none_or(|only| only.binary_search(zone).is_ok())
+            let is_gone = |zone: &Name| file.decides(zone) && file.cut_at(zone).is_none();
+            let gone = match only {
+                // An older file that has them may be still to come.
+                Some(zones) => zones.iter().filter(|zone| is_gone(zone)).cloned().collect(),
+                None => imported_zones(db, &file.name, at, is_gone)?,
             };
-            for zone in imported_zones(db, &file.name, at, is_gone)? {
+            for zone in gone {
                 fit(db, version(Delegation { zone, ..file.blank() }), &dates, &mut imported)?;
             }
             Ok(imported)
@@ -105,15 +106,17 @@ fn fit(db: &Connection, mut new: Version, dates: &Dates, imported: &mut Imported
     };
     match neighbour("since <= ? ORDER BY since DESC")? {
         Some(before) if before.origin == Origin::Check => {
-            imported.passed_over += 1;
+            imported.passed_over += usize::from(new.is_delegated());
             return Ok(());
         }
         Some(before) if before.is_like(&new) && before.seen_until >= Some(at) => return Ok(()),
         Some(before) if before.is_like(&new) => return Version { seen_until: Some(at), ..before }.put(db),
-        Some(before) => make_room(db, before, dates)?,
-        None => {}
+        Some(before) => {
+            imported.changed += 1;
+            make_room(db, before, dates)?;
+        }
+        None => imported.changed += usize::from(new.is_delegated()),
     }
-    imported.changed += 1;
     let after = neighbour("since > ? ORDER BY since")?;
     let missed_at = dates.next_whole.filter(|&whole| after.as_ref().is_none_or(|after| whole < after.since));
     match (missed_at, after) {

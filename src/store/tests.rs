@@ -18,7 +18,7 @@ fn day(number: usize) -> Time {
 /// With no host, `kid.test` is not delegated.
 fn file(hosts: usize) -> Parent {
     let records: String = (0..hosts).map(|n| format!("kid NS n{n:02}.kid\n")).collect();
-    let text = Stream::new(Cursor::new(records)).unwrap();
+    let text = Stream::new(Cursor::new(records + "@ SOA a b 1 1 1 1 1")).unwrap();
     Parent::load(ZoneFile {
         path: Path::new("db"),
         text,
@@ -29,7 +29,10 @@ fn file(hosts: usize) -> Parent {
 }
 
 fn import(store: &Store, hosts: usize, on: usize) -> usize {
-    store.write().unwrap().batch(|batch| batch.import(&file(hosts), day(on), None)).unwrap().changed
+    // Every other file is imported with a list.
+    let listed = [name("kid.test")];
+    let only = on.is_multiple_of(2).then_some(&listed[..]);
+    store.write().unwrap().batch(|batch| batch.import(&file(hosts), day(on), only)).unwrap().changed
 }
 
 /// When each version began and ended, and its hosts.

@@ -16,6 +16,7 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod trouble;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -38,6 +39,7 @@ pub use shard::Shard;
 pub use snapshot::Snapshot;
 pub use source::Source;
 pub use status::{Figures, Status};
+pub use trouble::raises_an_alert;
 
 /// What readers see. The lock is never held across I/O or for longer than a copy of pointers.
 struct Board {

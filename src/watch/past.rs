@@ -44,7 +44,7 @@ impl Past {
         &self.changes[0]
     }
 
-    pub fn note_move(&mut self, from: usize, at: Time) {
-        (self.previous_size, self.last[Aspect::Size.index()]) = (Some(from), Some(at));
+    pub fn note_move(&mut self, from: usize, at: Option<Time>) {
+        (self.previous_size, self.last[Aspect::Size.index()]) = (Some(from), at);
     }
 }

@@ -1,13 +1,14 @@
 //! Finds the zones that are new to the list in the store.
 
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use super::{Plan, Snapshot, Status};
 use crate::referral::Name;
-use crate::store::{Error, Store, Trouble};
+use crate::store::{Error, Saved, Store, Trouble};
 
 /// For more, reading the whole store is quicker.
 const MOST_LOOKED_UP: usize = 2000;
+const BATCH: usize = 256;
 
 impl Plan {
     /// At the start, when nothing else has the store open.
@@ -35,28 +36,49 @@ impl Plan {
             Err(error) if matches!(error.trouble, Trouble::Missing) => return Ok(()),
             reader => reader?,
         };
-        let mut restored = vec![None; self.zones.len()];
         let mut finder = Finder { plan: self, next: 0 };
-        let mut read = |only| {
-            let wanted = |zone: &Name| finder.position(zone).filter(|&index| is_new[index]);
-            reader.each(only, wanted, |index, saved| {
-                restored[index] = Some(Arc::new(Status::restored(&self.zones[index], saved)))
-            })
-        };
-        if running.len() > 0 && new.clone().count() <= MOST_LOOKED_UP {
-            new.map(Some).try_for_each(read)?;
-        } else {
-            read(None)?;
+        let is_few = running.len() > 0 && new.clone().count() <= MOST_LOOKED_UP;
+        let selection: Vec<_> = if is_few { new.map(Some).collect() } else { vec![None] };
+        let mut restored = self.build_statuses(|take| {
+            let mut wanted = |zone: &Name| finder.position(zone).filter(|&index| is_new[index]);
+            selection.into_iter().try_for_each(|only| reader.each(only, &mut wanted, &mut *take))
+        })?;
+        if !is_few {
             reader.schedule(|zone, slot| {
-                let status = finder.position(&zone).and_then(|index| restored[index].as_mut());
-                status
-                    .into_iter()
-                    .zip([slot])
-                    .for_each(|(status, slot)| Arc::make_mut(status).resume_at(slot));
+                if let Some(status) = finder.position(&zone).and_then(|index| restored[index].as_mut()) {
+                    Arc::make_mut(status).resume_at(slot);
+                }
             })?;
         }
         self.restored = restored;
         Ok(())
+    }
+
+    /// Builds on a second thread what `read` finds, since the two take about as long.
+    fn build_statuses(
+        &self,
+        read: impl FnOnce(&mut dyn FnMut(usize, Saved)) -> Result<(), Error>,
+    ) -> Result<Vec<Option<Arc<Status>>>, Error> {
+        let (batches, arrivals) = mpsc::sync_channel::<Vec<(usize, Saved)>>(4);
+        let (mut restored, zones) = (vec![None; self.zones.len()], &self.zones);
+        let result = std::thread::scope(|scope| {
+            scope.spawn(|| {
+                for (index, saved) in arrivals.into_iter().flatten() {
+                    restored[index] = Some(Arc::new(Status::restored(&zones[index], saved)));
+                }
+            });
+            // The other thread takes all that is sent.
+            let (batches, mut batch) = (batches, Vec::new());
+            let result = read(&mut |index, saved| {
+                batch.push((index, saved));
+                if batch.len() == BATCH {
+                    let _ = batches.send(std::mem::take(&mut batch));
+                }
+            });
+            let _ = batches.send(batch);
+            result
+        });
+        result.map(|()| restored)
     }
 }
 

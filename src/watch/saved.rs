@@ -134,7 +134,10 @@ impl Status {
     fn relive(&mut self, versions: &[Version]) {
         let mut earlier: Option<&Version> = None;
         for version in versions.iter().filter(|version| version.is_delegated()) {
-            self.note_size(version.size(), version.since);
+            self.note_size(
+                version.size(),
+                earlier.filter(|earlier| earlier.origin == version.origin).and(Some(version.since)),
+            );
             let Some(before) = earlier
                 .replace(version)
                 .filter(|before| version.is_change && !before.records.same_records(&version.records))

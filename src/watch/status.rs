@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
-use super::Past;
+use super::{Past, raises_an_alert};
 use crate::clock::Time;
 use crate::config::Zone;
 use crate::dns::{Failure, Reason, Request, Resolver};
@@ -37,6 +37,8 @@ pub struct Status {
     pub last_check: Option<Time>,
     pub last_success: Option<Time>,
     pub next_check: Option<Time>,
+    /// Until when a failure or an alert's figures were last shown.
+    pub last_trouble: Option<Time>,
     pub change_count: u32,
     /// False from a start until each of the parent's servers has been asked.
     pub is_surveyed: bool,
@@ -56,6 +58,7 @@ impl Status {
             last_check: None,
             last_success: None,
             next_check: None,
+            last_trouble: None,
             change_count: 0,
             is_surveyed: false,
             last_size: None,
@@ -69,6 +72,10 @@ impl Status {
         let is_stale =
             |success| self.failure.is_some() && now.since(success) >= self.zone.settings.stale_after;
         self.figures.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
+    }
+
+    pub fn awaits_survey(&self) -> bool {
+        self.last_check.is_some() && self.failure.is_none() && !self.is_surveyed
     }
 
     pub fn last_size(&self) -> Option<usize> {
@@ -93,6 +100,9 @@ impl Status {
         let result = resolver.check(request, &mut memory).await;
         let now = Time::now();
         let mut next = Self { last_check: Some(now), memory: Box::default(), ..self.clone() };
+        if self.failure.is_some() || self.figures.as_ref().is_some_and(raises_an_alert) {
+            next.last_trouble = Some(now);
+        }
         match result {
             Ok(changes) => {
                 next.figures = Figures::of(&memory, self.zone.settings.measures);
@@ -100,7 +110,7 @@ impl Status {
                 changes.into_iter().for_each(|change| next.note(Change { at: now, ..change }));
                 next.note_size(
                     next.figures.as_ref().and_then(|figures| figures.report.sizes.get(Method::Delegation03)),
-                    now,
+                    self.last_success.and(Some(now)),
                 );
             }
             Err(failure) => {
@@ -133,7 +143,8 @@ impl Status {
         );
     }
 
-    pub(super) fn note_size(&mut self, bytes: Option<usize>, at: Time) {
+    /// Between an old zone file and the first check, it is not known when a size moved.
+    pub(super) fn note_size(&mut self, bytes: Option<usize>, at: Option<Time>) {
         let Some(size) = bytes.and_then(|bytes| NonZeroU32::new(bytes as u32)) else { return };
         if let Some(before) = self.last_size.replace(size).filter(|&before| before != size) {
             self.past_mut().note_move(before.get() as usize, at);

@@ -66,7 +66,8 @@ pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Respo
     // With no memory of earlier rounds, only asking all gives the largest version.
     let mut check = zone.request(Ask::All);
     check.deadline = Some(start + time);
-    let (status, _) = Status::pending(zone.clone()).check(&resolver, &check).await;
+    let (mut status, _) = Status::pending(zone.clone()).check(&resolver, &check).await;
+    status.is_surveyed = true;
     let result = probe_result(status.failure.is_none(), start.elapsed());
     let series = ZoneSeries::new(Snapshot::new([Arc::new(status)]), Time::now());
     scrape::exposition(std::iter::once(result).chain(series), &request.headers)

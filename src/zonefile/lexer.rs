@@ -9,6 +9,8 @@ use crate::input::{Place, Problem};
 const BUFFER: usize = 512 << 10;
 /// What `dig` prints in place of the rest of a zone.
 const FAILED_TRANSFER: &[u8] = b"; Transfer failed";
+/// Before the first record, `dig` may still try again and succeed.
+const BROKEN_TRANSFER: &[u8] = b";; communications error";
 
 /// One record or directive.
 pub struct Entry<'a> {
@@ -36,13 +38,22 @@ pub struct Lexer<R> {
     /// The part of the buffer that is still to be scanned.
     unread: Range<usize>,
     is_at_end: bool,
+    has_begun: bool,
     line: usize,
     tokens: Vec<Range<usize>>,
 }
 
 impl<R: Read> Lexer<R> {
     pub fn new(input: R) -> Self {
-        Self { input, buffer: vec![0; BUFFER], unread: 0..0, is_at_end: false, line: 1, tokens: Vec::new() }
+        Self {
+            input,
+            buffer: vec![0; BUFFER],
+            unread: 0..0,
+            is_at_end: false,
+            has_begun: false,
+            line: 1,
+            tokens: Vec::new(),
+        }
     }
 
     pub fn next(&mut self) -> Result<Option<Entry<'_>>, Problem> {
@@ -53,7 +64,18 @@ impl<R: Read> Lexer<R> {
                 None => self.refill()?,
                 Some(Extent { bytes, lines }) => {
                     (self.unread.start, self.line) = (start + bytes, line + lines);
+                    let text = &self.buffer[start..start + bytes];
+                    if self.tokens.is_empty()
+                        && (text.starts_with(FAILED_TRANSFER)
+                            || self.has_begun && text.starts_with(BROKEN_TRANSFER))
+                    {
+                        return Err(Problem::new(
+                            Place::Line(line),
+                            "the transfer that wrote this file failed, so the zone is not whole",
+                        ));
+                    }
                     if !self.tokens.is_empty() {
+                        self.has_begun = true;
                         return Ok(Some(Entry { text: &self.buffer[start..], tokens: &self.tokens, line }));
                     }
                 }
@@ -104,9 +126,6 @@ fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Opt
             b'\n' | b'\r' => lines += 1,
             b'(' => depth += 1,
             b')' => depth = depth.checked_sub(1).ok_or("a bracket is closed that was not opened")?,
-            b';' if at == 1 && text.starts_with(FAILED_TRANSFER) => {
-                return Err("the transfer that wrote this file failed, so the zone is not whole");
-            }
             b';' => at += text[at..].iter().take_while(|&&byte| !is_line_end(byte)).count(),
             b'"' => match closing_quote(text, at) {
                 Some(end) if text[end] == b'"' => {

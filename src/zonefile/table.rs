@@ -99,7 +99,13 @@ impl Table {
             let _ = batches.send(batch);
             drop(batches);
             let table = filing.join().ok().flatten();
-            Ok((apex?, table.ok_or_else(|| fail("its names and data are more than the limit of 4 GiB"))?))
+            match table
+                .ok_or_else(|| fail("its names and data are more than the limit of 4 GiB"))
+                .and_then(|table| Ok((apex?, table)))?
+            {
+                (_, table) if table.links.len() == 0 => Err(fail("it has no records")),
+                loaded => Ok(loaded),
+            }
         })
     }
 

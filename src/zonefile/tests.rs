@@ -134,6 +134,7 @@ fn each_mistake_is_refused_with_its_line() {
         ("$GENERATE 1-2 a${-2} NS x.", "not a modifier"),
         ("a\u{a0}IN NS x.", "no-break space"),
         ("\x1b[31ma NS x.", "control character"),
+        (";; communications error to 192.0.2.1#53: end of file", "not whole"),
         ("; Transfer failed.", "not whole"),
         ("\0\0\0\x02", "raw format"),
         (&long, "longer than the limit"),

@@ -37,6 +37,7 @@ fn against_an_older_file_only_what_newly_passed_a_limit_counts() {
     );
     assert_eq!(status, 2);
     assert_eq!(run(&format!("audit {old} --origin example")).0, 3);
+    assert_eq!(run(&format!("audit /dev/null --origin test --against {old}")).0, 3);
 }
 
 #[test]

@@ -100,6 +100,16 @@ def test_a_restart_keeps_values_ages_and_turns(world):
     assert daemon.own("queries_total") == 0 and daemon.own("zones_pending") == 0
 
 
+def test_growth_since_an_old_file_is_not_dated_today(world):
+    (world.folder / "2020-01-01").write_text("test. SOA a. b. 1 1 1 1 1\n" + records(1))
+    run("history", "import", "--storage.path", world.state, world.folder / "2020-01-01")
+    for _ in range(2):
+        daemon = world.start()
+        world.await_size(daemon, 2)
+        assert (values(daemon, "previous_size_bytes")[0], values(daemon, "last_change_timestamp_seconds")) == (333, [])
+        daemon.stop()
+
+
 def test_a_zone_that_returns_to_the_list_finds_its_history(world):
     daemon = world.start()
     wait_for("the first version", world.trend)

@@ -24,6 +24,10 @@ impl Row {
         0..self.cells.len()
     }
 
+    fn texts(&self) -> Vec<Vec<u8>> {
+        self.columns().map(|column| self.cell(column).to_vec()).collect()
+    }
+
     fn names(&self) -> usize {
         self.columns().filter(|&column| looks_like_a_domain(self.cell(column))).count()
     }
@@ -37,8 +41,8 @@ impl Row {
 struct Layout {
     delimiter: u8,
     column: usize,
-    /// The line of the heading, and its text.
-    heading: Option<(usize, Vec<u8>)>,
+    /// The line of the headings, and their texts.
+    heading: Option<(usize, Vec<Vec<u8>>)>,
     /// Whether most names have several labels, so that a single word is rather a footer than a zone.
     is_dotted: bool,
 }
@@ -56,7 +60,9 @@ pub fn read(bytes: &[u8], heading: Option<&str>, take: Take<'_>) -> Result<(), P
         layout.refuse_swallowed_rows(&row)?;
         match row.cell(layout.column) {
             // Joined files have the heading again.
-            cell if cell.starts_with(b"#") || first_line > 0 && cell == heading => {}
+            cell if cell.starts_with(b"#")
+                || heading.get(layout.column).is_some_and(|title| title == cell)
+                    && row.texts() == heading => {}
             cell if is_blank(cell) && row.names() > 0 => {
                 return Err(row.problem("this row has a domain name, but not in the column of the others"));
             }
@@ -109,7 +115,7 @@ impl Layout {
         Self {
             delimiter: *delimiter,
             column,
-            heading: heading.map(|row| (row.line, row.cell(column).to_vec())),
+            heading: heading.map(|row| (row.line, row.texts())),
             is_dotted: 2 * cells.iter().filter(|cell| has_inner_dot(cell)).count() >= cells.len(),
         }
     }
@@ -200,11 +206,9 @@ impl Layout {
         let mut later_lines =
             row.cells.iter().flat_map(|cell| cell.split(|byte| b"\r\n".contains(byte)).skip(1));
         let is_a_row = |line: &[u8]| {
-            line.contains(&self.delimiter)
-                && line
-                    .split(|&byte| byte == self.delimiter)
-                    .nth(self.column)
-                    .is_some_and(looks_like_a_domain)
+            let cell = line.split(|&byte| byte == self.delimiter).nth(self.column).unwrap_or_default();
+            let cell: Vec<_> = cell.iter().copied().filter(|&byte| byte != b'"').collect();
+            line.iter().any(|&byte| byte == self.delimiter || byte == b'"') && looks_like_a_domain(&cell)
         };
         if later_lines.any(is_a_row) {
             Err(row.problem("a quote is left open, and takes in the rows after it"))
@@ -216,7 +220,12 @@ impl Layout {
 
 /// Among the rows above the first name, the one that heads the column. Those above it are a title.
 fn heading_row(rows: &[Row], column: usize) -> Result<Option<&Row>, Problem> {
-    let above = rows.iter().take_while(|row| !looks_like_a_domain(row.cell(column)));
+    let is_top_level = |cell: &[u8]| {
+        cell.ends_with(b".") && str::from_utf8(cell).is_ok_and(|text| text.parse::<Name>().is_ok())
+    };
+    let above = rows
+        .iter()
+        .take_while(|row| !looks_like_a_domain(row.cell(column)) && !is_top_level(row.cell(column)));
     let above: Vec<_> =
         above.filter(|row| !is_blank(row.cell(column)) && !row.cell(column).starts_with(b"#")).collect();
     if let Some(row) = above.iter().rfind(|row| is_heading(row.cell(column))) {
@@ -225,6 +234,13 @@ fn heading_row(rows: &[Row], column: usize) -> Result<Option<&Row>, Problem> {
     // A first name that is mistyped must not pass for a heading.
     if let Some(row) = above.iter().find(|row| has_inner_dot(row.cell(column))) {
         name_in(row.cell(column), row.line)?;
+    }
+    for row in &above {
+        tracing::warn!(
+            line = row.line,
+            cell = text_of(row.cell(column)),
+            "A row above the first name of a list is taken for a heading"
+        );
     }
     Ok(above.last().copied())
 }

@@ -54,6 +54,8 @@ fn each_format_is_told_by_its_name_or_its_content() {
         assert_eq!(listed(name, bytes, "").as_deref(), Ok("b.test a.test"), "{}", bytes.escape_ascii());
     }
     assert_eq!(listed("x", b"Alias;Dom\xe4ne\nb.test;se\nb.test;no\n", "column: domäne").unwrap(), "se no");
+    assert_eq!(listed("x", b"Name,Owner\ncom.,x\nhosting.,y\nco.uk,z\n", "").unwrap(), "com hosting co.uk");
+    assert_eq!(listed("x", b"name,owner\nse,x\nname,y\n", "column: name").unwrap(), "se name");
     assert_eq!(listed("x", b"a NS x.", "origin: test").unwrap(), "a.test");
     assert_eq!(listed("x", b"zone\nse\n", "").unwrap(), "zone se");
 }
@@ -90,6 +92,7 @@ fn what_is_ambiguous_or_bad_is_refused_with_its_line() {
             "line 5: this row has a domain name, but not",
         ),
         ("x.csv", b"Domain,x\na.test,1\nTotal,1\n", "", "line 3: \"Total\" is a single word"),
+        ("x.csv", b"Domain,x\n\"a.test\",\"1\n\"b.test\",\"2\"\n", "", "line 2: a quote is left open"),
         ("x.csv", b"a,b\n1,2\n", "", "no column holds domain names"),
         ("x.yml", b"- targets:\n  - a.test\n  - b.test:53", "", "line 3: targets: \"b.test:53\""),
         ("x.yml", b"- targets: [a.test]\n  labels: {zone: x}", "", "line 2: labels: \"zone\" is reserved"),

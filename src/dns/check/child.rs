@@ -1,6 +1,7 @@
 //! Visits the child's side of a delegation, for `all_addresses`.
 
 use std::io::ErrorKind;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
@@ -46,9 +47,9 @@ impl Resolver {
             (server.address.ip(), self.ask_child(server, request.zone, &budget).await)
         };
         let replies = join_all(servers.iter().take(CHILD_SERVERS).map(|server| ask(server))).await;
-        let replies = replies
-            .into_iter()
-            .filter_map(|(address, result)| Some((address, self.child_reply(result, Family::of(address))?)));
+        let replies = replies.into_iter().filter_map(|(address, result)| {
+            Some((address, self.child_reply(result, address, &memory.child)?))
+        });
         let answering = child.hear(replies.collect(), request.at);
         if answering.is_empty() {
             return child;
@@ -87,7 +88,12 @@ impl Resolver {
     }
 
     /// `None` if the fault is this host's, which cannot ask there.
-    fn child_reply(&self, result: Result<ChildReply, Fault>, family: Family) -> Option<ChildReply> {
+    fn child_reply(
+        &self,
+        result: Result<ChildReply, Fault>,
+        address: IpAddr,
+        before: &Child,
+    ) -> Option<ChildReply> {
         Some(match result {
             Ok(reply) => reply,
             Err(fault) if fault.is_of_the_check() => ChildReply::Unfinished,
@@ -98,8 +104,11 @@ impl Resolver {
                 ChildReply::Silent
             }
             Err(Fault::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
-            // A route that leads nowhere makes every server of that family look dead.
-            Err(_) if !self.transport.has_heard(family) => return None,
+            // A route that leads nowhere makes every server of that family look dead. A silence that was
+            // believed before a restart still is.
+            Err(_) if !self.transport.has_heard(Family::of(address)) && !before.was_silent(address) => {
+                return None;
+            }
             Err(_) => ChildReply::Silent,
         })
     }
