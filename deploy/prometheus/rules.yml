@@ -68,6 +68,7 @@ groups:
             zone:dns_referral_condition:held and on (job) job:dns_referral:last_seen
             # Evidence: a check got an answer, and the condition is not seen.
             unless on (job, zone) (dns_referral_check_success == 1 or dns_referral_check_failure{reason="not_delegated"})
+            unless (zone:dns_referral_condition:held{zone=""} and on (job) probe_success)
             # Evidence: nobody exports the zone, though every shard is scraped and has checked its whole list.
             unless (
               (zone:dns_referral_condition:held unless on (job, zone) dns_referral_check_success)
@@ -87,6 +88,7 @@ groups:
           or on (job, zone, method, probe, finding, reason, cause) (
             (zone:dns_referral_condition:held{probe!=""} or zone:dns_referral_condition:held{finding="parent_servers_disagree"})
             and on (job) dns_referral_exporter_zones_unsurveyed > 0
+            unless on (job, zone) (dns_referral_check_success == 1 unless on (job, instance, zone) dns_referral_unsurveyed)
           )
 
       # When the NS set changed or the size grew, for a day. The exporter may forget; this does not.

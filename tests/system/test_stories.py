@@ -53,7 +53,8 @@ class Exporter:
         own |= {f'most_checks_fail{{cause="{cause}",}}': int(cause == most_fail) for cause in ("unanswered", "denied")}
         series |= {f"dns_referral_exporter_{name}": value for name, value in own.items()}
         for zone, state in list(zones.items())[shard[0] :: shard[1]]:
-            series |= zone_series(zone, state) if state or self.export == "all" else {}
+            if state or self.export == "all":
+                series |= zone_series(zone, state | ({("unsurveyed", "le", ""): 1} if unsurveyed else {}))
         return series
 
 
@@ -204,3 +205,19 @@ def test_a_mass_denial_pages_once(tmp_path):
 
     expired = ("ZoneNotDelegated", 'zone="expired",team="dns",', 16, 120)
     hold(tmp_path, story, [expired, ("MostChecksFail", 'cause="denied",', 52, 100)], 140)
+
+
+def test_a_brief_disagreement_ends_though_other_zones_are_still_unsurveyed(tmp_path):
+    def story(minute):
+        state = TROUBLES["split"][0] if minute == 8 else {}
+        return {"a": Exporter("all")({}, unsurveyed=5000) | zone_series("split", state)}
+
+    hold(tmp_path, story, [])
+
+
+def test_a_probe_jobs_outage_ends_though_one_target_is_always_refused(tmp_path):
+    def story(minute):
+        probe = {"up{}": 1, "probe_success{}": 1} | zone_series("a", FAILS if 20 <= minute < 40 else {})
+        return {"a": probe, "bad": DOWN}
+
+    hold(tmp_path, story, [("MostChecksFail", 'cause="unanswered",', 28, 40), ("ProbesRefused", "", 12, 104)], 100)
