@@ -1,6 +1,7 @@
 """A real Prometheus on loopback."""
 
 import json
+import subprocess
 import time
 import urllib.parse
 from collections.abc import Sequence
@@ -39,3 +40,9 @@ class Prometheus(Process):
     def api(self, route: str, **parameters: object) -> list[Json]:
         reply = json.loads(fetch(f"{self.url}/api/v1/{route}?{urllib.parse.urlencode(parameters)}"))
         return list(reply["data"]["result"])
+
+
+def backfill(folder: Path, openmetrics: Path) -> None:
+    """For a Prometheus that is yet to start in `folder`."""
+    command = ["promtool", "tsdb", "create-blocks-from", "openmetrics", "--quiet", "--max-block-duration=744h"]
+    subprocess.run([*command, openmetrics, folder / "tsdb"], check=True)

@@ -5,4 +5,3 @@ datasources:
     type: prometheus
     access: proxy
     url: $PROMETHEUS_URL
-    isDefault: true
