@@ -6,12 +6,14 @@ from pathlib import Path
 
 from harness.nameserver import ROOT_APEX, NameServer
 
-from . import baseline, peers, scale, zones
+from . import audit, baseline, dashboard, peers, scale, storage, world, zones
+
+PARTS = ["peers", "audit", "scale", "storage", "dashboard"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["peers", "scale"])
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
     parser.add_argument(
         "--root",
         nargs=3,
@@ -26,7 +28,7 @@ def main() -> None:
             hints, address, tlds = args.root
             peers.compare(peers.Root(Path(hints), address, Path(tlds).read_text().split()), folder)
             return
-        if args.only != "scale":
+        if "peers" in args.only:
             root, children = zones.root_like(1500)
             (folder / "own.hints").write_text(ROOT_APEX)
             with (
@@ -38,8 +40,16 @@ def main() -> None:
                     baseline.compare(own, folder, args.baseline)
                     return
                 peers.compare(own, folder)
-        if args.only != "peers":
-            scale.compare(folder)
+        if "audit" in args.only:
+            audit.compare(folder)
+        if {"scale", "storage"} & set(args.only):
+            with world.registry(folder, 1_000_000):
+                if "scale" in args.only:
+                    scale.compare(folder)
+                if "storage" in args.only:
+                    storage.compare(folder)
+        if "dashboard" in args.only:
+            dashboard.compare(folder)
 
 
 main()

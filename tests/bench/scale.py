@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from harness import fetch, wait_for
-from harness.exporter import Daemon, write_config
+from harness.exporter import Daemon, samples, write_config
 
-from . import ROUNDS, world, zones
+from . import ROUNDS, zones
 from .turns import report, take_turns
 
 MOST = ["delegation03", "type1", "type2", "required_glue", "full", "dnssec", "observed", "respsize", "probes"]
@@ -34,11 +34,15 @@ def first_pass(daemon: Daemon, count: int) -> float:
     return time.monotonic() - start
 
 
+def listed(folder: Path, count: int, **top: object) -> Path:
+    """A config with a plain list."""
+    home = Path(tempfile.mkdtemp(dir=folder))
+    (home / "list").write_text("".join(f"{zones.name(number)}\n" for number in range(count)))
+    return write_config(home, [], None, zones_from=["list"], **top)
+
+
 def measure(folder: Path, counts: list[int], measures: list[str]) -> None:
-    configs = [
-        write_config(Path(tempfile.mkdtemp(dir=folder)), names, measure=measures, interval="24h")
-        for names in ([zones.name(number) for number in range(count)] for count in counts)
-    ]
+    configs = [listed(folder, count, measure=measures, interval="24h") for count in counts]
     report("start, s", [[start_up(config) for config in configs] for _ in range(ROUNDS)])
     with ExitStack() as running:
         daemons, passes = [], []
@@ -59,8 +63,25 @@ def measure(folder: Path, counts: list[int], measures: list[str]) -> None:
                 raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
 
 
+def as_a_registry(folder: Path, count: int) -> None:
+    config = listed(folder, count, measure=MOST[:1], interval="24h", export="notable")
+    print(f"{'export: notable':32}{'0/1':>10}{'0/10':>11}   ratio")
+    with ExitStack() as running:
+        daemons = []
+        for shard in ("0/1", "0/10"):
+            daemons.append(running.enter_context(Daemon(folder, "--config.file", config, "--shard", shard)))
+            first_pass(daemons[-1], count)
+        if len(samples(daemons[0].metrics(), "size_bytes")) != count // 100:
+            raise RuntimeError("one zone in a hundred should be notable")
+        take_turns("gzip scrape, s", daemons, lambda daemon: scrape(daemon, "gzip"))
+        report("peak RSS, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
+        take_turns("reload, s", daemons, Daemon.reload)
+        report("with reloads, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
+
+
 def compare(folder: Path) -> None:
-    with world.registry(folder, 1_000_000):
-        for title, measures, count in [("all but all_addresses", MOST, 100_000), ("delegation03", MOST[:1], 1_000_000)]:
-            print(f"{title:32}{count // 10:>10,}{count:>11,}   ratio")
-            measure(folder, [count // 10, count], measures)
+    """A registry of a million zones must be running."""
+    for title, measures, count in [("all but all_addresses", MOST, 100_000), ("delegation03", MOST[:1], 1_000_000)]:
+        print(f"{title:32}{count // 10:>10,}{count:>11,}   ratio")
+        measure(folder, [count // 10, count], measures)
+    as_a_registry(folder, 1_000_000)

@@ -1,4 +1,5 @@
-"""Runs the daemon on 10,000 zones while the parent dies and returns, the config is reloaded and scrapers hang up."""
+"""Runs the daemon on 10,000 zones while the parent dies and returns, the daemon is killed, the config is reloaded and
+scrapers hang up."""
 
 import argparse
 import itertools
@@ -9,6 +10,7 @@ import statistics
 import tempfile
 import time
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 
 from harness.exporter import Daemon, samples, write_config
@@ -21,6 +23,8 @@ CHURN = 500
 STEP_SECONDS = 5
 # One cycle of what happens to the parent, a step at a time: it hangs, then it is gone.
 FATES = ["", "", "", "", "hang", "", "", "wake", "", "", "", "", "stop", "", "start", ""]
+# The daemon is killed this often in the first half. The second half is one life, to show a leak.
+RESTART_STEPS = 7
 
 
 def require(holds: bool, what: str) -> None:
@@ -32,12 +36,16 @@ def verify(text: str, listed: range, generation: int) -> int:
     """Checks one scrape. Returns how many zones are failing."""
     series = [line.rpartition(" ")[0] for line in text.splitlines() if not line.startswith("#")]
     require(len(series) == len(set(series)), "a series is doubled")
-    expected = {zones.name(number): zones.size(number) for number in listed}
+    expected = {zones.name(number): zones.sizes(number) for number in listed}
     owners = Counter(line.partition('zone="')[2].partition('"')[0] for line in series if "zone=" in line)
     require(owners.keys() <= expected.keys(), "a removed zone left series behind")
     require(text.count(f'generation="{generation}"') == owners.total(), "a series has an old label")
-    sizes = {labels["zone"]: size for labels, size in samples(text, "size_bytes") if labels["method"] == "delegation03"}
-    require(all(expected[zone] == size for zone, size in sizes.items()), "a size is wrong")
+    sizes: dict[str, dict[str, float]] = {}
+    for labels, size in samples(text, "size_bytes"):
+        sizes.setdefault(labels["zone"], {})[labels["method"]] = size
+    require(all(expected[zone] == found for zone, found in sizes.items()), "a size is wrong")
+    require(not samples(text, "previous_size_bytes"), "a move was made up")
+    require(samples(text, "exporter_storage_healthy") == [({}, 1)], "the store is failing")
     require(all(zones.name(number) in sizes for number in range(CHURN, ZONES)), "a zone lost its last good size")
     require(not any(changes for _, changes in samples(text, "delegation_changes_total")), "a change was made up")
     return len(samples(text, "check_failure"))
@@ -57,12 +65,18 @@ def soak(folder: Path, minutes: float) -> None:
         write_config(folder, entries, {"timeout": "500ms"}, interval="10s")
         return listed
 
-    chance, memory, files, failing = random.Random(1), [], [], []
+    chance, failing = random.Random(1), []
+    memory: list[float] = []
+    files: list[float] = []
     configure(0)
-    with (
-        world.registry(folder, ZONES + CHURN) as parent,
-        Daemon(folder, "--config.file", folder / "zones.yml") as daemon,
-    ):
+    with world.registry(folder, ZONES + CHURN) as parent, ExitStack() as running:
+
+        def start() -> Daemon:
+            return running.enter_context(
+                Daemon(folder, "--config.file", folder / "zones.yml", "--storage.path", folder / "state")
+            )
+
+        daemon, restarts, queries = start(), 0, 0.0
         daemon.settle()
         end = time.monotonic() + minutes * 60
         for generation, fate in enumerate(itertools.cycle(FATES), start=1):
@@ -73,6 +87,11 @@ def soak(folder: Path, minutes: float) -> None:
                 parent.signal_all(signal.SIGSTOP if fate == "hang" else signal.SIGCONT)
             elif fate:
                 parent.stop() if fate == "stop" else parent.start()
+            if generation % RESTART_STEPS == 0 and began < end - minutes * 30:
+                restarts, queries = restarts + 1, queries + daemon.own("queries_total")
+                daemon.process.kill()
+                daemon.process.wait()
+                daemon, memory, files = start(), [], []
             listed = configure(generation)
             daemon.reload()
             for _ in range(5):
@@ -81,10 +100,12 @@ def soak(folder: Path, minutes: float) -> None:
             memory.append(daemon.memory_mib())
             files.append(float(daemon.open_files()))
             time.sleep(max(0, began + STEP_SECONDS - time.monotonic()))
-        queries = daemon.own("queries_total")
+        queries += daemon.own("queries_total")
 
     quarter = len(memory) // 4
-    print(f"{len(memory)} reloads and verified scrapes, {queries:,.0f} queries, up to {max(failing)} zones failing")
+    print(
+        f"{len(failing)} verified scrapes, {restarts} kills, {queries:,.0f} queries, up to {max(failing)} zones failing"
+    )
     require(max(failing) > ZONES / 2 and failing[-1] == 0, "the outages were not seen, or did not end")
     for title, values, slack in [("RSS, MiB", memory, 1.15), ("open files", files, 2)]:
         medians = [statistics.median(values[n * quarter : (n + 1) * quarter]) for n in range(4)]

@@ -25,13 +25,18 @@ def name(number: int) -> str:
 
 
 def registry(count: int) -> Iterator[str]:
-    """One zone in five has two servers of its own. The others have four at a provider, inside or outside `test`."""
+    """One zone in five has servers of its own. The others have four at a provider, inside or outside `test`."""
     for number in range(count):
         zone = name(number) + "."
         if number % 5 == 0:
-            yield delegation(zone, [f"ns1.{zone}", f"ns2.{zone}"])
+            yield delegation(zone, [f"n{n:02}.{zone}" for n in range(own_servers(number))])
         else:
             yield delegation(zone, provider_hosts(number // 5 % PROVIDERS), None)
+
+
+def own_servers(number: int) -> int:
+    """One zone in a hundred is over 512 bytes."""
+    return 2 if number % 100 else 11
 
 
 def provider_hosts(number: int) -> list[str]:
@@ -43,8 +48,16 @@ def provider_addresses(tld: str) -> str:
     return "".join(f"{host} A 127.0.0.9\n{host} AAAA 2001:db8::1\n" for host in hosts)
 
 
-def size(number: int) -> int:
-    """By delegation03: header and question, NS records, and two addresses unless the hosts are outside."""
+def sizes(number: int) -> dict[str, int]:
+    """Header and question, NS records, and 44 bytes for each pair of addresses that a method counts."""
     if number % 5 == 0:
-        return 271 + 2 * 18 + 44
-    return 271 + 37 + 3 * 18 if number // 5 % PROVIDERS % 2 else 271 + 30 + 3 * 18 + 44
+        hosts = own_servers(number)
+        ns, pairs = 18 * hosts, (1, 1, 1, hosts, hosts)
+    elif number // 5 % PROVIDERS % 2:
+        ns, pairs = 37 + 3 * 18, (0, 0, 1, 0, 0)
+    else:
+        ns, pairs = 30 + 3 * 18, (1, 0, 1, 0, 4)
+    methods = ["delegation03", "type1", "type2", "required_glue", "full"]
+    computed = {method: 271 + ns + 44 * count for method, count in zip(methods, pairs, strict=True)}
+    # The parent is not signed, so DNSSEC adds only the OPT record. No child answers, so there is no all_addresses.
+    return computed | dict.fromkeys(["dnssec", "observed"], computed["full"] + 11)
