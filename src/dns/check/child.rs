@@ -140,3 +140,20 @@ fn apex_hosts(reply: &Reply, zone: &Name, asked: RecordType) -> Option<Vec<Name>
     let has_address = asked == RecordType::A && reply.answers.iter().any(|record| record.owner == *zone);
     reply.apex_hosts(zone).or((has_own_soa || has_address).then(Vec::new))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dns::tests::lab::Lab;
+    use crate::state::Moment;
+
+    #[tokio::test]
+    async fn silence_in_a_family_never_heard_counts_only_if_it_did_before_a_restart() {
+        let (fresh, address) = (Lab::new("").await.resolver(), "2001:db8::1".parse().unwrap());
+        let reply = |before: &Child| fresh.child_reply(Err(Fault::Timeout(address)), address, before);
+        let mut before = Child::default();
+        assert!(reply(&before).is_none());
+        before.hear(vec![(address, ChildReply::Silent)], Moment { now: 0, stale_after: Default::default() });
+        assert!(matches!(reply(&before), Some(ChildReply::Silent)));
+    }
+}
