@@ -35,8 +35,7 @@ pub async fn run(mut args: CheckArgs, mut files: Files, shard: Shard) -> Result<
     }
     zones.retain(|zone| shard.holds(&zone.name));
     let count = zones.len();
-    let progress =
-        if count > 1 && !args.json { progress::bar(count as u64, "checking") } else { ProgressBar::hidden() };
+    let progress = if count > 1 && !args.json { progress::over_zones(count) } else { ProgressBar::hidden() };
     let tryout = Tryout::check_with(files.config.as_deref());
     // Not `buffered`: there, one slow zone would hold up those behind it.
     let checks = zones

@@ -18,6 +18,10 @@ pub fn bar(length: u64, doing: &'static str) -> ProgressBar {
     styled(ProgressBar::new(length), "{msg} {wide_bar} {percent}%, {eta} left").with_message(doing)
 }
 
+pub fn over_zones(count: usize) -> ProgressBar {
+    styled(ProgressBar::new(count as u64), "{wide_bar} {pos}/{len} zones, {eta} left")
+}
+
 /// Hidden if it would be drawn among the lines of standard output.
 pub fn bar_beside_output(length: u64, doing: &'static str) -> ProgressBar {
     if std::io::stdout().is_terminal() { ProgressBar::hidden() } else { bar(length, doing) }

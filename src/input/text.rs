@@ -10,14 +10,19 @@ pub const MIB: u64 = 1 << 20;
 
 pub fn read(path: &Path, limit: u64) -> Result<String, Problem> {
     let file = File::open(path).map_err(Problem::unreadable)?;
-    if file.metadata().map_err(Problem::unreadable)?.len() > limit {
+    let size = file.metadata().map_err(Problem::unreadable)?.len();
+    if size > limit {
         return Err(too_large(limit));
     }
-    decode(read_up_to(file, limit)?)
+    // A pipe or a device has no size to go by.
+    decode(read_into(Vec::with_capacity(size as usize + 1), file, limit)?)
 }
 
 pub fn read_up_to(input: impl Read, limit: u64) -> Result<Vec<u8>, Problem> {
-    let mut bytes = Vec::new();
+    read_into(Vec::new(), input, limit)
+}
+
+fn read_into(mut bytes: Vec<u8>, input: impl Read, limit: u64) -> Result<Vec<u8>, Problem> {
     let length = input.take(limit + 1).read_to_end(&mut bytes).map_err(Problem::unreadable)?;
     if length as u64 > limit { Err(too_large(limit)) } else { Ok(bytes) }
 }

@@ -33,7 +33,7 @@ def require(holds: bool, what: str) -> None:
 
 
 def verify(text: str, listed: range, generation: int) -> int:
-    """Checks one scrape. Returns how many zones are failing."""
+    """Checks one scrape. Returns how many of the zones that never leave the list are failing."""
     series = [line.rpartition(" ")[0] for line in text.splitlines() if not line.startswith("#")]
     require(len(series) == len(set(series)), "a series is doubled")
     expected = {zones.name(number): zones.sizes(number) for number in listed}
@@ -48,7 +48,9 @@ def verify(text: str, listed: range, generation: int) -> int:
     require(samples(text, "exporter_storage_healthy") == [({}, 1)], "the store is failing")
     require(all(zones.name(number) in sizes for number in range(CHURN, ZONES)), "a zone lost its last good size")
     require(not any(changes for _, changes in samples(text, "delegation_changes_total")), "a change was made up")
-    return len(samples(text, "check_failure"))
+    # The others come back with their stored failure, and may leave again before their turn.
+    staying = {zones.name(number) for number in range(CHURN, ZONES)}
+    return sum(labels["zone"] in staying for labels, _ in samples(text, "check_failure"))
 
 
 def hang_up(port: int, chance: random.Random) -> None:
@@ -106,11 +108,12 @@ def soak(folder: Path, minutes: float) -> None:
     print(
         f"{len(failing)} verified scrapes, {restarts} kills, {queries:,.0f} queries, up to {max(failing)} zones failing"
     )
-    require(max(failing) > ZONES / 2 and failing[-1] == 0, "the outages were not seen, or did not end")
     for title, values, slack in [("RSS, MiB", memory, 1.15), ("open files", files, 2)]:
         medians = [statistics.median(values[n * quarter : (n + 1) * quarter]) for n in range(4)]
         print(f"{title}: median by quarter {[round(median) for median in medians]}, peak {max(values):.0f}")
         require(medians[3] <= medians[1] * slack, f"{title} grew")
+    print(f"Failing at each of the last steps: {failing[-2 * len(FATES) :]}")
+    require(max(failing) > ZONES / 2 and failing[-1] == 0, "the outages were not seen, or did not end")
 
 
 if __name__ == "__main__":
