@@ -5,7 +5,7 @@ use std::path::Path;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::config::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name, is_named_like_a_list};
+use crate::config::{self, RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name, is_named_like_a_list};
 use crate::referral::{Ds, Name};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -65,12 +65,9 @@ pub fn zone_and_no_file(text: &str) -> Result<Name, String> {
 }
 
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
-    // humantime takes "M" for months, where people mean minutes.
-    let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
-    let is_sane = |duration: &Duration| {
-        (Duration::from_millis(1)..=Duration::from_secs(366 * 86_400)).contains(duration)
-    };
-    duration.filter(is_sane).ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
+    config::parse_duration(text)
+        .filter(|duration| (config::SHORTEST..=config::LONGEST_DURATION).contains(duration))
+        .ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
 }
 
 pub fn telemetry_path(text: &str) -> Result<String, &'static str> {

@@ -20,7 +20,7 @@ pub use entry::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name};
 pub use lists::is_named_like_a_list;
 pub use load::Files;
 pub use roll::{Loss, Roll};
-pub use values::warn_of_octal;
+pub use values::{LONGEST_DURATION, parse_duration, warn_of_octal};
 pub use zones::Order;
 
 use crate::dns::{Ask, PrivateParent, Request, Settings};
@@ -29,7 +29,7 @@ use crate::referral::{Measures, Name};
 use crate::state::{Census, Moment};
 
 /// Of intervals and timeouts.
-const SHORTEST: Duration = Duration::from_millis(1);
+pub const SHORTEST: Duration = Duration::from_millis(1);
 
 keywords! {
     /// Which zones have series of their own.

@@ -9,7 +9,12 @@ use crate::input::{Place, Problem, quote, suggest};
 use crate::keyword::Keyword;
 use crate::referral::Name;
 
-const LONGEST_DURATION: Duration = Duration::from_secs(366 * 86_400);
+pub const LONGEST_DURATION: Duration = Duration::from_secs(366 * 86_400);
+
+/// Refuses "M", which humantime takes for months where people mean minutes.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    humantime::parse_duration(text).ok().filter(|_| !text.contains('M'))
+}
 
 /// Some cloud APIs print escapes in octal, and the name would silently be another.
 pub fn warn_of_octal(text: &str) {
@@ -133,9 +138,7 @@ impl<'a> Item<'a> {
     pub fn duration(self, shortest: Duration) -> Result<Duration, Problem> {
         const WHAT: &str = "a duration with a unit, such as 500ms, 30s, 15m, 24h or 7d";
         let text = self.text(WHAT)?;
-        // humantime takes "M" for months, where people mean minutes.
-        let duration = humantime::parse_duration(text).ok().filter(|_| !text.contains('M'));
-        match duration.ok_or_else(|| self.expected(WHAT))? {
+        match parse_duration(text).ok_or_else(|| self.expected(WHAT))? {
             duration if (shortest..=LONGEST_DURATION).contains(&duration) => Ok(duration),
             _ => {
                 Err(self

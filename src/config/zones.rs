@@ -70,7 +70,9 @@ impl<'a> ZoneList<'a> {
     }
 
     pub fn keep_text(&mut self, text: String) {
-        self.files.last_mut().into_iter().zip([text]).for_each(|(file, text)| file.text = text);
+        if let Some(file) = self.files.last_mut() {
+            file.text = text;
+        }
     }
 
     pub fn is_file_empty(&self) -> bool {

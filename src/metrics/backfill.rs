@@ -144,7 +144,10 @@ impl Backfill {
         let first = fleet.0.keys().next().copied().unwrap_or(u64::MAX);
         let (mut come, mut gone, mut series) = (Spread::default(), Spread::default(), Vec::new());
         for at in (first..=self.until).step_by(self.step as usize) {
-            fleet.0.get(&at).inspect(|(more, fewer)| (come.merge(more), gone.merge(fewer)).0);
+            if let Some((more, fewer)) = fleet.0.get(&at) {
+                come.merge(more);
+                gone.merge(fewer);
+            }
             for (index, ((up_to, come), (_, gone))) in cumulative(&come).zip(cumulative(&gone)).enumerate() {
                 series.resize(series.len().max(index + 1), String::new());
                 writeln!(series[index], "{BY_SIZE}{{up_to=\"{up_to}\"{labels}}} {} {at}", come - gone)

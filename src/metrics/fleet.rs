@@ -9,7 +9,7 @@ use crate::referral::{Finding, Method, Spread, Verdict};
 use crate::watch::{Cause, Status, Streaks};
 
 pub const BY_SIZE: &str = "dns_referral_fleet_zones_by_size";
-pub const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this many bytes.";
+const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this many bytes.";
 
 #[derive(Default)]
 pub struct Fleet {

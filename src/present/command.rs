@@ -45,9 +45,7 @@ impl Tryout {
                     flag("--add-ns", if would_be_glue { name(&host.name) } else { typed(host) });
                 }
                 plan.remove_ds.iter().for_each(|pattern| flag("--remove-ds", pattern.to_string()));
-                plan.add_ds
-                    .iter()
-                    .for_each(|data| flag("--add-ds", Ds::describe(data).replacen("DS ", "", 1)));
+                plan.add_ds.iter().for_each(|data| flag("--add-ds", Ds::data_text(data)));
             }
         }
         words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")

@@ -16,14 +16,19 @@ impl<'a> Ds<'a> {
 
     /// The record as in a zone file.
     pub fn describe(data: &[u8]) -> String {
+        format!("DS {}", Self::data_text(data))
+    }
+
+    /// The record's data as in a zone file.
+    pub(crate) fn data_text(data: &[u8]) -> String {
         let hex = |octets| data_encoding::HEXUPPER.encode(octets);
         match Ds::read(data) {
-            Some(ds) => format!("DS {} {} {} {}", ds.key_tag, ds.algorithm, ds.digest_type, hex(ds.digest)),
-            None => format!("DS \\# {} {}", data.len(), hex(data)),
+            Some(ds) => format!("{} {} {} {}", ds.key_tag, ds.algorithm, ds.digest_type, hex(ds.digest)),
+            None => format!("\\# {} {}", data.len(), hex(data)),
         }
     }
 
-    /// The reverse of [`Self::describe`], less the word `DS`.
+    /// The reverse of [`Self::data_text`].
     pub fn from_description(text: &str) -> Option<Vec<u8>> {
         match text.split(' ').collect::<Vec<_>>()[..] {
             ["\\#", _, data] => data_encoding::HEXUPPER.decode(data.as_bytes()).ok(),

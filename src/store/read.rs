@@ -61,7 +61,9 @@ impl Reader {
                     key.as_ref()
                         .map_or(Ok(()), |_| standing(row).map(|standing| saved.standing = Some(standing)))
                 })?;
-                key.into_iter().zip([saved]).for_each(|(key, saved)| take(key, saved));
+                if let Some(key) = key {
+                    take(key, saved);
+                }
             }
             Ok(())
         };

@@ -122,7 +122,7 @@ impl Version {
         let Self { since, origin, is_change, seen_until, records, sizes, doubtful_bytes } = self;
         let lines = |lines: Vec<String>| Some(lines.join("\n")).filter(|text| !text.is_empty());
         let servers = lines(records.hosts.iter().map(host_line).collect());
-        let ds = lines(records.ds().map(|data| Ds::describe(data).replacen("DS ", "", 1)).collect());
+        let ds = lines(records.ds().map(Ds::data_text).collect());
         let [a, b, c, d, e, f, g, h] = SIZE_COLUMNS.map(|method| sizes.get(method).map(|bytes| bytes as u32));
         let values = params![
             Key(&records.zone),
