@@ -263,7 +263,8 @@ def health() -> list[timeseries.Panel]:
 def build() -> dashboard.Dashboard:
     made = board("DNS referrals: all zones", FLEET_UID, "What needs action, what is close, and what moved.")
     checked = series("check_success")
-    label = variable("label", "Label", f"label_names({checked})").regex("/^(?!__|instance$|zone$)(.+)/")
+    # label_names takes a pattern of metric names, not a selector.
+    label = variable("label", "Label", "label_names(dns_referral_check_success)").regex("/^(?!__|instance$|zone$)(.+)/")
     made.with_variable(label.current(model.VariableOption(text="job", value="job")))
     made.with_variable(any_of(variable("value", "is", f"label_values({checked}, $label)")))
     made.with_variable(dashboard.TextBoxVariable("zone").label("Zones (regex)").default_value(".+"))
