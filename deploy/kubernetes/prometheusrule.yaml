@@ -7,122 +7,58 @@ metadata:
     app.kubernetes.io/name: dns-referral-exporter
 spec:
   groups:
+    # Alerts about zones, after the recording rules that they read.
     - name: dns-referral
       rules:
-        # When each of our jobs last had a target. A job that has had none for a week is forgotten.
-        - record: job:dns_referral:last_seen
+        # What is seen now, else what was seen last. The exporter gives 0 for six hours after a
+        # condition has ended, so missing data ends no alert within that time.
+        - record: zone:dns_referral_condition:current
           expr: |
-            time() * group by (job) (
-              dns_referral_exporter_shard_info or up and on (job) job:dns_referral:last_seen{mode="list"}
-            )
-            or max by (job) (job:dns_referral:last_seen{mode="list"}) > time() - 7 * 86400
-          labels: {mode: list}
+            max without (instance, pod, node, replica, shard) (dns_referral_condition)
+            or max without (instance, pod, node, replica, shard) (last_over_time(dns_referral_condition[6h]))
 
-        - record: job:dns_referral:last_seen
+        # Growth that the exporter could not see: in a probe, or while it was down without storage.
+        - record: zone:dns_referral_size_bytes:above_yesterday
           expr: |
-            (
-              time() * group by (job) (
-                dns_referral_check_success
-                or up{job="dns-referral-probe"}
-                or up and on (job) job:dns_referral:last_seen{mode="probe"}
-              )
-              or max by (job) (job:dns_referral:last_seen{mode="probe"}) > time() - 7 * 86400
+            max without (instance, pod, node, replica, shard) (dns_referral_size_bytes{method="delegation03"})
+            > max without (instance, pod, node, replica, shard) (
+              last_over_time(dns_referral_size_bytes{method="delegation03"}[15m] offset 1d)
             )
-            unless on (job) job:dns_referral:last_seen{mode="list"}
-          labels: {mode: probe}
+            unless ignoring (instance, pod, node, replica, shard, method, what, exported_what)
+              dns_referral_last_change_timestamp_seconds{what="size"} > time() - 2 * 86400
+            unless ignoring (condition, exported_condition) zone:dns_referral_condition:current{condition="grew"}
 
-        # Every alert about a zone's state reads this. It is what is seen now, or else what was seen
-        # before, until there is evidence of its end. It is one expression because separate rules could
-        # see different scrapes.
-        - record: zone:dns_referral_condition:held
+        # The same in the form of a condition: 0 for six hours after it has ended, absent while no size is seen.
+        - record: zone:dns_referral_size_bytes:grew
           expr: |
-            # Seen now. Add any target label that differs between your replicas or shards.
-            max without (instance, pod, node, replica, shard) (
-              dns_referral_size_bytes{method="delegation03"} > 512 - 18
-              or dns_referral_size_bytes{method="delegation03"}
-                > on (job, instance, zone) group_left 512 - dns_referral_next_nameserver_bytes
-              or dns_referral_size_bytes{method="dnssec"} > 1232
-              # Partial glue at 512 bytes is what NSD and BIND send every day, so it raises nothing.
-              or sum without (result) (
-                dns_referral_probe_servers{result="required_glue_absent"}
-                or dns_referral_probe_servers{probe="dnssec1232", result="required_glue_partial"}
-              )
-              or dns_referral_finding{finding=~"parent_servers_disagree|lame_nameserver|delegation_missing"}
-              or dns_referral_check_failure
-              # Growth that the exporter could not see: in a probe, or while it was down without storage.
-              or label_replace(
-                dns_referral_size_bytes{method="delegation03"} > on (job, zone) group_left
-                  max by (job, zone) (last_over_time(dns_referral_size_bytes{method="delegation03"}[15m] offset 1d))
-                unless on (job, zone) dns_referral_last_change_timestamp_seconds{what="size"} > time() - 2 * 86400,
-                "method", "grown", "", ""
-              )
-            )
-            or max by (job, cause) (dns_referral_exporter_most_checks_fail == 1)
-            or label_replace(
-              count by (job) (
-                dns_referral_check_failure{reason!="not_delegated"} and on (job) job:dns_referral:last_seen{mode="probe"}
-              ) > count by (job) (probe_success) / 2,
-              "cause", "unanswered", "", ""
-            )
+            zone:dns_referral_size_bytes:above_yesterday
+            or 0 * last_over_time(zone:dns_referral_size_bytes:above_yesterday[6h])
+              and ignoring (instance, pod, node, replica, shard) dns_referral_size_bytes{method="delegation03"}
 
-            or on (job, zone, method, probe, finding, reason, cause) (
-              zone:dns_referral_condition:held and on (job) job:dns_referral:last_seen
-              # Evidence: a check got an answer, and the condition is not seen.
-              unless on (job, zone) (dns_referral_check_success == 1 or dns_referral_check_failure{reason="not_delegated"})
-              unless (zone:dns_referral_condition:held{zone=""} and on (job) probe_success)
-              # Evidence: nobody exports the zone, though every shard is scraped and has checked its whole list.
-              unless (
-                (zone:dns_referral_condition:held unless on (job, zone) dns_referral_check_success)
-                and on (job) (
-                  count_values by (job, shards) ("scraped", count by (job, shards) (group by (job, shard, shards) (
-                    dns_referral_exporter_shard_info and on (job, instance) dns_referral_exporter_zones_pending == 0
-                    unless on (job, instance) dns_referral_exporter_most_checks_fail == 1
-                  )))
-                  and on (job, shards, scraped) label_replace(dns_referral_exporter_shard_info, "scraped", "$1", "shards", "(.+)")
-                  or min by (job) (up and on (job) job:dns_referral:last_seen{mode="probe"}) == 1
-                  unless on (job) dns_referral_exporter_zones_pending > 0
-                )
-              )
-            )
-
-            # What one parent server causes is not disproved by another: after a start, wait until all were asked.
-            or on (job, zone, method, probe, finding, reason, cause) (
-              (zone:dns_referral_condition:held{probe!=""} or zone:dns_referral_condition:held{finding="parent_servers_disagree"})
-              and on (job) dns_referral_exporter_zones_unsurveyed > 0
-              unless on (job, zone) (dns_referral_check_success == 1 unless on (job, instance, zone) dns_referral_unsurveyed)
-            )
-
-        # When the NS set changed or the size grew, for a day. The exporter may forget; this does not.
-        - record: zone:dns_referral_last_change:held
+        # The share of a /probe job's zones that get no usable answer. Other jobs have no such series.
+        # These targets are zones, each with labels of its own, so only "cluster" keeps set-ups apart.
+        - record: job:dns_referral_probes_failing:ratio
           expr: |
-            (
-              max without (instance, pod, node, replica, shard) (
-                dns_referral_last_change_timestamp_seconds{what="ns"}
-                or dns_referral_last_change_timestamp_seconds{what="size"} and on (job, instance, zone)
-                  dns_referral_previous_size_bytes < on (job, instance, zone) dns_referral_size_bytes{method="delegation03"}
-              )
-              or on (job, zone, what) (
-                zone:dns_referral_last_change:held{what="ns"}
-                or zone:dns_referral_last_change:held unless on (job, zone)
-                  dns_referral_previous_size_bytes > on (job, instance, zone) dns_referral_size_bytes{method="delegation03"}
-              )
-            ) > time() - 86400
+            avg by (job, cluster) (
+              1 - probe_success and on (job, instance) dns_referral_condition{condition="checks_failing"} > 0
+              or 0 * probe_success and on (job, instance) dns_referral_condition{condition="checks_failing"}
+            )
 
-        # The sizes that are over a limit, also while they cannot be seen.
-        - record: zone:dns_referral_size_bytes:over_limit
+        # Whether a probe failed ten minutes ago. It stops while most fail, so its last value is from before that.
+        - record: zone:dns_referral_probe_failing:earlier
           expr: |
-            dns_referral_size_bytes{method="delegation03"} > 512
-            or dns_referral_size_bytes{method="dnssec"} > 1232
-            or on (job, zone, method) zone:dns_referral_condition:held{method=~"delegation03|dnssec"} > 512
+            zone:dns_referral_condition:current{condition="checks_failing"} offset 10m
+            and on (job, cluster) job:dns_referral_probes_failing:ratio <= 0.5
 
         # Where each exporter's pages are.
         - record: instance:dns_referral_exporter_pages:info
           expr: |
             dns_referral_exporter_web_info
-            or on (job, instance) label_replace(dns_referral_exporter_build_info, "external_url", "http://$1", "instance", "(.+)")
+            or ignoring (external_url, version)
+              label_replace(dns_referral_exporter_build_info, "external_url", "http://$1", "instance", "(.+)")
 
         - alert: DNSReferralAbove512
-          expr: zone:dns_referral_condition:held{method="delegation03"} > 512
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="above_512"}) > 0
           for: 2m
           labels:
             severity: warning
@@ -131,14 +67,15 @@ spec:
             description: Without EDNS, long query names cost glue or a retry over TCP. The zone's page says what to change.
             # At the exporter that has the zone, or else at any of the job. A probe has no page.
             zone_url: &zone_url >-
-              {{ $pages := printf "instance:dns_referral_exporter_pages:info{job=%q}" $labels.job -}}
+              {{ $all := printf "instance:dns_referral_exporter_pages:info{job=%q" $labels.job -}}
+              {{ $pages := printf "(%s, cluster=%q} or on () %s})" $all $labels.cluster $all -}}
               {{ with printf "%s and on (job, instance) dns_referral_check_success{zone=%q} or on () %s" $pages $labels.zone $pages | query -}}
               {{ . | sortByLabel "instance" | first | label "external_url" }}/zones/{{ reReplaceAll "\\\\" "%5C" $labels.zone }}
               {{- end }}
             runbook: docs/runbook.md#dnsreferralabove512
 
         - alert: DNSReferralAbove1232
-          expr: zone:dns_referral_condition:held{method="delegation03"} > 1232
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="above_1232"}) > 0
           for: 2m
           labels:
             severity: critical
@@ -149,7 +86,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralabove1232
 
         - alert: DNSReferralDNSSECAbove1232
-          expr: zone:dns_referral_condition:held{method="dnssec"}
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="dnssec_above_1232"}) > 0
           for: 30m
           labels:
             severity: warning
@@ -159,9 +96,8 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferraldnssecabove1232
 
-        # No room for a server named like the present ones, or for the 18 bytes of one named like ns3.
         - alert: DNSReferralNear512
-          expr: zone:dns_referral_condition:held{method="delegation03"} <= 512
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="near_512"}) > 0
           for: 30m
           labels:
             severity: info
@@ -173,13 +109,12 @@ spec:
 
         - alert: DNSReferralGrew
           expr: |
-            group without (what, method) (
-              zone:dns_referral_last_change:held{what="size"} or zone:dns_referral_condition:held{method="grown"}
-            )
+            max without (condition) (
+              zone:dns_referral_condition:current{condition="grew"} or last_over_time(zone:dns_referral_size_bytes:grew[6h])
+            ) > 0
           for: 30m
           labels:
             severity: info
-            method: delegation03
           annotations:
             summary: >-
               The referral for {{ $labels.zone }} has grown
@@ -190,7 +125,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralgrew
 
         - alert: DNSReferralNameserversChanged
-          expr: max without (what) (zone:dns_referral_last_change:held{what="ns"}) > time() - 3600
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="nameservers_changed"}) > 0
           labels:
             severity: info
           annotations:
@@ -200,7 +135,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralnameserverschanged
 
         - alert: DNSReferralRequiredGlueDropped
-          expr: zone:dns_referral_condition:held{probe!=""}
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="required_glue_dropped"}) > 0
           for: 30m
           labels:
             severity: warning
@@ -215,7 +150,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralrequiredgluedropped
 
         - alert: DNSReferralParentServersDisagree
-          expr: zone:dns_referral_condition:held{finding="parent_servers_disagree"}
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="parent_servers_disagree"}) > 0
           for: 6h
           labels:
             severity: warning
@@ -229,7 +164,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralparentserversdisagree
 
         - alert: DNSReferralLameNameserver
-          expr: zone:dns_referral_condition:held{finding="lame_nameserver"}
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="lame_nameserver"}) > 0
           for: 3h
           labels:
             severity: warning
@@ -240,7 +175,7 @@ spec:
             runbook: docs/runbook.md#dnsreferrallamenameserver
 
         - alert: DNSReferralDelegationMissing
-          expr: zone:dns_referral_condition:held{finding="delegation_missing"}
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="delegation_missing"}) > 0
           for: 2h
           labels:
             severity: warning
@@ -250,13 +185,8 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferraldelegationmissing
 
-        # While most checks fail, these two start for no further zone. Those that fire already go on.
         - alert: DNSReferralZoneNotDelegated
-          expr: |
-            zone:dns_referral_condition:held{reason="not_delegated"}
-            unless on (job) zone:dns_referral_condition:held{zone="", cause="denied"}
-            or zone:dns_referral_condition:held{reason="not_delegated"}
-            and on (job, zone) ALERTS{alertname="DNSReferralZoneNotDelegated", alertstate="firing"}
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="not_delegated"}) > 0
           for: 15m
           labels:
             severity: critical
@@ -266,13 +196,25 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferralzonenotdelegated
 
+        - alert: DNSReferralNotAZone
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="not_a_zone"}) > 0
+          for: 15m
+          labels:
+            severity: warning
+          annotations:
+            summary: The name {{ $labels.zone }} exists but is not a zone, so there is no referral.
+            description: Its records are in the zone above it. List that zone, or take the name off the list.
+            zone_url: *zone_url
+            runbook: docs/runbook.md#dnsreferralnotazone
+
+        # While most probes fail, only those that failed before go on. For a list, the exporter sees to that.
         - alert: DNSReferralDataStale
           expr: |
-            max without (reason) (
-              zone:dns_referral_condition:held{reason!~"|not_delegated"}
-              unless on (job) zone:dns_referral_condition:held{zone="", cause="unanswered"}
-              or zone:dns_referral_condition:held{reason!~"|not_delegated"}
-              and on (job, zone) ALERTS{alertname="DNSReferralDataStale", alertstate="firing"}
+            max without (condition) (
+              zone:dns_referral_condition:current{condition="checks_failing"} > 0
+              unless on (job, cluster) last_over_time(job:dns_referral_probes_failing:ratio[6h]) > 0.5
+              or zone:dns_referral_condition:current{condition="checks_failing"} > 0
+              and last_over_time(zone:dns_referral_probe_failing:earlier[6h]) > 0
             )
           for: 2h
           labels:
@@ -283,8 +225,28 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferraldatastale
 
+    # Alerts about the exporter.
+    - name: dns-referral-exporter
+      rules:
+        # What each present target said last, else what any said last. After a start it says nothing for a while.
+        - record: job:dns_referral_exporter_most_checks_fail:current
+          expr: |
+            max without (instance, pod, node, replica, shard) (
+              last_over_time(dns_referral_exporter_most_checks_fail[6h]) and ignoring (cause) up
+            )
+            or max without (instance, pod, node, replica, shard) (last_over_time(dns_referral_exporter_most_checks_fail[6h]))
+
+        # How many shards are not scraped. If none is, that is all that there were in the last week.
+        - record: job:dns_referral_shards:missing
+          expr: |
+            max without (instance, pod, node, replica, shard) (dns_referral_exporter_shards)
+            - count without (shard) (group without (instance, pod, node, replica, shards) (dns_referral_exporter_shard_info))
+            or max without (instance, pod, node, replica, shard) (last_over_time(dns_referral_exporter_shards[1w]))
+
         - alert: DNSReferralMostChecksFail
-          expr: zone:dns_referral_condition:held{zone="", cause="unanswered"}
+          expr: |
+            job:dns_referral_exporter_most_checks_fail:current{cause="unanswered"} > 0
+            or label_replace(last_over_time(job:dns_referral_probes_failing:ratio[6h]) > 0.5, "cause", "unanswered", "", "")
           for: 5m
           labels:
             severity: warning
@@ -294,7 +256,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralmostchecksfail
 
         - alert: DNSReferralMostChecksFail
-          expr: zone:dns_referral_condition:held{zone="", cause="denied"}
+          expr: job:dns_referral_exporter_most_checks_fail:current{cause="denied"} > 0
           for: 5m
           labels:
             severity: critical
@@ -303,34 +265,27 @@ spec:
             description: A parent may have published a zone that is cut short, or the exporter asks the wrong root.
             runbook: docs/runbook.md#dnsreferralmostchecksfail
 
-        # The jobs in which as many shards are scraped as they say there are.
-        - record: job:dns_referral_shards:whole
-          expr: |
-            group by (job) (
-              count_values by (job, shards) ("scraped",
-                count by (job, shards) (group by (job, shard, shards) (dns_referral_exporter_shard_info))
-              )
-              and on (job, shards, scraped) label_replace(dns_referral_exporter_shard_info, "scraped", "$1", "shards", "(.+)")
-            )
-
         - alert: DNSReferralShardMissing
-          expr: group by (job) (job:dns_referral:last_seen{mode="list"}) unless on (job) job:dns_referral_shards:whole
+          expr: job:dns_referral_shards:missing > 0
           for: 10m
           labels:
             severity: warning
           annotations:
             summary: Not every shard of {{ $labels.job }} is scraped.
-            description: Some zones are not being watched. Their alerts stay as they were.
+            description: Some zones are not being watched. Their alerts stay as they were for six hours.
             runbook: docs/runbook.md#dnsreferralshardmissing
 
         - alert: DNSReferralExporterDown
           expr: |
             up{job="dns-referral-exporter"} == 0
-            or up == 0 and on (job, instance) last_over_time(dns_referral_exporter_build_info[1d])
-            or max without (version) (last_over_time(dns_referral_exporter_build_info[1h]))
-              unless on (job, instance) up unless on (job) job:dns_referral_shards:whole
-            or max by (job) (up and on (job) job:dns_referral:last_seen{mode="probe"}) == 0
-              unless on (job) last_over_time(dns_referral_exporter_build_info[1d])
+            or up == 0 and ignoring (version) last_over_time(dns_referral_exporter_build_info[1d])
+            # It has left service discovery, and no other has its shard.
+            or max without (version) (last_over_time(dns_referral_exporter_build_info[1h]) unless ignoring (version) up)
+              and ignoring (instance, pod, node, replica, shard, version) job:dns_referral_shards:missing > 0
+            # No target of a /probe job answers.
+            or max by (job, cluster) (
+              up{job="dns-referral-probe"} or up and on (job) last_over_time(job:dns_referral_probes_failing:ratio[1w])
+            ) == 0
           for: 10m
           labels:
             severity: warning
@@ -340,9 +295,7 @@ spec:
             runbook: docs/runbook.md#dnsreferralexporterdown
 
         - alert: DNSReferralProbesRefused
-          expr: |
-            count by (job) (up == 0 and on (job) job:dns_referral:last_seen{mode="probe"})
-            and on (job) probe_success
+          expr: count by (job, cluster) (up == 0 and on (job, cluster) job:dns_referral_probes_failing:ratio)
           for: 10m
           labels:
             severity: warning
@@ -350,6 +303,16 @@ spec:
             summary: "{{ $value }} of the probes of {{ $labels.job }} are refused or time out."
             description: Those zones are not being watched. Prometheus's list of targets gives each error.
             runbook: docs/runbook.md#dnsreferralprobesrefused
+
+        - alert: DNSReferralExporterTooOld
+          expr: dns_referral_exporter_build_info unless ignoring (version) dns_referral_exporter_shards
+          for: 10m
+          labels:
+            severity: warning
+          annotations:
+            summary: The exporter at {{ $labels.instance }} is version {{ $labels.version }}, too old for these rules.
+            description: No alert about its zones can fire. Upgrade it, or load the rules of its own release.
+            runbook: docs/runbook.md#dnsreferralexportertooold
 
         - alert: DNSReferralExporterBehindSchedule
           expr: dns_referral_exporter_schedule_lag_seconds > 900
@@ -380,3 +343,41 @@ spec:
             summary: The exporter at {{ $labels.instance }} cannot write its history.
             description: Watching goes on, but what is not yet written would be lost in a restart.
             runbook: docs/runbook.md#dnsreferralexporterstoragefailing
+
+    # For dashboards and queries that were written against 0.1 or 0.2. No alert reads these.
+    - name: dns-referral-compatibility
+      rules:
+        - record: job:dns_referral:last_seen
+          expr: time() * group by (job) (up and on (job) job:dns_referral_shards:missing)
+          labels: {mode: list}
+
+        - record: job:dns_referral:last_seen
+          expr: |
+            time() * group by (job) (
+              up{job="dns-referral-probe"} or up and on (job) last_over_time(job:dns_referral_probes_failing:ratio[1w])
+            )
+          labels: {mode: probe}
+
+        - record: job:dns_referral_shards:whole
+          expr: group by (job) (max by (job) (job:dns_referral_shards:missing) <= 0)
+
+        - record: zone:dns_referral_condition:held
+          expr: |
+            max without (condition) (zone:dns_referral_condition:current{condition!~"grew|nameservers_changed|checks_failing"} > 0)
+            or max without (instance, pod, node, replica, shard) (dns_referral_check_failure)
+            or label_replace(zone:dns_referral_size_bytes:above_yesterday, "method", "grown", "", "")
+            or max by (job, cause) (job:dns_referral_exporter_most_checks_fail:current > 0)
+
+        - record: zone:dns_referral_last_change:held
+          expr: |
+            max without (instance, pod, node, replica, shard) (
+              dns_referral_last_change_timestamp_seconds{what="ns"}
+              or dns_referral_last_change_timestamp_seconds{what="size"}
+                and on (job, zone) zone:dns_referral_condition:current{condition="grew"} > 0
+            ) > time() - 86400
+
+        - record: zone:dns_referral_size_bytes:over_limit
+          expr: |
+            dns_referral_size_bytes{method="delegation03"} > 512
+            or dns_referral_size_bytes{method="dnssec"} > 1232
+            or on (job, zone, method) zone:dns_referral_condition:held{method=~"delegation03|dnssec"} > 512

@@ -2,6 +2,7 @@
 # Each alert's labels and words. tests/system/test_stories.py has how alerts begin, hold and end.
 rule_files: [rules.yml]
 evaluation_interval: 5m
+group_eval_order: [dns-referral, dns-referral-exporter, dns-referral-compatibility]
 
 tests:
   - name: a zone with everything wrong
@@ -12,17 +13,16 @@ tests:
       - {series: 'dns_referral_exporter_web_info{job="j", instance="e:2", external_url="https://dns.example/2"}', values: 1x80}
       - {series: 'dns_referral_check_success{job="j", instance="e:2", zone="a.test"}', values: 1x80}
       - {series: 'dns_referral_size_bytes{job="j", instance="e:2", zone="a.test", method="delegation03"}', values: 1233x80}
-      - {series: 'dns_referral_size_bytes{job="j", instance="e:2", zone="a.test", method="dnssec"}', values: 1500x80}
       - {series: 'dns_referral_size_bytes{job="j", instance="e:2", zone="a.test", method="required_glue"}', values: 1300x80}
-      - {series: 'dns_referral_previous_size_bytes{job="j", instance="e:2", zone="a.test"}', values: 400x80}
-      - {series: 'dns_referral_last_change_timestamp_seconds{job="j", instance="e:2", zone="a.test", what="ns"}', values: 0x80}
-      - {series: 'dns_referral_last_change_timestamp_seconds{job="j", instance="e:2", zone="a.test", what="size"}', values: 0x80}
-      - {series: 'dns_referral_probe_servers{job="j", instance="e:2", zone="a.test", probe="udp512", result="required_glue_partial"}', values: 5x80}
-      - {series: 'dns_referral_probe_servers{job="j", instance="e:2", zone="a.test", probe="dnssec1232", result="required_glue_partial"}', values: 2x80}
-      - {series: 'dns_referral_probe_servers{job="j", instance="e:2", zone="a.test", probe="dnssec1232", result="required_glue_absent"}', values: 1x80}
-      - {series: 'dns_referral_finding{job="j", instance="e:2", zone="a.test", finding="parent_servers_disagree"}', values: 1x80}
-      - {series: 'dns_referral_finding{job="j", instance="e:2", zone="a.test", finding="lame_nameserver"}', values: 1x80}
-      - {series: 'dns_referral_finding{job="j", instance="e:2", zone="a.test", finding="delegation_missing"}', values: 1x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="above_512", method="delegation03"}', values: 1233x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="above_1232", method="delegation03"}', values: 1233x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="dnssec_above_1232", method="dnssec"}', values: 1500x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="grew", method="delegation03"}', values: 1233x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="nameservers_changed"}', values: 1x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="required_glue_dropped", probe="dnssec1232"}', values: 3x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="parent_servers_disagree", finding="parent_servers_disagree"}', values: 1x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="lame_nameserver", finding="lame_nameserver"}', values: 1x80}
+      - {series: 'dns_referral_condition{job="j", instance="e:2", zone="a.test", condition="delegation_missing", finding="delegation_missing"}', values: 1x80}
     alert_rule_test:
       - eval_time: 5m
         alertname: DNSReferralAbove512
@@ -106,18 +106,33 @@ tests:
               zone_url: https://dns.example/2/zones/a.test
               runbook: docs/runbook.md#dnsreferraldelegationmissing
 
-  - name: the limits are exact, and links lead to the instance
+  - name: a condition that has ended raises nothing, and links lead to the instance
     interval: 5m
     input_series:
-      - {series: 'dns_referral_exporter_build_info{job="j", instance="e:1"}', values: 1x30}
-      - {series: 'dns_referral_size_bytes{job="j", instance="e:1", zone="a\\036.test", method="delegation03"}', values: 512x30}
-      - {series: 'dns_referral_size_bytes{job="j", instance="e:1", zone="b.test", method="delegation03"}', values: 494x30}
-      - {series: 'dns_referral_size_bytes{job="j", instance="e:1", zone="c.test", method="delegation03"}', values: 482x30}
-      - {series: 'dns_referral_next_nameserver_bytes{job="j", instance="e:1", zone="c.test"}', values: 30x30}
-      - {series: 'dns_referral_size_bytes{job="j", instance="e:1", zone="c.test", method="dnssec"}', values: 1232x30}
+      - {series: 'dns_referral_exporter_build_info{job="j", instance="e:1", version="0.2.0"}', values: 1x30}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="a\\036.test", condition="near_512", method="delegation03"}', values: 512x30}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="a\\036.test", condition="above_512", method="delegation03"}', values: 530 0x29}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="www.b.test", condition="not_a_zone", reason="not_delegated"}', values: 1x30}
     alert_rule_test:
-      - {eval_time: 1h, alertname: DNSReferralAbove512}
-      - {eval_time: 1h, alertname: DNSReferralDNSSECAbove1232}
+      - {eval_time: 5m, alertname: DNSReferralAbove512}
+      - {eval_time: 1h, alertname: DNSReferralZoneNotDelegated}
+      - eval_time: 15m
+        alertname: DNSReferralNotAZone
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j, zone: www.b.test, reason: not_delegated}
+            exp_annotations:
+              summary: The name www.b.test exists but is not a zone, so there is no referral.
+              description: Its records are in the zone above it. List that zone, or take the name off the list.
+              zone_url: http://e:1/zones/www.b.test
+              runbook: docs/runbook.md#dnsreferralnotazone
+      - eval_time: 10m
+        alertname: DNSReferralExporterTooOld
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j, instance: "e:1", version: 0.2.0}
+            exp_annotations:
+              summary: The exporter at e:1 is version 0.2.0, too old for these rules.
+              description: No alert about its zones can fire. Upgrade it, or load the rules of its own release.
+              runbook: docs/runbook.md#dnsreferralexportertooold
       - eval_time: 30m
         alertname: DNSReferralNear512
         exp_alerts:
@@ -133,12 +148,11 @@ tests:
     input_series:
       - {series: 'up{job="p", instance="a.test"}', values: 1x30}
       - {series: 'probe_success{job="p", instance="a.test"}', values: 0x30}
-      - {series: 'dns_referral_check_success{job="p", instance="a.test", zone="a.test"}', values: 0x30}
-      - {series: 'dns_referral_check_failure{job="p", instance="a.test", zone="a.test", reason="not_delegated"}', values: 1x30}
+      - {series: 'dns_referral_condition{job="p", instance="a.test", zone="a.test", condition="checks_failing"}', values: 0x30}
+      - {series: 'dns_referral_condition{job="p", instance="a.test", zone="a.test", condition="not_delegated", reason="not_delegated"}', values: 1x30}
       - {series: 'up{job="p", instance="b.test"}', values: 1x30}
       - {series: 'probe_success{job="p", instance="b.test"}', values: 0x30}
-      - {series: 'dns_referral_check_success{job="p", instance="b.test", zone="b.test"}', values: 0x30}
-      - {series: 'dns_referral_check_failure{job="p", instance="b.test", zone="b.test", reason="parent_error"}', values: 1x30}
+      - {series: 'dns_referral_condition{job="p", instance="b.test", zone="b.test", condition="checks_failing"}', values: 1x30}
       - {series: 'up{job="p", instance="c.test"}', values: 0x30}
       - {series: 'up{job="dns-referral-probe", instance="a.test"}', values: 0x30}
       - {series: 'up{job="other", instance="x"}', values: 0x30}
@@ -182,6 +196,7 @@ tests:
     interval: 5m
     input_series:
       - {series: 'dns_referral_exporter_shard_info{job="j", instance="e:1", shard="0", shards="2"}', values: 1x30}
+      - {series: 'dns_referral_exporter_shards{job="j", instance="e:1"}', values: 2x30}
       - {series: 'dns_referral_exporter_most_checks_fail{job="j", instance="e:1", cause="denied"}', values: 1x30}
       - {series: 'dns_referral_exporter_schedule_lag_seconds{job="j", instance="e:1"}', values: 1200x30}
       - {series: 'dns_referral_exporter_config_last_reload_successful{job="j", instance="e:1"}', values: 0x30}
@@ -193,7 +208,7 @@ tests:
           - exp_labels: {severity: warning, job: j}
             exp_annotations:
               summary: Not every shard of j is scraped.
-              description: Some zones are not being watched. Their alerts stay as they were.
+              description: Some zones are not being watched. Their alerts stay as they were for six hours.
               runbook: docs/runbook.md#dnsreferralshardmissing
       - eval_time: 5m
         alertname: DNSReferralMostChecksFail
@@ -227,3 +242,30 @@ tests:
               summary: The exporter at e:1 cannot write its history.
               description: Watching goes on, but what is not yet written would be lost in a restart.
               runbook: docs/runbook.md#dnsreferralexporterstoragefailing
+
+  - name: two clusters with the same job and instance link to their own pages
+    interval: 5m
+    input_series:
+      - {series: 'dns_referral_exporter_build_info{job="j", instance="e:1", cluster="x"}', values: 1x3}
+      - {series: 'dns_referral_check_success{job="j", instance="e:1", cluster="x", zone="a.test"}', values: 1x3}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", cluster="x", zone="a.test", condition="nameservers_changed"}', values: 1x3}
+      - {series: 'dns_referral_exporter_build_info{job="j", instance="e:1", cluster="y"}', values: 1x3}
+      - {series: 'dns_referral_check_success{job="j", instance="e:1", cluster="y", zone="a.test"}', values: 1x3}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", cluster="y", zone="a.test", condition="nameservers_changed"}', values: 1x3}
+      - {series: 'dns_referral_exporter_web_info{job="j", instance="e:1", cluster="y", external_url="https://y.example"}', values: 1x3}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: DNSReferralNameserversChanged
+        exp_alerts:
+          - exp_labels: {severity: info, job: j, cluster: "x", zone: a.test}
+            exp_annotations:
+              summary: The name servers of a.test have changed at the parent.
+              description: Make sure that this was meant. The zone's page shows the records.
+              zone_url: http://e:1/zones/a.test
+              runbook: docs/runbook.md#dnsreferralnameserverschanged
+          - exp_labels: {severity: info, job: j, cluster: "y", zone: a.test}
+            exp_annotations:
+              summary: The name servers of a.test have changed at the parent.
+              description: Make sure that this was meant. The zone's page shows the records.
+              zone_url: https://y.example/zones/a.test
+              runbook: docs/runbook.md#dnsreferralnameserverschanged

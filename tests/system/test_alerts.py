@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from harness import ROOT, Process, fetch, free_port, wait_for
-from harness.exporter import Daemon, write_config
+from harness.exporter import Daemon, samples, write_config
 from harness.nameserver import TEST_APEX, delegation
 from harness.prometheus import Prometheus
 
@@ -126,6 +126,80 @@ def test_two_replicas_under_clashing_labels_notify_once_through_restarts_and_an_
         "test.", TEST_APEX + delegation("kid.test.", AT_512) + others + delegation("expired.test.", ["ns.test."], None)
     )
     expect(alerts, ("resolved", "Above512"), ("resolved", "ZoneNotDelegated"), ("firing", "NameserversChanged"))
+
+
+@pytest.mark.parametrize("export", ["all", "notable"])
+def test_an_alert_ends_when_its_zone_is_accepted_relabelled_or_removed(
+    parent, tmp_path, running, webhook, monitor, export
+):
+    names = ["one.test", "two.test", "six.test"]
+    parent("".join(delegation(f"{name}.", [f"n{n:02}.{name}." for n in range(11)]) for name in names))
+
+    def publish(zones):
+        return write_config(tmp_path, zones, interval="500ms", measure="delegation03", export=export)
+
+    def notified(count):
+        got = [webhook[1].get(timeout=60) for _ in range(count)]
+        expect(webhook[1])
+        assert {one["labels"]["alertname"] for one in got} == {"DNSReferralAbove512"}
+        return {(one["status"], one["labels"]["zone"], one["labels"].get("team")) for one in got}
+
+    daemon = running(Daemon(tmp_path, "--config.file", publish(names)))
+    monitor([daemon.address])
+    assert notified(3) == {("firing", name, None) for name in names}
+    publish([{"name": "one.test", "accept": {"above_512": True}}, {"name": "two.test", "labels": {"team": "web"}}])
+    daemon.reload()
+    assert notified(4) == {("resolved", name, None) for name in names} | {("firing", "two.test", "web")}
+
+
+def test_two_clusters_with_the_same_instance_alert_apart(parent, tmp_path, running, webhook, monitor):
+    parent(delegation("kid.test.", [*AT_512, "ns4.kid.test."]))
+    config = write_config(tmp_path, ["kid.test"], interval="500ms", measure="delegation03")
+    daemons = {cluster: running(Daemon(tmp_path, "--config.file", config)) for cluster in "xy"}
+    groups = [{"targets": [one.address], "labels": {"cluster": name, "instance": "e"}} for name, one in daemons.items()]
+    prometheus = monitor([one.address for one in daemons.values()], static_configs=groups)
+    assert {webhook[1].get(timeout=60)["labels"]["cluster"] for _ in daemons} == set(daemons)
+
+    daemons["y"].stop()
+    wait_for("the lost shard", lambda: prometheus.query('ALERTS{alertname="DNSReferralShardMissing"}'))
+    expect(webhook[1])
+    alerts = {
+        (one["metric"]["alertname"].removeprefix("DNSReferral"), one["metric"]["cluster"])
+        for one in prometheus.query("ALERTS")
+    }
+    assert alerts == {("Above512", "x"), ("Above512", "y"), ("ShardMissing", "y"), ("ExporterDown", "y")}
+    assert b'"lastError"' not in fetch(f"{prometheus.url}/api/v1/rules")
+
+
+def test_the_demos_growing_zone_fires_with_the_shipped_rules_and_intervals(tmp_path, running):
+    """The waits are real, so this takes minutes."""
+    demo = running(Daemon(tmp_path, "demo"))
+    servers = []
+    for name in ("docker", "prometheus"):
+        (tmp_path / name).mkdir()
+        settings = {"global": shipped(f"{name}/prometheus.yml")["global"], "rule_files": [str(RULES)]}
+        servers.append(
+            running(Prometheus(tmp_path / name, [], {"static_configs": [{"targets": [demo.address]}]}, **settings))
+        )
+    fired = 'last_over_time(ALERTS{alertname="DNSReferralAbove512", zone="growing.example", alertstate="firing"}[1h])'
+    wait_for("the alert", lambda: all(server.query(fired) for server in servers), 360, pause=1)
+
+
+def test_each_condition_has_an_alert_with_the_severity_that_the_exporter_gives_it(tmp_path, running):
+    daemon = running(Daemon(tmp_path, "--config.file", write_config(tmp_path, [])))
+    ranks = {labels["condition"]: labels["severity"] for labels, _ in samples(daemon.metrics(), "condition_rank")}
+    rules = [rule for group in shipped("prometheus/rules.yml")["groups"] for rule in group["rules"] if "alert" in rule]
+    severities = {
+        name: rule["labels"]["severity"] for rule in rules for name in re.findall(r'condition="(\w+)"', rule["expr"])
+    }
+    assert severities == ranks and len(ranks) == 13
+
+
+def test_no_rule_reads_its_own_output_and_no_group_is_too_long_for_mimir():
+    for group in shipped("prometheus/rules.yml")["groups"]:
+        assert len(group["rules"]) <= 20
+        for rule in group["rules"]:
+            assert not {"ALERTS", rule.get("record")} & set(re.findall(r"[\w:]+", rule["expr"]))
 
 
 def test_the_manuals_probe_job_alerts_and_links_to_no_strangers_site(parent, tmp_path, running, webhook, monitor):

@@ -1,24 +1,30 @@
-"""What was written against release 0.1 still works: its sample config, its rules, and its dashboards' queries."""
+"""What was written against a release still works: its sample config, its rules, and its dashboards' queries."""
 
 import json
 
-from harness import ROOT, wait_for
-from harness.dashboards import BOARDS, View
+import pytest
+import yaml
+
+from harness import ROOT, fetch, wait_for
+from harness.dashboards import BOARDS, View, panels
 from harness.exporter import Daemon, run
 from harness.prometheus import Prometheus
 
-RELEASED = ROOT / "tests/fixtures/0.1"
+FIXTURES = ROOT / "tests/fixtures"
+RULES = ROOT / "deploy/prometheus/rules.yml"
+GROWING = 'ALERTS{alertname="DNSReferralAbove512", zone="growing.example"}'
 
 
-def test_its_config_is_valid():
-    assert run("--config.check", "--config.file", RELEASED / "config.yml").stdout == "The config is valid: 2 zones.\n"
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_its_config_is_valid(release):
+    config = FIXTURES / release / "config.yml"
+    assert run("--config.check", "--config.file", config).stdout == "The config is valid: 2 zones.\n"
 
 
-def test_its_rules_and_dashboards_see_the_demo(tmp_path, running):
+def test_the_rules_and_dashboards_of_0_1_see_the_demo(tmp_path, running):
     demo = running(Daemon(tmp_path, "demo"))
-    prometheus = running(Prometheus(tmp_path, [demo.address], rule_files=[str(RELEASED / "rules.yml")]))
-    growing = 'ALERTS{alertname="DNSReferralAbove512", zone="growing.example"}'
-    wait_for("the demo's first change", lambda: prometheus.query(growing), 90, pause=0.5)
+    prometheus = running(Prometheus(tmp_path, [demo.address], rule_files=[str(FIXTURES / "0.1/rules.yml")]))
+    wait_for("the demo's first change", lambda: prometheus.query(GROWING), 90, pause=0.5)
     alerts = {
         (one["metric"]["alertname"].removeprefix("DNSReferral"), one["metric"]["zone"].split(".")[0])
         for one in prometheus.query("ALERTS")
@@ -31,7 +37,7 @@ def test_its_rules_and_dashboards_see_the_demo(tmp_path, running):
         ("ZoneNotDelegated", "expired"),
     }
     values = {}
-    for name, board in json.loads((RELEASED / "dashboards.json").read_text()).items():
+    for name, board in json.loads((FIXTURES / "0.1/dashboards.json").read_text()).items():
         assert board["uid"] == BOARDS[name]["uid"]
         view = View(prometheus, 3600, {"zone": "two-providers.example"} if name == "zone" else {})
         values |= {
@@ -40,3 +46,60 @@ def test_its_rules_and_dashboards_see_the_demo(tmp_path, running):
     titles = ["OK", "Near 512", "Large", "Too large", "Failing", "Size", "To spare"]
     # Two providers: 271 + (36 + 3 * 21) + 4 * 40 + 44.
     assert [values[f"{title} A"] for title in titles] == ["4", "1", "2", "1", "1", "574", "-62"]
+
+
+def rules_in(file):
+    return [rule for group in yaml.safe_load(file.read_text())["groups"] for rule in group["rules"]]
+
+
+def test_the_rules_of_0_2_keep_their_names_severities_and_waits():
+    def outlines(file):
+        return {
+            (rule.get("alert") or rule["record"], rule.get("labels", {}).get("severity"), rule.get("for"))
+            for rule in rules_in(file)
+        }
+
+    assert outlines(FIXTURES / "0.2/rules.yml") <= outlines(RULES)
+
+
+def label_sets(prometheus, name):
+    return sorted(sorted(one["metric"].items()) for one in prometheus.query(name))
+
+
+def test_the_dashboards_of_0_2_see_the_demo_and_its_rules_give_the_same_series_as_todays(tmp_path, running):
+    demo = running(Daemon(tmp_path, "demo"))
+    servers = []
+    for name, rules in {"released": FIXTURES / "0.2/rules.yml", "today": RULES}.items():
+        (tmp_path / name).mkdir()
+        servers.append(running(Prometheus(tmp_path / name, [demo.address], rule_files=[str(rules)])))
+    wait_for("the demo's first change", lambda: all(server.query(GROWING) for server in servers), 90, pause=0.5)
+
+    for name in {rule.get("record", "ALERTS") for rule in rules_in(FIXTURES / "0.2/rules.yml")}:
+
+        def agree(name=name):
+            released, today = (label_sets(server, name) for server in servers)
+            return released and released == today
+
+        wait_for(f"the same series of {name}", agree, 15, pause=0.5)
+
+    boards = {name: json.loads((FIXTURES / f"0.2/{name}.json").read_text()) for name in ("fleet", "zone")}
+    assert all(board["uid"] == BOARDS[name]["uid"] for name, board in boards.items())
+    # Grafana cannot fill the variable "label" of 0.2, so it is given here.
+    variables = {"job": ".*", "label": "job", "value": ".*", "finding": ".*"}
+    for server in servers:
+        assert b'"lastError"' not in fetch(f"{server.url}/api/v1/rules")
+        tiles = {}
+        for name, zone in {"fleet": ".+", "zone": "two-providers.example"}.items():
+            view = View(server, 3600, variables | {"zone": zone})
+            for panel in panels(boards[name]):
+                results = [view.run(target, panel) for target in panel["targets"]]
+                if panel["type"] == "stat" and panel["targets"][0].get("instant") and results[0]:
+                    tiles[panel["title"]] = results[0][0]["value"][1]
+        expected = {
+            "Zones watched": "8",
+            "Not delegated": "1",
+            "Over 1232 bytes": "1",
+            "Size": "574",
+            "To spare": "-62",
+        }
+        assert expected.items() <= tiles.items()

@@ -1,113 +1,126 @@
 """Bad days as promtool tests, with every alert about a zone at once and each one's state at every step.
 
-A story gives, for each minute, what every target shows. The zones' troubles begin at 0, and are mended at MENDED.
+A story gives, for each minute, what every target shows. A target is INSTANCE or INSTANCE@CLUSTER.
+The zones' troubles begin at 0, and are mended at MENDED.
 """
 
 import json
 import subprocess
 
 import pytest
+import yaml
 
 from harness import ROOT
 
+RULES = ROOT / "deploy/prometheus/rules.yml"
+GROUPS = [group["name"] for group in yaml.safe_load(RULES.read_text())["groups"]]
 STEP = 4
 MENDED, END = 600, 640
-SIZE = "size_bytes", "method", "delegation03"
-# Each zone, what is wrong with it, and after how many minutes each of its alerts begins.
+SIX_HOURS, DAY = 360, 1440
+BY_SIZE = 'method="delegation03",'
+# Each zone is named for its condition: the condition's further label, its alert, and the minute at which that begins.
 TROUBLES = {
-    "large": ({SIZE: 513}, {"Above512": 4}),
-    "huge": ({SIZE: 1233}, {"Above512": 4, "Above1232": 4}),
-    "near": ({SIZE: 495}, {"Near512": 32}),
-    "signed": ({("size_bytes", "method", "dnssec"): 1233}, {"DNSSECAbove1232": 32}),
-    "glue": ({("probe_servers", "probe", 'udp512",result="required_glue_absent'): 1}, {"RequiredGlueDropped": 32}),
-    "split": ({("finding", "finding", "parent_servers_disagree"): 1}, {"ParentServersDisagree": 360}),
-    "lame": ({("finding", "finding", "lame_nameserver"): 1}, {"LameNameserver": 180}),
-    "orphan": ({("finding", "finding", "delegation_missing"): 1}, {"DelegationMissing": 120}),
-    "expired": ({("check_failure", "reason", "not_delegated"): 1}, {"ZoneNotDelegated": 16}),
-    "dark": ({("check_failure", "reason", "parent_error"): 1}, {"DataStale": 120}),
+    "above_512": (BY_SIZE, "Above512", 4),
+    "above_1232": (BY_SIZE, "Above1232", 4),
+    "near_512": (BY_SIZE, "Near512", 32),
+    "dnssec_above_1232": ('method="dnssec",', "DNSSECAbove1232", 32),
+    "grew": (BY_SIZE, "Grew", 32),
+    "nameservers_changed": ("", "NameserversChanged", 0),
+    "required_glue_dropped": ('probe="udp512",', "RequiredGlueDropped", 32),
+    "parent_servers_disagree": ('finding="parent_servers_disagree",', "ParentServersDisagree", 360),
+    "lame_nameserver": ('finding="lame_nameserver",', "LameNameserver", 180),
+    "delegation_missing": ('finding="delegation_missing",', "DelegationMissing", 120),
+    "not_delegated": ('reason="not_delegated",', "ZoneNotDelegated", 16),
+    "not_a_zone": ('reason="not_delegated",', "NotAZone", 16),
+    "checks_failing": ("", "DataStale", 120),
 }
-FAILS = {("check_failure", "reason", "parent_unreachable"): 1}
 DOWN = {"up{}": 0}
 
 
-def zones_at(minute):
-    return {zone: trouble if minute < MENDED else {} for zone, (trouble, _) in TROUBLES.items()} | {"calm": {}}
+def of(zone):
+    return f'zone="{zone}",team="dns",'
 
 
-def zone_series(zone, state):
-    is_failing = any(name == "check_failure" for name, _, _ in state)
-    labels = f'zone="{zone}",team="dns",'
-    series = {f"dns_referral_check_success{{{labels}}}": int(not is_failing)}
-    for (name, label, word), value in (state if is_failing else {SIZE: 400} | state).items():
-        series[f'dns_referral_{name}{{{labels}{label}="{word}",}}'] = value
+def condition(zone, name, value):
+    return {f'dns_referral_condition{{{of(zone)}condition="{name}",{TROUBLES[name][0]}}}': value}
+
+
+def size(zone, value):
+    return {f"dns_referral_size_bytes{{{of(zone)}{BY_SIZE}}}": value}
+
+
+def troubles_at(minute):
+    """One entry for each zone."""
+    return [condition(name, name, int(minute < MENDED)) for name in TROUBLES]
+
+
+def alerts_until(stop, labels=""):
+    return [(alert, of(zone) + labels, start, stop) for zone, (_, alert, start) in TROUBLES.items()]
+
+
+def exporter(zones, shard=(0, 1), most_fail=None, is_new=False):
+    """One that `is_new` does not know yet whether most checks fail."""
+    index, count = shard
+    own = {'build_info{version="1",}': 1, "shards{}": count, f'shard_info{{shard="{index}",shards="{count}",}}': 1}
+    if not is_new:
+        own |= {f'most_checks_fail{{cause="{cause}",}}': int(cause == most_fail) for cause in ("unanswered", "denied")}
+    series = {"up{}": 1} | {f"dns_referral_exporter_{name}": value for name, value in own.items()}
+    for zone in zones[index::count]:
+        series |= zone
     return series
 
 
-class Exporter:
-    def __init__(self, export):
-        self.export = export
-
-    def __call__(self, zones, shard=(0, 1), pending=0, unsurveyed=0, most_fail=None):
-        series = {"up{}": 1, f'dns_referral_exporter_shard_info{{shard="{shard[0]}",shards="{shard[1]}",}}': 1}
-        own = {"build_info{}": 1, "zones_pending{}": pending, "zones_unsurveyed{}": unsurveyed}
-        own |= {f'most_checks_fail{{cause="{cause}",}}': int(cause == most_fail) for cause in ("unanswered", "denied")}
-        series |= {f"dns_referral_exporter_{name}": value for name, value in own.items()}
-        for zone, state in list(zones.items())[shard[0] :: shard[1]]:
-            if state or self.export == "all":
-                series |= zone_series(zone, state | ({("unsurveyed", "le", ""): 1} if unsurveyed else {}))
-        return series
+def probe(zone, is_failing=False):
+    return {"up{}": 1, "probe_success{}": int(not is_failing)} | condition(zone, "checks_failing", int(is_failing))
 
 
-def restart(exporter, minute):
-    """Without storage: down, then nothing checked, then failing checks, then one parent server asked."""
-    zones = zones_at(minute)
-    stages = {
-        400: DOWN,
-        404: exporter({}, pending=11),
-        408: exporter(dict.fromkeys(zones, FAILS)),
-        412: exporter(zones | {"glue": {}, "split": {}}, unsurveyed=11),
-    }
+def restart(minute):
+    """Without storage: down, then nothing checked, then half of the list."""
+    zones = troubles_at(minute)
+    stages = {400: DOWN, 404: exporter([], is_new=True), 408: exporter(zones[::2])}
     return {"a": stages.get(minute, exporter(zones))}
 
 
-def lost_scrapes(exporter, minute):
-    return {"a": DOWN if minute % 20 == 12 else exporter(zones_at(minute))}
+def lost_scrapes(minute):
+    return {"a": DOWN if minute % 20 == 12 else exporter(troubles_at(minute))}
 
 
-def two_replicas(exporter, minute):
+def two_replicas(minute):
     """Each restarts in turn, and one comes back at a new address."""
-    second = {"b" if minute < 440 else "c": exporter({}, pending=11) if minute == 440 else exporter(zones_at(minute))}
-    return restart(exporter, minute) | second
+    second = exporter([], is_new=True) if minute == 440 else exporter(troubles_at(minute))
+    return restart(minute) | {"b" if minute < 440 else "c": second}
 
 
-def new_shard_count(exporter, minute):
+def new_shard_count(minute):
     """From two to three, one process at a time."""
     counts = [2 + (minute >= 400 + 4 * place) for place in (2, 1, 0)]
-    return {f"s{n}": exporter(zones_at(minute), (n, count)) for n, count in enumerate(counts) if n < count}
+    return {f"s{n}": exporter(troubles_at(minute), (n, count)) for n, count in enumerate(counts) if n < count}
 
 
-def shard_gone(exporter, minute):
-    return {f"s{n}": exporter(zones_at(minute), (n, 2)) for n in range(1 if 400 <= minute < 560 else 2)}
+def fewer_shards(minute):
+    count = 3 if minute < 400 else 2
+    return {f"s{n}": exporter(troubles_at(minute), (n, count)) for n in range(count)}
 
 
-def port_blocked(exporter, minute):
-    zones = zones_at(minute)
-    is_blocked = 400 <= minute < 560
-    return {"a": exporter(dict.fromkeys(zones, FAILS), most_fail="unanswered") if is_blocked else exporter(zones)}
+def shard_gone(minute):
+    return {f"s{n}": exporter(troubles_at(minute), (n, 2)) for n in range(1 if 400 <= minute < 560 else 2)}
 
 
-def zones_leave_the_list(exporter, minute):
-    return {"a": exporter(zones_at(minute) if minute < MENDED else {})}
+def port_blocked(minute):
+    """For one of two shards, which restarts meanwhile."""
+    shards = {f"s{n}": exporter(troubles_at(minute), (n, 2)) for n in range(2)}
+    if 400 <= minute < 560:
+        shards["s1"] = exporter([], (1, 2), most_fail="unanswered", is_new=minute == 480)
+    return shards
 
 
-def probes(_, minute):
+def probes(minute):
     """The exporter is dead for a while, and later refuses one probe."""
-    return {
-        zone: DOWN
-        if 400 <= minute < 440 or (480 <= minute < 520 and zone == "expired")
-        else {"up{}": 1, "probe_success{}": 1} | zone_series(zone, state)
-        for zone, state in zones_at(minute).items()
-    }
+    targets = {}
+    for zone, trouble in zip(TROUBLES, troubles_at(minute), strict=True):
+        is_down = 400 <= minute < 440 or (480 <= minute < 520 and zone == "not_delegated")
+        targets[zone] = DOWN if is_down else probe(zone, zone == "checks_failing" and minute < MENDED) | trouble
+    return targets
 
 
 # What fires beside the zones' own alerts, from and until when.
@@ -116,9 +129,9 @@ STORIES = {
     lost_scrapes: [],
     two_replicas: [],
     new_shard_count: [],
+    fewer_shards: [],
     shard_gone: [("ShardMissing", "", 412, 560), ("ExporterDown", 'instance="s1",pod="s1",', 412, 460)],
     port_blocked: [("MostChecksFail", 'cause="unanswered",', 408, 560)],
-    zones_leave_the_list: [],
     probes: [("ExporterDown", "", 412, 440), ("ProbesRefused", "", 492, 520)],
 }
 
@@ -129,7 +142,8 @@ def hold(folder, story, expected, end=END):
     for minute in minutes:
         for target, series in story(minute).items():
             for name, value in series.items():
-                name = f'{name[:-1]}job="j",instance="{target}",pod="{target}"}}'
+                instance, _, cluster = target.partition("@")
+                name = f'{name[:-1]}job="j",instance="{instance}",pod="{instance}",cluster="{cluster}"}}'
                 values.setdefault(name, {})[minute] = value
     inputs = [
         {"series": name, "values": " ".join(str(at.get(one, "stale" if one - STEP in at else "_")) for one in minutes)}
@@ -151,9 +165,10 @@ def hold(folder, story, expected, end=END):
         for function, figure in figures.items()
     ]
     test = {"interval": f"{STEP}m", "input_series": inputs, "promql_expr_test": checks}
-    rules = [str(ROOT / "deploy/prometheus/rules.yml")]
     (folder / "test.yml").write_text(
-        json.dumps({"rule_files": rules, "evaluation_interval": f"{STEP}m", "tests": [test]})
+        json.dumps(
+            {"rule_files": [str(RULES)], "evaluation_interval": f"{STEP}m", "group_eval_order": GROUPS, "tests": [test]}
+        )
     )
     result = subprocess.run(
         ["promtool", "test", "rules", folder / "test.yml"], capture_output=True, text=True, check=False
@@ -161,63 +176,109 @@ def hold(folder, story, expected, end=END):
     assert result.returncode == 0, (result.stdout + result.stderr).replace(", {", "\n{")
 
 
-@pytest.mark.parametrize("export", ["all", "notable"])
 @pytest.mark.parametrize("story", STORIES)
-def test_each_alert_begins_once_and_ends_when_its_cause_does(tmp_path, story, export):
-    of_zones = [
-        (alert, f'zone="{zone}",team="dns",', start, MENDED)
-        for zone, (_, alerts) in TROUBLES.items()
-        for alert, start in alerts.items()
-    ]
-    hold(tmp_path, lambda minute: story(Exporter(export), minute), of_zones + STORIES[story])
+def test_each_alert_begins_once_and_ends_when_its_cause_does(tmp_path, story):
+    hold(tmp_path, story, alerts_until(MENDED) + STORIES[story])
 
 
-@pytest.mark.parametrize("export", ["all", "notable"])
-def test_a_change_is_told_for_its_hour_and_day_though_the_exporter_forgets(tmp_path, export):
-    def changed(size, before, at):
-        times = {("last_change_timestamp_seconds", "what", what): at * 60 for what in ("ns", "size")}
-        return {SIZE: size, ("previous_size_bytes", "le", ""): before} | times
+@pytest.mark.parametrize("story", STORIES)
+def test_a_second_cluster_with_the_same_job_and_instances_is_kept_apart(tmp_path, story):
+    """The story happens in x. In y, every minute is like the first."""
+
+    def both(minute):
+        clusters = {"x": story(minute), "y": story(0)}
+        return {f"{target}@{name}": series for name, one in clusters.items() for target, series in one.items()}
+
+    x, y = 'cluster="x",', 'cluster="y",'
+    beside = [(alert, labels + x, start, stop) for alert, labels, start, stop in STORIES[story]]
+    hold(tmp_path, both, alerts_until(MENDED, x) + beside + alerts_until(END + STEP, y))
+
+
+def test_without_data_a_zones_alert_is_held_for_six_hours_and_the_exporters_go_on(tmp_path):
+    def story(minute):
+        return {"a": exporter(troubles_at(0)) if minute < 400 else DOWN}
+
+    own = [("ShardMissing", "", 412, 804), ("ExporterDown", 'instance="a",pod="a",', 412, 804)]
+    hold(tmp_path, story, alerts_until(400 + SIX_HOURS) + own, 800)
+
+
+def test_a_cure_during_a_restart_without_storage_lingers_for_six_hours(tmp_path):
+    hold(
+        tmp_path,
+        lambda minute: {"a": exporter(troubles_at(0) if minute < 400 else [])},
+        alerts_until(400 + SIX_HOURS),
+        800,
+    )
+
+
+def test_an_alert_stays_ended_when_its_zeros_end_though_a_replica_died_while_it_fired(tmp_path):
+    def story(minute):
+        survivor = {"a": exporter(troubles_at(minute) if minute < MENDED + SIX_HOURS else [])}
+        return survivor | ({"b": exporter(troubles_at(minute))} if minute < MENDED else {})
+
+    hold(tmp_path, story, alerts_until(MENDED), 1000)
+
+
+def test_growth_is_told_for_its_day_though_the_exporter_forgets(tmp_path):
+    """Two zones grow, and one shrinks again. Later the exporter restarts without storage."""
+    grown = DAY + 60
 
     def story(minute):
-        grows = {} if minute < 20 else changed(450, 400, 20) if minute < 40 else {SIZE: 450} if export == "all" else {}
-        returns = {} if minute < 20 else changed(450, 400, 20) if minute < 60 else changed(400, 450, 60)
-        return {"a": Exporter(export)({"grows": grows, "returns": returns})}
+        is_back = minute >= grown + 60
+        zones = [
+            size("grows", 400 if minute < grown else 450),
+            size("returns", 400 if minute < grown or is_back else 450),
+        ]
+        if grown <= minute < grown + 120:
+            zones += [condition("grows", "grew", 450), condition("returns", "grew", 0 if is_back else 450)]
+        return {"a": exporter(zones)}
 
-    grows, returns = (f'zone="{zone}",team="dns",' for zone in ("grows", "returns"))
-    expected = [("Grew", grows, 52, 1460), ("NameserversChanged", grows, 20, 80)]
-    hold(tmp_path, story, [*expected, ("Grew", returns, 52, 60), ("NameserversChanged", returns, 20, 120)], 1500)
+    expected = [("Grew", of("grows"), grown + 32, grown + DAY), ("Grew", of("returns"), grown + 32, grown + 60)]
+    hold(tmp_path, story, expected, 3000)
+
+
+def test_growth_that_the_exporter_saw_or_that_is_accepted_is_left_to_it(tmp_path):
+    def story(minute):
+        moved = {f'dns_referral_last_change_timestamp_seconds{{{of("seen")}what="size",}}': 1500 * 60}
+        seen = size("seen", 400) if minute < 1500 else size("seen", 450) | moved
+        accepted = size("accepted", 400 if minute < 1500 else 450) | condition("accepted", "grew", 0)
+        return {"a": exporter([seen, accepted, size("unseen", 400 if minute < 1500 else 450)])}
+
+    hold(tmp_path, story, [("Grew", of("unseen"), 1532, 1604)], 1600)
 
 
 def test_a_probe_job_tells_of_growth_and_of_a_blocked_port(tmp_path):
+    """The outage does not end the alert. Nor does it come back when, after its end, the size is no longer measured."""
+
     def story(minute):
-        state = FAILS if 1600 <= minute < 1800 else {SIZE: 400 if minute < 1500 else 450}
-        return {"a": {"up{}": 1, "probe_success{}": 1} | zone_series("a", state)}
+        if minute >= 2960:
+            return {"a": probe("a")}
+        if 1600 <= minute < 1800:
+            return {"a": probe("a", is_failing=True)}
+        return {"a": probe("a") | size("a", 400 if minute < 1500 else 450)}
 
-    grew = ("Grew", 'zone="a",team="dns",', 1532, 2940)
-    hold(tmp_path, story, [grew, ("MostChecksFail", 'cause="unanswered",', 1608, 1800)], 3000)
+    grew = ("Grew", of("a"), 1532, 2940)
+    hold(tmp_path, story, [grew, ("MostChecksFail", 'cause="unanswered",', 1608, 1800)], 3060)
 
 
-def test_a_mass_denial_pages_once(tmp_path):
+def test_while_most_probes_fail_only_the_zone_that_failed_before_is_stale(tmp_path):
+    """Probes are spread over the interval, so one fails before the others. The other cluster is not blocked."""
+
     def story(minute):
-        denied = TROUBLES["expired"][0]
-        zones = {"expired": denied if minute < 120 else {}, "other": denied if 40 <= minute < 100 else {}}
-        return {"a": Exporter("all")(zones, most_fail="denied" if 44 <= minute < 100 else None)}
+        starts = {"dark": 0, "early": 196, "b": 200, "c": 200, "d": 200}
+        blocked = {f"{zone}@x": probe(zone, start <= minute < 400) for zone, start in starts.items()}
+        return blocked | {f"{zone}@y": probe(zone, zone == "b" and 220 <= minute < 400) for zone in starts}
 
-    expired = ("ZoneNotDelegated", 'zone="expired",team="dns",', 16, 120)
-    hold(tmp_path, story, [expired, ("MostChecksFail", 'cause="denied",', 52, 100)], 140)
-
-
-def test_a_brief_disagreement_ends_though_other_zones_are_still_unsurveyed(tmp_path):
-    def story(minute):
-        state = TROUBLES["split"][0] if minute == 8 else {}
-        return {"a": Exporter("all")({}, unsurveyed=5000) | zone_series("split", state)}
-
-    hold(tmp_path, story, [])
+    expected = [
+        ("DataStale", of("dark") + 'cluster="x",', 120, 400),
+        ("MostChecksFail", 'cause="unanswered",cluster="x",', 208, 400),
+        ("DataStale", of("b") + 'cluster="y",', 340, 400),
+    ]
+    hold(tmp_path, story, expected, 420)
 
 
 def test_a_probe_jobs_outage_ends_though_one_target_is_always_refused(tmp_path):
     def story(minute):
-        probe = {"up{}": 1, "probe_success{}": 1} | zone_series("a", FAILS if 20 <= minute < 40 else {})
-        return {"a": probe, "bad": DOWN}
+        return {"a": probe("a", 20 <= minute < 40), "bad": DOWN}
 
     hold(tmp_path, story, [("MostChecksFail", 'cause="unanswered",', 28, 40), ("ProbesRefused", "", 12, 104)], 100)
