@@ -13,6 +13,9 @@ measure: [delegation03, type1, type2, all_addresses, required_glue, full, dnssec
 # Domains of yours that hold name servers. Advice renames only your hosts, and only into your domains.
 own_domains: []
 
+# Conditions that are known, and are to raise no alert. A zone's entry can have this too.
+accept: {}  # such as {above_512: 560, lame_nameserver: true}; a number accepts up to so many bytes
+
 zones:
   - example.com
   - name: example.org

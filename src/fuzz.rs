@@ -76,12 +76,8 @@ pub fn reply(data: &[u8]) {
     reply.as_ref().map(|reply| reply.proves_no_ns(&zone));
     let statement = reply.map(|reply| interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into()));
     if let Some(Ok(Some(Statement::Refers(sent) | Statement::Serves(sent)))) = statement {
-        let dossier = Dossier {
-            zone,
-            error: None,
-            today: Some(Details::planned(sent, Measures::all(), Default::default(), Tryout::Check(None))),
-            plan: None,
-        };
+        let today = Details::planned(sent, Measures::all(), Default::default(), Tryout::Check(None));
+        let dossier = Dossier::without_a_check(today);
         assert!(serde_json::to_string(&json::Zone::new(&dossier)).is_ok());
         let mut text = Text::new(false);
         text.report(&dossier);

@@ -5,6 +5,7 @@
 mod audit;
 mod cli;
 mod clock;
+mod condition;
 mod config;
 mod demo;
 mod dns;

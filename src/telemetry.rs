@@ -112,17 +112,21 @@ impl OwnMetrics {
         (shard, shards): (u32, u32),
         external_url: Option<&str>,
     ) -> prometheus::Result<()> {
-        let info = |name, help| Opts::new(name, help).namespace(PREFIX);
-        let shard = info("shard_info", "Always 1; the labels give this process's part of the list.")
-            .const_label("shard", shard.to_string())
-            .const_label("shards", shards.to_string());
-        let web = external_url.map(|url| {
-            info("web_info", "Always 1; the label gives the address of the pages.")
-                .const_label("external_url", url)
-        });
-        [shard].into_iter().chain(web).try_for_each(|info| {
-            register(&self.registry, Gauge::with_opts(info)?).map(|gauge| gauge.set(1.0))
-        })
+        let constant = |options: Opts, value: f64| {
+            register(&self.registry, Gauge::with_opts(options.namespace(PREFIX))?)
+                .map(|gauge| gauge.set(value))
+        };
+        let shard_info =
+            Opts::new("shard_info", "Always 1; the labels give this process's part of the list.")
+                .const_label("shard", shard.to_string())
+                .const_label("shards", shards.to_string());
+        constant(shard_info, 1.0)?;
+        constant(Opts::new("shards", "The number of shards that the list is split into."), shards.into())?;
+        if let Some(url) = external_url {
+            let web_info = Opts::new("web_info", "Always 1; the label gives the address of the pages.");
+            constant(web_info.const_label("external_url", url), 1.0)?;
+        }
+        Ok(())
     }
 
     pub fn note_request(&self, handler: &'static str, code: &str) {

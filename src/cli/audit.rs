@@ -46,7 +46,7 @@ fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, Error> {
     let add = |(lines, worst): &mut (Vec<u8>, Option<Verdict>), _, delegation: &Delegation| {
         let situation = Situation { own_domains: args.own_domain.clone(), ..Situation::default() };
         let today = Details::planned(delegation.clone(), Measures::all(), situation, Tryout::Check(None));
-        let dossier = Dossier { zone: delegation.zone.clone(), error: None, today: Some(today), plan: None };
+        let dossier = Dossier::without_a_check(today);
         // Writing to memory cannot fail.
         let _ = serde_json::to_writer(&mut *lines, &json::Zone::new(&dossier));
         lines.push(b'\n');

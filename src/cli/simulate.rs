@@ -34,8 +34,8 @@ pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
         .ok_or_else(|| Error::Usage(format!("--parent: {zone} is not below {parent}")))?;
     hosts.into_iter().for_each(|(name, addresses)| delegation.add_nameserver(name, addresses));
     let situation = Situation { own_domains: args.own_domain, ..Situation::default() };
-    let today = Some(Details::planned(delegation, Measures::all(), situation, Tryout::Simulate));
-    let dossier = Dossier { zone, error: None, today, plan: None };
+    let today = Details::planned(delegation, Measures::all(), situation, Tryout::Simulate);
+    let dossier = Dossier::without_a_check(today);
     if args.json {
         output.json_line(&json::Zone::new(&dossier))?;
     } else {

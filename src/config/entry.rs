@@ -9,14 +9,15 @@ use std::time::Duration;
 use super::lists::is_named_like_a_list;
 use super::values::Item;
 use super::yaml::{Field, Value};
-use super::{SHORTEST, ZoneSettings};
+use super::{SHORTEST, ZoneSettings, accept};
+use crate::condition::Acceptances;
 use crate::dns::{ParentServer, PrivateParent};
 use crate::input::{Problem, quote};
 use crate::referral::{Measures, Name};
 
 const MAX_LABELS: usize = 64;
 const MAX_LABEL_BYTES: usize = 1024;
-pub const SETTINGS: &[&str] = &["interval", "measure", "labels", "parent", "own_domains"];
+pub const SETTINGS: &[&str] = &["interval", "measure", "labels", "parent", "own_domains", "accept"];
 /// The exporter's own, and the two that Prometheus keeps for histograms and summaries.
 pub const RESERVED_LABELS: &[&str] = &[
     "zone", "method", "verdict", "tag", "test", "outcome", "query", "glue", "grade", "probe", "result",
@@ -32,6 +33,7 @@ pub struct Overrides {
     labels: BTreeMap<String, String>,
     pub parent: Option<PrivateParent>,
     own_domains: Vec<Name>,
+    accept: Acceptances,
 }
 
 impl Overrides {
@@ -43,6 +45,7 @@ impl Overrides {
             "measure" => self.measures = Some(measures(value)?),
             "labels" => self.add_labels(value, |_| true)?,
             "own_domains" => self.own_domains = own_domains(value)?,
+            "accept" => self.accept = accept::read(value)?,
             "parent" if value.is_null() => {}
             "parent" => self.parent = Some(parent(value)?),
             _ => return Ok(false),
@@ -68,6 +71,7 @@ impl Overrides {
             labels: self.labels.into_iter().collect(),
             parent: self.parent,
             own_domains: [&defaults.own_domains[..], &self.own_domains].concat(),
+            accept: self.accept.over(&defaults.accept),
         })
     }
 }

@@ -8,13 +8,13 @@ use super::lists::{self, Listed, Options};
 use super::values::Item;
 use super::yaml::{self, Node, Value};
 use super::zones::{Order, Wanted, ZoneList};
-use super::{Config, Export, SHORTEST, ZoneSettings, dns, entry, screen};
+use super::{Config, Export, SHORTEST, ZoneSettings, accept, dns, entry, screen};
 use crate::dns::Settings;
 use crate::input::{Error, Input, Place, Problem, Stamps, text};
 
 const MAX_FILE: u64 = 128 * text::MIB;
 const KEYS: &[&str] =
-    &["zones", "zones_from", "interval", "stale_after", "measure", "own_domains", "export", "dns"];
+    &["zones", "zones_from", "interval", "stale_after", "measure", "own_domains", "accept", "export", "dns"];
 const START: &str = "a list of zones, such as \"zones: [example.com]\"";
 
 /// The files that the command line names.
@@ -132,6 +132,7 @@ impl Sections {
                 ("stale_after", _) => this.defaults.stale_after = item.duration(Duration::ZERO)?,
                 ("measure", _) => this.defaults.measures = entry::measures(item)?,
                 ("own_domains", _) => this.defaults.own_domains = entry::own_domains(item)?,
+                ("accept", _) => this.defaults.accept = accept::read(item)?,
                 ("export", _) => this.export = item.keyword()?,
                 ("dns", _) => this.dns = dns::read(item, folder, stamps)?,
                 // A home for anchors, as in Compose files.

@@ -1,5 +1,6 @@
 //! The config file and its `lists`: YAML (`screen`, `yaml`), values (`values`) and sections (`load`).
 
+mod accept;
 mod dns;
 mod entry;
 mod lists;
@@ -23,6 +24,7 @@ pub use roll::{Loss, Roll};
 pub use values::{LONGEST_DURATION, parse_duration, warn_of_octal};
 pub use zones::Order;
 
+use crate::condition::Acceptances;
 use crate::dns::{Ask, PrivateParent, Request, Settings};
 use crate::keyword::keywords;
 use crate::referral::{Measures, Name};
@@ -68,6 +70,7 @@ pub struct ZoneSettings {
     pub parent: Option<PrivateParent>,
     /// Hosts under these are the owner's, for advice.
     pub own_domains: Vec<Name>,
+    pub accept: Acceptances,
 }
 
 impl Default for ZoneSettings {
@@ -79,6 +82,7 @@ impl Default for ZoneSettings {
             labels: Vec::new(),
             parent: None,
             own_domains: Vec::new(),
+            accept: Acceptances::default(),
         }
     }
 }

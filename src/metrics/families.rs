@@ -1,6 +1,7 @@
 //! The per-zone metrics: each family's name, help text and samples.
 
 use super::samples::Samples;
+use crate::condition::ConditionSeries;
 use crate::keyword::Keyword;
 use crate::referral::{self, Message, Test, Verdict};
 use crate::state::Probe;
@@ -17,9 +18,33 @@ pub enum Source {
     Figures(fn(&Figures, &mut Samples<'_>)),
     /// Present from the zone's first check on.
     Status(fn(&Status, &mut Samples<'_>)),
+    /// Present while a condition holds, and for a while after it has ended.
+    Conditions,
+}
+
+impl Family {
+    pub fn write_heading(&self, out: &mut String) {
+        let kind = if self.name.ends_with("_total") { "counter" } else { "gauge" };
+        out.extend(["# HELP ", self.name, " ", self.help, "\n# TYPE ", self.name, " ", kind, "\n"]);
+    }
+}
+
+pub const CONDITION: &str = "dns_referral_condition";
+
+pub fn add_condition(out: &mut Samples<'_>, series: ConditionSeries, value: usize) {
+    let condition = ("condition", series.condition.word());
+    match series.alert_label() {
+        Some(label) => out.add(&[condition, label], value as u64),
+        None => out.add(&[condition], value as u64),
+    }
 }
 
 pub const FAMILIES: &[Family] = &[
+    Family {
+        name: CONDITION,
+        help: "What is wrong with the zone: above 0 while it holds, and 0 for 6 hours after it has ended.",
+        source: Source::Conditions,
+    },
     Family {
         name: "dns_referral_size_bytes",
         help: "Size of the zone's referral, by method.",

@@ -3,18 +3,17 @@
 use std::fmt::{Display, Write};
 
 use crate::clock::Time;
+use crate::condition::Condition;
 use crate::dns::Reason;
 use crate::keyword::Keyword;
 use crate::referral::{Finding, Method, Spread, Verdict};
-use crate::watch::{Cause, Status, Streaks};
+use crate::watch::{CheckCounts, FailureCause, Status};
 
 pub const BY_SIZE: &str = "dns_referral_fleet_zones_by_size";
 const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this many bytes.";
 
 #[derive(Default)]
 pub struct Fleet {
-    streaks: Streaks,
-    checked: usize,
     pub unsurveyed: usize,
     sizes: Spread,
     /// Their checks fail, and they have no last good size either.
@@ -25,7 +24,6 @@ pub struct Fleet {
 
 impl Fleet {
     pub fn add(&mut self, status: &Status, now: Time) {
-        self.checked += usize::from(status.last_check.is_some());
         self.unsurveyed += usize::from(status.awaits_survey());
         let report = status.figures_at(now).map(|figures| &figures.report);
         match report.and_then(|report| report.sizes.get(Method::Delegation03)) {
@@ -39,23 +37,7 @@ impl Fleet {
             .for_each(|finding| self.findings[finding.index()] += 1);
     }
 
-    pub fn new(streaks: Streaks) -> Self {
-        Self { streaks, ..Self::default() }
-    }
-
-    pub fn failing(&self, cause: Cause) -> usize {
-        Reason::all()
-            .zip(self.failures)
-            .filter(|failures| Cause::of(failures.0) == cause)
-            .map(|failures| failures.1)
-            .sum()
-    }
-
-    pub fn most_checks_fail(&self, cause: Cause) -> bool {
-        cause.is_general(self.failing(cause), self.checked, self.streaks)
-    }
-
-    pub fn render(&self) -> String {
+    pub fn render(&self, checks: &CheckCounts) -> String {
         let mut out = String::new();
         let verdicts = Verdict::all().map(|verdict| (verdict.word(), self.sizes.count(verdict)));
         let help = "Zones by their verdict on delegation03; failing ones have no size.";
@@ -84,12 +66,24 @@ impl Fleet {
             Finding::all().zip(self.findings),
         );
         let help = "1 while most checks fail in this way.";
-        let causes = Cause::all().map(|cause| (cause, self.most_checks_fail(cause).into()));
+        let causes = FailureCause::all().filter_map(|cause| Some((cause, checks.most_fail(cause)?.into())));
         gauge(&mut out, "dns_referral_exporter_most_checks_fail", help, "cause", causes);
         let name = "dns_referral_exporter_zones_unsurveyed";
         let help = "Zones that have not asked each of their parent's servers since the start.";
         out + &format!("# HELP {name} {help}\n# TYPE {name} gauge\n{name} {}\n", self.unsurveyed)
     }
+}
+
+/// With this, a dashboard sorts and colours conditions without knowing them.
+pub fn condition_ranks(conditions: impl Iterator<Item = Condition>) -> String {
+    let name = "dns_referral_condition_rank";
+    let help = "Orders the conditions, the worst highest; the label gives the severity of each one's alert.";
+    let mut out = format!("# HELP {name} {help}\n# TYPE {name} gauge\n");
+    for condition in conditions {
+        let labels = format!("condition=\"{condition}\",severity=\"{}\"", condition.severity());
+        out += &format!("{name}{{{labels}}} {}\n", condition.rank());
+    }
+    out
 }
 
 /// Each value of `up_to`, and its count.

@@ -12,55 +12,40 @@ mod samples;
 mod tests;
 
 use crate::clock::Time;
+use crate::condition::{Condition, ConditionSeries, Evidence, State};
 use crate::config::Export;
 use crate::keyword::Keyword;
-use crate::watch::{Cause, Snapshot, Status, Streaks};
-use families::{FAMILIES, Source};
+use crate::watch::{Snapshot, Status};
+use families::{CONDITION, FAMILIES, Family, Source, add_condition};
 use fleet::Fleet;
-use notable::Extent;
+use notable::{Extent, Notability};
 use samples::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
-/// While most checks fail, no alert needs the zones that only fail. So many are not notable then.
-const MOST_FAILURES: usize = 10_000;
 const PIECE: usize = 60 << 10;
 
 #[derive(Clone, Copy, Default)]
-pub struct Circumstances {
+pub struct ScrapeOptions {
     pub export: Export,
-    pub streaks: Streaks,
     pub is_sharded: bool,
 }
 
 /// The fleet's gauges, and the series of the zones that are exported. It goes through every zone.
-pub fn survey(
-    snapshot: Snapshot,
-    Circumstances { export, streaks, is_sharded }: Circumstances,
-    now: Time,
-) -> (String, ZoneSeries) {
-    let (mut fleet, mut notable) = (Fleet::new(streaks), Vec::new());
-    for (index, status) in (0..).zip(snapshot.iter()) {
+pub fn survey(snapshot: Snapshot, options: ScrapeOptions, now: Time) -> (String, ZoneSeries) {
+    let mut fleet = Fleet::default();
+    for status in snapshot.iter() {
         fleet.add(status, now);
-        if export == Export::Notable {
-            notable.extend(notable::extent(status, now).map(|extent| (index, extent)));
-        }
     }
-    for cause in
-        Cause::all().filter(|&cause| fleet.most_checks_fail(cause) && fleet.failing(cause) > MOST_FAILURES)
-    {
-        let fails_so = |status: &Status| {
-            status.failure.as_ref().is_some_and(|failure| Cause::of(failure.reason) == cause)
-        };
-        notable.retain(|&(index, extent)| {
-            extent == Extent::Whole || !snapshot.get(index as usize).is_some_and(|status| fails_so(status))
-        });
+    let text = fleet.render(snapshot.counts()) + &fleet::condition_ranks(Condition::all());
+    let mut only = None;
+    if options.export == Export::Notable {
+        let must_show_recoveries = options.is_sharded || snapshot.pending() > 0 || fleet.unsurveyed > 0;
+        let notability = Notability { snapshot: &snapshot, must_show_recoveries, now };
+        let notable =
+            |(index, status): (u32, &std::sync::Arc<Status>)| Some((index, notability.extent(status)?));
+        only = Some((0..).zip(snapshot.iter()).filter_map(notable).collect());
     }
-    // A zone's absence ends its alerts only while the rules know that they see every zone.
-    if !is_sharded && snapshot.pending() == 0 && fleet.unsurveyed == 0 {
-        notable.retain(|&(_, extent)| extent != Extent::Recovery);
-    }
-    let only = (export == Export::Notable).then_some(notable);
-    (fleet.render(), ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })
+    (text, ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })
 }
 
 /// Yields the per-zone series in pieces of about 60 KiB. The format wants each family in one
@@ -79,10 +64,15 @@ impl ZoneSeries {
         Self { snapshot, only: None, now, family: 0, zone: 0 }
     }
 
+    /// The listed zones come first, and then the former ones.
     fn current(&self) -> Option<(&Status, Extent)> {
+        let listed = self.only.as_ref().map_or(self.snapshot.len(), Vec::len);
+        if let Some(index) = self.zone.checked_sub(listed) {
+            return Some((self.snapshot.former_zones().get(index)?, Extent::Conditions));
+        }
         let (index, extent) = match &self.only {
             Some(only) => only.get(self.zone).map(|&(index, extent)| (index as usize, extent))?,
-            None => (self.zone, Extent::Whole),
+            None => (self.zone, Extent::Everything),
         };
         Some((self.snapshot.get(index)?, extent))
     }
@@ -93,41 +83,74 @@ impl Iterator for ZoneSeries {
 
     fn next(&mut self) -> Option<String> {
         let mut out = String::with_capacity(PIECE + (4 << 10));
-        while let Some(family) = FAMILIES.get(self.family).filter(|_| out.len() < PIECE) {
+        while out.len() < PIECE
+            && let Some(family) = FAMILIES.get(self.family)
+        {
             if self.zone == 0 {
-                let kind = if family.name.ends_with("_total") { "counter" } else { "gauge" };
-                out.extend([
-                    "# HELP ",
-                    family.name,
-                    " ",
-                    family.help,
-                    "\n# TYPE ",
-                    family.name,
-                    " ",
-                    kind,
-                    "\n",
-                ]);
+                family.write_heading(&mut out);
             }
-            let Some((status, extent)) = self.current() else {
-                (self.family, self.zone) = (self.family + 1, 0);
-                continue;
-            };
-            let mut samples = Samples::new(&mut out, family.name, &status.zone);
-            match family.source {
-                Source::Figures(write) if extent == Extent::Whole => {
-                    status.figures_at(self.now).into_iter().for_each(|figures| write(figures, &mut samples))
-                }
-                Source::Status(write) if status.last_check.is_some() => write(status, &mut samples),
-                Source::Figures(_) | Source::Status(_) => {}
+            if let Some((status, extent)) = self.current() {
+                write_samples(&mut out, family, status, extent, self.now);
+                self.zone += 1;
+            } else {
+                self.family += 1;
+                self.zone = 0;
             }
-            self.zone += 1;
         }
         Some(out).filter(|out| !out.is_empty())
     }
 }
 
+fn write_samples(out: &mut String, family: &Family, status: &Status, extent: Extent, now: Time) {
+    let mut samples = Samples::new(out, family.name, &status.zone);
+    match family.source {
+        Source::Figures(write) if extent == Extent::Everything => {
+            if let Some(figures) = status.figures_at(now) {
+                write(figures, &mut samples);
+            }
+        }
+        Source::Status(write) if extent >= Extent::CheckStatus && status.last_check.is_some() => {
+            write(status, &mut samples);
+        }
+        Source::Conditions => {
+            for (series, value) in status.condition_samples(now) {
+                add_condition(&mut samples, series, value);
+            }
+        }
+        Source::Figures(_) | Source::Status(_) => {}
+    }
+}
+
+/// The body of `/probe`.
+pub fn probe(status: &Status, duration: std::time::Duration, now: Time) -> String {
+    let mut out = probe_result(status.failure.is_none(), duration);
+    let evidence = status.evidence(now).map(|evidence| Evidence { changes: None, ..evidence });
+    out += &fleet::condition_ranks(evidence.iter().flat_map(Evidence::holding));
+    for family in FAMILIES {
+        family.write_heading(&mut out);
+        match (&family.source, &evidence) {
+            (Source::Conditions, Some(evidence)) => {
+                add_probed_conditions(&mut Samples::new(&mut out, CONDITION, &status.zone), evidence);
+            }
+            _ => write_samples(&mut out, family, status, Extent::Everything, now),
+        }
+    }
+    out
+}
+
+/// A probe cannot know what was raised before, so it gives 0 for all that it has ruled out.
+fn add_probed_conditions(samples: &mut Samples<'_>, evidence: &Evidence<'_>) {
+    for series in ConditionSeries::all() {
+        match evidence.state(series) {
+            State::Holds(value) => add_condition(samples, series, value),
+            State::Accepted | State::RuledOut => add_condition(samples, series, 0),
+            State::NotMeasured | State::Unknown => {}
+        }
+    }
+}
+
 /// The two series that every prober gives.
-pub fn probe_result(is_success: bool, duration: std::time::Duration) -> String {
+fn probe_result(is_success: bool, duration: std::time::Duration) -> String {
     format!(
         "# HELP probe_success Whether the check succeeded.\n# TYPE probe_success gauge\nprobe_success {}\n\
          # HELP probe_duration_seconds How long the probe took.\n# TYPE probe_duration_seconds gauge\nprobe_duration_seconds {}\n",

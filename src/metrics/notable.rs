@@ -1,31 +1,53 @@
-//! Which zones have series of their own with `export: notable`: those that a shipped alert needs.
+//! Which zones have series of their own with `export: notable`.
 
 use std::time::Duration;
 
 use crate::clock::Time;
-use crate::watch::{Status, raises_an_alert};
+use crate::watch::{FailureCause, Snapshot, Status};
 
 const AFTER_A_CHANGE: Duration = Duration::from_secs(7 * 86_400);
 /// Long enough for two scrapes.
-const AFTER_TROUBLE: Duration = Duration::from_secs(300);
+const AFTER_RECOVERY: Duration = Duration::from_secs(300);
+/// While most checks fail, no alert needs the zones that only fail. So many are not notable then.
+const MOST_FAILURES: usize = 10_000;
 
-/// How much of a zone is exported.
-#[derive(Clone, Copy, PartialEq)]
+/// Which of a zone's series are exported. Each includes those before it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Extent {
-    Whole,
-    /// Without its figures, so that an outage does not multiply the series.
-    Failure,
-    /// The same, to show that its trouble is over.
-    Recovery,
+    /// To show that they have ended.
+    Conditions,
+    /// Without sizes, so that an outage does not multiply the series.
+    CheckStatus,
+    Everything,
 }
 
-pub fn extent(status: &Status, now: Time) -> Option<Extent> {
-    let has_changed = status.past().latest().is_some_and(|at| now.since(at) < AFTER_A_CHANGE);
-    if has_changed || status.figures_at(now).is_some_and(raises_an_alert) {
-        Some(Extent::Whole)
-    } else if status.failure.is_some() {
-        Some(Extent::Failure)
-    } else {
-        status.last_trouble.filter(|&at| now.since(at) < AFTER_TROUBLE).map(|_| Extent::Recovery)
+pub struct Notability<'a> {
+    pub snapshot: &'a Snapshot,
+    /// The rules of 0.2 take a zone's absence for its recovery only while they see every zone.
+    pub must_show_recoveries: bool,
+    pub now: Time,
+}
+
+impl Notability<'_> {
+    pub fn extent(&self, status: &Status) -> Option<Extent> {
+        let is_within = |span, time: Option<Time>| time.is_some_and(|at| self.now.since(at) < span);
+        let shows_check_status = match FailureCause::of(status) {
+            Some(cause) => !self.is_mass_outage(cause),
+            None => self.must_show_recoveries && is_within(AFTER_RECOVERY, status.last_trouble),
+        };
+        if is_within(AFTER_A_CHANGE, status.past().latest()) || status.has_condition_of_referral(self.now) {
+            Some(Extent::Everything)
+        } else if shows_check_status {
+            Some(Extent::CheckStatus)
+        } else if !status.conditions.is_empty_at(self.now) {
+            Some(Extent::Conditions)
+        } else {
+            None
+        }
+    }
+
+    fn is_mass_outage(&self, cause: FailureCause) -> bool {
+        let counts = self.snapshot.counts();
+        counts.most_fail(cause) == Some(true) && counts.failing(cause) > MOST_FAILURES
     }
 }

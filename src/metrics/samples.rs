@@ -58,7 +58,11 @@ impl<'a> Samples<'a> {
 
 /// One of a zone's own labels. Where that would take the place of another, it is renamed as Prometheus would.
 pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
-    if is_the_scrapers(name) || name == "what" && family.ends_with("last_change_timestamp_seconds") {
+    let is_the_familys = matches!(
+        (family, name),
+        ("dns_referral_last_change_timestamp_seconds", "what") | (super::families::CONDITION, "condition")
+    );
+    if is_the_scrapers(name) || is_the_familys {
         push_plain_label(out, &format!("exported_{name}"), value);
     } else {
         push_plain_label(out, name, value);

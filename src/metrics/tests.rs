@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Circumstances, ZoneSeries, survey};
+use super::{ScrapeOptions, ZoneSeries, survey};
 use crate::clock::Time;
 use crate::config::Export;
 use crate::demo::authority::Overflow;
@@ -10,8 +10,8 @@ use crate::dns::tests::lab::{Lab, kid};
 use crate::referral::Measure;
 use crate::watch::{Snapshot, Status};
 
-fn notable(is_sharded: bool) -> Circumstances {
-    Circumstances { export: Export::Notable, is_sharded, ..Circumstances::default() }
+fn notable(is_sharded: bool) -> ScrapeOptions {
+    ScrapeOptions { export: Export::Notable, is_sharded }
 }
 
 /// After a deliberate change, write the new file with `UPDATE_GOLDEN=1 cargo test golden`, and read its diff.
@@ -35,7 +35,7 @@ async fn the_output_equals_the_golden_file() {
         zone.status.last_success = zone.status.last_success.and(Some(now));
         Arc::new(zone.status)
     });
-    let (fleet, zones) = survey(Snapshot::new(statuses), Circumstances::default(), now);
+    let (fleet, zones) = survey(Snapshot::new(statuses), ScrapeOptions::default(), now);
     let text = fleet + &zones.collect::<String>();
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/src/metrics/golden.prom"), &text).unwrap();

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{Details, Dossier};
 use crate::clock::Time;
+use crate::condition::Condition;
 use crate::dns::Failure;
 use crate::keyword::Keyword;
 use crate::referral::{
@@ -21,6 +22,8 @@ use crate::watch::Status;
 pub struct Zone<'a> {
     zone: Option<&'a Name>,
     error: Option<&'a Failure>,
+    conditions: &'a [Condition],
+    accepted: &'a [Condition],
     #[serde(flatten)]
     body: Body<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -103,6 +106,8 @@ impl<'a> Zone<'a> {
         Self {
             zone: Some(&dossier.zone),
             error: dossier.error.as_ref(),
+            conditions: &dossier.conditions.holding,
+            accepted: &dossier.conditions.accepted,
             body: dossier.today.as_ref().map(body).unwrap_or_default(),
             plan: dossier.plan.as_ref().map(body),
             watched: None,

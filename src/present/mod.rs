@@ -9,6 +9,7 @@ pub mod table;
 pub mod text;
 
 use crate::clock::Time;
+use crate::condition::{Acceptances, Condition, Evidence};
 use crate::dns::Failure;
 use crate::referral::{
     Advice, Delegation, Headroom, KeyRoom, Measure, Measures, Method, Name, Plan, Report, Situation, Verdict,
@@ -25,6 +26,20 @@ pub struct Dossier {
     pub today: Option<Details>,
     /// With `--add-ns` and the like.
     pub plan: Option<Details>,
+    pub conditions: Conditions,
+}
+
+/// Each list has the worst first.
+#[derive(Default)]
+pub struct Conditions {
+    pub holding: Vec<Condition>,
+    pub accepted: Vec<Condition>,
+}
+
+impl Conditions {
+    fn of(evidence: &Evidence<'_>) -> Self {
+        Self { holding: evidence.holding(), accepted: evidence.accepted() }
+    }
 }
 
 pub struct Details {
@@ -60,7 +75,22 @@ impl Dossier {
                 origin: None,
             }
         });
-        Self { zone: status.zone.name.clone(), error: status.failure.as_deref().cloned(), today, plan: None }
+        let conditions = status.evidence(now).as_ref().map(Conditions::of).unwrap_or_default();
+        let error = status.failure.as_deref().cloned();
+        Self { zone: status.zone.name.clone(), error, today, plan: None, conditions }
+    }
+
+    /// Of a delegation that was typed, or read from a file.
+    pub fn without_a_check(today: Details) -> Self {
+        let conditions = Conditions::of(&Evidence {
+            measures: today.measures,
+            accept: Acceptances::NONE,
+            failure: None,
+            report: Some(&today.report),
+            probes: today.probes,
+            changes: None,
+        });
+        Self { zone: today.delegation.zone.clone(), error: None, today: Some(today), plan: None, conditions }
     }
 
     /// By `delegation03`, of the plan if there is one. `None` if the zone could not be checked.

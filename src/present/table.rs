@@ -1,5 +1,6 @@
 //! Tables, as the text report and the pages both draw them.
 
+use crate::condition::Severity;
 use crate::keyword::keywords;
 use crate::referral::{Grade, Verdict};
 
@@ -19,6 +20,16 @@ impl From<Verdict> for Tone {
             Verdict::Ok => Self::Good,
             Verdict::Large => Self::Warning,
             Verdict::TooLarge => Self::Bad,
+        }
+    }
+}
+
+impl From<Severity> for Tone {
+    fn from(severity: Severity) -> Self {
+        match severity {
+            Severity::Critical => Self::Bad,
+            Severity::Warning => Self::Warning,
+            Severity::Info => Self::Plain,
         }
     }
 }

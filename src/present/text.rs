@@ -28,7 +28,9 @@ impl Text {
     pub fn report(&mut self, dossier: &Dossier) {
         let explanation = Explanation::new(dossier);
         explanation.verdicts.iter().for_each(|verdict| self.headline(verdict));
-        explanation.sections.iter().for_each(|section| self.section(section));
+        for section in explanation.conditions.iter().chain(&explanation.sections) {
+            self.section(section);
+        }
     }
 
     pub fn headline(&mut self, sentence: &Cell) {

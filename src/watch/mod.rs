@@ -16,7 +16,6 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod timing;
-mod trouble;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,21 +31,19 @@ use crate::state::Census;
 use crate::telemetry::OwnMetrics;
 pub use exporter::Exporter;
 pub use keeper::Keeper;
-pub use outage::{Cause, Streaks};
+pub use outage::{CheckCounts, FailureCause};
 pub use past::Past;
 use scheduler::{Reload, Scheduler};
 pub use shard::Shard;
 pub use snapshot::Snapshot;
 pub use source::Source;
 pub use status::{Figures, Status};
-pub use trouble::raises_an_alert;
 
 /// What readers see. The lock is never held across I/O or for longer than a copy of pointers.
 struct Board {
     snapshot: Snapshot,
     /// When the zone at the head of the queue is or was due.
     next_due: Option<Instant>,
-    streaks: Streaks,
     resolver: Arc<Resolver>,
     shared: Arc<Shared>,
 }
@@ -114,13 +111,8 @@ impl Watcher {
     pub fn start(mut plan: Plan, metrics: Arc<OwnMetrics>, keeper: Option<Arc<Keeper>>) -> Self {
         plan.warn_of_overload();
         let (resolver, shared) = (plan.resolver.clone(), plan.shared.clone());
-        let board = Arc::new(Mutex::new(Board {
-            snapshot: Snapshot::default(),
-            next_due: None,
-            streaks: Streaks::default(),
-            resolver,
-            shared,
-        }));
+        let board =
+            Arc::new(Mutex::new(Board { snapshot: Snapshot::default(), next_due: None, resolver, shared }));
         let (reloads, requests) = mpsc::channel(1);
         tokio::spawn(Scheduler::new(board.clone(), metrics, keeper, plan).run(requests));
         Self { board, reloads }
@@ -147,10 +139,6 @@ impl Watcher {
     /// For how long the most overdue zone has been waiting to start.
     pub fn lag(&self) -> Duration {
         self.board.lock().next_due.map(|due| due.elapsed()).unwrap_or_default()
-    }
-
-    pub fn streaks(&self) -> Streaks {
-        self.board.lock().streaks
     }
 
     pub fn resolver(&self) -> Arc<Resolver> {

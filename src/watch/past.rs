@@ -27,6 +27,10 @@ impl Past {
         Aspect::all().filter_map(|aspect| Some((aspect, self.last[aspect.index()]?)))
     }
 
+    pub fn last_change(&self, aspect: Aspect) -> Option<Time> {
+        self.last[aspect.index()]
+    }
+
     pub fn latest(&self) -> Option<Time> {
         self.last.into_iter().max().flatten()
     }

@@ -3,7 +3,9 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::{Figures, Status};
+use super::{CheckCounts, Figures, Status};
+use crate::clock::Time;
+use crate::condition::{Acceptance, Acceptances, Condition, ConditionTracker, Evidence};
 use crate::config::{Zone, ZoneSettings};
 use crate::dns::{Failure, Reason};
 use crate::keyword::Keyword;
@@ -127,7 +129,25 @@ impl Status {
         (status.last_check, status.last_success, status.next_check) =
             (Some(standing.checked), standing.succeeded, next_check);
         status.keep(memory);
+        status.resume_conditions();
         status
+    }
+
+    /// Raises what held at the stop, so that the end of what no longer holds is exported.
+    fn resume_conditions(&mut self) {
+        let mut conditions = ConditionTracker::default();
+        // Those of failed checks wait until it is known whether most checks fail, unless they end at once.
+        let may_start = |condition: Condition| {
+            !condition.is_a_failed_check() || self.zone.settings.accept.of(condition) == Acceptance::Always
+        };
+        if let Some(checked) = self.last_check
+            && let Some(evidence) = self.evidence(checked)
+        {
+            // The restart may have been to add to `accept`.
+            conditions.update(&Evidence { accept: Acceptances::NONE, ..evidence }, checked, may_start);
+        }
+        self.conditions = conditions;
+        self.update_conditions(&CheckCounts::UNKNOWN, Time::now());
     }
 
     /// Notes the changes and moves that lie between the versions.

@@ -127,13 +127,12 @@ impl Scheduler {
         status.zone = current.zone.clone();
         status.next_check = Some(Time::now().plus(due - now));
         self.queue.push(Reverse((due, index)));
-        let status = Arc::new(status);
-        if let Some(keeper) = &self.keeper {
-            News::between(&current, &status).into_iter().for_each(|news| keeper.tell(news));
+        let published = self.board.lock().snapshot.publish(index, status, Time::now());
+        if let Some(keeper) = &self.keeper
+            && let Some(news) = published.and_then(|status| News::between(&current, &status))
+        {
+            keeper.tell(news);
         }
-        let mut board = self.board.lock();
-        board.streaks.note(&current, &status);
-        board.snapshot.publish(index, status);
     }
 
     /// Where a zone is now: a reload may have moved or removed it.
@@ -155,6 +154,7 @@ impl Scheduler {
         self.census = plan.census;
         let now = Instant::now();
         let old = self.board.lock().snapshot.clone();
+        let counts = *old.counts();
         let mut old_due = vec![now; old.len()];
         for Reverse((due, index)) in self.queue.drain() {
             old_due[index] = due;
@@ -184,7 +184,7 @@ impl Scheduler {
                     } else {
                         old_due
                     };
-                    let mut status = old.reconfigured(zone);
+                    let mut status = old.reconfigured(zone, &counts);
                     if due != old_due {
                         Arc::make_mut(&mut status).next_check = Some(Time::now().plus(due - now));
                     }
@@ -194,16 +194,11 @@ impl Scheduler {
             queue.extend((!is_running).then_some(Reverse((due, index))));
             status
         });
-        let snapshot = Snapshot::new(statuses);
+        let mut snapshot = Snapshot::new(statuses);
+        snapshot.succeed(&old, Time::now());
         self.queue = queue.into();
         let board = &mut *self.board.lock();
-        *board = Board {
-            snapshot,
-            next_due: None,
-            streaks: board.streaks,
-            resolver: plan.resolver,
-            shared: plan.shared,
-        };
+        *board = Board { snapshot, next_due: None, resolver: plan.resolver, shared: plan.shared };
     }
 }
 

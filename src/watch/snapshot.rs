@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Status;
+use super::{CheckCounts, FailureCause, Status};
+use crate::clock::Time;
+use crate::keyword::Keyword;
 use crate::referral::Name;
 
 /// Publishing a status copies its page if a reader still holds that, and nothing otherwise.
@@ -13,7 +15,10 @@ const PAGE: usize = 512;
 #[derive(Clone, Default)]
 pub struct Snapshot {
     pages: Vec<Arc<Vec<Arc<Status>>>>,
-    pending: usize,
+    counts: CheckCounts,
+    /// Zones that were removed or relabelled, as they were, for as long as the end of their
+    /// conditions is exported. None has the name and labels of another, or of a listed zone.
+    former: Arc<[Status]>,
 }
 
 impl Snapshot {
@@ -21,9 +26,12 @@ impl Snapshot {
         let mut statuses = sorted.into_iter().peekable();
         let mut snapshot = Self::default();
         while statuses.peek().is_some() {
-            snapshot.pages.push(Arc::new(statuses.by_ref().take(PAGE).collect()));
+            let page: Vec<_> = statuses.by_ref().take(PAGE).collect();
+            for status in &page {
+                snapshot.counts.add_zone(status);
+            }
+            snapshot.pages.push(Arc::new(page));
         }
-        snapshot.pending = snapshot.iter().filter(|status| status.last_check.is_none()).count();
         snapshot
     }
 
@@ -33,7 +41,15 @@ impl Snapshot {
 
     /// How many zones were never checked.
     pub fn pending(&self) -> usize {
-        self.pending
+        self.counts.pending()
+    }
+
+    pub fn counts(&self) -> &CheckCounts {
+        &self.counts
+    }
+
+    pub fn former_zones(&self) -> &[Status] {
+        &self.former
     }
 
     pub fn get(&self, index: usize) -> Option<&Arc<Status>> {
@@ -54,13 +70,76 @@ impl Snapshot {
         self.get(self.position(name)?)
     }
 
-    /// Replaces the status at `index` with that of a finished check.
-    pub(super) fn publish(&mut self, index: usize, status: Arc<Status>) {
-        if let Some(slot) =
-            self.pages.get_mut(index / PAGE).and_then(|page| Arc::make_mut(page).get_mut(index % PAGE))
-        {
-            self.pending -= usize::from(slot.last_check.is_none());
-            *slot = status;
+    fn get_mut(&mut self, index: usize) -> Option<&mut Arc<Status>> {
+        Arc::make_mut(self.pages.get_mut(index / PAGE)?).get_mut(index % PAGE)
+    }
+
+    /// Replaces the status at `index` with that of a finished check, and decides its conditions.
+    pub(super) fn publish(&mut self, index: usize, mut status: Status, now: Time) -> Option<Arc<Status>> {
+        let before = self.get(index)?.clone();
+        let counts_before = self.counts;
+        self.counts.note_check(&before, &status);
+        // A reload may have changed them while the check ran.
+        status.conditions = before.conditions.clone();
+        status.update_conditions(&self.counts, now);
+        let status = Arc::new(status);
+        *self.get_mut(index)? = status.clone();
+        self.follow_outages(&counts_before, now);
+        Some(status)
+    }
+
+    /// Makes this snapshot, of a new list, the successor of `old`.
+    pub(super) fn succeed(&mut self, old: &Self, now: Time) {
+        self.counts.continue_streaks(&old.counts);
+        let mut former = Vec::new();
+        let has_conditions = |status: &&Status| !status.conditions.is_empty_at(now);
+        for status in old.iter().map(Arc::as_ref).filter(has_conditions) {
+            if self.position_of_same_series(status).is_none() {
+                former.push(status.with_only_ended_conditions(now));
+            }
+        }
+        for status in old.former.iter().filter(has_conditions) {
+            match self.position_of_same_series(status).and_then(|index| self.get_mut(index)) {
+                Some(returned) => Arc::make_mut(returned).conditions.inherit(&status.conditions),
+                None => former.push(status.clone()),
+            }
+        }
+        self.former = former.into();
+        let is_start = old.len() == 0;
+        self.follow_outages(&if is_start { CheckCounts::UNKNOWN } else { old.counts }, now);
+    }
+
+    /// Of the listed zone that has the name and labels of `other`.
+    fn position_of_same_series(&self, other: &Status) -> Option<usize> {
+        let index = self.position(&other.zone.name)?;
+        (self.get(index)?.zone.settings.labels == other.zone.settings.labels).then_some(index)
+    }
+
+    /// Once an outage is over, each zone that still fails raises its condition at its next check.
+    fn follow_outages(&mut self, before: &CheckCounts, now: Time) {
+        let counts = self.counts;
+        for cause in FailureCause::all() {
+            match (before.most_fail(cause), counts.most_fail(cause)) {
+                (None | Some(false), Some(true)) => self.edit_failing_zones(cause, |status| {
+                    let onset = cause.onset(status.zone.settings.interval);
+                    status
+                        .conditions
+                        .end_where(now, |raised, age| raised == cause.condition() && age < onset);
+                }),
+                (None, Some(false)) => {
+                    self.edit_failing_zones(cause, |status| status.update_conditions(&counts, now));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn edit_failing_zones(&mut self, cause: FailureCause, edit: impl Fn(&mut Status)) {
+        for index in 0..self.len() {
+            let is_failing = self.get(index).is_some_and(|status| FailureCause::of(status) == Some(cause));
+            if is_failing && let Some(status) = self.get_mut(index) {
+                edit(Arc::make_mut(status));
+            }
         }
     }
 }

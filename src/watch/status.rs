@@ -3,11 +3,12 @@
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
-use super::{Past, raises_an_alert};
+use super::{CheckCounts, Past};
 use crate::clock::Time;
+use crate::condition::{ChangeAges, ConditionSeries, ConditionTracker, Evidence, Growth};
 use crate::config::Zone;
 use crate::dns::{Failure, Reason, Request, Resolver};
-use crate::referral::{Measures, Method, Name, Report};
+use crate::referral::{Aspect, Measures, Method, Name, Report};
 use crate::state::{Change, Memory, ProbeCounts};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -37,7 +38,8 @@ pub struct Status {
     pub last_check: Option<Time>,
     pub last_success: Option<Time>,
     pub next_check: Option<Time>,
-    /// Until when a failure or an alert's figures were last shown.
+    pub conditions: ConditionTracker,
+    /// Until when a failure or a condition of the referral was last shown.
     pub last_trouble: Option<Time>,
     pub change_count: u32,
     /// False from a start until each of the parent's servers has been asked.
@@ -58,6 +60,7 @@ impl Status {
             last_check: None,
             last_success: None,
             next_check: None,
+            conditions: ConditionTracker::default(),
             last_trouble: None,
             change_count: 0,
             is_surveyed: false,
@@ -72,6 +75,52 @@ impl Status {
         let is_stale =
             |success| self.failure.is_some() && now.since(success) >= self.zone.settings.stale_after;
         self.figures.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
+    }
+
+    /// `None` until the zone is checked.
+    pub fn evidence(&self, now: Time) -> Option<Evidence<'_>> {
+        self.last_check?;
+        let figures = self.figures_at(now);
+        let age = |aspect| self.past().last_change(aspect).map(|at| now.since(at));
+        let larger_size = self.last_size().filter(|&size| self.past().previous_size < Some(size));
+        let growth = age(Aspect::Size).zip(larger_size).map(|(age, to_bytes)| Growth { age, to_bytes });
+        Some(Evidence {
+            measures: self.zone.settings.measures,
+            accept: &self.zone.settings.accept,
+            failure: self.failure.as_deref(),
+            report: figures.map(|figures| &figures.report),
+            probes: figures.map(|figures| figures.probes).unwrap_or_default(),
+            changes: Some(ChangeAges { nameservers: age(Aspect::Ns), growth }),
+        })
+    }
+
+    pub fn update_conditions(&mut self, counts: &CheckCounts, now: Time) {
+        let mut conditions = std::mem::take(&mut self.conditions);
+        if let Some(evidence) = self.evidence(now) {
+            conditions.update(&evidence, now, |condition| counts.may_start(condition));
+        }
+        self.conditions = conditions;
+    }
+
+    /// The zone's series of `dns_referral_condition`, with their values.
+    pub fn condition_samples(&self, now: Time) -> Vec<(ConditionSeries, usize)> {
+        if self.conditions.is_empty_at(now) {
+            return Vec::new();
+        }
+        self.conditions.samples(self.evidence(now), now)
+    }
+
+    /// Whether a condition is raised, other than by a check that failed.
+    pub fn has_condition_of_referral(&self, now: Time) -> bool {
+        let samples = self.condition_samples(now);
+        samples.iter().any(|(series, value)| *value > 0 && !series.condition.is_a_failed_check())
+    }
+
+    /// What is left of a zone that was removed or relabelled.
+    pub(super) fn with_only_ended_conditions(&self, now: Time) -> Self {
+        let mut conditions = self.conditions.clone();
+        conditions.end_where(now, |_, _| true);
+        Self { conditions, ..Self::pending(self.zone.clone()) }
     }
 
     pub fn awaits_survey(&self) -> bool {
@@ -100,7 +149,7 @@ impl Status {
         let result = resolver.check(request, &mut memory).await;
         let now = Time::now();
         let mut next = Self { last_check: Some(now), memory: Box::default(), ..self.clone() };
-        if self.failure.is_some() || self.figures.as_ref().is_some_and(raises_an_alert) {
+        if self.failure.is_some() || self.has_condition_of_referral(now) {
             next.last_trouble = Some(now);
         }
         match result {
@@ -152,7 +201,7 @@ impl Status {
     }
 
     /// This status under new settings.
-    pub fn reconfigured(self: &Arc<Self>, zone: &Zone) -> Arc<Self> {
+    pub fn reconfigured(self: &Arc<Self>, zone: &Zone, counts: &CheckCounts) -> Arc<Self> {
         let (old, new) = (&self.zone.settings, &zone.settings);
         if old == new {
             return self.clone();
@@ -163,6 +212,7 @@ impl Status {
             next = Self {
                 change_count: self.change_count,
                 past: self.past.clone(),
+                conditions: self.conditions.clone(),
                 ..Self::pending(zone.clone())
             };
         } else if old.measures != new.measures {
@@ -174,6 +224,7 @@ impl Status {
             }
             next.keep(memory);
         }
+        next.update_conditions(counts, Time::now());
         Arc::new(next)
     }
 }

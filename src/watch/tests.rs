@@ -3,6 +3,7 @@ use std::time::Duration;
 
 use super::saved::News;
 use super::{Plan, Snapshot, Status, Watcher, capacity};
+use crate::condition::{Acceptance, Condition};
 use crate::config::{Config, Zone, ZoneSettings};
 use crate::dns::tests::lab::{Action, Lab, kid, many_kids};
 use crate::dns::{Ask, PrivateParent};
@@ -132,7 +133,7 @@ fn a_snapshot_finds_every_zone_and_does_not_change_under_its_reader() {
     assert!((0..1500).all(|n| snapshot.position(&pending(n).zone.name) == Some(n)));
     assert_eq!((snapshot.len(), snapshot.position(&name("zz.test"))), (1500, None));
     let reader = snapshot.clone();
-    snapshot.publish(700, pending(700));
+    snapshot.publish(700, Status::clone(&pending(700)), crate::clock::Time::now());
     assert!(!Arc::ptr_eq(reader.get(700).unwrap(), snapshot.get(700).unwrap()));
     assert_eq!((reader.pending(), snapshot.pending()), (1500, 1499));
 }
@@ -246,4 +247,17 @@ async fn what_was_not_measured_or_came_from_another_parent_is_not_restored() {
     assert_eq!((restored.figures, restored.next_check), (statuses[0].figures.clone(), None));
     watched.settings().parent = Some(PrivateParent { name: name("test"), servers: Vec::new() });
     assert!(through_the_store(&statuses, &watched.status.zone, |_| {}).last_check.is_none());
+}
+
+#[tokio::test]
+async fn a_restart_that_accepts_a_condition_exports_its_end() {
+    let mut watched = Lab::new(&kid("kid.test", 11)).await.check("kid.test").await;
+    let statuses = [watched.status.clone()];
+    let above_512 = |zone: &Zone| {
+        let samples = through_the_store(&statuses, zone, |_| {}).condition_samples(crate::clock::Time::now());
+        samples.into_iter().find(|sample| sample.0.condition == Condition::Above512).map(|sample| sample.1)
+    };
+    assert_eq!(above_512(&watched.status.zone), Some(513));
+    watched.settings().accept.set(Condition::Above512, Acceptance::UpToBytes(513));
+    assert_eq!(above_512(&watched.status.zone), Some(0));
 }

@@ -176,7 +176,11 @@ fn row(status: &Status, standing: Standing, now: Time) -> Row {
     let size = size(status, now);
     let report = status.figures_at(now).map(|figures| figures.report);
     let failure = status.failure.iter().map(|failure| failure.reason.word());
-    let findings = report.iter().flat_map(|report| report.findings.iter()).map(Keyword::word);
+    let conditions = status.evidence(now).map(|evidence| evidence.holding()).unwrap_or_default();
+    let is_named_already = |finding| conditions.iter().any(|condition| condition.finding() == Some(finding));
+    let findings = report.iter().flat_map(|report| report.findings.iter());
+    let findings = findings.filter(|&finding| !is_named_already(finding)).map(Keyword::word);
+    let conditions = conditions.iter().map(|condition| condition.title());
     let tone = match standing {
         Standing::TooLarge | Standing::Failing => Tone::Bad,
         Standing::Large => Tone::Warning,
@@ -190,7 +194,7 @@ fn row(status: &Status, standing: Standing, now: Time) -> Row {
         bytes: Cell::maybe(size),
         spare: Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
         nameservers: Cell::maybe(report.map(|report| report.nameservers)),
-        notes: failure.chain(findings).collect::<Vec<_>>().join(", "),
+        notes: conditions.chain(failure).chain(findings).collect::<Vec<_>>().join(", "),
     }
 }
 

@@ -1,7 +1,6 @@
 //! `/probe?target=ZONE`: one check on request, for Prometheus's service discovery.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::http::request::Parts;
@@ -14,9 +13,9 @@ use super::{parameter, scrape};
 use crate::clock::Time;
 use crate::config::{ROOT_HAS_NO_PARENT, Zone};
 use crate::dns::Ask;
-use crate::metrics::{ZoneSeries, probe_result};
+use crate::metrics;
 use crate::referral::Name;
-use crate::watch::{Snapshot, Status, Watcher};
+use crate::watch::{Status, Watcher};
 
 /// Probe requests, running or waiting. It is half of the HTTP connections, so scrapes keep the rest.
 const ADMITTED: usize = 96;
@@ -68,9 +67,8 @@ pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Respo
     check.deadline = Some(start + time);
     let (mut status, _) = Status::pending(zone.clone()).check(&resolver, &check).await;
     status.is_surveyed = true;
-    let result = probe_result(status.failure.is_none(), start.elapsed());
-    let series = ZoneSeries::new(Snapshot::new([Arc::new(status)]), Time::now());
-    scrape::exposition(std::iter::once(result).chain(series), &request.headers)
+    let body = metrics::probe(&status, start.elapsed(), Time::now());
+    scrape::exposition(std::iter::once(body), &request.headers)
 }
 
 fn target(request: &Parts) -> Result<Name, String> {

@@ -13,7 +13,7 @@ use hyper::{HeaderMap, StatusCode};
 
 use super::reply::{self, Body, Response};
 use crate::clock::Time;
-use crate::metrics::{self, CONTENT_TYPE, Circumstances};
+use crate::metrics::{self, CONTENT_TYPE, ScrapeOptions};
 use crate::telemetry::Readings;
 use crate::watch::Exporter;
 
@@ -26,13 +26,8 @@ pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &He
         is_web_config_good,
         is_storage_healthy: exporter.keeper.as_ref().map(|keeper| keeper.is_healthy()),
     };
-    let circumstances = Circumstances {
-        export: exporter.watcher.export(),
-        streaks: exporter.watcher.streaks(),
-        is_sharded: exporter.shard.count() > 1,
-    };
-    let survey =
-        tokio::task::spawn_blocking(move || metrics::survey(snapshot, circumstances, Time::now())).await;
+    let options = ScrapeOptions { export: exporter.watcher.export(), is_sharded: exporter.shard.count() > 1 };
+    let survey = tokio::task::spawn_blocking(move || metrics::survey(snapshot, options, Time::now())).await;
     match (exporter.metrics.render(&readings), survey) {
         (Ok(own), Ok((fleet, zones))) => exposition([own, fleet].into_iter().chain(zones), headers),
         (Err(error), _) => reply::failure(error),

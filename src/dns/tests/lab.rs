@@ -297,6 +297,7 @@ impl Watched {
     pub async fn check(&mut self, ask: Ask) -> &Self {
         let (mut status, memory) = self.status.check(&self.resolver, &self.status.zone.request(ask)).await;
         status.keep(memory);
+        status.update_conditions(&Default::default(), Time::now());
         self.status = status;
         self
     }

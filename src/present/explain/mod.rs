@@ -2,6 +2,7 @@
 
 mod advice;
 mod bytes;
+mod conditions;
 mod findings;
 mod glue;
 mod servers;
@@ -17,6 +18,7 @@ pub use glue::respsize;
 pub struct Explanation {
     /// One sentence; with a failure and last good values, one for each.
     pub verdicts: Vec<Cell>,
+    pub conditions: Option<Section>,
     pub sections: Vec<Section>,
 }
 
@@ -57,8 +59,9 @@ impl Explanation {
             )),
             None => {}
         }
+        let conditions = conditions::section(&dossier.conditions).filter(|_| dossier.plan.is_none());
         let Some(shown) = dossier.plan.as_ref().or(dossier.today.as_ref()) else {
-            return Self { verdicts, sections: Vec::new() };
+            return Self { verdicts, conditions, sections: Vec::new() };
         };
         let subject = match (&dossier.plan, &dossier.error) {
             (Some(_), _) => format!("With the plan, {zone}"),
@@ -77,7 +80,7 @@ impl Explanation {
             findings::section(shown),
             advice::section(shown),
         ];
-        Self { verdicts, sections: sections.into_iter().flatten().collect() }
+        Self { verdicts, conditions, sections: sections.into_iter().flatten().collect() }
     }
 }
 

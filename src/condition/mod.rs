@@ -1,0 +1,139 @@
+//! What is wrong with a zone. It is decided here, and alerts, dashboards and pages only read it.
+//!
+//! `evidence` says whether a condition holds now, `accept` lets the config waive one, and `tracker`
+//! remembers which ones the daemon has raised and when they ended.
+
+mod accept;
+mod evidence;
+#[cfg(test)]
+mod tests;
+mod tracker;
+
+use crate::keyword::{Keyword, keywords};
+use crate::referral::{Finding, Method};
+use crate::state::Probe;
+pub use accept::{Acceptance, Acceptances};
+pub use evidence::{ChangeAges, Evidence, Growth, State};
+pub use tracker::ConditionTracker;
+
+keywords! {
+    /// The worst comes first.
+    pub enum Condition {
+        NotDelegated = "not_delegated",
+        Above1232 = "above_1232",
+        Above512 = "above_512",
+        DnssecAbove1232 = "dnssec_above_1232",
+        RequiredGlueDropped = "required_glue_dropped",
+        DelegationMissing = "delegation_missing",
+        NotAZone = "not_a_zone",
+        LameNameserver = "lame_nameserver",
+        ParentServersDisagree = "parent_servers_disagree",
+        ChecksFailing = "checks_failing",
+        NameserversChanged = "nameservers_changed",
+        Near512 = "near_512",
+        Grew = "grew",
+    }
+}
+
+keywords! {
+    pub enum Severity {
+        Critical = "critical",
+        Warning = "warning",
+        Info = "info",
+    }
+}
+
+impl Condition {
+    pub fn severity(self) -> Severity {
+        match self {
+            Self::NotDelegated | Self::Above1232 => Severity::Critical,
+            Self::NameserversChanged | Self::Near512 | Self::Grew => Severity::Info,
+            _ => Severity::Warning,
+        }
+    }
+
+    /// From 1. A higher rank is worse.
+    pub fn rank(self) -> usize {
+        Self::ALL.len() - self.index()
+    }
+
+    /// In a few words, for lists of zones.
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::NotDelegated => "Not delegated",
+            Self::Above1232 => "Over 1232 bytes",
+            Self::Above512 => "Over 512 bytes",
+            Self::DnssecAbove1232 => "Over 1232 bytes with DNSSEC",
+            Self::RequiredGlueDropped => "Parent drops required glue",
+            Self::DelegationMissing => "No NS records in the parent zone",
+            Self::NotAZone => "Not a zone",
+            Self::LameNameserver => "Lame name server",
+            Self::ParentServersDisagree => "Parent's servers disagree",
+            Self::ChecksFailing => "Checks are failing",
+            Self::NameserversChanged => "Name servers changed",
+            Self::Near512 => "Near 512 bytes",
+            Self::Grew => "Grew in the last day",
+        }
+    }
+
+    /// The size that is this condition's value, if it has one.
+    pub fn method(self) -> Option<Method> {
+        match self {
+            Self::Above1232 | Self::Above512 | Self::Near512 | Self::Grew => Some(Method::Delegation03),
+            Self::DnssecAbove1232 => Some(Method::Dnssec),
+            _ => None,
+        }
+    }
+
+    /// The finding that raises this condition, if one does.
+    pub fn finding(self) -> Option<Finding> {
+        match self {
+            Self::DelegationMissing => Some(Finding::DelegationMissing),
+            Self::LameNameserver => Some(Finding::LameNameserver),
+            Self::ParentServersDisagree => Some(Finding::ParentServersDisagree),
+            _ => None,
+        }
+    }
+
+    /// Whether it is raised by a check that failed, and so without a referral.
+    pub fn is_a_failed_check(self) -> bool {
+        matches!(self, Self::NotDelegated | Self::NotAZone | Self::ChecksFailing)
+    }
+}
+
+/// One series of `dns_referral_condition`, among those of a zone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ConditionSeries {
+    pub condition: Condition,
+    /// `required_glue_dropped` has a series for each probe.
+    probe: Option<Probe>,
+}
+
+impl ConditionSeries {
+    /// The worst comes first.
+    pub fn all() -> impl Iterator<Item = Self> {
+        Condition::all().flat_map(|condition| {
+            let probes: &[Option<Probe>] = match condition {
+                Condition::RequiredGlueDropped => {
+                    &[Some(Probe::Udp512), Some(Probe::Dnssec512), Some(Probe::Dnssec1232)]
+                }
+                _ => &[None],
+            };
+            probes.iter().map(move |&probe| Self { condition, probe })
+        })
+    }
+
+    /// The label that its alert has beside the zone's, and that label's value.
+    pub fn alert_label(self) -> Option<(&'static str, &'static str)> {
+        if let Some(method) = self.condition.method() {
+            return Some(("method", method.word()));
+        }
+        if let Some(finding) = self.condition.finding() {
+            return Some(("finding", finding.word()));
+        }
+        if matches!(self.condition, Condition::NotDelegated | Condition::NotAZone) {
+            return Some(("reason", crate::dns::Reason::NotDelegated.word()));
+        }
+        self.probe.map(|probe| ("probe", probe.word()))
+    }
+}
