@@ -5,6 +5,7 @@ resources:
   - service.yaml
   - servicemonitor.yaml
   - prometheusrule.yaml
+  - ../../grafana
 labels:
   # kube-prometheus-stack sees only monitors and rules that carry the name of its Helm release.
   - pairs: {release: kube-prometheus-stack}

@@ -1,249 +1,288 @@
 """The view of one zone. Queries take the maximum over instances, so a zone keeps its line when it changes shard."""
 
-from grafana_foundation_sdk.builders import common, dashboard, stat, statetimeline, table, timeseries
-from grafana_foundation_sdk.models import common as style
-from grafana_foundation_sdk.models import dashboard as model
-
-from parts import (
+from board import FLEET_UID, JOB, SAME_JOBS, ZONE_UID, Grid, dashboard, link, variable
+from conditions import HOLD, SEVERITY_COLOURS, WORDS, holding, ranked, worst
+from panels import (
     BYTES,
+    CONDITION,
     DATASOURCE,
-    FLEET_UID,
     LONGEST_GAP_MS,
-    ZONE_UID,
+    SEVERITY,
+    SHORTEST_STEP,
+    STEP,
     Column,
-    board,
-    coloured,
+    Json,
+    fixed,
     graph,
-    listing,
-    mappings,
+    instant,
+    line,
+    override,
     panel,
-    query,
-    setting,
-    steps,
+    sort_by,
+    table,
+    thresholds,
     tile,
-    variable,
+    value_map,
 )
-from queries import CRITICAL, GOOD, HEADLINE, INFO, JOB, WARNING, Zones, named, series
 
-ZONE = Zones('zone="$zone"')
-SIZE = f"max({ZONE.series('size_bytes', HEADLINE)})"
-DNSSEC = 'method="dnssec"'
-# The step that follows each point, so that no sample is passed over and the latest is not left out.
-STEP = "[$__interval] offset -$__interval"
+ZONE = f'{JOB}, zone="$zone"'
+SIZE = f'dns_referral_size_bytes{{{ZONE}, method="delegation03"}}'
+METHODS = {
+    "delegation03": "IANA's rule",
+    "type1": "With one in-domain address per family",
+    "type2": "With one address per family",
+    "required_glue": "With required glue",
+    "full": "With all glue",
+    "dnssec": "With all glue and DNSSEC",
+    "all_addresses": "With every server's addresses",
+    "observed": "As the parent sent it",
+}
+TEAL = "#3cb4b4"
+
+# The value is the time of the move, so a mark is in its place however late it was scraped.
+MOVES = f"""1000 * max(max_over_time(dns_referral_last_change_timestamp_seconds{{{ZONE}, what="size"}}{STEP}))
+* on () group_left (before)
+  count_values("before", max(last_over_time(dns_referral_previous_size_bytes{{{ZONE}}}{STEP})))
+* on () group_left (after)
+  count_values("after", max(last_over_time({SIZE}{STEP})))"""
 
 
-def now(name: str, by: str = "") -> str:
-    return f"max by ({by}) ({ZONE.series(name)})"
-
-
-def trend(name: str, *matchers: str, by: str = "") -> str:
+def trend(metric: str, matchers: str = ZONE, by: str = "zone") -> str:
     """The largest value of each step, so that a short spike shows in a long range. Imported samples last a day."""
-    scraped, imported = (ZONE.series(name, *matchers, *more) for more in ([], ['instance=""']))
-    return f"(max by ({by}) (max_over_time({scraped}{STEP})) or max by ({by}) (last_over_time({imported}[1d])))"
+    return f"""max by ({by}) (max_over_time({metric}{{{matchers}}}{STEP}))
+or max by ({by}) (last_over_time({metric}{{{matchers}, instance=""}}[1d]))"""
 
 
-def changed_at(what: str) -> str:
-    """The metric's value is the time of the change, so a mark is in its place however late it was scraped."""
-    times = ZONE.series("last_change_timestamp_seconds", f'what="{what}"')
-    return f"1000 * max(max_over_time({times}{STEP}))"
+def size_trend(method: str) -> str:
+    return trend("dns_referral_size_bytes", f'{ZONE}, method="{method}"')
 
 
-def as_label(label: str, selector: str) -> str:
-    return f' * on () group_left ({label}) count_values("{label}", max(last_over_time({selector}{STEP})))'
+def annotation(name: str, colour: str, expr: str, title: str) -> Json:
+    return {
+        "name": name,
+        "datasource": DATASOURCE,
+        "enable": True,
+        "iconColor": colour,
+        "expr": expr,
+        "step": SHORTEST_STEP,
+        "useValueForTime": True,
+        "titleFormat": title,
+    }
 
 
-MOVES = (
-    changed_at("size")
-    + as_label("before", ZONE.series("previous_size_bytes"))
-    + as_label("after", ZONE.series("size_bytes", HEADLINE))
-)
-
-
-def marks() -> list[dashboard.AnnotationQuery]:
-    kinds = {"ns": "Name servers", "glue": "Glue", "ds": "DS records"}
-    records = " or ".join(named(changed_at(what), "words", f"{words} changed") for what, words in kinds.items())
+def annotations() -> list[Json]:
+    changes = f'dns_referral_last_change_timestamp_seconds{{{ZONE}, what!="size"}}'
+    records = f"1000 * max by (what) (max_over_time({changes}{STEP}))"
     return [
-        dashboard.AnnotationQuery().name(name).datasource(DATASOURCE).icon_color(colour).enable(True).expr(expr)
-        for name, colour, expr in [
-            ("Changes of records", "blue", records),
-            ("Changes of size", "purple", named(MOVES, "words", "Size moved")),
-        ]
+        annotation("Changes of records", "blue", records, "The {{what}} records changed"),
+        annotation("Changes of size", "purple", MOVES, "The size moved from {{before}} to {{after}} bytes"),
     ]
 
 
-def moves() -> table.Panel:
-    when = f"max_over_time(({MOVES})[$__range:$__interval]) > 1000 * (time() - $__range_s)"
+def tile_of_words(title: str, description: str, queries: list[Json], words: dict[str, Json]) -> Json:
+    """Shows the legend of the first query that has a result. `words` has the settings for some of the legends."""
+    made = tile(title, description, queries)
+    made["options"]["textMode"] = "name"
+    made["fieldConfig"]["overrides"] = [override(legend, settings) for legend, settings in words.items()]
+    return made
+
+
+def status() -> Json:
+    # An older exporter decides no conditions, so its silence proves nothing.
+    checked = f"""group(dns_referral_check_success{{{ZONE}}} == 1
+and on (job, instance) (dns_referral_exporter_shards or dns_referral_condition{{{ZONE}}}))"""
+    words: dict[str, Json] = {"OK": {"color": fixed("green")}}
+    for severity, colour in SEVERITY_COLOURS.items():
+        words[severity] = {"displayName": severity.capitalize(), "color": fixed(colour)}
+    queries = [instant(worst(ZONE), "{{severity}}"), instant(checked, "OK"), instant("vector(0)", "Unknown")]
+    return tile_of_words("Status", "The severity of the zone's worst condition.", queries, words)
+
+
+def last_check() -> Json:
+    failed = instant(f"group by (reason) (dns_referral_check_failure{{{ZONE}}})", "{{reason}}")
+    passed = instant(f"0 * group(dns_referral_check_success{{{ZONE}}} == 1)", "Succeeded")
+    queries = [failed, passed, instant("vector(-1)", "Unknown")]
+    made = tile_of_words("Last check", "Why it failed, if it did.", queries, {})
+    made["fieldConfig"]["defaults"]["thresholds"] = thresholds("text", {1: "orange"})
+    made["options"]["text"] = {"valueSize": 22}
+    return made
+
+
+def page() -> Json:
+    pages = f"""(dns_referral_exporter_web_info{{{JOB}}} or on (job, instance)
+  label_replace(dns_referral_exporter_build_info{{{JOB}}}, "external_url", "http://$1", "instance", "(.*)"))"""
+    of_its_shard = f"group by (external_url) ({pages}\nand on (job, instance) dns_referral_check_success{{{ZONE}}})"
+    # With "export: notable", nothing tells which shard has a quiet zone.
+    of_any_shard = f"group by (external_url) {pages}"
+    url = "${__field.labels.external_url:raw}/zones/${zone:percentencode}"
+    return tile(
+        "Advice and history",
+        "The zone's page on the exporter. A probed zone has none.",
+        [instant(of_its_shard), instant(of_any_shard)],
+        mappings=value_map({"1": {"text": "Open the page", "color": "blue"}}),
+        links=[{"title": "The zone's page", "url": url, "targetBlank": True}],
+        noValue="No page",
+    )
+
+
+def tiles() -> list[Json]:
+    size = f"max({SIZE})\nor max(last_over_time({SIZE}[{HOLD}]))"
+    age = f"time() - max(last_over_time(dns_referral_last_success_timestamp_seconds{{{ZONE}}}[{HOLD}]))"
+    return [
+        status(),
+        tile("Size", "By IANA's rule (delegation03).", [instant(size)], unit=BYTES),
+        tile("To spare", "Bytes left under 512.", [instant(f"512 - ({size})")], unit=BYTES),
+        last_check(),
+        tile("Age of the figures", "Since a check last succeeded.", [instant(age)], unit="s"),
+        page(),
+    ]
+
+
+def size_over_time() -> Json:
+    style = {
+        "thresholdsStyle": {"mode": "dashed"},
+        "lineWidth": 3,
+        "axisSoftMin": 450,
+        "axisSoftMax": 600,
+        "spanNulls": LONGEST_GAP_MS,
+    }
+    made = graph(
+        "Size of the referral",
+        "By IANA's rule (delegation03). The dashed line is the limit of 512. Point at a mark to read what changed.",
+        [line("Size", size_trend("delegation03"))],
+        style,
+        unit=BYTES,
+        decimals=0,
+        color=fixed(TEAL),
+        thresholds=thresholds("transparent", {512: "orange", 1232: "red"}),
+    )
+    made["options"]["legend"]["showLegend"] = False
+    return made
+
+
+def conditions() -> Json:
+    description = "The worst is first. Each raises an alert once it has lasted long enough."
+    return table("Conditions", description, [ranked(holding(ZONE))], [sort_by("Value")], [CONDITION, SEVERITY])
+
+
+def moves() -> Json:
+    expr = f"max_over_time(({MOVES})[$__range:$__interval])\n> 1000 * (time() - $__range_s)"
     columns = [
-        Column("When", expr=when, unit="time:YYYY-MM-DD HH:mm"),
-        Column("From", "before", width=70),
-        Column("To", "after", width=70),
+        Column("When", "Value", {"unit": "time:YYYY-MM-DD HH:mm", "custom.align": "left"}),
+        Column("From", "before", {"custom.width": 80}),
+        Column("To", "after", {"custom.width": 80}),
     ]
-    made = listing("Moves", "In bytes. One that was made twice shows once.", 6, columns, "-When")
-    return made.height(10).interval("2m")
+    description = "In bytes, within the time range. One that was made twice shows once."
+    return table("Moves", description, [expr], [sort_by("Value")], columns) | {"interval": SHORTEST_STEP}
 
 
-def headlines() -> list[stat.Panel]:
-    verdict = (
-        f"max({ZONE.size()} > bool 512) + max({ZONE.size()} > bool 1232) + (0.5 * group({ZONE.near()}) or vector(0))"
-    )
-    verdicts = {0: ("OK", GOOD), 0.5: ("Near 512", INFO), 1: ("Over 512", WARNING), 2: ("Over 1232", CRITICAL)}
-    denied = f"2 * group by (reason) ({ZONE.not_delegated()})"
-    passed = named(f"0 * ({now('check_success')} == 1)", "reason", "ok")
-    check = f"topk(1, {denied} or group by (reason) ({ZONE.failing()}) or {passed})"
-    pages = f"{series('exporter_web_info')} or on (job, instance) " + named(
-        series("exporter_build_info"), "external_url", "http://$1", "instance"
-    )
-    with_the_zone = f"({pages}) and on (job, instance) {ZONE.series('check_success')}"
-    page = f"topk(1, group by (external_url) ({with_the_zone} or on () ({pages})))"
-    link = dashboard.DashboardLink("The zone's page").url(
-        "${__field.labels.external_url:raw}/zones/${zone:percentencode}"
-    )
-    return [
-        tile("Verdict", "By delegation03, as the alerts have it.", verdict).mappings(mappings(verdicts)),
-        tile("Size", "By delegation03, IANA's rule.", SIZE, BYTES),
-        tile("To spare", "Bytes left under 512.", f"512 - {SIZE}", BYTES),
-        tile("Last check", "Why it failed, if it did.", check, legend="{{reason}}").thresholds(
-            steps((0, GOOD), (1, WARNING), (2, CRITICAL))
-        ),
-        tile(
-            "Age of the figures",
-            "Since a check last succeeded.",
-            f"time() - {now('last_success_timestamp_seconds')}",
-            "s",
-        ),
-        tile("Advice and history", "The zone's page on the exporter. A probed zone has none.", page)
-        .mappings(mappings({1: ("Open the page", "blue")}))
-        .data_links([link.target_blank(True)]),
-    ]
-
-
-def size_over_time() -> timeseries.Panel:
-    description = "The dashed line is the limit of 512. Point at a mark to read what changed."
-    return (
-        graph("Size by delegation03", description, BYTES, 18, {"Size": trend("size_bytes", HEADLINE)})
-        .height(10)
-        .legend(
-            common.VizLegendOptions()
-            .show_legend(False)
-            .display_mode(style.LegendDisplayMode.LIST)
-            .placement(style.LegendPlacement.BOTTOM)
-        )
-        .thresholds(steps((512.5, WARNING), (1232.5, CRITICAL), base=GOOD))
-        .thresholds_style(common.GraphThresholdsStyleConfig().mode(style.GraphThresholdsStyleMode.DASHED))
-        .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.THRESHOLDS))
-        .gradient_mode(style.GraphGradientMode.SCHEME)
-        .line_width(3)
-        .axis_soft_min(490)
-        .axis_soft_max(530)
-        .span_nulls(LONGEST_GAP_MS)
-        .decimals(0)
-    )
-
-
-def records_over_time() -> list[timeseries.Panel]:
-    hosts = {"Name servers": trend("nameservers"), "Glue records": f"sum({trend('glue_records', by='family')})"}
-    larger = {"{{method}}": trend("size_bytes", 'method=~"required_glue|full|dnssec"', by="method")}
-    records = graph("Name servers and glue", "Records at the parent.", "none", 12, hosts).min(0)
-    records.override_by_name("Name servers", [setting("custom.fillOpacity", 15), setting("custom.lineWidth", 5)])
-    with_glue = graph(
-        "Size with all glue",
-        "Only dnssec has a limit that raises an alert: the dashed line, at 1232.",
-        BYTES,
-        12,
-        larger,
-    )
-    with_glue.thresholds(steps((1232.5, WARNING), base="transparent")).axis_soft_max(1250)
-    with_glue.thresholds_style(common.GraphThresholdsStyleConfig().mode(style.GraphThresholdsStyleMode.DASHED))
-    # It is often the same as required_glue, which is drawn over it.
-    with_glue.override_by_name("full", [setting("custom.lineWidth", 5)])
-    colours = {"Name servers": "blue", "Glue records": "#3cb4b4"}
-    sizes = {"required_glue": "#3cb4b4", "full": "purple", "dnssec": "blue"}
-    return [
-        made.span_nulls(LONGEST_GAP_MS).decimals(0) for made in (coloured(records, colours), coloured(with_glue, sizes))
-    ]
-
-
-def verdicts_over_time() -> statetimeline.Panel:
-    size = trend("size_bytes", HEADLINE)
-    rows = {
-        "Size": f"({size} > bool 512) + ({size} > bool 1232)",
-        "With DNSSEC": f"3 * ({trend('size_bytes', DNSSEC)} > bool 1232)",
-        "Checks": f"4 * (min(min_over_time({ZONE.series('check_success')}{STEP})) == bool 0)",
-    }
-    states = {
-        0: ("ok", GOOD),
-        1: ("over 512", WARNING),
-        2: ("over 1232", CRITICAL),
-        3: ("over 1232", WARNING),
-        4: ("failed", WARNING),
-    }
+def conditions_over_time() -> Json:
+    held = f"group by (condition) (max_over_time(dns_referral_condition{{{ZONE}}}{STEP}) > 0)"
+    expr = f"""{held}
+* on (condition) group_left (severity)
+group by (condition, severity) (max_over_time(dns_referral_condition_rank{STEP}))"""
     made = panel(
-        statetimeline.Panel(),
-        "Against the limits",
-        "Only what can raise an alert. A gap is a time without data.",
-        "none",
-        24,
-        5,
+        "state-timeline",
+        "Conditions over time",
+        "When each condition was seen. A gap may also be a time without data.",
+        [line("{{condition}} {{severity}}", expr)],
+        {"noValue": "None in this time range", "color": fixed("gray")},
+        {"mergeValues": True, "showValue": "auto", "legend": {"showLegend": False}},
     )
-    for ref, (name, expr) in zip("ABC", rows.items(), strict=True):
-        made.with_target(query(expr, ref).range().legend_format(name))
-    made.color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color("gray")).interval("2m")
-    return made.mappings(mappings(states)).merge_values(True).show_value(style.VisibilityMode.AUTO)
+    overrides = made["fieldConfig"]["overrides"]
+    for severity, colour in SEVERITY_COLOURS.items():
+        shown = value_map({"1": {"text": severity, "color": colour}})
+        overrides.append(override(f"/ {severity}$/", {"mappings": shown}, "byRegexp"))
+    for condition, words in WORDS.items():
+        overrides.append(override(f"/^{condition} /", {"displayName": words}, "byRegexp"))
+    return made | {"interval": SHORTEST_STEP}
 
 
-def details() -> list[table.Panel]:
-    sizes = [Column("Method", "method"), Column("Size", expr=now("size_bytes", "method"), unit=BYTES, width=100)]
-    alerted = ZONE.series("finding", 'finding=~"parent_servers_disagree|lame_nameserver|delegation_missing"')
-    rank = f"group by (finding) ({alerted}) or 0 * {now('finding', 'finding')}"
-    findings = [
-        Column("Finding", "finding"),
-        Column("Alert", expr=rank, width=100, words={1: ("warning", WARNING), 0: ("none", "text")}),
+def records_over_time() -> Json:
+    lines = [
+        line("Name servers", trend("dns_referral_nameservers")),
+        line("Glue records", f"sum({trend('dns_referral_glue_records', by='family')})"),
     ]
-    results = {"required_glue_absent": ("required_glue_absent", WARNING)}
-    probes = [
-        Column("Probe", "probe"),
-        Column("Result", "result", words=results),
-        Column("Servers", expr=now("probe_servers", "probe, result"), width=100),
+    style = {"spanNulls": LONGEST_GAP_MS}
+    made = graph("Name servers and glue", "Records at the parent.", lines, style, min=0, decimals=0)
+    made["fieldConfig"]["overrides"] = [
+        override("Name servers", {"color": fixed("blue"), "custom.fillOpacity": 15, "custom.lineWidth": 5}),
+        override("Glue records", {"color": fixed(TEAL)}),
     ]
-    grades = now("glue_fit_grade", "query, glue, grade")
-    fits = f"{grades} * on (query, glue) group_left {now('glue_fit_servers', 'query, glue')}"
-    respsize = [
+    return made
+
+
+def sizes_with_glue() -> Json:
+    made = graph(
+        "Size with glue",
+        "Only the size with DNSSEC has a limit that raises an alert: the dashed line, at 1232.",
+        [line(METHODS[method], size_trend(method)) for method in ("full", "required_glue", "dnssec")],
+        {"thresholdsStyle": {"mode": "dashed"}, "axisSoftMax": 1250, "spanNulls": LONGEST_GAP_MS},
+        unit=BYTES,
+        decimals=0,
+        thresholds=thresholds("transparent", {1232: "orange"}),
+    )
+    made["fieldConfig"]["overrides"] = [
+        # It is often the same as the next, which is drawn over it.
+        override(METHODS["full"], {"color": fixed("purple"), "custom.lineWidth": 5}),
+        override(METHODS["required_glue"], {"color": fixed(TEAL)}),
+        override(METHODS["dnssec"], {"color": fixed("blue")}),
+    ]
+    return made
+
+
+def sizes() -> Json:
+    names = value_map({method: {"text": f"{words} ({method})"} for method, words in METHODS.items()})
+    columns = [
+        Column("Method", "method", {"mappings": names}),
+        Column("Size", "Value", {"unit": BYTES, "custom.width": 100}),
+    ]
+    expr = f"max by (method) (dns_referral_size_bytes{{{ZONE}}})"
+    description = "The manual's page on methods explains them."
+    return table("Sizes by each method", description, [expr], [sort_by("Value")], columns)
+
+
+def findings() -> Json:
+    expr = f"group by (finding) (dns_referral_finding{{{ZONE}}})"
+    order = sort_by("finding", descending=False)
+    return table("Findings", "The zone's page explains each.", [expr], [order], [Column("Finding", "finding")])
+
+
+def probes() -> Json:
+    return table(
+        "What the parent's servers do over UDP",
+        "Partial glue at 512 bytes is common, and raises no alert.",
+        [f"max by (probe, result) (dns_referral_probe_servers{{{ZONE}}})"],
+        [sort_by("probe", descending=False)],
+        [Column("Probe", "probe"), Column("Result", "result"), Column("Servers", "Value", {"custom.width": 100})],
+    )
+
+
+def room_for_glue() -> Json:
+    expr = f"""group by (query, glue, grade) (dns_referral_glue_fit_grade{{{ZONE}}})
+* on (query, glue) group_left max by (query, glue) (dns_referral_glue_fit_servers{{{ZONE}}})"""
+    columns = [
         Column("Query name", "query"),
         Column("Glue", "glue"),
         Column("Grade", "grade"),
-        Column("Servers that fit", expr=fits),
+        Column("Servers that fit", "Value"),
     ]
-    return [
-        listing("Sizes by each method", "The manual's page on methods explains them.", 12, sizes, "-Size").height(10),
-        listing("Findings", "The zone's page explains each.", 12, findings, "-Alert").height(10),
-        listing(
-            "What the parent's servers do over UDP",
-            "Partial glue at 512 bytes is common, and raises no alert.",
-            12,
-            probes,
-            "Probe",
-        ),
-        listing(
-            "Room for glue in 512 bytes",
-            "By the respsize simulator. Its grades raise no alert.",
-            12,
-            respsize,
-            "-Query name",
-        ),
-    ]
+    description = "By the respsize simulator. Its grades raise no alert."
+    return table("Room for glue in 512 bytes", description, [expr], [sort_by("query")], columns)
 
 
-def build() -> dashboard.Dashboard:
-    made = board("DNS referrals: one zone", ZONE_UID, "One zone's referral over time.")
+def build() -> Json:
+    grid = Grid()
+    grid.add(3, *((made, 4) for made in tiles()))
+    grid.add(11, (size_over_time(), 17), (conditions(), 7))
+    grid.add(7, (conditions_over_time(), 17), (moves(), 7))
+    grid.add(8, (records_over_time(), 12), (sizes_with_glue(), 12))
+    grid.add(10, (sizes(), 12), (findings(), 12))
+    grid.add(8, (probes(), 12), (room_for_glue(), 12))
+    # Imported history has only the second.
     known = f'{{__name__=~"dns_referral_check_success|dns_referral_nameservers", {JOB}}}'
-    made.with_variable(variable("zone", "Zone", f"label_values({known}, zone)"))
-    back = dashboard.DashboardLink("All zones").type(model.DashboardLinkType.LINK)
-    made.link(
-        back.url(f"/d/{FLEET_UID}?${{datasource:queryparam}}&${{job:queryparam}}").icon("dashboard").keep_time(True)
-    )
-    made.annotations([*marks()])
-    panels: list[stat.Panel | statetimeline.Panel | table.Panel | timeseries.Panel]
-    panels = [*headlines(), size_over_time(), moves(), *records_over_time(), verdicts_over_time(), *details()]
-    for one in panels:
-        made.with_panel(one)
+    zone = variable("zone", "Zone", f"label_values({known}, zone)")
+    made = dashboard("DNS referrals: one zone", ZONE_UID, "One zone's referral over time.", [zone], grid)
+    made["links"].insert(0, link("All zones", f"/d/{FLEET_UID}?{SAME_JOBS}", with_time=True))
+    made["annotations"]["list"] = annotations()
     return made

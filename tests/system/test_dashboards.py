@@ -1,10 +1,11 @@
-"""Grafana is not run. Its schema package reads the JSON, and Prometheus runs every query."""
+"""Grafana is not run. Its schema package reads the JSON, and a Prometheus with no rules runs every query."""
 
 import itertools
 import json
 import re
 import subprocess
 import time
+import urllib.error
 
 import pytest
 import yaml
@@ -14,11 +15,12 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from harness import ROOT, wait_for
 from harness.dashboards import BOARDS, DAY, View, panels
-from harness.exporter import BINARY, Daemon, write_config
+from harness.exporter import BINARY, Daemon, samples, write_config
 from harness.nameserver import TEST_APEX, NameServer, delegation
 from harness.prometheus import Prometheus, backfill
 
-RULES = [str(ROOT / "deploy/prometheus/rules.yml")]
+FLEET, ZONE = BOARDS["fleet"], BOARDS["zone"]
+COUNTS = ["Critical", "Warning", "Info"]
 
 
 def is_within(ours, reread):
@@ -44,7 +46,8 @@ def test_the_schema_reads_it_and_every_panel_is_complete(board):
 
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
 def test_no_panels_overlap(board):
-    places = [panel["gridPos"] for panel in board["panels"]]
+    rows = [panel for panel in board["panels"] if panel["type"] == "row"]
+    places = [panel["gridPos"] for panel in rows + panels(board)]
     cells = [
         cell
         for p in places
@@ -53,16 +56,78 @@ def test_no_panels_overlap(board):
     assert len(cells) == len(set(cells)) and max(x for x, _ in cells) < 24
 
 
-def tiles(view, board="fleet"):
-    stats = [panel for panel in panels(BOARDS[board]) if panel["type"] == "stat"]
-    results = {panel["title"]: view.run(panel["targets"][0]) for panel in stats}
-    assert all(len(result) <= 1 for result in results.values())
-    return {title: float(result[0]["value"][1]) for title, result in results.items() if result}
+def show(prometheus, board, seconds=60, **variables):
+    view = View(prometheus, seconds, variables, shortest_step=1 if seconds < DAY else 120)
+    return view.opened(board).show(board)
 
 
-def test_with_no_data_no_panel_says_anything(tmp_path, running):
-    view = View(running(Prometheus(tmp_path, [], rule_files=RULES)))
-    assert [title for board in BOARDS.values() for title, results in view.show(board).items() if any(results)] == []
+def tiles(prometheus, board=FLEET, **variables):
+    """What each tile says: the first result of its queries, as its legend, its mapped words or its number."""
+    shown = show(prometheus, board, **variables)
+    said = {}
+    for panel in panels(board):
+        if panel["type"] != "stat":
+            continue
+        defaults = panel["fieldConfig"]["defaults"]
+        answered = [pair for pair in zip(panel["targets"], shown[panel["title"]], strict=True) if pair[1]]
+        if not answered:
+            said[panel["title"]] = defaults["noValue"]
+            continue
+        target, [row, *_] = answered[0]
+        text = row["value"][1]
+        if panel["options"]["textMode"] == "name":
+            text = target["legendFormat"].replace("{{", "{").replace("}}", "}").format_map(row["metric"])
+        for mapping in defaults.get("mappings", []):
+            text = mapping["options"].get(text, {"text": text})["text"]
+        said[panel["title"]] = text
+    return said
+
+
+def counts(prometheus, **variables):
+    said = tiles(prometheus, **variables)
+    return [said[title] for title in COUNTS]
+
+
+def by_zone(rows):
+    return {row["metric"]["zone"]: row["value"][1] for row in rows}
+
+
+def worst_first(prometheus, **variables):
+    rows = show(prometheus, FLEET, **variables)["Zones, worst first"][0]
+    rows.sort(key=lambda row: -float(row["value"][1]))
+    return [(row["metric"]["zone"].removesuffix(".test"), row["metric"]["condition"]) for row in rows]
+
+
+def test_with_no_data_nothing_is_said_to_be_well(tmp_path, running):
+    prometheus = running(Prometheus(tmp_path, []))
+    assert set(tiles(prometheus).values()) == {"No exporter found", "Unknown"}
+    assert set(tiles(prometheus, ZONE).values()) == {"No page", "Unknown"}
+
+
+def test_the_variables_resolve_by_their_own_queries(tmp_path, running):
+    demo = running(Daemon(tmp_path, "demo"))
+    demo.settle()
+    view = View(running(Prometheus(tmp_path, [demo.address])))
+    variables = {variable["name"]: variable for variable in FLEET["templating"]["list"]}
+    assert list(variables) == ["datasource", "job", "label", "value", "zone", "finding", "largest"]
+    chosen = view.opened(FLEET).variables
+    offered = {name: view.options(one, chosen) for name, one in variables.items() if one["type"] == "query"}
+    assert offered["job"] == offered["value"] == ["dns-referral-exporter"]
+    assert chosen["label"] == "job" and not {"zone", "instance", "__name__"} & set(offered["label"])
+    assert "parent_servers_disagree" in offered["finding"] and "crowded.example" in offered["largest"]
+    assert view.opened(ZONE).variables["zone"] == "almost.example"
+    # The look-up is strict enough to refuse what Grafana refuses.
+    with pytest.raises(urllib.error.HTTPError, match="400"):
+        view.options({"query": 'label_names(dns_referral_check_success{job=~"$job"})'}, chosen)
+
+
+def test_every_condition_of_the_exporter_has_words_and_every_severity_a_tile(tmp_path, running):
+    ranks = [labels for labels, _ in samples(running(Daemon(tmp_path, "demo")).metrics(), "condition_rank")]
+    [table] = [panel for panel in panels(FLEET) if panel["title"] == "Zones, worst first"]
+    [column] = [one for one in table["fieldConfig"]["overrides"] if one["matcher"]["options"] == "What is wrong"]
+    [[words]] = [setting["value"] for setting in column["properties"] if setting["id"] == "mappings"]
+    assert set(words["options"]) == {rank["condition"] for rank in ranks}
+    assert {rank["severity"].capitalize() for rank in ranks} == set(COUNTS)
 
 
 def troubled_parent(parent, tmp_path, running):
@@ -82,57 +147,97 @@ def troubled_parent(parent, tmp_path, running):
 
 
 @pytest.mark.parametrize("export", ["all", "notable"])
-def test_counts_are_those_of_the_alerts_through_replicas_and_a_lost_shard(parent, tmp_path, running, export):
+def test_zones_count_once_through_replicas_and_stay_through_a_lost_shard(parent, tmp_path, running, export):
     zones, grow = troubled_parent(parent, tmp_path, running)
     config = write_config(tmp_path, zones, {"timeout": "200ms"}, interval="1s", export=export)
     daemons = [running(Daemon(tmp_path, "--config.file", config, "--shard", shard)) for shard in ("0/2", "0/2", "1/2")]
     for daemon in daemons:
         daemon.settle()
     grow()
-    prometheus = running(Prometheus(tmp_path, [daemon.address for daemon in daemons], rule_files=RULES))
-    wait_for("the change", lambda: prometheus.query('ALERTS{alertname="DNSReferralGrew"}'))
-    time.sleep(3)
-    view = View(prometheus, 60, shortest_step=1)
-    alerts = prometheus.query("count by (alertname) (group by (alertname, zone) (ALERTS))")
-    alerts = {alert["metric"]["alertname"]: float(alert["value"][1]) for alert in alerts}
-    named = {panel["title"]: re.search(r"DNSReferral\w+", panel["description"]) for panel in panels(BOARDS["fleet"])}
-    expected = {title: alerts.get(alert[0], 0) for title, alert in named.items() if alert}
-    assert len(expected) == 12 and [title for title in expected if not expected[title]] == ["Parent's servers disagree"]
-    trust = {
-        "Coverage": 1,
-        "Checks": 1,
-        "Config and history": 1,
-        "Zones watched": 9,
-        "Not checked yet": 0,
-        "Targets down": 0,
-    }
-    assert tiles(view) == expected | trust
-    assert {
-        title
-        for title, count in tiles(View(prometheus, 60, {"label": "team", "value": "web"})).items()
-        if count and title in expected
-    } == {"Checks failing"}
+    prometheus = running(Prometheus(tmp_path, [daemon.address for daemon in daemons]))
+    expected = [
+        ("expired", "not_delegated"),
+        ("huge", "above_1232"),
+        ("large", "above_512"),
+        ("orphan", "delegation_missing"),
+        ("lame", "lame_nameserver"),
+        ("dark", "checks_failing"),
+        ("grows", "nameservers_changed"),
+        ("near", "near_512"),
+    ]
+    wait_for("every condition", lambda: worst_first(prometheus) == expected, pause=1)
+    well = {"Monitoring": "All zones checked", "Critical": "2", "Warning": "4", "Info": "2", "Zones watched": "9"}
+    assert tiles(prometheus) == well
+    assert counts(prometheus, label="team", value="web") == ["0", "1", "0"]
+    assert counts(prometheus, zone="LA") == ["0", "2", "0"]
+    assert counts(prometheus, zone="huge|near") == ["1", "0", "1"]
+    assert counts(prometheus, zone="misspelt") == ["Unknown"] * 3
 
-    shown = view.show(BOARDS["fleet"])
-    assert [title for title, results in shown.items() if not all(results)] == []
-    assert [(row["metric"], row["value"][1]) for row in shown["What moved"][0]] == [({"zone": "grows.test"}, "18")]
-    over = {line["metric"]["up_to"]: line["values"][-1][1] for line in shown["Zones near and over the limits"][0]}
-    assert over == {"480": "3", "512": "2", "1232": "1"}
-    verdicts = {
-        zone: tiles(View(prometheus, 60, {"zone": f"{zone}.test"}), "zone")["Verdict"]
-        for zone in ("grows", "near", "large", "huge")
-    }
-    assert verdicts == {"grows": 0, "near": 0.5, "large": 1, "huge": 2}
-    assert View(prometheus, 60, {"zone": "dark.test"}).show(BOARDS["zone"])["Last check"][0][0]["metric"] == {
-        "reason": "parent_unreachable"
-    }
-    shown = View(prometheus, 60, {"zone": "grows.test"}, 1).show(BOARDS["zone"])
-    assert [title for title, results in shown.items() if not all(results)] == []
+    # A rate takes two scrapes.
+    wait_for("every panel to have data", lambda: all(map(any, show(prometheus, FLEET).values())), pause=1)
+    shown = show(prometheus, FLEET)
+    _, sizes, moved_by, moved_at = map(by_zone, shown["Zones, worst first"])
+    # 271 bytes, 18 for each server, and 16 and 28 for an address of each family.
+    assert (sizes["large.test"], sizes["grows.test"]) == (str(315 + 18 * 11), str(315 + 18 * 3))
+    assert moved_by == {"grows.test": "18"} and list(moved_at) == ["grows.test"]
+    assert {line["metric"]["zone"] for line in shown["The ten largest referrals"][0]} == set(sizes)
+    over = {line["metric"]["up_to"]: line["values"][-1][1] for line in shown["Zones over each size"][0]}
+    assert over == {"448": "3", "480": "3", "512": "2", "1232": "1"}
 
+    statuses = {zone: tiles(prometheus, ZONE, zone=f"{zone}.test")["Status"] for zone in ("calm", "near", "huge")}
+    assert statuses == {"calm": "OK" if export == "all" else "Unknown", "near": "info", "huge": "critical"}
+    assert tiles(prometheus, ZONE, zone="dark.test")["Last check"] == "parent_unreachable"
+    wait_for("the zone's panels", lambda: all(map(any, show(prometheus, ZONE, zone="grows.test").values())), pause=1)
+
+    daemons[0].stop()
+    wait_for("the replica to be missed", lambda: prometheus.query("up == 0"))
+    assert tiles(prometheus) == well
     daemons[2].stop()
+    wait_for("the shard to be missed", lambda: len(prometheus.query("up == 0")) == 2)
+    assert tiles(prometheus)["Monitoring"] == "Shard missing" and counts(prometheus) == ["2", "4", "2"]
+    assert counts(prometheus, zone="huge") == ["1", "Unknown", "Unknown"]
+    assert worst_first(prometheus) == expected
+    assert by_zone(show(prometheus, FLEET)["Zones, worst first"][1])["large.test"] == sizes["large.test"]
+
+
+def test_one_clusters_shard_does_not_stand_in_for_anothers(parent, tmp_path, running):
+    troubled_parent(parent, tmp_path, running)
+    config = write_config(tmp_path, ["calm.test", "large.test", "near.test"], interval="1s")
+    daemons, targets = [], []
+    for cluster, shard in itertools.product("xy", "01"):
+        daemons.append(running(Daemon(tmp_path, "--config.file", config, "--shard", f"{shard}/2")))
+        targets.append({"targets": [daemons[-1].address], "labels": {"cluster": cluster, "instance": shard}})
+    prometheus = running(Prometheus(tmp_path, [daemon.address for daemon in daemons], {"static_configs": targets}))
+    wait_for("the first checks", lambda: counts(prometheus) == ["0", "1", "1"], pause=1)
+    assert tiles(prometheus, ZONE, zone="large.test")["Status"] == "warning"
+    daemons[3].stop()
     wait_for("the shard to be missed", lambda: prometheus.query("up == 0"))
-    known = {title: count for title, count in expected.items() if count}
-    assert tiles(view) == known | {"Coverage": 0, "Checks": 1, "Config and history": 1, "Targets down": 1}
+    assert tiles(prometheus)["Monitoring"] == "Shard missing" and counts(prometheus) == ["Unknown", "1", "1"]
+
+
+def test_blocked_dns_gives_no_zero(tmp_path, running):
+    config = write_config(tmp_path, [f"z{n}.test" for n in range(20)], {"timeout": "100ms"}, interval="1s")
+    prometheus = running(Prometheus(tmp_path, [running(Daemon(tmp_path, "--config.file", config)).address]))
+    assert "0" not in counts(prometheus)
+    wait_for("the checks to fail", lambda: tiles(prometheus)["Monitoring"] == "Most checks fail", pause=1)
+    assert "0" not in counts(prometheus)
+
+
+def test_a_condition_stays_for_six_hours_without_data_unless_it_has_ended(tmp_path, running):
+    now = int(time.time())
+    name = 'dns_referral_condition{{job="j",instance="e",zone="{}.test",condition="above_512"}}'.format
+    lines = [
+        f"{name('forgotten')} 600 {now - 7 * 3600}",
+        f"{name('held')} 600 {now - 5 * 3600}",
+        f"{name('mended')} 600 {now - 5 * 3600}",
+        f"{name('mended')} 0 {now - 4 * 3600}",
+        f'dns_referral_condition_rank{{job="j",condition="above_512",severity="warning"}} 1 {now - 4 * 3600}',
+    ]
+    (tmp_path / "past").write_text("\n".join([*lines, "# EOF\n"]))
+    backfill(tmp_path, tmp_path / "past")
+    prometheus = running(Prometheus(tmp_path, []))
+    assert worst_first(prometheus) == [("held", "above_512")]
+    assert counts(prometheus) == ["Unknown", "1", "Unknown"]
 
 
 def test_probed_zones_appear(parent, tmp_path, running):
@@ -143,10 +248,13 @@ def test_probed_zones_appear(parent, tmp_path, running):
         "metrics_path": "/probe",
         "relabel_configs": [*relabel, {"target_label": "__address__", "replacement": daemon.address}],
     }
-    view = View(running(Prometheus(tmp_path, ["calm.test", "large.test"], job)))
-    assert {"Coverage": 1, "Checks": 1, "Zones watched": 2, "Over 512 bytes": 1, "Over 1232 bytes": 0}.items() <= tiles(
-        view
-    ).items()
+    prometheus = running(Prometheus(tmp_path, ["calm.test", "large.test"], job))
+    well = {"Monitoring": "All zones checked", "Critical": "0", "Warning": "1", "Info": "0", "Zones watched": "2"}
+    assert tiles(prometheus) == well
+    assert tiles(prometheus, ZONE, zone="calm.test")["Status"] == "OK"
+    daemon.stop()
+    wait_for("the probes to fail", lambda: len(prometheus.query("up == 0")) == 2)
+    assert tiles(prometheus)["Monitoring"] == "Some probes fail" and counts(prometheus) == ["Unknown", "1", "Unknown"]
 
 
 def test_the_years_that_compose_loads_are_drawn_with_their_changes_in_words(tmp_path, running):
@@ -161,7 +269,7 @@ def test_the_years_that_compose_loads_are_drawn_with_their_changes_in_words(tmp_
     )
     prometheus = running(Prometheus(tmp_path, []))
     view = View(prometheus, 3 * 366 * DAY, {"zone": "growing.example"})
-    [[line]] = view.show(BOARDS["zone"])["Size by delegation03"]
+    [[line]] = view.show(ZONE)["Size of the referral"]
     # 315 bytes, and 29 for each server.
     assert [(int(size) - 315) / 29 for size, _ in itertools.groupby(size for _, size in line["values"])] == [
         2,
@@ -171,17 +279,19 @@ def test_the_years_that_compose_loads_are_drawn_with_their_changes_in_words(tmp_
         5,
         6,
     ]
-    records, sizes = (view.run(annotation) for annotation in BOARDS["zone"]["annotations"]["list"])
-    assert {mark["metric"]["words"] for mark in records} == {"Name servers changed", "Glue changed"}
+    records, sizes = (view.run(annotation) for annotation in ZONE["annotations"]["list"])
+    assert {mark["metric"]["what"] for mark in records} == {"ns", "glue"}
     [mark] = [mark for mark in sizes if mark["metric"]["after"] == "518"]
     assert (
         mark["metric"]["before"] == "431"
         and round((time.time() // DAY * DAY - float(mark["values"][0][1]) / 1000) / DAY) == 455
     )
     # Zoomed in, the daily samples still make a line.
-    [[close]] = View(prometheus, 2 * DAY, {"zone": "growing.example"}).show(BOARDS["zone"])["Size by delegation03"]
+    [[close]] = View(prometheus, 2 * DAY, {"zone": "growing.example"}).show(ZONE)["Size of the referral"]
     assert len(close["values"]) > 1000
-    assert all(View(prometheus).show(BOARDS["fleet"])["Zones near and over the limits"])
+    shown = show(prometheus, FLEET, 366 * DAY)
+    assert any(shown["Zones over each size"])
+    assert "growing.example" in {line["metric"]["zone"] for line in shown["The ten largest referrals"][0]}
 
 
 def test_a_spike_of_two_hours_shows_in_a_year(tmp_path, running):
@@ -191,4 +301,4 @@ def test_a_spike_of_two_hours_shows_in_a_year(tmp_path, running):
     (tmp_path / "spike").write_text("\n".join([*lines, "# EOF\n"]))
     backfill(tmp_path, tmp_path / "spike")
     view = View(running(Prometheus(tmp_path, [])), 365 * DAY, {"zone": "a.test"})
-    assert {size for _, size in view.show(BOARDS["zone"])["Size by delegation03"][0][0]["values"]} == {"400", "600"}
+    assert {size for _, size in view.show(ZONE)["Size of the referral"][0][0]["values"]} == {"400", "600"}

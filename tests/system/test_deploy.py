@@ -1,5 +1,6 @@
 """The deployment files. No container engine or cluster is run: those files are held against their schemas."""
 
+import json
 import subprocess
 
 import pytest
@@ -50,6 +51,16 @@ def test_operator_manifests_fit_their_schemas(model):
     manifest = load(f"kubernetes/{model.__name__.lower()}.yaml")
     # The model drops keys that it does not know, so the round trip finds misspelt ones.
     assert model.model_validate(manifest).model_dump(by_alias=True, exclude_unset=True) == manifest
+
+
+def test_kustomize_gives_the_dashboards_to_the_sidecar():
+    built = subprocess.run(["kubectl", "kustomize", DEPLOY / "kubernetes"], capture_output=True, check=True).stdout
+    resources = list(yaml.safe_load_all(built))
+    [found] = [one for one in resources if one["metadata"].get("labels", {}).get("grafana_dashboard") == "1"]
+    validate(found, "1.33", strict=True)
+    assert sorted(found["data"].values()) == sorted(path.read_text() for path in ROOT.glob("grafana/dashboards/*"))
+    # "kubectl apply" keeps a copy of each resource in an annotation, and annotations may have 256 KiB.
+    assert all(len(json.dumps(resource)) < 200 * 1024 for resource in resources)
 
 
 def test_the_statefulset_has_one_replica_for_each_shard_and_a_valid_list():

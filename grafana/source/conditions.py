@@ -1,0 +1,44 @@
+"""How the dashboards read and word the exporter's conditions. Which hold, and how bad each is, the exporter says."""
+
+WORDS = {
+    "not_delegated": "Not delegated",
+    "above_1232": "Over 1232 bytes",
+    "above_512": "Over 512 bytes",
+    "dnssec_above_1232": "Over 1232 bytes with DNSSEC",
+    "required_glue_dropped": "Parent drops required glue",
+    "delegation_missing": "No NS records in the parent",
+    "not_a_zone": "A name, but not a zone",
+    "lame_nameserver": "Lame name server",
+    "parent_servers_disagree": "Parent's servers disagree",
+    "checks_failing": "Checks fail",
+    "nameservers_changed": "Name servers changed",
+    "near_512": "No room for another server",
+    "grew": "Grew",
+}
+SEVERITY_COLOURS = {"critical": "red", "warning": "orange", "info": "blue"}
+
+# The labels that differ between the shards and replicas of one set-up, as in the alert rules.
+PER_PROCESS = "instance, pod, node, replica, shard"
+# How long an alert is held without data.
+HOLD = "6h"
+
+
+def holding(zones: str) -> str:
+    """Each zone's conditions: as seen now, or else as seen last. `zones` is a list of label matchers."""
+    return f"""group by (zone, condition) ((
+  dns_referral_condition{{{zones}}}
+  or ignoring ({PER_PROCESS})
+  last_over_time(dns_referral_condition{{{zones}}}[{HOLD}])
+) > 0)"""
+
+
+def ranked(conditions: str) -> str:
+    """Gives each condition the label `severity`, and a value that is higher for a worse one."""
+    return f"""{conditions}
+* on (condition) group_left (severity)
+max by (condition, severity) (last_over_time(dns_referral_condition_rank[{HOLD}]))"""
+
+
+def worst(zones: str) -> str:
+    """Each zone's worst condition."""
+    return f"topk by (zone) (1, {ranked(holding(zones))})"
