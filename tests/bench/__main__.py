@@ -6,9 +6,9 @@ from pathlib import Path
 
 from harness.nameserver import ROOT_APEX, NameServer
 
-from . import audit, baseline, dashboard, peers, scale, storage, world, zones
+from . import audit, baseline, dashboard, peers, rules, scale, storage, world, zones
 
-PARTS = ["peers", "audit", "scale", "storage", "dashboard"]
+PARTS = ["peers", "audit", "scale", "storage", "dashboard", "rules"]
 
 
 def main() -> None:
@@ -50,6 +50,8 @@ def main() -> None:
                     storage.compare(folder)
         if "dashboard" in args.only:
             dashboard.compare(folder)
+        if "rules" in args.only:
+            rules.compare(folder)
 
 
 main()
