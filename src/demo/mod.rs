@@ -20,8 +20,8 @@ pub use past::history;
 const ADDRESSES: [Ipv4Addr; 3] =
     [Ipv4Addr::new(127, 0, 0, 1), Ipv4Addr::new(127, 0, 0, 2), Ipv4Addr::new(127, 0, 0, 3)];
 const INTERVAL: Duration = Duration::from_secs(5);
-/// The name servers of `growing.example`, for each `STEP` of a five-minute cycle. Seven are over 512.
-const GROWTH: [usize; 10] = [6, 7, 8, 8, 8, 8, 7, 6, 5, 4];
+/// The name servers of `growing.example`, for each `STEP` of a seven-minute cycle. Seven are over 512.
+const GROWTH: [usize; 14] = [6, 7, 8, 8, 8, 8, 8, 8, 8, 8, 7, 6, 5, 4];
 const STEP: Duration = Duration::from_secs(30);
 
 struct Child {
