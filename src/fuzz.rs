@@ -2,15 +2,15 @@
 
 use std::path::Path;
 
-use crate::config::{Config, Files};
+use crate::config::{Config, ConfigFiles};
 use crate::dns::interpret;
 use crate::dns::wire::{Query, Reply};
 use crate::input::{Input, Stream};
 use crate::present::text::Text;
-use crate::present::{Details, Dossier, Tryout, json};
+use crate::present::{DelegationReport, TrialCommand, ZoneReport, json};
 use crate::referral::{Measures, Method, Name};
-use crate::state::Statement;
-use crate::zonefile::{Includes, Parent, ZoneFile, root_addresses};
+use crate::state::AnswerContent;
+use crate::zonefile::{Includes, ParentZone, ZoneFile, root_addresses};
 
 /// Any name that is accepted displays as text that gives the same name.
 pub fn name(data: &[u8]) {
@@ -36,7 +36,7 @@ pub fn config(data: &[u8]) {
 pub fn list(data: &[u8]) {
     if !data.windows(8).any(|word| word.eq_ignore_ascii_case(b"$INCLUDE")) && !is_costly(data) {
         let input = Input::KeptStdin(std::sync::Arc::new(std::sync::Arc::<[u8]>::from(data).into()));
-        let result = Files { lists: vec![input], ..Files::default() }.load_all();
+        let result = ConfigFiles { lists: vec![input], ..ConfigFiles::default() }.load_all();
         assert!(!result.is_err_and(|error| error.to_string().contains(char::is_control)));
     }
 }
@@ -49,7 +49,8 @@ pub fn zonefile(data: &[u8]) {
         return;
     };
     drop(root_addresses(path, &String::from_utf8_lossy(data)));
-    let Ok(parent) = Parent::load(ZoneFile { path, text, origin: None, includes: Includes::Refused }) else {
+    let Ok(parent) = ParentZone::load(ZoneFile { path, text, origin: None, includes: Includes::Refused })
+    else {
         return;
     };
     for delegation in parent.cuts().map(|cut| parent.delegation(cut)) {
@@ -75,12 +76,13 @@ pub fn reply(data: &[u8]) {
     let reply = Reply::decode(data);
     reply.as_ref().map(|reply| reply.proves_no_ns(&zone));
     let statement = reply.map(|reply| interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into()));
-    if let Some(Ok(Some(Statement::Refers(sent) | Statement::Serves(sent)))) = statement {
-        let today = Details::planned(sent, Measures::all(), Default::default(), Tryout::Check(None));
-        let dossier = Dossier::without_a_check(today);
-        assert!(serde_json::to_string(&json::Zone::new(&dossier)).is_ok());
+    if let Some(Ok(Some(AnswerContent::Refers(sent) | AnswerContent::Serves(sent)))) = statement {
+        let today =
+            DelegationReport::planned(sent, Measures::all(), Default::default(), TrialCommand::Check(None));
+        let zone_report = ZoneReport::without_a_check(today);
+        assert!(serde_json::to_string(&json::ZoneJson::new(&zone_report)).is_ok());
         let mut text = Text::new(false);
-        text.report(&dossier);
+        text.report(&zone_report);
         assert!(text.finish().bytes().all(|byte| byte == b'\n' || (b' '..=b'~').contains(&byte)));
     }
 }

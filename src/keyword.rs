@@ -66,7 +66,8 @@ impl<K> Default for Set<K> {
 impl<K: Keyword> Set<K> {
     pub fn set(&mut self, keyword: K, present: bool) {
         const { assert!(K::ALL.len() <= 32) };
-        self.0 = self.0 & !(1 << keyword.index()) | u32::from(present) << keyword.index();
+        let bit = 1 << keyword.index();
+        self.0 = if present { self.0 | bit } else { self.0 & !bit };
     }
 
     pub fn contains(self, keyword: K) -> bool {
@@ -81,7 +82,9 @@ impl<K: Keyword> Set<K> {
 impl<K: Keyword> FromIterator<K> for Set<K> {
     fn from_iter<I: IntoIterator<Item = K>>(keywords: I) -> Self {
         let mut set = Self::default();
-        keywords.into_iter().for_each(|keyword| set.set(keyword, true));
+        for keyword in keywords {
+            set.set(keyword, true);
+        }
         set
     }
 }

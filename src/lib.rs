@@ -16,6 +16,7 @@ mod input;
 mod keyword;
 mod metrics;
 mod present;
+mod printable;
 pub mod referral;
 mod state;
 mod store;
@@ -26,16 +27,3 @@ mod zonefile;
 
 #[doc(hidden)]
 pub use cli::main;
-
-/// `text` with its control characters spelled out, so that it cannot steer a terminal or reorder a line.
-fn printable(text: &str) -> String {
-    let mut out = String::with_capacity(text.len());
-    for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-            out.extend(c.escape_default());
-        } else {
-            out.push(c);
-        }
-    }
-    out
-}

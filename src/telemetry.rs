@@ -10,7 +10,7 @@ use prometheus::{
 };
 
 use crate::clock::Time;
-use crate::dns::{Counters, Mishap};
+use crate::dns::{QueryCounters, QueryErrorKind};
 use crate::keyword::Keyword;
 
 const PREFIX: &str = "dns_referral_exporter";
@@ -21,7 +21,7 @@ pub static LOG_LINES_DROPPED: AtomicU64 = AtomicU64::new(0);
 
 pub struct OwnMetrics {
     registry: Registry,
-    pub dns: Counters,
+    pub dns: QueryCounters,
     http_requests: IntCounterVec,
     log_lines_dropped: IntCounter,
     pub check_duration: Histogram,
@@ -36,7 +36,7 @@ pub struct OwnMetrics {
 }
 
 /// What is read at the time of a scrape.
-pub struct Readings {
+pub struct ScrapeReadings {
     pub zones: usize,
     pub zones_pending: usize,
     pub schedule_lag: Duration,
@@ -67,7 +67,7 @@ impl OwnMetrics {
         let counters =
             |name, help, labels| register(&registry, IntCounterVec::new(options(name, help), labels)?);
         let errors = counters("dns_errors_total", "Queries that got no reply, or an error.", &["kind"])?;
-        let errors = Mishap::all()
+        let errors = QueryErrorKind::all()
             .map(|kind| errors.get_metric_with_label_values(&[kind.word()]))
             .collect::<Result<_, _>>()?;
         let dropped = options(
@@ -75,7 +75,7 @@ impl OwnMetrics {
             "Log lines that were dropped because nothing read them in time.",
         );
         Ok(Self {
-            dns: Counters { queries: register(&registry, IntCounter::with_opts(queries)?)?, errors },
+            dns: QueryCounters { queries: register(&registry, IntCounter::with_opts(queries)?)?, errors },
             http_requests: counters(
                 "http_requests_total",
                 "HTTP requests, by route and status.",
@@ -107,7 +107,7 @@ impl OwnMetrics {
     }
 
     /// Says which shard this is, and where its pages are if that was given.
-    pub fn introduce(
+    pub fn set_identity(
         &self,
         (shard, shards): (u32, u32),
         external_url: Option<&str>,
@@ -131,7 +131,9 @@ impl OwnMetrics {
 
     pub fn note_request(&self, handler: &'static str, code: &str) {
         // It fails only for a wrong number of labels.
-        let _ = self.http_requests.get_metric_with_label_values(&[handler, code]).inspect(IntCounter::inc);
+        if let Ok(requests) = self.http_requests.get_metric_with_label_values(&[handler, code]) {
+            requests.inc();
+        }
     }
 
     pub fn note_reload(&self, succeeded: bool) {
@@ -141,7 +143,7 @@ impl OwnMetrics {
         }
     }
 
-    pub fn render(&self, now: &Readings) -> prometheus::Result<String> {
+    pub fn render(&self, now: &ScrapeReadings) -> prometheus::Result<String> {
         self.reload_successful.set((self.is_config_good.load(Relaxed) && now.is_web_config_good).into());
         self.log_lines_dropped.inc_by(LOG_LINES_DROPPED.swap(0, Relaxed));
         self.zones.set(now.zones as f64);

@@ -6,14 +6,14 @@ use std::num::NonZero;
 use std::sync::mpsc;
 
 use crate::referral::{Delegation, Method, Name, Verdict};
-use crate::zonefile::{Cut, Parent};
-pub use summary::{Summary, WORST};
+use crate::zonefile::{CutId, ParentZone};
+pub use summary::{AuditSummary, WORST};
 
 /// The zones of an older file that were over a limit already.
 pub struct Baseline(foldhash::HashMap<Name, Verdict>);
 
 impl Baseline {
-    pub fn new(older: &Parent) -> Self {
+    pub fn new(older: &ParentZone) -> Self {
         let mut over = foldhash::HashMap::default();
         let collect = |found: &mut Vec<_>, _, delegation: &Delegation| {
             found.extend(
@@ -40,20 +40,20 @@ pub fn verdict(delegation: &Delegation) -> Verdict {
 }
 
 pub struct Audit<'a> {
-    pub parent: &'a Parent,
+    pub parent: &'a ParentZone,
     /// With one, only the zones that have newly passed a limit count.
     pub baseline: Option<Baseline>,
 }
 
 impl Audit<'_> {
     /// As a server would send it: from an unsigned zone, it sends no DS records.
-    pub fn referral(&self, cut: Cut) -> Delegation {
+    pub fn referral(&self, cut: CutId) -> Delegation {
         let mut delegation = self.parent.blank();
         self.fill(&mut delegation, cut);
         delegation
     }
 
-    fn fill(&self, delegation: &mut Delegation, cut: Cut) {
+    fn fill(&self, delegation: &mut Delegation, cut: CutId) {
         self.parent.fill(delegation, cut);
         if !self.parent.is_signed() {
             delegation.security.clear();
@@ -63,7 +63,7 @@ impl Audit<'_> {
     /// Folds each slice of the delegations into a `T`, on all cores, and gives those to `take` in order.
     pub fn run<T: Default + Send, E>(
         &self,
-        fold: impl Fn(&mut T, Cut, &Delegation) + Sync,
+        fold: impl Fn(&mut T, CutId, &Delegation) + Sync,
         mut take: impl FnMut(T) -> Result<(), E>,
     ) -> Result<(), E> {
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get);

@@ -1,17 +1,17 @@
 //! What the text report of an audit says about all delegations together.
 
-use crate::referral::{Delegation, EDNS_LIMIT, Method, Spread, Verdict};
-use crate::zonefile::Cut;
+use crate::referral::{Delegation, EDNS_LIMIT, Method, SizeHistogram, Verdict};
+use crate::zonefile::CutId;
 
 /// How many zones the report names.
 pub const WORST: usize = 20;
 
 #[derive(Default)]
-pub struct Summary {
+pub struct AuditSummary {
     /// By `delegation03`.
-    pub spread: Spread,
+    pub spread: SizeHistogram,
     /// The largest, and of equals the first in the file.
-    pub worst: Vec<(usize, Cut)>,
+    pub worst: Vec<(usize, CutId)>,
     pub dnssec_over_limit: usize,
     /// The zones that have a host whose addresses are not in the file.
     pub assumed: usize,
@@ -19,9 +19,9 @@ pub struct Summary {
     pub in_doubt: usize,
 }
 
-impl Summary {
+impl AuditSummary {
     /// Keeps the `keep` worst zones.
-    pub fn add(&mut self, cut: Cut, delegation: &Delegation, keep: usize) {
+    pub fn add(&mut self, cut: CutId, delegation: &Delegation, keep: usize) {
         let bytes = delegation.size(Method::Delegation03).unwrap_or_default();
         self.spread.add(bytes);
         self.rank(bytes, cut, keep);
@@ -40,7 +40,7 @@ impl Summary {
         self.in_doubt += later.in_doubt;
     }
 
-    fn rank(&mut self, bytes: usize, cut: Cut, keep: usize) {
+    fn rank(&mut self, bytes: usize, cut: CutId, keep: usize) {
         let place = self.worst.partition_point(|worse| worse.0 >= bytes);
         if place < keep {
             self.worst.truncate(keep - 1);

@@ -3,10 +3,10 @@
 use super::args::AuditArgs;
 use super::output::Output;
 use super::{Error, Exit, progress};
-use crate::audit::{self, Audit, Baseline, Summary, WORST};
+use crate::audit::{self, Audit, AuditSummary, Baseline, WORST};
 use crate::input::Input;
-use crate::present::{self, Details, Dossier, Tryout, json};
-use crate::referral::{Delegation, Measures, Situation, Verdict};
+use crate::present::{self, DelegationReport, TrialCommand, ZoneReport, json};
+use crate::referral::{AdviceContext, Delegation, Measures, Verdict};
 
 /// Each zone that holds up publishing is worth naming.
 const WORST_AGAINST_OLDER: usize = 1000;
@@ -30,8 +30,9 @@ pub fn run(args: AuditArgs) -> Result<Exit, Error> {
 
 fn print_text(audit: &Audit<'_>) -> Result<Verdict, Error> {
     let keep = if audit.baseline.is_some() { WORST_AGAINST_OLDER } else { WORST };
-    let (mut all, bar) = (Summary::default(), progress::bar(audit.parent.slices().len() as u64, "sizing"));
-    let add = |summary: &mut Summary, cut, delegation: &Delegation| summary.add(cut, delegation, keep);
+    let (mut all, bar) =
+        (AuditSummary::default(), progress::bar(audit.parent.slices().len() as u64, "sizing"));
+    let add = |summary: &mut AuditSummary, cut, delegation: &Delegation| summary.add(cut, delegation, keep);
     audit.run(add, |slice| {
         bar.inc(1);
         all.merge(slice, keep);
@@ -44,11 +45,17 @@ fn print_text(audit: &Audit<'_>) -> Result<Verdict, Error> {
 
 fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, Error> {
     let add = |(lines, worst): &mut (Vec<u8>, Option<Verdict>), _, delegation: &Delegation| {
-        let situation = Situation { own_domains: args.own_domain.clone(), ..Situation::default() };
-        let today = Details::planned(delegation.clone(), Measures::all(), situation, Tryout::Check(None));
-        let dossier = Dossier::without_a_check(today);
+        let advice_context =
+            AdviceContext { own_domains: args.own_domain.clone(), ..AdviceContext::default() };
+        let today = DelegationReport::planned(
+            delegation.clone(),
+            Measures::all(),
+            advice_context,
+            TrialCommand::Check(None),
+        );
+        let zone_report = ZoneReport::without_a_check(today);
         // Writing to memory cannot fail.
-        let _ = serde_json::to_writer(&mut *lines, &json::Zone::new(&dossier));
+        let _ = serde_json::to_writer(&mut *lines, &json::ZoneJson::new(&zone_report));
         lines.push(b'\n');
         *worst = Some(audit::verdict(delegation)).max(*worst);
     };

@@ -10,17 +10,17 @@ use super::args::CheckArgs;
 use super::output::Output;
 use super::{Error, Exit, progress};
 use crate::clock::Time;
-use crate::config::{Config, Files, Zone};
-use crate::dns::{Ask, Resolver};
-use crate::present::text::Summary;
-use crate::present::{Dossier, Tryout, json};
+use crate::config::{Config, ConfigFiles, Zone};
+use crate::dns::{Resolver, ServersToAsk};
+use crate::present::text::SummaryRow;
+use crate::present::{TrialCommand, ZoneReport, json};
 use crate::referral::Measure;
 use crate::telemetry::OwnMetrics;
-use crate::watch::{Shard, Status};
+use crate::watch::{Shard, ZoneStatus};
 
-pub async fn run(mut args: CheckArgs, mut files: Files, shard: Shard) -> Result<Exit, Error> {
+pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> Result<Exit, Error> {
     if !args.zones.is_empty() && !files.lists.is_empty() {
-        let listed = Files { config: None, ..files.clone() }.load_all()?.zones;
+        let listed = ConfigFiles { config: None, ..files.clone() }.load_all()?.zones;
         args.zones.extend(listed.into_iter().map(|zone| zone.name));
     }
     files.are_zones_optional = !args.zones.is_empty() || files.config.is_none();
@@ -36,12 +36,11 @@ pub async fn run(mut args: CheckArgs, mut files: Files, shard: Shard) -> Result<
     zones.retain(|zone| shard.holds(&zone.name));
     let count = zones.len();
     let progress = if count > 1 && !args.json { progress::over_zones(count) } else { ProgressBar::hidden() };
-    let tryout = Tryout::check_with(files.config.as_deref());
+    let trial_command = TrialCommand::check_with(files.config.as_deref());
     // Not `buffered`: there, one slow zone would hold up those behind it.
-    let checks = zones
-        .into_iter()
-        .enumerate()
-        .map(|(index, zone)| check(&resolver, zone, &args, &tryout).map(move |result| (index, result)));
+    let checks = zones.into_iter().enumerate().map(|(index, zone)| {
+        check(&resolver, zone, &args, &trial_command).map(move |result| (index, result))
+    });
     let mut checks = stream::iter(checks).buffer_unordered(resolver.settings().concurrency);
     let (mut output, mut exit) = (Output::new(), Exit::Ok);
     let (mut early, mut next, mut rows) = (BTreeMap::new(), 0, Vec::new());
@@ -53,16 +52,16 @@ pub async fn run(mut args: CheckArgs, mut files: Files, shard: Shard) -> Result<
                 checks.next().await
             }
         };
-        let Some((index, dossier)) = done else { break };
+        let Some((index, zone_report)) = done else { break };
         progress.inc(1);
-        early.insert(index, dossier?);
-        while let Some(dossier) = early.remove(&next) {
+        early.insert(index, zone_report?);
+        while let Some(zone_report) = early.remove(&next) {
             next += 1;
-            exit = exit.max(Exit::of(&dossier));
+            exit = exit.max(Exit::of(&zone_report));
             match count {
-                _ if args.json => output.json_line(&json::Zone::new(&dossier))?,
-                1 => output.text(|text| text.report(&dossier))?,
-                _ => rows.push(Summary::new(&dossier)),
+                _ if args.json => output.json_line(&json::ZoneJson::new(&zone_report))?,
+                1 => output.text(|text| text.report(&zone_report))?,
+                _ => rows.push(SummaryRow::new(&zone_report)),
             }
         }
     }
@@ -87,8 +86,8 @@ async fn check(
     resolver: &Resolver,
     mut zone: Zone,
     args: &CheckArgs,
-    tryout: &Tryout,
-) -> Result<Dossier, Error> {
+    trial_command: &TrialCommand,
+) -> Result<ZoneReport, Error> {
     if !args.own_domain.is_empty() {
         Arc::make_mut(&mut zone.settings).own_domains.extend_from_slice(&args.own_domain);
     }
@@ -96,11 +95,12 @@ async fn check(
     if !args.json && !zone.settings.measures.contains(Measure::Delegation03) {
         Arc::make_mut(&mut zone.settings).measures.set(Measure::Delegation03, true);
     }
-    let mut request = zone.request(if args.one_server { Ask::Rotate } else { Ask::All });
+    let mut request = zone.request(if args.one_server { ServersToAsk::Rotate } else { ServersToAsk::All });
     // The exit status needs it, whether or not it is shown.
     request.measures.set(Measure::Delegation03, true);
-    let (status, memory) = Status::pending(zone.clone()).check(resolver, &request).await;
-    let mut dossier = Dossier::new(&status, &memory, Time::now(), tryout);
-    dossier.plan = Box::pin(super::plan::plan(resolver, &zone, &dossier, &args.plan, tryout)).await?;
-    Ok(dossier)
+    let (status, state) = ZoneStatus::pending(zone.clone()).check(resolver, &request).await;
+    let mut zone_report = ZoneReport::new(&status, &state, Time::now(), trial_command);
+    zone_report.plan =
+        Box::pin(super::plan::plan(resolver, &zone, &zone_report, &args.plan, trial_command)).await?;
+    Ok(zone_report)
 }

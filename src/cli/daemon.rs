@@ -10,25 +10,25 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use super::args::WebArgs;
 use super::output::Output;
 use super::{Error, Exit};
-use crate::config::Files;
-use crate::present::Tryout;
+use crate::config::ConfigFiles;
+use crate::present::TrialCommand;
 use crate::store::Store;
 use crate::telemetry::OwnMetrics;
-use crate::watch::{Exporter, Keeper, Plan, Shard, Source};
+use crate::watch::{ConfigSource, Exporter, Shard, WatchList};
 use crate::{demo, web};
 
-fn file_source(files: Files, web: &WebArgs, shard: Shard) -> Result<Source, Error> {
+fn file_source(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<ConfigSource, Error> {
     if files.config.is_none() && files.lists.is_empty() && !web.enable_probe {
         let why = "give --config.file FILE or --zones-from FILE, or try the demo command; see --help";
         return Err(Error::Usage(why.into()));
     }
-    Ok(Source::files(files, shard, web.enable_probe))
+    Ok(ConfigSource::files(files, shard, web.enable_probe))
 }
 
-pub fn check_config(files: Files, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
-    let plan = Plan::new(file_source(files, web, shard)?.load()?, shard, None, &OwnMetrics::new()?)?;
+pub fn check_config(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
+    let list = WatchList::new(file_source(files, web, shard)?.load()?, shard, None, &OwnMetrics::new()?)?;
     web::Guard::new(web.web_config_file.clone())?;
-    let count = plan.zone_count();
+    let count = list.zone_count();
     let place = if shard.count() > 1 { " in this shard" } else { "" };
     Output::new()
         .print(format!("The config is valid: {count} zone{}{place}.\n", if count == 1 { "" } else { "s" }))?;
@@ -36,17 +36,17 @@ pub fn check_config(files: Files, web: &WebArgs, shard: Shard) -> Result<Exit, E
 }
 
 pub async fn run(
-    files: Files,
+    files: ConfigFiles,
     web: WebArgs,
     shard: Shard,
     storage: Option<PathBuf>,
     auto_reload: Option<Duration>,
 ) -> Result<Exit, Error> {
     let signals = Signals::new()?;
-    let tryout = Tryout::check_with(files.config.as_deref());
+    let trial_command = TrialCommand::check_with(files.config.as_deref());
     let source = file_source(files, &web, shard)?;
     let (exporter, _) =
-        start(source, storage.as_deref().map(Store::lock).transpose()?, web, shard, ":10512", tryout)?;
+        start(source, storage.as_deref().map(Store::lock).transpose()?, web, shard, ":10512", trial_command)?;
     if let Some(interval) = auto_reload {
         tokio::spawn(exporter.clone().follow_edits(interval));
     }
@@ -57,12 +57,12 @@ pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
     let signals = Signals::new()?;
     let config = demo::start().await.map_err(Error::Demo)?;
     let (exporter, url) = start(
-        Source::fixed(config),
+        ConfigSource::fixed(config),
         Some(demo::history().map_err(Error::Demo)?),
         web,
         shard,
         "127.0.0.1:10512",
-        Tryout::Simulate,
+        TrialCommand::Simulate,
     )?;
     Output::new().print(format!("The demo is running. Open {url} and stop it with Ctrl-C.\n"))?;
     Ok(signals.obey(exporter).await)
@@ -70,26 +70,27 @@ pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
 
 /// Returns the URL of the first listener too.
 fn start(
-    source: Source,
+    source: ConfigSource,
     store: Option<Store>,
     mut web: WebArgs,
     shard: Shard,
     default_address: &str,
-    tryout: Tryout,
+    trial_command: TrialCommand,
 ) -> Result<(Arc<Exporter>, String), Error> {
     let metrics = OwnMetrics::new()?;
-    metrics.introduce((shard.index(), shard.count()), web.external_url.as_deref())?;
-    let mut plan = Plan::new(source.load()?, shard, None, &metrics)?;
+    metrics.set_identity((shard.index(), shard.count()), web.external_url.as_deref())?;
+    let mut list = WatchList::new(source.load()?, shard, None, &metrics)?;
     let guard = web::Guard::new(web.web_config_file)?;
-    let storage = store.map(Keeper::new).transpose()?;
-    storage.iter().try_for_each(|(keeper, _)| plan.restore_all(&keeper.store))?;
+    if let Some(store) = &store {
+        list.restore_all(store)?;
+    }
     if web.listen.is_empty() {
         web.listen.push(default_address.into());
     }
     let listeners = web::listen_on(&web.listen)?;
 
-    tracing::info!(version = env!("CARGO_PKG_VERSION"), zones = plan.zone_count(), "Starting");
-    let exporter = Arc::new(Exporter::start(source, shard, plan, metrics, storage).map_err(Error::Runtime)?);
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), zones = list.zone_count(), "Starting");
+    let exporter = Arc::new(Exporter::start(source, shard, list, metrics, store)?);
     let scheme = if guard.has_tls() { "https" } else { "http" };
     let url = |address: SocketAddr| match address.ip().is_unspecified() {
         true => format!("{scheme}://localhost:{}/", address.port()),
@@ -97,7 +98,10 @@ fn start(
     };
     let url = listeners.first().map(|listener| url(listener.address)).unwrap_or_default();
     let telemetry_path = web.telemetry_path.unwrap_or("/metrics".into());
-    web::serve(listeners, web::Site::new(exporter.clone(), guard, telemetry_path, web.enable_probe, tryout));
+    web::serve(
+        listeners,
+        web::Site::new(exporter.clone(), guard, telemetry_path, web.enable_probe, trial_command),
+    );
     Ok((exporter, url))
 }
 
@@ -131,7 +135,9 @@ impl Signals {
             _ = self.interrupt.recv() => {}
         }
         tracing::info!("Stopping");
-        exporter.keeper.iter().for_each(|keeper| keeper.stop());
+        if let Some(storage) = &exporter.storage {
+            storage.stop();
+        }
         Exit::Ok
     }
 }

@@ -7,25 +7,26 @@ use super::args::{ExportArgs, HistoryCommand, ImportArgs};
 use super::output::Output;
 use super::{Error, Exit, progress};
 use crate::clock::Time;
-use crate::config::{Files, Order, Zone};
+use crate::config::{ConfigFiles, Order, Zone};
 use crate::input::Input;
 use crate::metrics::backfill::{self, Backfill, FleetHistory, Series};
 use crate::present::history;
+use crate::printable::printable;
 use crate::referral::Name;
-use crate::store::{Location, Reader, Span, Store, timeline};
+use crate::store::{Reader, Store, StorePath, TimelineEntry, timeline};
 use crate::watch::Shard;
 
 pub fn run(
     command: HistoryCommand,
     folder: Option<PathBuf>,
-    files: Files,
+    files: ConfigFiles,
     shard: Shard,
 ) -> Result<Exit, Error> {
     let folder = || {
         folder.as_deref().ok_or_else(|| Error::Usage("give --storage.path, the folder of the history".into()))
     };
     match command {
-        HistoryCommand::Show { zone, json } => show(&Location::in_folder(folder()?).read()?, &zone, json),
+        HistoryCommand::Show { zone, json } => show(&StorePath::in_folder(folder()?).read()?, &zone, json),
         HistoryCommand::Import(args) => import(folder()?, &args, listed(files, shard)?),
         HistoryCommand::Export(args) if args.demo => {
             let (store, zones) =
@@ -33,14 +34,14 @@ pub fn run(
             export(&store.location.read()?, args, Some(zones))
         }
         HistoryCommand::Export(args) => {
-            export(&Location::in_folder(folder()?).read()?, args, listed(files, shard)?)
+            export(&StorePath::in_folder(folder()?).read()?, args, listed(files, shard)?)
         }
     }
     .map(|()| Exit::Ok)
 }
 
 /// Sorted by name. `None` without a config or a list.
-fn listed(files: Files, shard: Shard) -> Result<Option<Vec<Zone>>, Error> {
+fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, Error> {
     if files.config.is_none() && files.lists.is_empty() {
         return if shard.count() > 1 {
             Err(Error::Usage("--shard needs --config.file or --zones-from".into()))
@@ -48,11 +49,11 @@ fn listed(files: Files, shard: Shard) -> Result<Option<Vec<Zone>>, Error> {
             Ok(None)
         };
     }
-    let zones = Files { order: Order::ByName, ..files }.load_all()?.zones;
+    let zones = ConfigFiles { order: Order::ByName, ..files }.load_all()?.zones;
     Ok(Some(zones.into_iter().filter(|zone| shard.holds(&zone.name)).collect()))
 }
 
-fn spans_of(reader: &Reader, zone: &Name) -> Result<Vec<Span>, Error> {
+fn spans_of(reader: &Reader, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
     let spans = timeline(reader.versions(zone)?);
     if spans.is_empty() {
         Err(Error::Usage(format!("there is no history of {zone} here")))
@@ -96,7 +97,7 @@ fn import(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result
             let watched = Some(imported.passed_over)
                 .filter(|&zones| zones > 0)
                 .map(|zones| format!(", {zones} passed over since checks had begun by then"));
-            let name = crate::printable(&path.display().to_string());
+            let name = printable(&path.display().to_string());
             report += &format!(
                 "{name}: {}, {} zones, {} new or changed{}.\n",
                 at.date(),
@@ -133,9 +134,7 @@ fn export(reader: &Reader, mut args: ExportArgs, listed: Option<Vec<Zone>>) -> R
     };
     let mut output = args.output.as_deref().map_or_else(|| Ok(Output::new()), Output::to_file)?;
     let wanted = |zone: &Name| {
-        let entry = listed
-            .as_ref()
-            .and_then(|zones| Some(&zones[zones.binary_search_by(|other| other.name.cmp(zone)).ok()?]));
+        let entry = listed.as_ref().and_then(|zones| Some(&zones[Zone::position_in(zones, zone)?]));
         let is_wanted = entry.is_some() || listed.is_none() || !args.zones.is_empty();
         is_wanted.then(|| (zone.clone(), entry.map_or(&[][..], |entry| &entry.settings.labels)))
     };

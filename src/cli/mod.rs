@@ -19,9 +19,10 @@ use std::process::ExitCode;
 use clap::Parser;
 use tokio::runtime::Builder;
 
-use crate::config::Files;
+use crate::config::ConfigFiles;
 use crate::input::Input;
-use crate::present::Dossier;
+use crate::present::ZoneReport;
+use crate::printable::printable;
 use crate::referral::Verdict;
 use args::{Cli, Command, LogFormat, LogLevel, WebArgs};
 use output::Output;
@@ -48,8 +49,8 @@ impl From<Verdict> for Exit {
 }
 
 impl Exit {
-    fn of(dossier: &Dossier) -> Self {
-        dossier.verdict().map_or(Self::Failed, Self::from)
+    fn of(zone_report: &ZoneReport) -> Self {
+        zone_report.verdict().map_or(Self::Failed, Self::from)
     }
 }
 
@@ -65,6 +66,8 @@ enum Error {
     Listen(#[from] crate::web::ListenError),
     #[error(transparent)]
     Store(#[from] crate::store::Error),
+    #[error(transparent)]
+    Start(#[from] crate::watch::StartError),
     #[error("cannot set up metrics: {0}")]
     Metrics(#[from] prometheus::Error),
     #[error("cannot start: {0}")]
@@ -87,17 +90,14 @@ pub fn main() -> ExitCode {
             // With no argument at all, it is a person who tries it.
             let is_for_a_log = is_daemon && std::env::args_os().len() > 1 || cli.log_format.is_some();
             run(cli).unwrap_or_else(|error| {
-                fail(&format!("error: {}", crate::printable(&error.to_string())), is_for_a_log)
+                fail(&format!("error: {}", printable(&error.to_string())), is_for_a_log)
             })
         }
         // clap's own status, 2, would read as "too large".
         Err(error) if error.use_stderr() => {
             let log =
                 log_format_in_bad_arguments().map(|format| logging::init(LogLevel::Error, format, false));
-            fail(
-                &error.to_string().lines().map(crate::printable).collect::<Vec<_>>().join("\n"),
-                log.is_some(),
-            )
+            fail(&error.to_string().lines().map(printable).collect::<Vec<_>>().join("\n"), log.is_some())
         }
         Err(help) => {
             let _ = help.print();
@@ -134,7 +134,7 @@ fn run(cli: Cli) -> Result<Exit, Error> {
     }
     refuse_flags_without_effect(&cli)?;
     let lists = cli.zones_from.into_iter().map(|path| Input::from(path).reopenable()).collect();
-    let files = Files { config: cli.config_file, lists, ..Files::default() };
+    let files = ConfigFiles { config: cli.config_file, lists, ..ConfigFiles::default() };
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
     let mut threaded = Builder::new_multi_thread();
     threaded.worker_threads(threads);

@@ -4,22 +4,23 @@ use super::Error;
 use super::args::PlanArgs;
 use super::values::TypedHost;
 use crate::config::Zone;
-use crate::dns::{Reason, Resolver};
-use crate::present::{Details, Dossier, Tryout};
-use crate::referral::{Delegation, Ds, Host, Plan, Scope, Situation};
+use crate::dns::{FailureReason, Resolver};
+use crate::present::{DelegationReport, TrialCommand, ZoneReport};
+use crate::referral::{AdviceContext, Delegation, Ds, Host, PlannedChange, Scope};
 
 /// `None` if nothing is planned, or if the zone could not be checked.
 pub async fn plan(
     resolver: &Resolver,
     zone: &Zone,
-    dossier: &Dossier,
+    zone_report: &ZoneReport,
     args: &PlanArgs,
-    tryout: &Tryout,
-) -> Result<Option<Details>, Error> {
+    trial_command: &TrialCommand,
+) -> Result<Option<DelegationReport>, Error> {
     let refuse = |message: String| Error::Usage(format!("{}: {message}", zone.name));
-    let is_undelegated = dossier.error.as_ref().is_some_and(|error| error.reason == Reason::NotDelegated);
+    let is_undelegated =
+        zone_report.error.as_ref().is_some_and(|error| error.reason == FailureReason::NotDelegated);
     let first;
-    let today = match &dossier.today {
+    let today = match &zone_report.today {
         _ if *args == PlanArgs::default() => return Ok(None),
         Some(today) => today,
         None if is_undelegated && !args.add_ns.is_empty() => {
@@ -27,13 +28,13 @@ pub async fn plan(
             let Some(empty) = parent.and_then(|parent| Delegation::new(zone.name.clone(), parent.0)) else {
                 return Ok(None);
             };
-            let situation =
-                Situation { own_domains: zone.settings.own_domains.clone(), ..Situation::default() };
-            first = Details::before_the_first_delegation(
+            let advice_context =
+                AdviceContext { own_domains: zone.settings.own_domains.clone(), ..AdviceContext::default() };
+            first = DelegationReport::before_the_first_delegation(
                 empty,
                 zone.settings.measures,
-                situation,
-                tryout.clone(),
+                advice_context,
+                trial_command.clone(),
             );
             &first
         }
@@ -41,7 +42,7 @@ pub async fn plan(
     };
     let delegation = today.heaviest();
     require_what_is_removed(delegation, args).map_err(refuse)?;
-    let mut plan = Plan {
+    let mut plan = PlannedChange {
         remove_ns: args.remove_ns.clone(),
         add_ns: Vec::new(),
         remove_ds: args.remove_ds.clone(),

@@ -5,9 +5,9 @@ use std::io::IsTerminal;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::Error;
-use crate::input::{Input, Stamps, Stream};
+use crate::input::{FileStamps, Input, Stream};
 use crate::referral::Name;
-use crate::zonefile::{Includes, Parent, ZoneFile};
+use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
 fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
     let style = ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
@@ -27,7 +27,7 @@ pub fn bar_beside_output(length: u64, doing: &'static str) -> ProgressBar {
     if std::io::stdout().is_terminal() { ProgressBar::hidden() } else { bar(length, doing) }
 }
 
-pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<Parent, Error> {
+pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<ParentZone, Error> {
     let size = input.name().metadata().ok().filter(|file| matches!(input, Input::File(_)) && file.is_file());
     let bar = match size {
         Some(file) => bar(file.len(), "reading"),
@@ -37,10 +37,10 @@ pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<Parent, Error>
         .raw()
         .and_then(|raw| Stream::new(bar.wrap_read(raw)))
         .map_err(|problem| input.error(problem))?;
-    Ok(Parent::load(ZoneFile {
+    Ok(ParentZone::load(ZoneFile {
         path: input.name(),
         text,
         origin,
-        includes: Includes::Followed(&mut Stamps::default()),
+        includes: Includes::Followed(&mut FileStamps::default()),
     })?)
 }

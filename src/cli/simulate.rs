@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::args::SimulateArgs;
 use super::output::Output;
 use super::{Error, Exit};
-use crate::present::{Details, Dossier, Tryout, explain, json};
-use crate::referral::{Delegation, Host, Measures, Name, Respsize, Situation, Source};
+use crate::present::{DelegationReport, TrialCommand, ZoneReport, explain, json};
+use crate::referral::{AddressSource, AdviceContext, Delegation, Host, Measures, Name, Respsize};
 
 pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
     // A host that is typed twice is one host.
@@ -20,9 +20,9 @@ pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
         if args.json {
             let hosts: Vec<_> = hosts
                 .into_iter()
-                .map(|(name, addresses)| Host::new(name, Source::Lookup, addresses))
+                .map(|(name, addresses)| Host::new(name, AddressSource::Lookup, addresses))
                 .collect();
-            output.json_line(&json::Zone::respsize_only(&hosts, table))?;
+            output.json_line(&json::ZoneJson::respsize_only(&hosts, table))?;
         } else {
             output.text(|text| text.section(&explain::respsize(table)))?;
         }
@@ -33,13 +33,14 @@ pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
     let mut delegation = Delegation::new(zone.clone(), parent.clone())
         .ok_or_else(|| Error::Usage(format!("--parent: {zone} is not below {parent}")))?;
     hosts.into_iter().for_each(|(name, addresses)| delegation.add_nameserver(name, addresses));
-    let situation = Situation { own_domains: args.own_domain, ..Situation::default() };
-    let today = Details::planned(delegation, Measures::all(), situation, Tryout::Simulate);
-    let dossier = Dossier::without_a_check(today);
+    let advice_context = AdviceContext { own_domains: args.own_domain, ..AdviceContext::default() };
+    let today =
+        DelegationReport::planned(delegation, Measures::all(), advice_context, TrialCommand::Simulate);
+    let zone_report = ZoneReport::without_a_check(today);
     if args.json {
-        output.json_line(&json::Zone::new(&dossier))?;
+        output.json_line(&json::ZoneJson::new(&zone_report))?;
     } else {
-        output.text(|text| text.report(&dossier))?;
+        output.text(|text| text.report(&zone_report))?;
     }
-    output.flush().map(|()| Exit::of(&dossier))
+    output.flush().map(|()| Exit::of(&zone_report))
 }

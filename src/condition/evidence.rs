@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::{Acceptance, Acceptances, Condition, ConditionSeries};
-use crate::dns::{Failure, Reason};
-use crate::referral::{EDNS_LIMIT, Measure, Measures, Method, Report, UDP_LIMIT};
-use crate::state::{Probe, ProbeCounts, ProbeResult};
+use crate::dns::{CheckFailure, FailureReason};
+use crate::referral::{EDNS_LIMIT, Measure, Measures, Method, UDP_LIMIT};
+use crate::state::Measurements;
+use crate::state::{Probe, ProbeResult};
 
 /// What a server named like `ns3` adds.
 const SMALLEST_SERVER_BYTES: u16 = 18;
@@ -18,10 +19,9 @@ pub struct Evidence<'a> {
     pub measures: Measures,
     pub accept: &'a Acceptances,
     /// Of the last check.
-    pub failure: Option<&'a Failure>,
+    pub failure: Option<&'a CheckFailure>,
     /// Of the last good check, unless that is too old.
-    pub report: Option<&'a Report>,
-    pub probes: ProbeCounts,
+    pub measurements: Option<&'a Measurements>,
     /// `None` for a single check, which can know of no change.
     pub changes: Option<ChangeAges>,
 }
@@ -41,7 +41,7 @@ pub struct Growth {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
+pub enum ConditionState {
     /// With the bytes, the number of servers, or else 1.
     Holds(usize),
     /// It would hold, but for `accept`.
@@ -52,113 +52,122 @@ pub enum State {
     Unknown,
 }
 
-impl State {
+impl ConditionState {
     fn holds_if(holds: bool, value: usize) -> Self {
         if holds { Self::Holds(value) } else { Self::RuledOut }
     }
 }
 
 impl Evidence<'_> {
-    pub fn state(&self, series: ConditionSeries) -> State {
+    pub fn state(&self, series: ConditionSeries) -> ConditionState {
         let acceptance = self.accept.of(series.condition);
         match self.state_before_accept(series) {
-            State::Holds(value) if acceptance.covers(value) => State::Accepted,
-            State::Unknown if acceptance == Acceptance::Always => State::RuledOut,
+            ConditionState::Holds(value) if acceptance.covers(value) => ConditionState::Accepted,
+            ConditionState::Unknown if acceptance == Acceptance::Always => ConditionState::RuledOut,
             state => state,
         }
     }
 
     /// The conditions that hold, the worst first.
     pub fn holding(&self) -> Vec<Condition> {
-        self.conditions_where(|state| matches!(state, State::Holds(_)))
+        self.conditions_where(|state| matches!(state, ConditionState::Holds(_)))
     }
 
     pub fn accepted(&self) -> Vec<Condition> {
-        self.conditions_where(|state| state == State::Accepted)
+        self.conditions_where(|state| state == ConditionState::Accepted)
     }
 
-    fn conditions_where(&self, is_wanted: impl Fn(State) -> bool) -> Vec<Condition> {
+    fn conditions_where(&self, is_wanted: impl Fn(ConditionState) -> bool) -> Vec<Condition> {
         let series = ConditionSeries::all().filter(|&series| is_wanted(self.state(series)));
         let mut conditions: Vec<_> = series.map(|series| series.condition).collect();
         conditions.dedup();
         conditions
     }
 
-    fn state_before_accept(&self, series: ConditionSeries) -> State {
+    fn state_before_accept(&self, series: ConditionSeries) -> ConditionState {
         match series.condition {
-            Condition::ChecksFailing => State::holds_if(self.is_unanswered(), 1),
-            Condition::NotDelegated | Condition::NotAZone if self.is_unanswered() => State::Unknown,
-            Condition::NotDelegated => State::holds_if(self.is_denied(), 1),
-            Condition::NotAZone => State::RuledOut,
+            Condition::ChecksFailing => ConditionState::holds_if(self.is_unanswered(), 1),
+            Condition::NotDelegated | Condition::NotAZone if self.is_unanswered() => ConditionState::Unknown,
+            Condition::NotDelegated => ConditionState::holds_if(self.is_denied(), 1),
+            Condition::NotAZone => ConditionState::RuledOut,
             Condition::Above1232 => self.by_size(Method::Delegation03, |bytes, _| bytes > EDNS_LIMIT),
             Condition::Above512 => self.by_size(Method::Delegation03, |bytes, _| bytes > UDP_LIMIT),
             Condition::DnssecAbove1232 => self.by_size(Method::Dnssec, |bytes, _| bytes > EDNS_LIMIT),
             Condition::Near512 => self.by_size(Method::Delegation03, has_no_room_for_a_server),
-            Condition::RequiredGlueDropped if !self.measures.contains(Measure::Probes) => State::NotMeasured,
-            Condition::RequiredGlueDropped => self.by_report(|_| {
-                let servers = series.probe.map_or(0, |probe| self.servers_that_drop_glue(probe));
-                State::holds_if(servers > 0, servers)
+            Condition::RequiredGlueDropped if !self.measures.contains(Measure::Probes) => {
+                ConditionState::NotMeasured
+            }
+            Condition::RequiredGlueDropped => self.by_measurements(|measurements| {
+                let servers = series.probe.map_or(0, |probe| servers_that_drop_glue(measurements, probe));
+                ConditionState::holds_if(servers > 0, servers)
             }),
-            Condition::LameNameserver if !self.measures.contains(Measure::AllAddresses) => State::NotMeasured,
+            Condition::LameNameserver if !self.measures.contains(Measure::AllAddresses) => {
+                ConditionState::NotMeasured
+            }
             Condition::LameNameserver | Condition::DelegationMissing | Condition::ParentServersDisagree => {
                 let finding = series.condition.finding();
-                self.by_report(|report| {
-                    State::holds_if(finding.is_some_and(|it| report.findings.contains(it)), 1)
+                self.by_measurements(|measurements| {
+                    ConditionState::holds_if(finding.is_some_and(|it| measurements.findings.contains(it)), 1)
                 })
             }
             Condition::NameserversChanged => self.by_changes(|ages| {
-                State::holds_if(ages.nameservers.is_some_and(|age| age < NAMESERVERS_CHANGED_LASTS), 1)
+                ConditionState::holds_if(
+                    ages.nameservers.is_some_and(|age| age < NAMESERVERS_CHANGED_LASTS),
+                    1,
+                )
             }),
             Condition::Grew => self.by_changes(|ages| match ages.growth {
-                Some(growth) if growth.age < GREW_LASTS => State::Holds(growth.to_bytes),
-                _ => State::RuledOut,
+                Some(growth) if growth.age < GREW_LASTS => ConditionState::Holds(growth.to_bytes),
+                _ => ConditionState::RuledOut,
             }),
         }
     }
 
     fn is_denied(&self) -> bool {
-        self.failure.is_some_and(|failure| failure.reason == Reason::NotDelegated)
+        self.failure.is_some_and(|failure| failure.reason == FailureReason::NotDelegated)
     }
 
     fn is_unanswered(&self) -> bool {
         self.failure.is_some() && !self.is_denied()
     }
 
-    fn by_report(&self, rule: impl Fn(&Report) -> State) -> State {
-        match self.report {
-            Some(report) => rule(report),
+    fn by_measurements(&self, rule: impl Fn(&Measurements) -> ConditionState) -> ConditionState {
+        match self.measurements {
+            Some(measurements) => rule(measurements),
             // Nothing can be wrong with a referral that does not exist.
-            None if self.is_denied() => State::RuledOut,
-            None => State::Unknown,
+            None if self.is_denied() => ConditionState::RuledOut,
+            None => ConditionState::Unknown,
         }
     }
 
-    fn by_size(&self, method: Method, holds: impl Fn(usize, &Report) -> bool) -> State {
+    fn by_size(&self, method: Method, holds: impl Fn(usize, &Measurements) -> bool) -> ConditionState {
         if !self.measures.methods().any(|measured| measured == method) {
-            return State::NotMeasured;
+            return ConditionState::NotMeasured;
         }
-        self.by_report(|report| match report.sizes.get(method) {
-            Some(bytes) => State::holds_if(holds(bytes, report), bytes),
-            None => State::Unknown,
+        self.by_measurements(|measurements| match measurements.sizes.get(method) {
+            Some(bytes) => ConditionState::holds_if(holds(bytes, measurements), bytes),
+            None => ConditionState::Unknown,
         })
     }
 
-    fn by_changes(&self, rule: impl Fn(ChangeAges) -> State) -> State {
-        self.changes.map_or(State::Unknown, rule)
-    }
-
-    /// Partial glue at 512 bytes is what NSD and BIND send every day, so it does not count.
-    fn servers_that_drop_glue(&self, probe: Probe) -> usize {
-        let counts = |result| match result {
-            ProbeResult::RequiredGlueAbsent => true,
-            ProbeResult::RequiredGluePartial => probe == Probe::Dnssec1232,
-            _ => false,
-        };
-        self.probes.of(probe).filter(|&(result, _)| counts(result)).map(|(_, n)| usize::from(n)).sum()
+    fn by_changes(&self, rule: impl Fn(ChangeAges) -> ConditionState) -> ConditionState {
+        self.changes.map_or(ConditionState::Unknown, rule)
     }
 }
 
-fn has_no_room_for_a_server(bytes: usize, report: &Report) -> bool {
-    let next_server = usize::from(report.next_server_bytes.max(SMALLEST_SERVER_BYTES));
+/// Partial glue at 512 bytes is what NSD and BIND send every day, so it does not count.
+fn servers_that_drop_glue(measurements: &Measurements, probe: Probe) -> usize {
+    let mut servers = 0;
+    for (result, count) in measurements.probes.of(probe) {
+        let is_partial_at_1232 = result == ProbeResult::RequiredGluePartial && probe == Probe::Dnssec1232;
+        if result == ProbeResult::RequiredGlueAbsent || is_partial_at_1232 {
+            servers += usize::from(count);
+        }
+    }
+    servers
+}
+
+fn has_no_room_for_a_server(bytes: usize, measurements: &Measurements) -> bool {
+    let next_server = usize::from(measurements.next_server_bytes.max(SMALLEST_SERVER_BYTES));
     bytes <= UDP_LIMIT && bytes + next_server > UDP_LIMIT
 }

@@ -13,7 +13,7 @@ use crate::keyword::{Keyword, keywords};
 use crate::referral::{Finding, Method};
 use crate::state::Probe;
 pub use accept::{Acceptance, Acceptances};
-pub use evidence::{ChangeAges, Evidence, Growth, State};
+pub use evidence::{ChangeAges, ConditionState, Evidence, Growth};
 pub use tracker::ConditionTracker;
 
 keywords! {
@@ -132,7 +132,7 @@ impl ConditionSeries {
             return Some(("finding", finding.word()));
         }
         if matches!(self.condition, Condition::NotDelegated | Condition::NotAZone) {
-            return Some(("reason", crate::dns::Reason::NotDelegated.word()));
+            return Some(("reason", crate::dns::FailureReason::NotDelegated.word()));
         }
         self.probe.map(|probe| ("probe", probe.word()))
     }

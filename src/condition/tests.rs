@@ -6,12 +6,12 @@ use std::time::Duration;
 use crate::clock::Time;
 use crate::config::{Config, Export};
 use crate::demo::authority::Overflow;
-use crate::dns::Ask;
+use crate::dns::ServersToAsk;
 use crate::dns::tests::lab::{Lab, kid, many_kids};
 use crate::metrics::{self, ScrapeOptions};
 use crate::referral::tests::name;
 use crate::telemetry::OwnMetrics;
-use crate::watch::{Plan, Snapshot, Status, Watcher};
+use crate::watch::{SchedulerHandle, Snapshot, WatchList, ZoneStatus};
 
 const HOUR: Duration = Duration::from_secs(3600);
 
@@ -24,7 +24,7 @@ fn samples(text: &str) -> Vec<String> {
 fn scrape(snapshot: Snapshot, later: Duration) -> Vec<String> {
     let [all, notable] = [Export::All, Export::Notable].map(|export| {
         let options = ScrapeOptions { export, is_sharded: false };
-        samples(&metrics::survey(snapshot.clone(), options, Time::now().plus(later)).1.collect::<String>())
+        samples(&metrics::render(snapshot.clone(), options, Time::now().plus(later)).1.collect::<String>())
     });
     assert_eq!(all, notable);
     all
@@ -32,34 +32,36 @@ fn scrape(snapshot: Snapshot, later: Duration) -> Vec<String> {
 
 struct Daemon {
     lab: Lab,
-    watcher: Watcher,
+    scheduler: SchedulerHandle,
 }
 
-fn plan(lab: &Lab, yaml: &str, running: Option<&Watcher>) -> Plan {
+fn plan(lab: &Lab, yaml: &str, running: Option<&SchedulerHandle>) -> WatchList {
     let text = format!("measure: [delegation03]\n{yaml}");
     let mut config = Config::from_bytes("zones.yml".as_ref(), text.into()).unwrap();
+    config.zones.sort_by(|a, b| a.name.cmp(&b.name));
     config.dns = lab.settings.clone().into();
-    let resolver = running.map(Watcher::resolver);
-    Plan::new(config, "0/1".parse().unwrap(), resolver, &OwnMetrics::new().unwrap()).unwrap()
+    let resolver = running.map(SchedulerHandle::resolver);
+    WatchList::new(config, "0/1".parse().unwrap(), resolver, &OwnMetrics::new().unwrap()).unwrap()
 }
 
 impl Daemon {
     async fn start(records: &str, yaml: &str) -> Self {
         let lab = Lab::new(records).await;
-        let watcher = Watcher::start(plan(&lab, yaml, None), OwnMetrics::new().unwrap().into(), None);
-        let daemon = Self { lab, watcher };
+        let scheduler =
+            SchedulerHandle::start(plan(&lab, yaml, None), OwnMetrics::new().unwrap().into(), None);
+        let daemon = Self { lab, scheduler };
         daemon.until(|snapshot| snapshot.pending() == 0).await;
         daemon
     }
 
     async fn reload(&self, yaml: &str) {
-        self.watcher.apply(plan(&self.lab, yaml, Some(&self.watcher))).await;
+        self.scheduler.apply(plan(&self.lab, yaml, Some(&self.scheduler))).await;
         self.until(|snapshot| snapshot.pending() == 0).await;
     }
 
     async fn until(&self, holds: impl Fn(Snapshot) -> bool) {
         for _ in 0..2000 {
-            if holds(self.watcher.snapshot()) {
+            if holds(self.scheduler.snapshot()) {
                 return;
             }
             tokio::time::sleep(Duration::from_millis(10)).await;
@@ -68,7 +70,7 @@ impl Daemon {
     }
 
     fn after(&self, later: Duration) -> Vec<String> {
-        scrape(self.watcher.snapshot(), later)
+        scrape(self.scheduler.snapshot(), later)
     }
 
     fn now(&self) -> Vec<String> {
@@ -177,7 +179,7 @@ async fn a_probe_gives_zero_only_for_what_it_has_ruled_out() {
     let lab = Lab::new(&kid("kid.test", 11)).await;
     *lab.server(3).overflow.lock() = Overflow::DropGlue;
     let mut zone = lab.check("kid.test").await;
-    let probe = |status: &Status| samples(&metrics::probe(status, Duration::ZERO, Time::now()));
+    let probe = |status: &ZoneStatus| samples(&metrics::probe(status, Duration::ZERO, Time::now()));
     let lines = probe(&zone.status);
     for expected in [
         "kid.test,condition=above_512,method=delegation03 513",
@@ -191,7 +193,7 @@ async fn a_probe_gives_zero_only_for_what_it_has_ruled_out() {
 
     lab.server(1).fall_silent();
     let mut blind = lab.watch("kid.test");
-    blind.check(Ask::All).await;
+    blind.check(ServersToAsk::All).await;
     assert_eq!(probe(&blind.status), ["kid.test,condition=checks_failing 1"]);
     Arc::make_mut(&mut zone.status.zone.settings).measures = Default::default();
     assert!(!samples(&metrics::probe(&zone.status, Duration::ZERO, Time::now())).concat().contains("above"));

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use super::{Condition, ConditionSeries, Evidence, State};
+use super::{Condition, ConditionSeries, ConditionState, Evidence};
 use crate::clock::Time;
 
 /// As long as the shipped rules hold a condition without data.
@@ -32,9 +32,12 @@ impl ConditionTracker {
         let mut next = Vec::new();
         for series in ConditionSeries::all() {
             let phase = match (self.phase(series), evidence.state(series)) {
-                (Some(raised @ Phase::RaisedSince(_)), State::Holds(_) | State::Unknown) => raised,
+                (
+                    Some(raised @ Phase::RaisedSince(_)),
+                    ConditionState::Holds(_) | ConditionState::Unknown,
+                ) => raised,
                 (Some(Phase::RaisedSince(_)), _) => Phase::EndedAt(now),
-                (_, State::Holds(_)) if may_start(series.condition) => Phase::RaisedSince(now),
+                (_, ConditionState::Holds(_)) if may_start(series.condition) => Phase::RaisedSince(now),
                 (Some(ended), _) if !ended.is_expired(now) => ended,
                 _ => continue,
             };
@@ -72,10 +75,12 @@ impl ConditionTracker {
                 Phase::EndedAt(_) if phase.is_expired(now) => continue,
                 Phase::EndedAt(_) => 0,
                 // Time may have ended it since the last update, or made the evidence too old.
-                Phase::RaisedSince(_) => match evidence.map_or(State::Unknown, |known| known.state(series)) {
-                    State::Holds(value) => value,
-                    State::Accepted | State::RuledOut | State::NotMeasured => 0,
-                    State::Unknown => continue,
+                Phase::RaisedSince(_) => match evidence
+                    .map_or(ConditionState::Unknown, |known| known.state(series))
+                {
+                    ConditionState::Holds(value) => value,
+                    ConditionState::Accepted | ConditionState::RuledOut | ConditionState::NotMeasured => 0,
+                    ConditionState::Unknown => continue,
                 },
             };
             samples.push((series, value));

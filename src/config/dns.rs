@@ -7,9 +7,9 @@ use ipnet::IpNet;
 
 use super::SHORTEST;
 use super::values::Item;
-use crate::dns::{Settings, Upstream};
+use crate::dns::{DnsSettings, Upstream};
 use crate::input::text::{self, MIB};
-use crate::input::{Error, Problem, Stamps};
+use crate::input::{Error, FileStamps, Problem};
 use crate::zonefile::root_addresses;
 
 pub const KEYS: &[&str] = &[
@@ -30,8 +30,8 @@ pub const KEYS: &[&str] = &[
 ];
 
 /// `folder` is where relative paths start.
-pub fn read(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Settings, Problem> {
-    let mut dns = Settings::default();
+pub fn read(section: Item<'_>, folder: &Path, stamps: &mut FileStamps) -> Result<DnsSettings, Problem> {
+    let mut dns = DnsSettings::default();
     for field in section.fields()? {
         let item = field.value();
         match field.key.as_str() {
@@ -63,7 +63,7 @@ pub fn read(section: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Set
     Ok(dns)
 }
 
-fn root_hints(item: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Vec<IpAddr>, Problem> {
+fn root_hints(item: Item<'_>, folder: &Path, stamps: &mut FileStamps) -> Result<Vec<IpAddr>, Problem> {
     let path = folder.join(item.text("the path of a named.root file")?);
     stamps.note(&path);
     let text = text::read(&path, MIB).map_err(|problem| Error::new(&path, problem));

@@ -9,8 +9,8 @@ use super::values::Item;
 use super::yaml::{self, Node, Value};
 use super::zones::{Order, Wanted, ZoneList};
 use super::{Config, Export, SHORTEST, ZoneSettings, accept, dns, entry, screen};
-use crate::dns::Settings;
-use crate::input::{Error, Input, Place, Problem, Stamps, text};
+use crate::dns::DnsSettings;
+use crate::input::{Error, FileStamps, Input, Place, Problem, text};
 
 const MAX_FILE: u64 = 128 * text::MIB;
 const KEYS: &[&str] =
@@ -19,7 +19,7 @@ const START: &str = "a list of zones, such as \"zones: [example.com]\"";
 
 /// The files that the command line names.
 #[derive(Clone, Default)]
-pub struct Files {
+pub struct ConfigFiles {
     pub config: Option<PathBuf>,
     pub lists: Vec<Input>,
     /// They are where zones come from elsewhere too, as with `check ZONE`.
@@ -31,19 +31,19 @@ pub struct Files {
 #[derive(Default)]
 struct Sections {
     defaults: ZoneSettings,
-    dns: Settings,
+    dns: DnsSettings,
     export: Export,
     lists: Vec<Listed>,
     has_zones: bool,
 }
 
-impl Files {
+impl ConfigFiles {
     pub fn load_all(&self) -> Result<Config, Error> {
-        self.load(&|_, _| true, &mut Stamps::default())
+        self.load(&|_, _| true, &mut FileStamps::default())
     }
 
     /// Notes what it reads in `stamps`, even if it then fails.
-    pub fn load(&self, wanted: Wanted<'_>, stamps: &mut Stamps) -> Result<Config, Error> {
+    pub fn load(&self, wanted: Wanted<'_>, stamps: &mut FileStamps) -> Result<Config, Error> {
         let text = self.config.as_deref().map(|path| {
             stamps.note(path);
             text::read(path, MAX_FILE).map_err(|problem| point_to_the_flag(path, Error::new(path, problem)))
@@ -55,7 +55,7 @@ impl Files {
         &self,
         text: Option<String>,
         wanted: Wanted<'_>,
-        stamps: &mut Stamps,
+        stamps: &mut FileStamps,
     ) -> Result<Config, Error> {
         let path = self.config.as_deref().or(self.lists.first().map(Input::name)).unwrap_or(Path::new(""));
         let (mut list, mut sections) = (ZoneList::new(path, wanted), Sections::default());
@@ -71,8 +71,8 @@ impl Files {
         }
         self.lists.iter().try_for_each(|input| lists::read(input, &Options::default(), &mut list, stamps))?;
         let defaults = Arc::new(sections.defaults);
-        let (zones, roll) = list.finish(&defaults, self.order)?;
-        if roll.is_empty() && !sections.has_zones && !self.are_zones_optional {
+        let (zones, membership) = list.finish(&defaults, self.order)?;
+        if membership.is_empty() && !sections.has_zones && !self.are_zones_optional {
             let problem = match sections.lists.len() + self.lists.len() {
                 0 => Problem::new(
                     Place::Line(1),
@@ -85,7 +85,7 @@ impl Files {
             };
             return Err(Error::new(path, problem));
         }
-        Ok(Config { zones, roll, defaults, export: sections.export, dns: Arc::new(sections.dns) })
+        Ok(Config { zones, membership, defaults, export: sections.export, dns: Arc::new(sections.dns) })
     }
 }
 
@@ -94,7 +94,7 @@ impl Sections {
         text: &str,
         folder: &Path,
         list: &mut ZoneList<'_>,
-        stamps: &mut Stamps,
+        stamps: &mut FileStamps,
     ) -> Result<Self, Problem> {
         let mut add = |node: &Node| {
             let (name, overrides) = entry::read(Item { node, key: "zones" }, folder)?;

@@ -5,7 +5,7 @@ mod dns;
 mod entry;
 mod lists;
 mod load;
-mod roll;
+mod membership;
 mod screen;
 #[cfg(test)]
 mod tests;
@@ -19,16 +19,16 @@ use std::time::Duration;
 
 pub use entry::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name};
 pub use lists::is_named_like_a_list;
-pub use load::Files;
-pub use roll::{Loss, Roll};
+pub use load::ConfigFiles;
+pub use membership::{ListMembership, ListShrankError};
 pub use values::{LONGEST_DURATION, parse_duration, warn_of_octal};
 pub use zones::Order;
 
 use crate::condition::Acceptances;
-use crate::dns::{Ask, PrivateParent, Request, Settings};
+use crate::dns::{CheckRequest, DnsSettings, PrivateParent, ServersToAsk};
 use crate::keyword::keywords;
 use crate::referral::{Measures, Name};
-use crate::state::{Census, Moment};
+use crate::state::{FullSurvey, RoundTime};
 
 /// Of intervals and timeouts.
 pub const SHORTEST: Duration = Duration::from_millis(1);
@@ -47,11 +47,11 @@ keywords! {
 pub struct Config {
     /// Each once.
     pub zones: Vec<Zone>,
-    pub roll: Roll,
+    pub membership: ListMembership,
     pub export: Export,
     /// For zones that are not listed.
     pub defaults: Arc<ZoneSettings>,
-    pub dns: Arc<Settings>,
+    pub dns: Arc<DnsSettings>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -87,7 +87,19 @@ impl Default for ZoneSettings {
     }
 }
 
+impl ZoneSettings {
+    /// Whether a check that was made under the `earlier` settings is of no use under these.
+    pub fn need_new_check_after(&self, earlier: &Self) -> bool {
+        self.measures != earlier.measures || self.parent != earlier.parent
+    }
+}
+
 impl Zone {
+    /// Among `zones` that are sorted by name.
+    pub fn position_in(zones: &[Self], name: &Name) -> Option<usize> {
+        zones.binary_search_by(|zone| zone.name.cmp(name)).ok()
+    }
+
     /// The wire form of the name that is probably its parent's, without asking.
     pub fn likely_parent(&self) -> &[u8] {
         match &self.settings.parent {
@@ -97,14 +109,17 @@ impl Zone {
     }
 
     /// A check of this zone, starting now.
-    pub fn request(&self, ask: Ask) -> Request<'_> {
-        Request {
+    pub fn request(&self, ask: ServersToAsk) -> CheckRequest<'_> {
+        CheckRequest {
             zone: &self.name,
             parent: self.settings.parent.as_ref(),
             measures: self.settings.measures,
             ask,
-            census: Census::Never,
-            at: Moment { now: crate::clock::Time::now().seconds(), stale_after: self.settings.stale_after },
+            full_survey: FullSurvey::Never,
+            at: RoundTime {
+                now: crate::clock::Time::now().seconds(),
+                stale_after: self.settings.stale_after,
+            },
             deadline: None,
         }
     }
@@ -116,7 +131,7 @@ impl Config {
     pub fn from_bytes(path: &std::path::Path, bytes: Vec<u8>) -> Result<Self, crate::input::Error> {
         let text =
             crate::input::text::decode(bytes).map_err(|problem| crate::input::Error::new(path, problem))?;
-        Files { config: Some(path.into()), ..Files::default() }.load_text(
+        ConfigFiles { config: Some(path.into()), ..ConfigFiles::default() }.load_text(
             Some(text),
             &|_, _| true,
             &mut Default::default(),

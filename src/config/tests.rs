@@ -2,7 +2,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::entry::RESERVED_LABELS;
-use super::{Config, Files};
+use super::{Config, ConfigFiles};
 use crate::dns::ParentServer;
 use crate::referral::Measure;
 
@@ -198,10 +198,13 @@ fn root_hints_are_relative_to_the_file_and_may_be_utf16() {
         "\u{feff}. NS root.lab.\r\nroot.lab.\u{a0}A 127.0.0.9\r\n".encode_utf16().flat_map(u16::to_le_bytes);
     std::fs::write(folder.path().join("lab.root"), hints.collect::<Vec<_>>()).unwrap();
     std::fs::write(folder.path().join("zones.yml"), "dns: {root_hints: lab.root}").unwrap();
-    let config =
-        Files { config: Some(folder.path().join("zones.yml")), are_zones_optional: true, ..Files::default() }
-            .load_all()
-            .unwrap();
+    let config = ConfigFiles {
+        config: Some(folder.path().join("zones.yml")),
+        are_zones_optional: true,
+        ..ConfigFiles::default()
+    }
+    .load_all()
+    .unwrap();
     assert_eq!(config.dns.root, [std::net::IpAddr::from([127, 0, 0, 9])]);
 }
 

@@ -13,7 +13,7 @@ use rustls::{RootCertStore, ServerConfig};
 use super::values::Item;
 use super::yaml::{self, Field};
 use crate::input::text::{self, MIB};
-use crate::input::{Error, Place, Problem, Stamps, quote};
+use crate::input::{Error, FileStamps, Place, Problem, quote};
 use crate::keyword::keywords;
 
 const KEYS: &[&str] = &["tls_server_config", "http_server_config", "basic_auth_users"];
@@ -79,14 +79,14 @@ impl WebConfig {
         self.tls.is_some() == old.tls.is_some() && self.client_auth >= old.client_auth && !drops_basic_auth
     }
 
-    pub fn load(path: &Path, stamps: &mut Stamps) -> Result<Self, Error> {
+    pub fn load(path: &Path, stamps: &mut FileStamps) -> Result<Self, Error> {
         stamps.note(path);
         let text = text::read(path, MIB).map_err(|problem| Error::new(path, problem))?;
         Self::read(&text, path.parent().unwrap_or(path), stamps)
             .map_err(|problem| yaml::locate(path, &text, problem))
     }
 
-    fn read(text: &str, folder: &Path, stamps: &mut Stamps) -> Result<Self, Problem> {
+    fn read(text: &str, folder: &Path, stamps: &mut FileStamps) -> Result<Self, Problem> {
         let document = yaml::read(text, &mut |_| Ok(()))?;
         let mut config = Self::default();
         for field in (Item { node: &document, key: "the file" }).fields()? {
@@ -164,7 +164,7 @@ impl Pem<'_> {
 fn tls(
     section: Item<'_>,
     folder: &Path,
-    stamps: &mut Stamps,
+    stamps: &mut FileStamps,
 ) -> Result<(Option<Arc<ServerConfig>>, ClientAuth), Problem> {
     let (mut cert, mut key, mut ca) = (None, None, None);
     let (mut auth, mut min, mut max) = (ClientAuth::None, TlsVersion::Tls12, TlsVersion::Tls13);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::entry::{Overrides, ROOT_HAS_NO_PARENT};
-use super::roll::Roll;
+use super::membership::ListMembership;
 use super::{Zone, ZoneSettings, yaml};
 use crate::input::{Error, Place, Problem};
 use crate::referral::Name;
@@ -52,13 +52,13 @@ pub struct ZoneList<'a> {
     files: Vec<File>,
     overrides: Vec<Overrides>,
     known: HashMap<Overrides, Shared>,
-    roll: Roll,
+    membership: ListMembership,
 }
 
 impl<'a> ZoneList<'a> {
     pub fn new(config: &Path, wanted: Wanted<'a>) -> Self {
-        let (entries, places, files, overrides, known, roll) = Default::default();
-        let mut list = Self { wanted, entries, places, files, overrides, known, roll };
+        let (entries, places, files, overrides, known, membership) = Default::default();
+        let mut list = Self { wanted, entries, places, files, overrides, known, membership };
         list.share(Overrides::default());
         list.begin_file(config);
         list
@@ -66,7 +66,7 @@ impl<'a> ZoneList<'a> {
 
     pub fn begin_file(&mut self, path: &Path) {
         self.files.push(File { path: path.into(), first_entry: self.entries.len(), text: String::new() });
-        self.roll.begin_list(path);
+        self.membership.begin_list(path);
     }
 
     pub fn keep_text(&mut self, text: String) {
@@ -76,7 +76,7 @@ impl<'a> ZoneList<'a> {
     }
 
     pub fn is_file_empty(&self) -> bool {
-        self.roll.is_last_list_empty()
+        self.membership.is_last_list_empty()
     }
 
     pub fn share(&mut self, overrides: Overrides) -> Shared {
@@ -96,7 +96,7 @@ impl<'a> ZoneList<'a> {
                     parent.name
                 ));
             }
-            _ => self.roll.add(&name),
+            _ => self.membership.add(&name),
         }
         if self.files.len() > 1 && !(self.wanted)(&name, settings.0 > 0) {
             return Ok(());
@@ -112,7 +112,11 @@ impl<'a> ZoneList<'a> {
     }
 
     /// Each zone once. An entry of the config outweighs the same name in another file.
-    pub fn finish(mut self, defaults: &Arc<ZoneSettings>, order: Order) -> Result<(Vec<Zone>, Roll), Error> {
+    pub fn finish(
+        mut self,
+        defaults: &Arc<ZoneSettings>,
+        order: Order,
+    ) -> Result<(Vec<Zone>, ListMembership), Error> {
         let settings: Vec<_> =
             self.overrides.drain(..).map(|overrides| overrides.applied_to(defaults)).collect();
         let settings_of = |entry: &Entry| &settings[entry.settings.0 as usize];
@@ -143,7 +147,7 @@ impl<'a> ZoneList<'a> {
             entries.sort_unstable_by_key(|entry| entry.number);
         }
         let zone = |entry: Entry| Zone { settings: settings_of(&entry).clone(), name: entry.name };
-        Ok((entries.into_iter().map(zone).collect(), self.roll))
+        Ok((entries.into_iter().map(zone).collect(), self.membership))
     }
 
     fn conflict(&self, name: &Name, first: usize, later: usize) -> Error {

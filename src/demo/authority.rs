@@ -11,7 +11,7 @@ use crate::dns::wire::to_hickory;
 const TTL: u32 = 3600;
 
 #[derive(Clone)]
-pub struct Zone {
+pub struct ServedZone {
     apex: Name,
     records: Vec<Record>,
 }
@@ -23,7 +23,7 @@ pub enum Overflow {
     DropGlue,
 }
 
-impl Zone {
+impl ServedZone {
     /// One `OWNER TYPE VALUE` a line. The value of a DS or RRSIG record is just its length.
     pub fn parse(apex: &str, text: &str) -> io::Result<Self> {
         let name = |text: &str| text.parse().map(|name| to_hickory(&name)).map_err(io::Error::other);
@@ -90,7 +90,7 @@ impl Zone {
 }
 
 /// The whole reply, from the deepest of `zones` that holds the name.
-pub fn answer(zones: &[Zone], query: &Message) -> Message {
+pub fn answer(zones: &[ServedZone], query: &Message) -> Message {
     let mut reply = Message::response(query.metadata.id, OpCode::Query);
     reply.queries.clone_from(&query.queries);
     reply.edns = query.edns.as_ref().map(|_| Edns::new().set_max_payload(1232).clone());
@@ -98,7 +98,8 @@ pub fn answer(zones: &[Zone], query: &Message) -> Message {
     let held = query.queries.first().and_then(|question| {
         let holding = zones.iter().filter(|zone| zone.apex.zone_of(&question.name));
         // A DS record is the parent's.
-        let is_childs = |zone: &Zone| question.query_type == RecordType::DS && zone.apex == question.name;
+        let is_childs =
+            |zone: &ServedZone| question.query_type == RecordType::DS && zone.apex == question.name;
         Some((holding.max_by_key(|zone| (!is_childs(zone), zone.apex.iter().count()))?, question))
     });
     match held {

@@ -13,8 +13,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::config::{self, Config, ZoneSettings};
-use crate::dns::Settings;
-use authority::{Overflow, Zone};
+use crate::dns::DnsSettings;
+use authority::{Overflow, ServedZone};
 pub use past::history;
 
 const ADDRESSES: [Ipv4Addr; 3] =
@@ -63,7 +63,7 @@ impl Child {
     }
 }
 
-fn parent_zones(growing: usize, is_lagging: bool) -> io::Result<Arc<[Zone]>> {
+fn parent_zones(growing: usize, is_lagging: bool) -> io::Result<Arc<[ServedZone]>> {
     let [first, second, _] = ADDRESSES;
     let apex = format!(
         "example NS a.nic.example\nexample NS b.nic.example\na.nic.example A {first}\nb.nic.example A {second}\n"
@@ -75,11 +75,11 @@ fn parent_zones(growing: usize, is_lagging: bool) -> io::Result<Arc<[Zone]>> {
             example += &format!("{0} DS 36\n{0} RRSIG 155\n", child.zone);
         }
     }
-    Ok([Zone::parse(".", &apex)?, Zone::parse("example", &example)?].into())
+    Ok([ServedZone::parse(".", &apex)?, ServedZone::parse("example", &example)?].into())
 }
 
-fn child_zones(growing: usize) -> io::Result<Arc<[Zone]>> {
-    children(growing, false).iter().map(|child| Zone::parse(child.zone, &child.records())).collect()
+fn child_zones(growing: usize) -> io::Result<Arc<[ServedZone]>> {
+    children(growing, false).iter().map(|child| ServedZone::parse(child.zone, &child.records())).collect()
 }
 
 /// Starts the name servers.
@@ -107,8 +107,10 @@ pub async fn start() -> io::Result<Config> {
         );
     }
 
-    let dns =
-        Settings { timeout: Duration::from_millis(500), ..Settings::on_loopback(ADDRESSES[0].into(), port) };
+    let dns = DnsSettings {
+        timeout: Duration::from_millis(500),
+        ..DnsSettings::on_loopback(ADDRESSES[0].into(), port)
+    };
     Ok(Config { zones: zones()?, defaults: defaults().into(), dns: dns.into(), ..Config::default() })
 }
 

@@ -8,7 +8,7 @@ use super::{Child, GROWTH, children};
 use crate::clock::Time;
 use crate::input::Stream;
 use crate::store::Store;
-use crate::zonefile::{Includes, Parent, ZoneFile};
+use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
 const OLDEST: u64 = 1100;
 /// So many days ago, a zone came to have the first so many of its servers. Each ends with all of today's.
@@ -33,7 +33,7 @@ fn import() -> Result<Store, Box<dyn std::error::Error + Send + Sync>> {
     let mut writer = store.write()?;
     for &ago in days.iter().rev() {
         let text = Stream::new(Cursor::new(zone_file(ago))).map_err(|problem| problem.message)?;
-        let file = Parent::load(ZoneFile {
+        let file = ParentZone::load(ZoneFile {
             path: Path::new("demo"),
             text,
             origin: None,

@@ -8,7 +8,7 @@ use hickory_proto::op::Message;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 
-use super::authority::{Overflow, Zone, answer, fit};
+use super::authority::{Overflow, ServedZone, answer, fit};
 
 pub struct Sockets {
     pub udp: UdpSocket,
@@ -36,9 +36,9 @@ pub async fn bind(addresses: &[Ipv4Addr]) -> io::Result<(u16, Vec<Sockets>)> {
 }
 
 /// Gives the zones as they are now.
-pub type Zones = Arc<dyn Fn() -> Arc<[Zone]> + Send + Sync>;
+pub type ServedZones = Arc<dyn Fn() -> Arc<[ServedZone]> + Send + Sync>;
 
-pub fn serve(Sockets { udp, tcp }: Sockets, zones: Zones, overflow: Overflow) {
+pub fn serve(Sockets { udp, tcp }: Sockets, zones: ServedZones, overflow: Overflow) {
     let for_tcp = zones.clone();
     tokio::spawn(async move {
         loop {
@@ -61,7 +61,7 @@ pub fn serve(Sockets { udp, tcp }: Sockets, zones: Zones, overflow: Overflow) {
     });
 }
 
-async fn serve_stream(mut stream: TcpStream, zones: Zones) -> io::Result<()> {
+async fn serve_stream(mut stream: TcpStream, zones: ServedZones) -> io::Result<()> {
     stream.set_nodelay(true)?;
     loop {
         let query = read_message(&mut stream).await?;

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::sleep;
 
-use super::fault::Fault;
+use super::fault::QueryError;
 
 /// For the walk, host lookups and the child. Enough for two lookups each of some 200 hosts.
 pub const QUERIES_PER_CHECK: u32 = 500;
@@ -96,9 +96,9 @@ impl Budget {
         Self { effort, ..self.clone() }
     }
 
-    pub fn spend_query(&self) -> Result<(), Fault> {
+    pub fn spend_query(&self) -> Result<(), QueryError> {
         let is_spent = self.metered && self.check.queries.fetch_add(1, Relaxed) >= QUERIES_PER_CHECK;
-        if is_spent { Err(Fault::Limit) } else { Ok(()) }
+        if is_spent { Err(QueryError::Limit) } else { Ok(()) }
     }
 
     /// Awaits `queue` with the clock stopped.
@@ -131,14 +131,14 @@ impl Budget {
     }
 
     /// Awaits `work`, unless the check's time is up.
-    pub async fn guard<T>(&self, work: impl Future<Output = Result<T, Fault>>) -> Result<T, Fault> {
+    pub async fn guard<T>(&self, work: impl Future<Output = Result<T, QueryError>>) -> Result<T, QueryError> {
         let over = self.check.over.notified();
         if self.check.is_over.load(SeqCst) {
-            return Err(Fault::Deadline);
+            return Err(QueryError::Deadline);
         }
         tokio::select! {
             biased;
-            () = over => Err(Fault::Deadline),
+            () = over => Err(QueryError::Deadline),
             result = work => result,
         }
     }
@@ -150,7 +150,7 @@ mod tests {
 
     const SECOND: Duration = Duration::from_secs(1);
 
-    async fn work_for(budget: &Budget, duration: Duration) -> Result<(), Fault> {
+    async fn work_for(budget: &Budget, duration: Duration) -> Result<(), QueryError> {
         let work = async {
             sleep(duration).await;
             Ok(())
@@ -161,7 +161,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn time_runs_out() {
         assert_eq!(work_for(&Budget::new(), SECOND / 2).await, Ok(()));
-        assert_eq!(work_for(&Budget::new(), SECOND * 2).await, Err(Fault::Deadline));
+        assert_eq!(work_for(&Budget::new(), SECOND * 2).await, Err(QueryError::Deadline));
     }
 
     #[tokio::test(start_paused = true)]

@@ -9,7 +9,7 @@ use crate::keyword::keywords;
 use crate::referral::Name;
 
 keywords! {
-    pub enum Reason {
+    pub enum FailureReason {
         NotDelegated = "not_delegated",
         ParentUnreachable = "parent_unreachable",
         ParentError = "parent_error",
@@ -21,21 +21,21 @@ keywords! {
 
 /// A failed check.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
-pub struct Failure {
-    pub reason: Reason,
+pub struct CheckFailure {
+    pub reason: FailureReason,
     pub message: String,
 }
 
-impl Failure {
+impl CheckFailure {
     /// The servers of `zone` gave nothing usable.
-    pub(super) fn at(zone: &Name, fault: &Fault) -> Self {
+    pub(super) fn at(zone: &Name, fault: &QueryError) -> Self {
         let message = format!("no usable answer from the servers of {}: {fault}", in_words(zone));
         Self { reason: fault.reason(), message }
     }
 
     pub(super) fn not_delegated(parent: &Name, zone: &Name) -> Self {
         Self {
-            reason: Reason::NotDelegated,
+            reason: FailureReason::NotDelegated,
             message: format!("{} has no delegation for {zone}", in_words(parent)),
         }
     }
@@ -46,7 +46,7 @@ fn in_words(zone: &Name) -> String {
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Fault {
+pub enum QueryError {
     #[error("none of them has an address that can be asked")]
     NoAddress,
     #[error("this host has no route to {0}, or that address family is switched off")]
@@ -85,17 +85,17 @@ pub enum Fault {
     Limit,
 }
 
-impl Fault {
-    pub fn reason(&self) -> Reason {
+impl QueryError {
+    pub fn reason(&self) -> FailureReason {
         match self {
-            Self::Denied(_) => Reason::AddressDenied,
-            Self::Limit => Reason::LimitExceeded,
-            Self::Intercepted(_) => Reason::Intercepted,
+            Self::Denied(_) => FailureReason::AddressDenied,
+            Self::Limit => FailureReason::LimitExceeded,
+            Self::Intercepted(_) => FailureReason::Intercepted,
             Self::Malformed { .. }
             | Self::Code(..)
             | Self::Lame(_)
             | Self::Truncated(_)
-            | Self::NoNsSet(_) => Reason::ParentError,
+            | Self::NoNsSet(_) => FailureReason::ParentError,
             Self::NoAddress
             | Self::NoRoute(_)
             | Self::NoSource(_)
@@ -103,7 +103,7 @@ impl Fault {
             | Self::Timeout(_)
             | Self::Resting(_)
             | Self::Closed(_)
-            | Self::Io(..) => Reason::ParentUnreachable,
+            | Self::Io(..) => FailureReason::ParentUnreachable,
         }
     }
 
@@ -132,9 +132,9 @@ impl Fault {
             (Self::Deadline, _) => 3,
             (Self::Timeout(_), _) => 5,
             (Self::Truncated(_) | Self::NoNsSet(_), _) => 7,
-            (_, Reason::ParentError) => 6,
-            (_, Reason::LimitExceeded) => 8,
-            (_, Reason::Intercepted) => 9,
+            (_, FailureReason::ParentError) => 6,
+            (_, FailureReason::LimitExceeded) => 8,
+            (_, FailureReason::Intercepted) => 9,
             _ => 4,
         };
         if rank(&other) > rank(&self) { other } else { self }

@@ -16,10 +16,10 @@ pub mod tests;
 mod transport;
 pub mod wire;
 
-pub use check::Request;
+pub use check::CheckRequest;
 #[cfg(any(test, fuzzing))]
 pub use check::reference::interpret;
-pub use fault::{Failure, Reason};
+pub use fault::{CheckFailure, FailureReason};
 pub use resolve::{Resolver, UpstreamError};
-pub use settings::{Ask, ParentServer, PrivateParent, Settings, Upstream};
-pub use transport::{Counters, Mishap};
+pub use settings::{DnsSettings, ParentServer, PrivateParent, ServersToAsk, Upstream};
+pub use transport::{QueryCounters, QueryErrorKind};

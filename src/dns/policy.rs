@@ -4,10 +4,10 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::Settings;
+use super::DnsSettings;
 
 /// Whether an address that was learned from the DNS may be queried.
-pub fn allows(settings: &Settings, address: IpAddr) -> bool {
+pub fn allows(settings: &DnsSettings, address: IpAddr) -> bool {
     let plain = address.to_canonical();
     // A packet to an IPv4-mapped address goes to the IPv4 one, so both spellings must be judged alike.
     let covers = |network: &IpNet| match (network, plain) {
@@ -35,10 +35,10 @@ mod tests {
 
     fn allowed(address: &str, allow: &[&str], deny: &[&str]) -> bool {
         let networks = |texts: &[&str]| texts.iter().map(|text| text.parse().unwrap()).collect();
-        let settings = Settings {
+        let settings = DnsSettings {
             allow_networks: networks(allow),
             deny_networks: networks(deny),
-            ..Settings::default()
+            ..DnsSettings::default()
         };
         allows(&settings, address.parse().unwrap())
     }

@@ -10,7 +10,7 @@ use crate::referral::Name;
 
 keywords! {
     /// Which of a parent's servers a check asks.
-    pub enum Ask {
+    pub enum ServersToAsk {
         Rotate = "rotate",
         All = "all",
     }
@@ -40,7 +40,7 @@ pub enum Upstream {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Settings {
+pub struct DnsSettings {
     pub root: Vec<IpAddr>,
     pub port: u16,
     pub ipv4: bool,
@@ -52,13 +52,13 @@ pub struct Settings {
     pub zone_timeout: Duration,
     pub queries_per_second: f64,
     pub concurrency: usize,
-    pub ask: Ask,
+    pub ask: ServersToAsk,
     pub upstream: Vec<Upstream>,
     pub allow_networks: Vec<IpNet>,
     pub deny_networks: Vec<IpNet>,
 }
 
-impl Settings {
+impl DnsSettings {
     /// The least time between two queries to one address.
     pub fn gap(&self) -> Option<Duration> {
         Duration::try_from_secs_f64(self.queries_per_second.recip()).ok()
@@ -83,7 +83,7 @@ impl Settings {
     }
 }
 
-impl Default for Settings {
+impl Default for DnsSettings {
     fn default() -> Self {
         Self {
             root: super::hints::iana(),
@@ -96,7 +96,7 @@ impl Default for Settings {
             zone_timeout: Duration::from_secs(30),
             queries_per_second: 20.0,
             concurrency: 256,
-            ask: Ask::Rotate,
+            ask: ServersToAsk::Rotate,
             upstream: Vec::new(),
             allow_networks: Vec::new(),
             deny_networks: Vec::new(),

@@ -1,5 +1,6 @@
 //! Errors that name the file, the line and the cause.
 
+use crate::printable::printable;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -56,7 +57,7 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
-        f.write_str(&crate::printable(&format!("{}{line}: {}", self.file.display(), self.message)))
+        f.write_str(&printable(&format!("{}{line}: {}", self.file.display(), self.message)))
     }
 }
 

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 pub use error::{Error, NodeId, Place, Problem, quote, suggest};
-pub use stamps::Stamps;
+pub use stamps::FileStamps;
 
 /// UTF-16 is turned into UTF-8 in memory.
 const LARGEST_UTF16: u64 = 1024 * text::MIB;

@@ -4,16 +4,16 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 /// Changes whenever a file is written or replaced. `None` if it is missing.
-type Stamp = Option<(u64, u64, i64, i64)>;
+type FileStamp = Option<(u64, u64, i64, i64)>;
 
 /// The files that a load has read, and the patterns that it has expanded.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Stamps {
-    files: Vec<(PathBuf, Stamp)>,
+pub struct FileStamps {
+    files: Vec<(PathBuf, FileStamp)>,
     patterns: Vec<(String, Vec<PathBuf>)>,
 }
 
-impl Stamps {
+impl FileStamps {
     /// To be called before the file is read, so that an edit in between is not missed.
     pub fn note(&mut self, path: &Path) {
         let file = path.metadata().ok();

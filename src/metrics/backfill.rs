@@ -6,8 +6,8 @@ use std::fmt::Write;
 use super::fleet::{BY_SIZE, cumulative};
 use super::samples::{push_label, push_name};
 use crate::keyword::Keyword;
-use crate::referral::{Aspect, Family, Name, Spread};
-use crate::store::Span;
+use crate::referral::{ChangedPart, Family, Name, SizeHistogram};
+use crate::store::TimelineEntry;
 
 pub const END: &str = "# EOF\n";
 
@@ -40,7 +40,11 @@ impl Series {
     }
 
     /// Each sample of a version, with the label that tells it from the others.
-    fn values(self, span: &Span, before: Option<&Span>) -> Vec<(Option<(&'static str, &'static str)>, u64)> {
+    fn values(
+        self,
+        span: &TimelineEntry,
+        before: Option<&TimelineEntry>,
+    ) -> Vec<(Option<(&'static str, &'static str)>, u64)> {
         let (version, records) = (&span.version, &span.version.records);
         let moved_from = before
             .and_then(|before| before.version.size())
@@ -60,8 +64,8 @@ impl Series {
                 let changed = span.diff.aspects().filter(|_| before.is_some() && version.is_change).chain(
                     moved_from
                         .and(before)
-                        .filter(|before| before.version.origin == version.origin)
-                        .map(|_| Aspect::Size),
+                        .filter(|before| before.version.origin.can_date_move_to(version.origin))
+                        .map(|_| ChangedPart::Size),
                 );
                 changed.map(|what| (Some(("what", what.word())), version.since.seconds())).collect()
             }
@@ -84,7 +88,10 @@ pub struct Backfill {
 
 impl Backfill {
     /// When each version begins, and when it is over.
-    fn lifetimes<'a>(&self, spans: &'a [Span]) -> impl Iterator<Item = (&'a Span, u64, u64)> {
+    fn lifetimes<'a>(
+        &self,
+        spans: &'a [TimelineEntry],
+    ) -> impl Iterator<Item = (&'a TimelineEntry, u64, u64)> {
         let ends = spans.iter().skip(1).map(|next| Some(next.version.since)).chain([None]);
         spans.iter().zip(ends).map(|(span, next)| {
             let end = span.ended.or(next).map_or(u64::MAX, |end| end.seconds());
@@ -98,7 +105,7 @@ impl Backfill {
         series: Series,
         zone: &Name,
         own_labels: &[(String, String)],
-        spans: &[Span],
+        spans: &[TimelineEntry],
     ) -> String {
         let mut start = format!("{}{{zone=\"", series.name());
         push_name(&mut start, zone);
@@ -127,7 +134,7 @@ impl Backfill {
         by_label.into_values().collect()
     }
 
-    pub fn add_to_fleet(&self, fleet: &mut FleetHistory, spans: &[Span]) {
+    pub fn add_to_fleet(&self, fleet: &mut FleetHistory, spans: &[TimelineEntry]) {
         for (span, from, end) in self.lifetimes(spans).filter(|life| life.1 < life.2) {
             if let Some(bytes) = span.version.size() {
                 fleet.0.entry(from.next_multiple_of(self.step)).or_default().0.add(bytes);
@@ -142,7 +149,8 @@ impl Backfill {
             .iter()
             .for_each(|(name, value)| super::samples::push_plain_label(&mut labels, name, value));
         let first = fleet.0.keys().next().copied().unwrap_or(u64::MAX);
-        let (mut come, mut gone, mut series) = (Spread::default(), Spread::default(), Vec::new());
+        let (mut come, mut gone, mut series) =
+            (SizeHistogram::default(), SizeHistogram::default(), Vec::new());
         for at in (first..=self.until).step_by(self.step as usize) {
             if let Some((more, fewer)) = fleet.0.get(&at) {
                 come.merge(more);
@@ -160,4 +168,4 @@ impl Backfill {
 
 /// At each step, the sizes that come and those that go.
 #[derive(Default)]
-pub struct FleetHistory(BTreeMap<u64, (Spread, Spread)>);
+pub struct FleetHistory(BTreeMap<u64, (SizeHistogram, SizeHistogram)>);

@@ -3,26 +3,27 @@
 use super::samples::Samples;
 use crate::condition::ConditionSeries;
 use crate::keyword::Keyword;
-use crate::referral::{self, Message, Test, Verdict};
+use crate::referral::{self, TestCase, TestMessage, Verdict};
+use crate::state::Measurements;
 use crate::state::Probe;
-use crate::watch::{Figures, Status};
+use crate::watch::ZoneStatus;
 
-pub struct Family {
+pub struct MetricFamily {
     pub name: &'static str,
     pub help: &'static str,
-    pub source: Source,
+    pub source: SampleWriter,
 }
 
-pub enum Source {
+pub enum SampleWriter {
     /// Present while the zone has figures that are not stale.
-    Figures(fn(&Figures, &mut Samples<'_>)),
+    Measurements(fn(&Measurements, &mut Samples<'_>)),
     /// Present from the zone's first check on.
-    Status(fn(&Status, &mut Samples<'_>)),
+    Status(fn(&ZoneStatus, &mut Samples<'_>)),
     /// Present while a condition holds, and for a while after it has ended.
     Conditions,
 }
 
-impl Family {
+impl MetricFamily {
     pub fn write_heading(&self, out: &mut String) {
         let kind = if self.name.ends_with("_total") { "counter" } else { "gauge" };
         out.extend(["# HELP ", self.name, " ", self.help, "\n# TYPE ", self.name, " ", kind, "\n"]);
@@ -39,152 +40,156 @@ pub fn add_condition(out: &mut Samples<'_>, series: ConditionSeries, value: usiz
     }
 }
 
-pub const FAMILIES: &[Family] = &[
-    Family {
+pub const FAMILIES: &[MetricFamily] = &[
+    MetricFamily {
         name: CONDITION,
         help: "What is wrong with the zone: above 0 while it holds, and 0 for 6 hours after it has ended.",
-        source: Source::Conditions,
+        source: SampleWriter::Conditions,
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_size_bytes",
         help: "Size of the zone's referral, by method.",
-        source: Source::Figures(|figures, out| {
-            for (method, bytes) in figures.report.sizes.iter() {
+        source: SampleWriter::Measurements(|measurements, out| {
+            for (method, bytes) in measurements.sizes.iter() {
                 out.add(&[("method", method.word())], bytes as u64);
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_verdict",
         help: "Verdict on the size: ok to 512 bytes, large to 1232, too_large above.",
-        source: Source::Figures(|figures, out| {
-            for (method, bytes) in figures.report.sizes.iter() {
+        source: SampleWriter::Measurements(|measurements, out| {
+            for (method, bytes) in measurements.sizes.iter() {
                 let (by, verdict) = (("method", method.word()), ("verdict", Verdict::of(bytes).word()));
-                match Message::on(method, bytes) {
+                match TestMessage::on(method, bytes) {
                     Some(message) => out.add(&[by, verdict, ("tag", message.tag)], 1),
                     None => out.add(&[by, verdict], 1),
                 }
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_outcome",
         help: "Outcome of a published test case.",
-        source: Source::Figures(|figures, out| {
-            for test in Test::all() {
-                if let Some(outcome) = test.outcome(&figures.report.sizes) {
+        source: SampleWriter::Measurements(|measurements, out| {
+            for test in TestCase::all() {
+                if let Some(outcome) = test.outcome(&measurements.sizes) {
                     out.add(&[("test", test.word()), ("outcome", outcome.word())], 1);
                 }
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_glue_fit_servers",
         help: "Name servers whose glue fits in 512 bytes, by the respsize simulator.",
-        source: Source::Figures(|figures, out| {
-            for (query, glue, fit) in figures.report.respsize.iter().flat_map(|respsize| respsize.table()) {
+        source: SampleWriter::Measurements(|measurements, out| {
+            for (query, glue, fit) in measurements.respsize.iter().flat_map(|respsize| respsize.table()) {
                 out.add(&[("query", query.word()), ("glue", glue.word())], fit.servers.into());
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_glue_fit_grade",
         help: "Grade of the respsize simulator.",
-        source: Source::Figures(|figures, out| {
-            for (query, glue, fit) in figures.report.respsize.iter().flat_map(|respsize| respsize.table()) {
+        source: SampleWriter::Measurements(|measurements, out| {
+            for (query, glue, fit) in measurements.respsize.iter().flat_map(|respsize| respsize.table()) {
                 out.add(&[("query", query.word()), ("glue", glue.word()), ("grade", fit.grade.word())], 1);
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_probe_servers",
         help: "Parent server addresses that last gave this result to a UDP probe.",
-        source: Source::Figures(|figures, out| {
+        source: SampleWriter::Measurements(|measurements, out| {
             for probe in Probe::all() {
-                for (result, servers) in figures.probes.of(probe) {
+                for (result, servers) in measurements.probes.of(probe) {
                     out.add(&[("probe", probe.word()), ("result", result.word())], servers.into());
                 }
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_finding",
         help: "A finding that holds for the delegation.",
-        source: Source::Figures(|figures, out| {
-            figures.report.findings.iter().for_each(|finding| out.add(&[("finding", finding.word())], 1));
+        source: SampleWriter::Measurements(|measurements, out| {
+            measurements.findings.iter().for_each(|finding| out.add(&[("finding", finding.word())], 1));
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_nameservers",
         help: "NS records in the delegation.",
-        source: Source::Figures(|figures, out| out.add(&[], figures.report.nameservers.into())),
+        source: SampleWriter::Measurements(|measurements, out| out.add(&[], measurements.nameservers.into())),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_next_nameserver_bytes",
         help: "What one more name server, named like the present ones, would add to the referral.",
-        source: Source::Figures(|figures, out| out.add(&[], figures.report.next_server_bytes.into())),
+        source: SampleWriter::Measurements(|measurements, out| {
+            out.add(&[], measurements.next_server_bytes.into())
+        }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_glue_records",
         help: "Glue records in the delegation.",
-        source: Source::Figures(|figures, out| {
+        source: SampleWriter::Measurements(|measurements, out| {
             for family in referral::Family::all() {
-                out.add(&[("family", family.word())], figures.report.glue_records(family).into());
+                out.add(&[("family", family.word())], measurements.glue_records(family).into());
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_delegation_info",
         help: "Always 1; the label gives the zone's parent.",
-        source: Source::Figures(|figures, out| out.add_with_name("parent", &figures.parent)),
+        source: SampleWriter::Measurements(|measurements, out| {
+            out.add_with_name("parent", &measurements.parent)
+        }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_delegation_changes_total",
         help: "Changes of the NS, glue or DS records that were seen.",
-        source: Source::Status(|status, out| out.add(&[], status.change_count.into())),
+        source: SampleWriter::Status(|status, out| out.add(&[], status.change_count.into())),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_last_change_timestamp_seconds",
         help: "When the NS, glue or DS records, or the size by delegation03, were last seen to change.",
-        source: Source::Status(|status, out| {
+        source: SampleWriter::Status(|status, out| {
             status
-                .past()
+                .recent_changes()
                 .last_changes()
                 .for_each(|(what, at)| out.add(&[("what", what.word())], at.seconds()));
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_previous_size_bytes",
         help: "The size by delegation03 before it last moved.",
-        source: Source::Status(|status, out| {
-            status.past().previous_size.iter().for_each(|&bytes| out.add(&[], bytes as u64))
+        source: SampleWriter::Status(|status, out| {
+            status.recent_changes().previous_size.iter().for_each(|&bytes| out.add(&[], bytes as u64))
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_check_success",
         help: "Whether the last check succeeded.",
-        source: Source::Status(|status, out| out.add(&[], status.failure.is_none().into())),
+        source: SampleWriter::Status(|status, out| out.add(&[], status.failure.is_none().into())),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_last_success_timestamp_seconds",
         help: "When a check last succeeded.",
-        source: Source::Status(|status, out| {
+        source: SampleWriter::Status(|status, out| {
             status.last_success.iter().for_each(|time| out.add(&[], time.seconds()))
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_unsurveyed",
         help: "Present from a start until each of the parent's servers was asked about the zone.",
-        source: Source::Status(|status, out| {
+        source: SampleWriter::Status(|status, out| {
             if status.awaits_survey() {
                 out.add(&[], 1);
             }
         }),
     },
-    Family {
+    MetricFamily {
         name: "dns_referral_check_failure",
         help: "Why the last check failed.",
-        source: Source::Status(|status, out| {
+        source: SampleWriter::Status(|status, out| {
             status.failure.iter().for_each(|failure| out.add(&[("reason", failure.reason.word())], 1));
         }),
     },

@@ -4,37 +4,38 @@ use std::fmt::{Display, Write};
 
 use crate::clock::Time;
 use crate::condition::Condition;
-use crate::dns::Reason;
+use crate::dns::FailureReason;
 use crate::keyword::Keyword;
-use crate::referral::{Finding, Method, Spread, Verdict};
-use crate::watch::{CheckCounts, FailureCause, Status};
+use crate::referral::{Finding, Method, SizeHistogram, Verdict};
+use crate::watch::{CheckCounts, FailureCause, ZoneStatus};
 
 pub const BY_SIZE: &str = "dns_referral_fleet_zones_by_size";
 const BY_SIZE_HELP: &str = "Zones whose size by delegation03 is at most this many bytes.";
 
 #[derive(Default)]
-pub struct Fleet {
+pub struct FleetCounts {
     pub unsurveyed: usize,
-    sizes: Spread,
+    sizes: SizeHistogram,
     /// Their checks fail, and they have no last good size either.
     without_size: usize,
-    failures: [usize; Reason::ALL.len()],
+    failures: [usize; FailureReason::ALL.len()],
     findings: [usize; Finding::ALL.len()],
 }
 
-impl Fleet {
-    pub fn add(&mut self, status: &Status, now: Time) {
+impl FleetCounts {
+    pub fn add(&mut self, status: &ZoneStatus, now: Time) {
         self.unsurveyed += usize::from(status.awaits_survey());
-        let report = status.figures_at(now).map(|figures| &figures.report);
-        match report.and_then(|report| report.sizes.get(Method::Delegation03)) {
+        let measurements = status.measurements_at(now);
+        match measurements.and_then(|measurements| measurements.sizes.get(Method::Delegation03)) {
             Some(bytes) => self.sizes.add(bytes),
             None => self.without_size += usize::from(status.failure.is_some()),
         }
-        status.failure.iter().for_each(|failure| self.failures[failure.reason.index()] += 1);
-        report
-            .iter()
-            .flat_map(|report| report.findings.iter())
-            .for_each(|finding| self.findings[finding.index()] += 1);
+        if let Some(reason) = status.failure_reason() {
+            self.failures[reason.index()] += 1;
+        }
+        for finding in measurements.iter().flat_map(|measured| measured.findings.iter()) {
+            self.findings[finding.index()] += 1;
+        }
     }
 
     pub fn render(&self, checks: &CheckCounts) -> String {
@@ -55,7 +56,7 @@ impl Fleet {
             "dns_referral_fleet_zones_by_failure",
             help,
             "reason",
-            Reason::all().zip(self.failures),
+            FailureReason::all().zip(self.failures),
         );
         let help = "Zones for which this finding holds.";
         gauge(
@@ -87,7 +88,7 @@ pub fn condition_ranks(conditions: impl Iterator<Item = Condition>) -> String {
 }
 
 /// Each value of `up_to`, and its count.
-pub fn cumulative(sizes: &Spread) -> impl Iterator<Item = (String, usize)> {
+pub fn cumulative(sizes: &SizeHistogram) -> impl Iterator<Item = (String, usize)> {
     sizes.steps().scan(0, |sum, (end, zones)| {
         *sum += zones;
         Some((end.map_or("+Inf".into(), |end| end.to_string()), *sum))

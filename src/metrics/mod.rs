@@ -12,13 +12,13 @@ mod samples;
 mod tests;
 
 use crate::clock::Time;
-use crate::condition::{Condition, ConditionSeries, Evidence, State};
+use crate::condition::{Condition, ConditionSeries, ConditionState, Evidence};
 use crate::config::Export;
 use crate::keyword::Keyword;
-use crate::watch::{Snapshot, Status};
-use families::{CONDITION, FAMILIES, Family, Source, add_condition};
-use fleet::Fleet;
-use notable::{Extent, Notability};
+use crate::watch::{Snapshot, ZoneStatus};
+use families::{CONDITION, FAMILIES, MetricFamily, SampleWriter, add_condition};
+use fleet::FleetCounts;
+use notable::{ExportedSeries, Notability};
 use samples::Samples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
@@ -31,8 +31,8 @@ pub struct ScrapeOptions {
 }
 
 /// The fleet's gauges, and the series of the zones that are exported. It goes through every zone.
-pub fn survey(snapshot: Snapshot, options: ScrapeOptions, now: Time) -> (String, ZoneSeries) {
-    let mut fleet = Fleet::default();
+pub fn render(snapshot: Snapshot, options: ScrapeOptions, now: Time) -> (String, ZoneSeries) {
+    let mut fleet = FleetCounts::default();
     for status in snapshot.iter() {
         fleet.add(status, now);
     }
@@ -42,7 +42,7 @@ pub fn survey(snapshot: Snapshot, options: ScrapeOptions, now: Time) -> (String,
         let must_show_recoveries = options.is_sharded || snapshot.pending() > 0 || fleet.unsurveyed > 0;
         let notability = Notability { snapshot: &snapshot, must_show_recoveries, now };
         let notable =
-            |(index, status): (u32, &std::sync::Arc<Status>)| Some((index, notability.extent(status)?));
+            |(index, status): (u32, &std::sync::Arc<ZoneStatus>)| Some((index, notability.extent(status)?));
         only = Some((0..).zip(snapshot.iter()).filter_map(notable).collect());
     }
     (text, ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })
@@ -53,7 +53,7 @@ pub fn survey(snapshot: Snapshot, options: ScrapeOptions, now: Time) -> (String,
 pub struct ZoneSeries {
     snapshot: Snapshot,
     /// Places in the snapshot.
-    only: Option<Vec<(u32, Extent)>>,
+    only: Option<Vec<(u32, ExportedSeries)>>,
     now: Time,
     family: usize,
     zone: usize,
@@ -65,14 +65,14 @@ impl ZoneSeries {
     }
 
     /// The listed zones come first, and then the former ones.
-    fn current(&self) -> Option<(&Status, Extent)> {
+    fn current(&self) -> Option<(&ZoneStatus, ExportedSeries)> {
         let listed = self.only.as_ref().map_or(self.snapshot.len(), Vec::len);
         if let Some(index) = self.zone.checked_sub(listed) {
-            return Some((self.snapshot.former_zones().get(index)?, Extent::Conditions));
+            return Some((self.snapshot.former_zones().get(index)?, ExportedSeries::Conditions));
         }
         let (index, extent) = match &self.only {
             Some(only) => only.get(self.zone).map(|&(index, extent)| (index as usize, extent))?,
-            None => (self.zone, Extent::Everything),
+            None => (self.zone, ExportedSeries::Everything),
         };
         Some((self.snapshot.get(index)?, extent))
     }
@@ -101,38 +101,46 @@ impl Iterator for ZoneSeries {
     }
 }
 
-fn write_samples(out: &mut String, family: &Family, status: &Status, extent: Extent, now: Time) {
+fn write_samples(
+    out: &mut String,
+    family: &MetricFamily,
+    status: &ZoneStatus,
+    extent: ExportedSeries,
+    now: Time,
+) {
     let mut samples = Samples::new(out, family.name, &status.zone);
     match family.source {
-        Source::Figures(write) if extent == Extent::Everything => {
-            if let Some(figures) = status.figures_at(now) {
-                write(figures, &mut samples);
+        SampleWriter::Measurements(write) if extent == ExportedSeries::Everything => {
+            if let Some(measurements) = status.measurements_at(now) {
+                write(measurements, &mut samples);
             }
         }
-        Source::Status(write) if extent >= Extent::CheckStatus && status.last_check.is_some() => {
+        SampleWriter::Status(write)
+            if extent >= ExportedSeries::CheckStatus && status.last_check.is_some() =>
+        {
             write(status, &mut samples);
         }
-        Source::Conditions => {
+        SampleWriter::Conditions => {
             for (series, value) in status.condition_samples(now) {
                 add_condition(&mut samples, series, value);
             }
         }
-        Source::Figures(_) | Source::Status(_) => {}
+        SampleWriter::Measurements(_) | SampleWriter::Status(_) => {}
     }
 }
 
 /// The body of `/probe`.
-pub fn probe(status: &Status, duration: std::time::Duration, now: Time) -> String {
+pub fn probe(status: &ZoneStatus, duration: std::time::Duration, now: Time) -> String {
     let mut out = probe_result(status.failure.is_none(), duration);
     let evidence = status.evidence(now).map(|evidence| Evidence { changes: None, ..evidence });
     out += &fleet::condition_ranks(evidence.iter().flat_map(Evidence::holding));
     for family in FAMILIES {
         family.write_heading(&mut out);
         match (&family.source, &evidence) {
-            (Source::Conditions, Some(evidence)) => {
+            (SampleWriter::Conditions, Some(evidence)) => {
                 add_probed_conditions(&mut Samples::new(&mut out, CONDITION, &status.zone), evidence);
             }
-            _ => write_samples(&mut out, family, status, Extent::Everything, now),
+            _ => write_samples(&mut out, family, status, ExportedSeries::Everything, now),
         }
     }
     out
@@ -142,9 +150,9 @@ pub fn probe(status: &Status, duration: std::time::Duration, now: Time) -> Strin
 fn add_probed_conditions(samples: &mut Samples<'_>, evidence: &Evidence<'_>) {
     for series in ConditionSeries::all() {
         match evidence.state(series) {
-            State::Holds(value) => add_condition(samples, series, value),
-            State::Accepted | State::RuledOut => add_condition(samples, series, 0),
-            State::NotMeasured | State::Unknown => {}
+            ConditionState::Holds(value) => add_condition(samples, series, value),
+            ConditionState::Accepted | ConditionState::RuledOut => add_condition(samples, series, 0),
+            ConditionState::NotMeasured | ConditionState::Unknown => {}
         }
     }
 }

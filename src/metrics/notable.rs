@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::clock::Time;
-use crate::watch::{FailureCause, Snapshot, Status};
+use crate::watch::{FailureCause, Snapshot, ZoneStatus};
 
 const AFTER_A_CHANGE: Duration = Duration::from_secs(7 * 86_400);
 /// Long enough for two scrapes.
@@ -13,7 +13,7 @@ const MOST_FAILURES: usize = 10_000;
 
 /// Which of a zone's series are exported. Each includes those before it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Extent {
+pub enum ExportedSeries {
     /// To show that they have ended.
     Conditions,
     /// Without sizes, so that an outage does not multiply the series.
@@ -29,18 +29,20 @@ pub struct Notability<'a> {
 }
 
 impl Notability<'_> {
-    pub fn extent(&self, status: &Status) -> Option<Extent> {
+    pub fn extent(&self, status: &ZoneStatus) -> Option<ExportedSeries> {
         let is_within = |span, time: Option<Time>| time.is_some_and(|at| self.now.since(at) < span);
         let shows_check_status = match FailureCause::of(status) {
             Some(cause) => !self.is_mass_outage(cause),
-            None => self.must_show_recoveries && is_within(AFTER_RECOVERY, status.last_trouble),
+            None => self.must_show_recoveries && is_within(AFTER_RECOVERY, status.last_problem),
         };
-        if is_within(AFTER_A_CHANGE, status.past().latest()) || status.has_condition_of_referral(self.now) {
-            Some(Extent::Everything)
+        if is_within(AFTER_A_CHANGE, status.recent_changes().latest())
+            || status.has_condition_of_referral(self.now)
+        {
+            Some(ExportedSeries::Everything)
         } else if shows_check_status {
-            Some(Extent::CheckStatus)
+            Some(ExportedSeries::CheckStatus)
         } else if !status.conditions.is_empty_at(self.now) {
-            Some(Extent::Conditions)
+            Some(ExportedSeries::Conditions)
         } else {
             None
         }

@@ -1,14 +1,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{ScrapeOptions, ZoneSeries, survey};
+use super::{ScrapeOptions, ZoneSeries, render};
 use crate::clock::Time;
 use crate::config::Export;
 use crate::demo::authority::Overflow;
-use crate::dns::Ask;
+use crate::dns::ServersToAsk;
 use crate::dns::tests::lab::{Lab, kid};
 use crate::referral::Measure;
-use crate::watch::{Snapshot, Status};
+use crate::watch::{Snapshot, ZoneStatus};
 
 fn notable(is_sharded: bool) -> ScrapeOptions {
     ScrapeOptions { export: Export::Notable, is_sharded }
@@ -28,14 +28,14 @@ async fn the_output_equals_the_golden_file() {
     zones[3].settings().labels =
         vec![("note".into(), "a \"b\" \\ é\nc".into()), ("job".into(), "dns".into())];
     for zone in &mut zones[..4] {
-        zone.check(Ask::All).await;
+        zone.check(ServersToAsk::All).await;
     }
     let now = Time::after_epoch(Duration::from_secs(1_800_000_000));
     let statuses = zones.map(|mut zone| {
         zone.status.last_success = zone.status.last_success.and(Some(now));
         Arc::new(zone.status)
     });
-    let (fleet, zones) = survey(Snapshot::new(statuses), ScrapeOptions::default(), now);
+    let (fleet, zones) = render(Snapshot::new(statuses), ScrapeOptions::default(), now);
     let text = fleet + &zones.collect::<String>();
     if std::env::var_os("UPDATE_GOLDEN").is_some() {
         std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/src/metrics/golden.prom"), &text).unwrap();
@@ -47,7 +47,7 @@ async fn the_output_equals_the_golden_file() {
 async fn a_long_body_comes_in_small_pieces_with_each_series_once() {
     let status = Lab::new(&kid("kid.test", 2)).await.check("kid.test").await.status;
     let copy = |n| {
-        let mut copy: Status = status.clone();
+        let mut copy: ZoneStatus = status.clone();
         copy.zone.name = format!("z{n:04}.test").parse().unwrap();
         Arc::new(copy)
     };
@@ -71,13 +71,13 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
         lab.serve_test(&(kid("moved.test", hosts) + &others));
         for zone in &mut zones {
             zone.settings().measures = [Measure::Delegation03].into_iter().collect();
-            zone.check(Ask::All).await;
+            zone.check(ServersToAsk::All).await;
         }
     }
     let snapshot = Snapshot::new(zones.map(|zone| Arc::new(zone.status)));
     let exported = |days: u64| {
         let (fleet, zones) =
-            survey(snapshot.clone(), notable(false), Time::now().plus(Duration::from_secs(days * 86_400)));
+            render(snapshot.clone(), notable(false), Time::now().plus(Duration::from_secs(days * 86_400)));
         assert!(fleet.contains("fleet_zones{verdict=\"ok\"} 3\n") && fleet.contains("{up_to=\"480\"} 2\n"));
         let text: String = zones.collect();
         text.lines()
@@ -92,7 +92,7 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
 async fn a_general_outage_does_not_make_a_whole_registry_notable() {
     let denied = Arc::new(Lab::new("").await.check("absent.test").await.status);
     let lines = |zones| {
-        let (fleet, series) = survey(Snapshot::new(vec![denied.clone(); zones]), notable(false), Time::now());
+        let (fleet, series) = render(Snapshot::new(vec![denied.clone(); zones]), notable(false), Time::now());
         assert!(fleet.contains("most_checks_fail{cause=\"denied\"} 1"));
         series.collect::<String>().matches("check_failure{").count()
     };
@@ -105,11 +105,11 @@ async fn a_shard_shows_for_a_while_that_a_zone_has_recovered() {
     let mut zone = lab.check("kid.test").await;
     lab.serve_test(&kid("kid.test", 2));
     zone.settings().measures = [Measure::Delegation03].into_iter().collect();
-    zone.check(Ask::All).await;
+    zone.check(ServersToAsk::All).await;
     let snapshot = Snapshot::new([Arc::new(zone.status)]);
     let shows = |is_sharded, seconds| {
         let text: String =
-            survey(snapshot.clone(), notable(is_sharded), Time::now().plus(Duration::from_secs(seconds)))
+            render(snapshot.clone(), notable(is_sharded), Time::now().plus(Duration::from_secs(seconds)))
                 .1
                 .collect();
         text.contains("check_success{zone=\"kid.test\"} 1")

@@ -3,13 +3,13 @@
 use super::explain::{Block, Section};
 use super::table::{Cell, Table, Tone};
 use super::text::Text;
-use crate::audit::{Audit, Summary};
+use crate::audit::{Audit, AuditSummary};
 use crate::keyword::Keyword;
-use crate::referral::{Delegation, Method, Spread, UDP_LIMIT, Verdict};
+use crate::referral::{Delegation, Method, SizeHistogram, UDP_LIMIT, Verdict};
 
 const BAR_WIDTH: usize = 50;
 
-pub fn draw(text: &mut Text, audit: &Audit<'_>, summary: &Summary) {
+pub fn draw(text: &mut Text, audit: &Audit<'_>, summary: &AuditSummary) {
     let (spread, name) = (&summary.spread, &audit.parent.name);
     let parent = if name.is_root() { "The root".to_owned() } else { name.to_string() };
     let counts =
@@ -41,7 +41,7 @@ pub fn draw(text: &mut Text, audit: &Audit<'_>, summary: &Summary) {
     text.section(&Section::new("Notes", notes(audit, summary).into_iter().map(Block::Text)));
 }
 
-fn distribution(spread: &Spread) -> Table {
+fn distribution(spread: &SizeHistogram) -> Table {
     let most = spread.steps().map(|step| step.1).max().unwrap_or(0).max(1);
     let mut from = 0;
     let rows = spread.steps().map(|(end, zones)| {
@@ -71,8 +71,8 @@ fn row(delegation: &Delegation, bytes: usize) -> Vec<Cell> {
     ]
 }
 
-fn notes(audit: &Audit<'_>, summary: &Summary) -> Vec<String> {
-    let Summary { dnssec_over_limit, assumed, in_doubt, .. } = summary;
+fn notes(audit: &Audit<'_>, summary: &AuditSummary) -> Vec<String> {
+    let AuditSummary { dnssec_over_limit, assumed, in_doubt, .. } = summary;
     let dnssec = match audit.parent.is_signed() {
         true => format!("Zones over 1232 bytes with all glue and DNSSEC: {dnssec_over_limit}."),
         false => format!(

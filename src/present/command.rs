@@ -2,18 +2,18 @@
 
 use std::path::PathBuf;
 
-use crate::referral::{Delegation, Ds, Host, Name, Plan};
+use crate::referral::{Delegation, Ds, Host, Name, PlannedChange};
 
 /// How a reader can get at the zone.
 #[derive(Clone, Debug)]
-pub enum Tryout {
+pub enum TrialCommand {
     /// With this config file, by its absolute path.
     Check(Option<PathBuf>),
     /// The delegation is not in any DNS that the reader can ask.
     Simulate,
 }
 
-impl Tryout {
+impl TrialCommand {
     pub fn check_with(config_file: Option<&std::path::Path>) -> Self {
         Self::Check(config_file.map(|path| std::path::absolute(path).unwrap_or_else(|_| path.into())))
     }
@@ -36,7 +36,7 @@ impl Tryout {
                 words.extend(["check".into(), name(&today.zone)]);
                 let mut flag = |flag: &str, value: String| words.extend([flag.to_owned(), value]);
                 config_file.iter().for_each(|path| flag("--config.file", path.to_string_lossy().into()));
-                let plan = Plan::between(today, after);
+                let plan = PlannedChange::between(today, after);
                 plan.remove_ns.iter().for_each(|host| flag("--remove-ns", name(host)));
                 for host in &plan.add_ns {
                     // Typed addresses would make glue of what is to be looked up.

@@ -8,7 +8,7 @@ use super::explain::{Block, Section};
 use super::json::{Size, sizes};
 use crate::clock::Time;
 use crate::referral::{Diff, Method, Name};
-use crate::store::{Origin, Span};
+use crate::store::{TimelineEntry, VersionSource};
 
 #[derive(Serialize)]
 pub struct Json<'a> {
@@ -21,15 +21,15 @@ struct JsonVersion<'a> {
     since: Time,
     #[serde(skip_serializing_if = "Option::is_none")]
     ended: Option<Time>,
-    source: Origin,
+    source: VersionSource,
     sizes: BTreeMap<Method, Size>,
     #[serde(flatten)]
     diff: &'a Diff,
 }
 
 impl<'a> Json<'a> {
-    pub fn new(zone: &'a Name, spans: &'a [Span]) -> Self {
-        let version = |Span { version, diff, ended }: &'a Span| JsonVersion {
+    pub fn new(zone: &'a Name, spans: &'a [TimelineEntry]) -> Self {
+        let version = |TimelineEntry { version, diff, ended }: &'a TimelineEntry| JsonVersion {
             since: version.since,
             ended: *ended,
             source: version.origin,
@@ -41,15 +41,15 @@ impl<'a> Json<'a> {
 }
 
 /// `delegation03`, unless that was never measured.
-pub fn headline_method(spans: &[Span]) -> Option<Method> {
+pub fn headline_method(spans: &[TimelineEntry]) -> Option<Method> {
     spans.iter().filter_map(|span| Some(span.version.sizes.iter().next()?.0)).min()
 }
 
 /// A sentence about each version.
-pub fn sentences(spans: &[Span]) -> Vec<String> {
+pub fn sentences(spans: &[TimelineEntry]) -> Vec<String> {
     let method = headline_method(spans);
-    let size = |span: &Span| span.version.sizes.get(method?);
-    let sentence = |(index, span): (usize, &Span)| {
+    let size = |span: &TimelineEntry| span.version.sizes.get(method?);
+    let sentence = |(index, span): (usize, &TimelineEntry)| {
         let size = match (index.checked_sub(1).and_then(|before| size(&spans[before])), size(span)) {
             (Some(before), Some(after)) if before == after => format!("still {after} bytes"),
             (Some(before), Some(after)) => format!("{after} bytes, {:+}", after as i64 - before as i64),
@@ -57,8 +57,8 @@ pub fn sentences(spans: &[Span]) -> Vec<String> {
             (_, None) => "not measured".into(),
         };
         let (when, how) = match span.version.origin {
-            Origin::Check => (span.version.since.to_string(), ""),
-            Origin::Import => (span.version.since.date(), ", from a zone file"),
+            VersionSource::Check => (span.version.since.to_string(), ""),
+            VersionSource::Import => (span.version.since.date(), ", from a zone file"),
         };
         let why = if span.diff == Diff::default() && index > 0 { " The records are the same." } else { "" };
         let end = span.ended.map(|at| format!(" Not delegated from {at}.")).unwrap_or_default();
@@ -67,7 +67,7 @@ pub fn sentences(spans: &[Span]) -> Vec<String> {
     spans.iter().enumerate().map(sentence).collect()
 }
 
-pub fn section(zone: &Name, spans: &[Span]) -> Section {
+pub fn section(zone: &Name, spans: &[TimelineEntry]) -> Section {
     let blocks = sentences(spans)
         .into_iter()
         .zip(spans)

@@ -5,23 +5,23 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
-use super::{Details, Dossier};
+use super::{DelegationReport, ZoneReport};
 use crate::clock::Time;
 use crate::condition::Condition;
-use crate::dns::Failure;
+use crate::dns::CheckFailure;
 use crate::keyword::Keyword;
 use crate::referral::{
-    Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, KeyRoom, Message, Method, Name, Outcome,
-    Party, QuerySize, Report, Respsize, Scope, Sizes, Test, Verdict,
+    Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, KeyHeadroom, Method, Name, Party,
+    QuerySize, Respsize, Scope, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
 };
-use crate::state::{Answers, Change, ChildReport, Probe, ProbeResult, ServerReport};
-use crate::watch::Status;
+use crate::state::{Change, ChildAnswer, ChildReport, Probe, ProbeResult, ServerReport};
+use crate::watch::ZoneStatus;
 
 /// Every key of the body is always there, empty where nothing is known.
 #[derive(Default, Serialize)]
-pub struct Zone<'a> {
+pub struct ZoneJson<'a> {
     zone: Option<&'a Name>,
-    error: Option<&'a Failure>,
+    error: Option<&'a CheckFailure>,
     conditions: &'a [Condition],
     accepted: &'a [Condition],
     #[serde(flatten)]
@@ -38,13 +38,13 @@ struct Body<'a> {
     nameservers: Vec<Nameserver>,
     ds: Vec<String>,
     sizes: BTreeMap<Method, Size>,
-    tests: BTreeMap<Test, TestResult>,
+    tests: BTreeMap<TestCase, TestResult>,
     respsize: BTreeMap<QuerySize, BTreeMap<GlueKind, Fit>>,
     probes: BTreeMap<Probe, BTreeMap<ProbeResult, u8>>,
     servers: &'a [ServerReport],
     findings: Vec<Finding>,
     headroom: Option<Headroom>,
-    key_headroom: Option<KeyRoom>,
+    key_headroom: Option<KeyHeadroom>,
     advice: Vec<Suggestion>,
     advice_notes: Vec<String>,
 }
@@ -65,10 +65,10 @@ struct Nameserver {
     glue: bool,
     ipv4: Vec<IpAddr>,
     ipv6: Vec<IpAddr>,
-    answers: Option<Answers>,
+    answers: Option<ChildAnswer>,
     /// Only if they are not all alike.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    answers_by_address: BTreeMap<IpAddr, Answers>,
+    answers_by_address: BTreeMap<IpAddr, ChildAnswer>,
     /// Only if they are not the glue.
     #[serde(skip_serializing_if = "Option::is_none")]
     authoritative_addresses: Option<Vec<IpAddr>>,
@@ -85,8 +85,8 @@ pub(super) struct Size {
 
 #[derive(Serialize)]
 struct TestResult {
-    outcome: Outcome,
-    messages: Vec<Message>,
+    outcome: TestOutcome,
+    messages: Vec<TestMessage>,
 }
 
 #[derive(Serialize)]
@@ -101,20 +101,20 @@ struct Suggestion {
     sizes: BTreeMap<Method, Size>,
 }
 
-impl<'a> Zone<'a> {
-    pub fn new(dossier: &'a Dossier) -> Self {
+impl<'a> ZoneJson<'a> {
+    pub fn new(zone_report: &'a ZoneReport) -> Self {
         Self {
-            zone: Some(&dossier.zone),
-            error: dossier.error.as_ref(),
-            conditions: &dossier.conditions.holding,
-            accepted: &dossier.conditions.accepted,
-            body: dossier.today.as_ref().map(body).unwrap_or_default(),
-            plan: dossier.plan.as_ref().map(body),
+            zone: Some(&zone_report.zone),
+            error: zone_report.error.as_ref(),
+            conditions: &zone_report.conditions.holding,
+            accepted: &zone_report.conditions.accepted,
+            body: zone_report.today.as_ref().map(body).unwrap_or_default(),
+            plan: zone_report.plan.as_ref().map(body),
             watched: None,
         }
     }
 
-    pub fn watched(dossier: &'a Dossier, status: &'a Status) -> Self {
+    pub fn watched(zone_report: &'a ZoneReport, status: &'a ZoneStatus) -> Self {
         let watched = Watched {
             labels: status
                 .zone
@@ -126,9 +126,9 @@ impl<'a> Zone<'a> {
             last_check: status.last_check,
             last_success: status.last_success,
             next_check: status.next_check,
-            changes: &status.past().changes,
+            changes: &status.recent_changes().changes,
         };
-        Self { watched: Some(watched), ..Self::new(dossier) }
+        Self { watched: Some(watched), ..Self::new(zone_report) }
     }
 
     /// For hosts without a zone.
@@ -141,15 +141,16 @@ impl<'a> Zone<'a> {
     }
 }
 
-fn body(details: &Details) -> Body<'_> {
-    let report = &details.report;
-    let test = |test: Test| {
+fn body(details: &DelegationReport) -> Body<'_> {
+    let report = &details.measurements;
+    let test = |test: TestCase| {
         Some((
             test,
             TestResult { outcome: test.outcome(&report.sizes)?, messages: test.messages(&report.sizes) },
         ))
     };
-    let probes = Probe::all().map(|probe| (probe, details.probes.of(probe).collect::<BTreeMap<_, _>>()));
+    let probes =
+        Probe::all().map(|probe| (probe, details.measurements.probes.of(probe).collect::<BTreeMap<_, _>>()));
     let advice = details.advice();
     let suggestions = advice.suggestions.into_iter().map(|suggestion| Suggestion {
         command: details.command(&suggestion.delegation),
@@ -157,7 +158,7 @@ fn body(details: &Details) -> Body<'_> {
         nameservers: nameservers(&suggestion.delegation, &details.child),
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(
-            &Report::new(&suggestion.delegation, details.measured()).sizes,
+            &Sizes::of(&suggestion.delegation, details.measured()),
             suggestion.delegation.doubtful_bytes(),
         ),
         change: suggestion.change,
@@ -169,13 +170,13 @@ fn body(details: &Details) -> Body<'_> {
         nameservers: nameservers(&details.delegation, &details.child),
         ds: details.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(&report.sizes, details.delegation.doubtful_bytes()),
-        tests: Test::all().filter_map(test).collect(),
+        tests: TestCase::all().filter_map(test).collect(),
         respsize: respsize(report.respsize),
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
         servers: &details.servers,
         findings: report.findings.iter().collect(),
         headroom: details.headroom(),
-        key_headroom: details.key_room(),
+        key_headroom: details.key_headroom(),
         advice: suggestions.collect(),
         advice_notes: advice.notes,
     }

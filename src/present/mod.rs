@@ -10,22 +10,24 @@ pub mod text;
 
 use crate::clock::Time;
 use crate::condition::{Acceptances, Condition, Evidence};
-use crate::dns::Failure;
+use crate::dns::CheckFailure;
 use crate::referral::{
-    Advice, Delegation, Headroom, KeyRoom, Measure, Measures, Method, Name, Plan, Report, Situation, Verdict,
+    Advice, AdviceContext, Delegation, Headroom, KeyHeadroom, Measure, Measures, Method, Name, PlannedChange,
+    Verdict,
 };
-use crate::state::{ChildReport, Memory, ProbeCounts, ServerReport};
-use crate::watch::Status;
-pub use command::Tryout;
+use crate::state::Measurements;
+use crate::state::{ChildReport, ServerReport, ZoneState};
+use crate::watch::ZoneStatus;
+pub use command::TrialCommand;
 
 /// Everything that is known about one zone.
-pub struct Dossier {
+pub struct ZoneReport {
     pub zone: Name,
-    pub error: Option<Failure>,
+    pub error: Option<CheckFailure>,
     /// With an error, these are the last good values.
-    pub today: Option<Details>,
+    pub today: Option<DelegationReport>,
     /// With `--add-ns` and the like.
-    pub plan: Option<Details>,
+    pub plan: Option<DelegationReport>,
     pub conditions: Conditions,
 }
 
@@ -42,36 +44,34 @@ impl Conditions {
     }
 }
 
-pub struct Details {
+pub struct DelegationReport {
     pub delegation: Delegation,
     /// Another server's version, if that is the one that gives the `delegation03` size.
     heavier: Option<Delegation>,
     pub measures: Measures,
-    pub report: Report,
-    pub probes: ProbeCounts,
+    pub measurements: Measurements,
     pub servers: Vec<ServerReport>,
     pub child: ChildReport,
-    situation: Situation,
-    tryout: Tryout,
+    advice_context: AdviceContext,
+    trial_command: TrialCommand,
     /// For a plan, the delegation that it starts from.
     origin: Option<Delegation>,
 }
 
-impl Dossier {
-    pub fn new(status: &Status, memory: &Memory, now: Time, tryout: &Tryout) -> Self {
-        let today = status.figures_at(now).zip(memory.delegation()).map(|(figures, delegation)| {
+impl ZoneReport {
+    pub fn new(status: &ZoneStatus, state: &ZoneState, now: Time, trial_command: &TrialCommand) -> Self {
+        let today = status.measurements_at(now).zip(state.delegation()).map(|(measurements, delegation)| {
             let weight = |version: &Delegation| version.size(Method::Delegation03);
-            let others = memory.delegations().filter(|other| weight(other) > weight(&delegation));
-            Details {
+            let others = state.delegations().filter(|other| weight(other) > weight(&delegation));
+            DelegationReport {
                 heavier: others.max_by_key(|other| weight(other)).map(|other| other.into_owned()),
                 delegation: delegation.into_owned(),
                 measures: status.zone.settings.measures,
-                report: figures.report,
-                probes: figures.probes,
-                servers: memory.server_reports(),
-                child: memory.child.report(),
-                situation: memory.situation(&status.zone.settings.own_domains),
-                tryout: tryout.clone(),
+                measurements: measurements.clone(),
+                servers: state.server_reports(),
+                child: state.child.report(),
+                advice_context: state.advice_context(&status.zone.settings.own_domains),
+                trial_command: trial_command.clone(),
                 origin: None,
             }
         });
@@ -81,13 +81,12 @@ impl Dossier {
     }
 
     /// Of a delegation that was typed, or read from a file.
-    pub fn without_a_check(today: Details) -> Self {
+    pub fn without_a_check(today: DelegationReport) -> Self {
         let conditions = Conditions::of(&Evidence {
             measures: today.measures,
             accept: Acceptances::NONE,
             failure: None,
-            report: Some(&today.report),
-            probes: today.probes,
+            measurements: Some(&today.measurements),
             changes: None,
         });
         Self { zone: today.delegation.zone.clone(), error: None, today: Some(today), plan: None, conditions }
@@ -97,7 +96,7 @@ impl Dossier {
     pub fn size(&self) -> Option<usize> {
         let details = self.plan.as_ref().or(self.today.as_ref().filter(|_| self.error.is_none()))?;
         details
-            .report
+            .measurements
             .sizes
             .get(Method::Delegation03)
             .or_else(|| details.heaviest().size(Method::Delegation03))
@@ -108,28 +107,27 @@ impl Dossier {
     }
 }
 
-impl Details {
+impl DelegationReport {
     /// Of a delegation that no server has sent.
     pub fn planned(
         delegation: Delegation,
         mut measures: Measures,
-        situation: Situation,
-        tryout: Tryout,
+        advice_context: AdviceContext,
+        trial_command: TrialCommand,
     ) -> Self {
         for needs_a_server in [Measure::AllAddresses, Measure::Observed, Measure::Probes] {
             measures.set(needs_a_server, false);
         }
-        let report = Report::new(&delegation, measures);
+        let measurements = Measurements::of(&delegation, measures);
         Self {
             delegation,
             heavier: None,
             measures,
-            report,
-            probes: ProbeCounts::default(),
+            measurements,
             servers: Vec::new(),
             child: ChildReport::default(),
-            situation,
-            tryout,
+            advice_context,
+            trial_command,
             origin: None,
         }
     }
@@ -138,14 +136,14 @@ impl Details {
     pub fn before_the_first_delegation(
         empty: Delegation,
         mut measures: Measures,
-        situation: Situation,
-        tryout: Tryout,
+        advice_context: AdviceContext,
+        trial_command: TrialCommand,
     ) -> Self {
         measures.set(Measure::Dnssec, false);
-        Self::planned(empty, measures, situation, tryout)
+        Self::planned(empty, measures, advice_context, trial_command)
     }
 
-    pub fn after(&self, plan: &Plan) -> Self {
+    pub fn after(&self, plan: &PlannedChange) -> Self {
         let (today, mut measures) = (self.heaviest(), self.measured());
         let after = plan.apply(today);
         // The parent would then prove that there is no DS record, with records that were never seen.
@@ -155,14 +153,14 @@ impl Details {
         }
         Self {
             origin: Some(today.clone()),
-            ..Self::planned(after, measures, self.situation.clone(), self.tryout.clone())
+            ..Self::planned(after, measures, self.advice_context.clone(), self.trial_command.clone())
         }
     }
 
     /// Without `dnssec` if no server showed those records.
     fn measured(&self) -> Measures {
         let mut measures = self.measures;
-        measures.set(Measure::Dnssec, self.report.sizes.get(Method::Dnssec).is_some());
+        measures.set(Measure::Dnssec, self.measurements.sizes.get(Method::Dnssec).is_some());
         measures
     }
 
@@ -173,15 +171,15 @@ impl Details {
 
     /// Searches, so call it only when the advice is wanted.
     pub fn advice(&self) -> Advice {
-        Advice::new(self.heaviest(), self.measured(), &self.situation)
+        Advice::new(self.heaviest(), self.measured(), &self.advice_context)
     }
 
     fn command(&self, suggested: &Delegation) -> String {
-        self.tryout.command(self.origin.as_ref().unwrap_or(self.heaviest()), suggested)
+        self.trial_command.command(self.origin.as_ref().unwrap_or(self.heaviest()), suggested)
     }
 
-    fn key_room(&self) -> Option<KeyRoom> {
-        self.report.sizes.get(Method::Dnssec).and_then(|_| self.heaviest().key_room())
+    fn key_headroom(&self) -> Option<KeyHeadroom> {
+        self.measurements.sizes.get(Method::Dnssec).and_then(|_| self.heaviest().key_headroom())
     }
 
     fn headroom(&self) -> Option<Headroom> {

@@ -1,9 +1,10 @@
 //! Draws reports for a terminal, in ASCII.
 
-use super::Dossier;
+use super::ZoneReport;
 use super::explain::{Bar, Block, Card, Explanation, Section, Stretch};
 use super::table::{Cell, Table, Tone};
 use crate::keyword::Keyword;
+use crate::printable::printable;
 use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT};
 
 const WIDTH: usize = 100;
@@ -25,8 +26,8 @@ impl Text {
         self.out
     }
 
-    pub fn report(&mut self, dossier: &Dossier) {
-        let explanation = Explanation::new(dossier);
+    pub fn report(&mut self, zone_report: &ZoneReport) {
+        let explanation = Explanation::new(zone_report);
         explanation.verdicts.iter().for_each(|verdict| self.headline(verdict));
         for section in explanation.conditions.iter().chain(&explanation.sections) {
             self.section(section);
@@ -34,7 +35,7 @@ impl Text {
     }
 
     pub fn headline(&mut self, sentence: &Cell) {
-        self.line(&self.paint(&crate::printable(&sentence.text), sentence.tone));
+        self.line(&self.paint(&printable(&sentence.text), sentence.tone));
     }
 
     pub fn section(&mut self, section: &Section) {
@@ -72,11 +73,11 @@ impl Text {
             .iter()
             .for_each(|(title, text)| self.paragraph(&format!("     {:8}", format!("{title}:")), text));
         // On one line, so that it can be copied.
-        self.line(&format!("     Try it: {}", crate::printable(&card.command)));
+        self.line(&format!("     Try it: {}", printable(&card.command)));
     }
 
     /// One line for each zone, worst first.
-    pub fn summary(&mut self, mut rows: Vec<Summary>) {
+    pub fn summary(&mut self, mut rows: Vec<SummaryRow>) {
         rows.sort_by_key(|row| row.size.map(std::cmp::Reverse));
         let count = |word: &str| rows.iter().filter(|row| row.cells[1].text == word).count();
         let counts = ["failed", "too_large", "large", "ok"].map(|word| format!("{} {word}", count(word)));
@@ -131,7 +132,7 @@ impl Text {
         for row in rows() {
             let (mut line, mut overflow) = (indent.to_owned(), Vec::new());
             for (index, (cell, column)) in row.iter().zip(&table.columns).enumerate() {
-                let mut text = crate::printable(&cell.text);
+                let mut text = printable(&cell.text);
                 if index + 1 == row.len() && !indent.is_empty() && start + NARROWEST <= WIDTH {
                     overflow = wrap(&text, WIDTH - start);
                     text = overflow.remove(0);
@@ -200,18 +201,19 @@ fn wrap(text: &str, width: usize) -> Vec<String> {
 }
 
 /// A zone's line in the table of many.
-pub struct Summary {
+pub struct SummaryRow {
     size: Option<usize>,
     cells: Vec<Cell>,
 }
 
-impl Summary {
-    pub fn new(dossier: &Dossier) -> Self {
-        let size = dossier.size();
-        let report = dossier.plan.as_ref().or(dossier.today.as_ref()).map(|details| details.report);
+impl SummaryRow {
+    pub fn new(zone_report: &ZoneReport) -> Self {
+        let size = zone_report.size();
+        let report =
+            zone_report.plan.as_ref().or(zone_report.today.as_ref()).map(|details| &details.measurements);
         let mut notes: Vec<_> =
-            dossier.error.iter().map(|error| format!("{}: {}", error.reason, error.message)).collect();
-        if let Some(today) = dossier.today.as_ref().filter(|_| dossier.plan.is_some()) {
+            zone_report.error.iter().map(|error| format!("{}: {}", error.reason, error.message)).collect();
+        if let Some(today) = zone_report.today.as_ref().filter(|_| zone_report.plan.is_some()) {
             notes.extend(
                 today.heaviest().size(Method::Delegation03).map(|bytes| format!("{bytes} bytes today")),
             );
@@ -221,7 +223,7 @@ impl Summary {
         );
         let by = |method| Cell::maybe(report.and_then(|report| report.sizes.get(method)));
         let cells = vec![
-            Cell::plain(&dossier.zone),
+            Cell::plain(&zone_report.zone),
             size.map_or_else(|| Cell::toned("failed", Tone::Bad), Cell::verdict),
             Cell::maybe(size),
             Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),

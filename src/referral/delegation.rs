@@ -51,7 +51,7 @@ impl Family {
 
 /// Where a host's addresses come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Source {
+pub(crate) enum AddressSource {
     Glue,
     Lookup,
     /// No lookup has succeeded yet, so there may be more addresses than are known.
@@ -66,21 +66,25 @@ pub(crate) enum Source {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Host {
     pub name: Name,
-    pub source: Source,
+    pub source: AddressSource,
     /// Sorted, so IPv4 comes first.
     pub addresses: Vec<IpAddr>,
 }
 
 impl Host {
-    pub fn new(name: Name, source: Source, mut addresses: Vec<IpAddr>) -> Self {
+    pub fn new(name: Name, source: AddressSource, mut addresses: Vec<IpAddr>) -> Self {
         addresses.sort_unstable();
         addresses.dedup();
-        let source = if source == Source::Glue && addresses.is_empty() { Source::Unknown } else { source };
+        let source = if source == AddressSource::Glue && addresses.is_empty() {
+            AddressSource::Unknown
+        } else {
+            source
+        };
         Self { name, source, addresses }
     }
 
     pub fn glue(&self) -> &[IpAddr] {
-        if self.source == Source::Glue { &self.addresses } else { &[] }
+        if self.source == AddressSource::Glue { &self.addresses } else { &[] }
     }
 
     pub fn addresses_in(&self, family: Family) -> impl Iterator<Item = IpAddr> {
@@ -88,7 +92,7 @@ impl Host {
     }
 
     pub fn has(&self, family: Family) -> bool {
-        self.source == Source::Assumed || self.addresses_in(family).next().is_some()
+        self.source == AddressSource::Assumed || self.addresses_in(family).next().is_some()
     }
 
     pub fn has_several_in_a_family(&self) -> bool {
@@ -98,25 +102,25 @@ impl Host {
 
 /// A DNSSEC record of a referral.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Security {
+pub(crate) enum DnssecRecord {
     /// The record's data. Its owner is the zone.
     Ds(Vec<u8>),
     /// Only the length of these matters: their data changes with every signing.
-    Opaque { kind: Proof, owner: Name, octets: u16 },
+    Opaque { kind: ProofType, owner: Name, octets: u16 },
 }
 
-impl Security {
+impl DnssecRecord {
     /// The host whose addresses this record signs.
     pub fn signed_host(&self) -> Option<&Name> {
         match self {
-            Self::Opaque { kind: Proof::GlueRrsig, owner, .. } => Some(owner),
+            Self::Opaque { kind: ProofType::GlueRrsig, owner, .. } => Some(owner),
             _ => None,
         }
     }
 }
 
 keywords! {
-    pub(crate) enum Proof {
+    pub(crate) enum ProofType {
         Nsec = "NSEC",
         Nsec3 = "NSEC3",
         Rrsig = "RRSIG",
@@ -133,7 +137,7 @@ pub struct Delegation {
     /// Sorted by name, each name once.
     pub(crate) hosts: Vec<Host>,
     /// Sorted.
-    pub(crate) security: Vec<Security>,
+    pub(crate) security: Vec<DnssecRecord>,
 }
 
 impl Delegation {
@@ -151,7 +155,7 @@ impl Delegation {
 
     pub(crate) fn typed_host(&self, name: Name, addresses: Vec<IpAddr>) -> Host {
         let is_glue = self.scope(&name) != Scope::Outside && !addresses.is_empty();
-        Host::new(name, if is_glue { Source::Glue } else { Source::Lookup }, addresses)
+        Host::new(name, if is_glue { AddressSource::Glue } else { AddressSource::Lookup }, addresses)
     }
 
     pub(crate) fn insert(&mut self, host: Host) {
@@ -205,8 +209,8 @@ impl Delegation {
 
     pub(crate) fn ds(&self) -> impl Iterator<Item = &[u8]> {
         self.security.iter().filter_map(|record| match record {
-            Security::Ds(data) => Some(data.as_slice()),
-            Security::Opaque { .. } => None,
+            DnssecRecord::Ds(data) => Some(data.as_slice()),
+            DnssecRecord::Opaque { .. } => None,
         })
     }
 
@@ -215,7 +219,7 @@ impl Delegation {
     }
 
     pub(crate) fn has_assumed_hosts(&self) -> bool {
-        self.hosts.iter().any(|host| host.source == Source::Assumed)
+        self.hosts.iter().any(|host| host.source == AddressSource::Assumed)
     }
 
     /// The same zone with no record.
@@ -243,5 +247,5 @@ pub(crate) struct PackedDelegation {
     zone: Name,
     parent: Name,
     hosts: Vec<Host>,
-    security: Vec<Security>,
+    security: Vec<DnssecRecord>,
 }

@@ -7,7 +7,7 @@ use crate::keyword::{Set, keywords};
 
 keywords! {
     /// What can change in a delegation.
-    pub(crate) enum Aspect {
+    pub(crate) enum ChangedPart {
         Ns = "ns",
         Glue = "glue",
         Ds = "ds",
@@ -35,11 +35,11 @@ impl Diff {
     }
 
     /// The kinds of record that differ. Names are in lower case, so none is taken for a type.
-    pub fn aspects(&self) -> impl Iterator<Item = Aspect> + use<> {
+    pub fn aspects(&self) -> impl Iterator<Item = ChangedPart> + use<> {
         let aspect = |record: &String| match record.split(' ').next() {
-            Some("NS") => Aspect::Ns,
-            Some("DS") => Aspect::Ds,
-            _ => Aspect::Glue,
+            Some("NS") => ChangedPart::Ns,
+            Some("DS") => ChangedPart::Ds,
+            _ => ChangedPart::Glue,
         };
         self.added.iter().chain(&self.removed).map(aspect).collect::<Set<_>>().iter()
     }

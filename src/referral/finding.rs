@@ -1,6 +1,6 @@
 //! Things worth knowing about a delegation, other than its size.
 
-use super::{Delegation, Family, Host, Scope, Source};
+use super::{AddressSource, Delegation, Family, Host, Scope};
 use crate::keyword::{Set, keywords};
 
 keywords! {
@@ -75,8 +75,9 @@ impl Delegation {
     pub(crate) fn findings(&self) -> Set<Finding> {
         let in_domain = |host: &Host| self.scope(&host.name) == Scope::InDomain;
         let any = |test: &dyn Fn(&Host) -> bool| self.hosts.iter().any(test);
-        let all_known =
-            !any(&|host| matches!(host.source, Source::Unknown | Source::FailedLookup) && !in_domain(host));
+        let all_known = !any(&|host| {
+            matches!(host.source, AddressSource::Unknown | AddressSource::FailedLookup) && !in_domain(host)
+        });
         [
             (Finding::TooFewNameservers, self.hosts.len() < 2),
             (Finding::TooManyNameservers, self.hosts.len() > 13),
@@ -88,7 +89,7 @@ impl Delegation {
             (
                 Finding::UnresolvedNameserver,
                 any(&|host| {
-                    matches!(host.source, Source::Lookup | Source::FailedLookup)
+                    matches!(host.source, AddressSource::Lookup | AddressSource::FailedLookup)
                         && host.addresses.is_empty()
                         && !in_domain(host)
                 }),

@@ -6,7 +6,7 @@ use super::{Method, Sizes, Verdict};
 use crate::keyword::keywords;
 
 keywords! {
-    pub(crate) enum Test {
+    pub(crate) enum TestCase {
         Delegation03 = "delegation03",
         GlueTypes = "glue_types",
         AllAddresses = "all_addresses",
@@ -14,7 +14,7 @@ keywords! {
 }
 
 keywords! {
-    pub(crate) enum Outcome {
+    pub(crate) enum TestOutcome {
         Pass = "pass",
         Warning = "warning",
         Fail = "fail",
@@ -31,7 +31,7 @@ keywords! {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-pub(crate) struct Message {
+pub(crate) struct TestMessage {
     pub tag: &'static str,
     pub level: Level,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -40,7 +40,7 @@ pub(crate) struct Message {
     pub testcase: Option<&'static str>,
 }
 
-impl Message {
+impl TestMessage {
     fn new(tag: &'static str, level: Level) -> Self {
         Self { tag, level, size: None, testcase: None }
     }
@@ -61,25 +61,29 @@ impl Message {
     }
 }
 
-impl Test {
+impl TestCase {
     /// `None` unless every size that the test needs is there.
-    pub fn outcome(self, sizes: &Sizes) -> Option<Outcome> {
-        let warns = |method| Some(Message::on(method, sizes.get(method)?)?.level == Level::Warning);
+    pub fn outcome(self, sizes: &Sizes) -> Option<TestOutcome> {
+        let warns = |method| Some(TestMessage::on(method, sizes.get(method)?)?.level == Level::Warning);
         let (is_bad, outcome) = match self {
-            Self::Delegation03 => (warns(Method::Delegation03)?, Outcome::Warning),
-            Self::GlueTypes => (warns(Method::Type1)? | warns(Method::Type2)?, Outcome::Warning),
-            Self::AllAddresses => (sizes.verdict(Method::AllAddresses)? != Verdict::Ok, Outcome::Fail),
+            Self::Delegation03 => (warns(Method::Delegation03)?, TestOutcome::Warning),
+            Self::GlueTypes => (warns(Method::Type1)? | warns(Method::Type2)?, TestOutcome::Warning),
+            Self::AllAddresses => (sizes.verdict(Method::AllAddresses)? != Verdict::Ok, TestOutcome::Fail),
         };
-        Some(if is_bad { outcome } else { Outcome::Pass })
+        Some(if is_bad { outcome } else { TestOutcome::Pass })
     }
 
     /// The messages, in the order of the source's steps.
-    pub fn messages(self, sizes: &Sizes) -> Vec<Message> {
-        let on = |method| Message::on(method, sizes.get(method)?);
+    pub fn messages(self, sizes: &Sizes) -> Vec<TestMessage> {
+        let on = |method| TestMessage::on(method, sizes.get(method)?);
         match self {
             Self::Delegation03 => {
-                let marker =
-                    |tag| Some(Message { testcase: Some("Delegation03"), ..Message::new(tag, Level::Debug) });
+                let marker = |tag| {
+                    Some(TestMessage {
+                        testcase: Some("Delegation03"),
+                        ..TestMessage::new(tag, Level::Debug)
+                    })
+                };
                 [marker("TEST_CASE_START"), on(Method::Delegation03), marker("TEST_CASE_END")]
                     .into_iter()
                     .flatten()
@@ -91,7 +95,7 @@ impl Test {
                     .flatten()
                     .partition(|message| message.level == Level::Warning);
                 if messages.is_empty() {
-                    messages.push(Message::new("REFERRAL_SIZE_OK", Level::Info));
+                    messages.push(TestMessage::new("REFERRAL_SIZE_OK", Level::Info));
                 }
                 messages.extend(fitting);
                 messages

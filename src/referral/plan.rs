@@ -3,12 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Delegation, Ds, Family, Host, Name, Proof, Scope, Security};
+use super::{Delegation, DnssecRecord, Ds, Family, Host, Name, ProofType, Scope};
 use crate::keyword::Keyword;
 
 /// Removals come before additions.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Plan {
+pub(crate) struct PlannedChange {
     pub remove_ns: Vec<Name>,
     /// One that is there already gets these addresses.
     pub add_ns: Vec<Host>,
@@ -46,7 +46,7 @@ impl fmt::Display for DsPattern {
     }
 }
 
-impl Plan {
+impl PlannedChange {
     pub fn between(before: &Delegation, after: &Delegation) -> Self {
         let gone = before.ds().filter(|data| !after.ds().any(|kept| kept == *data));
         let mut remove_ds: Vec<_> = gone.filter_map(DsPattern::of).collect();
@@ -76,15 +76,15 @@ impl Plan {
             after.insert(host.clone());
         }
         after.security.retain(|record| match record {
-            Security::Ds(data) => !self.remove_ds.iter().any(|pattern| pattern.matches(data)),
-            Security::Opaque { .. } => true,
+            DnssecRecord::Ds(data) => !self.remove_ds.iter().any(|pattern| pattern.matches(data)),
+            DnssecRecord::Opaque { .. } => true,
         });
         if today.ds().next().is_none() && !self.add_ds.is_empty() {
             sign_ds_in_place_of_denial(&mut after);
         }
         for data in &self.add_ds {
             if !after.ds().any(|old| old == data) {
-                after.security.push(Security::Ds(data.clone()));
+                after.security.push(DnssecRecord::Ds(data.clone()));
             }
         }
         after.security.sort_unstable();
@@ -94,25 +94,26 @@ impl Plan {
 
 /// A host beside one whose addresses the parent signs, or in the same domain below the parent, is
 /// taken to be the parent's own data too.
-fn address_signatures(today: &Delegation, host: &Host) -> Vec<Security> {
+fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
     let families = |host: &Host| Family::all().filter(|&family| host.has(family)).count();
     let domain = |name: &Name| name.ancestry().take_while(|domain| *domain != today.parent).last();
     let neighbour = today
         .security
         .iter()
-        .filter_map(Security::signed_host)
+        .filter_map(DnssecRecord::signed_host)
         .find(|signed| signed.parent() == host.name.parent() || domain(signed) == domain(&host.name));
     let is_sibling_glue = today.scope(&host.name) == Scope::Sibling && !host.glue().is_empty();
     let Some(neighbour) = neighbour.and_then(|name| today.host(name)).filter(|_| is_sibling_glue) else {
         return Vec::new();
     };
     let lengths = today.security.iter().filter_map(|record| match record {
-        Security::Opaque { octets, .. } if record.signed_host() == Some(&neighbour.name) => Some(*octets),
+        DnssecRecord::Opaque { octets, .. } if record.signed_host() == Some(&neighbour.name) => Some(*octets),
         _ => None,
     });
     // They are sorted, so each key's signatures lie together, one for each family.
     let of_each_key = lengths.step_by(families(neighbour).max(1));
-    let signature = |octets| Security::Opaque { kind: Proof::GlueRrsig, owner: host.name.clone(), octets };
+    let signature =
+        |octets| DnssecRecord::Opaque { kind: ProofType::GlueRrsig, owner: host.name.clone(), octets };
     of_each_key.flat_map(|octets| vec![signature(octets); families(host)]).collect()
 }
 
@@ -120,8 +121,8 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<Security> {
 fn sign_ds_in_place_of_denial(delegation: &mut Delegation) {
     let mut signed = None;
     delegation.security.retain_mut(|record| match record {
-        Security::Opaque { kind: Proof::Nsec | Proof::Nsec3, .. } => false,
-        Security::Opaque { kind: Proof::Rrsig, owner, .. } => {
+        DnssecRecord::Opaque { kind: ProofType::Nsec | ProofType::Nsec3, .. } => false,
+        DnssecRecord::Opaque { kind: ProofType::Rrsig, owner, .. } => {
             let old = std::mem::replace(owner, delegation.zone.clone());
             *signed.get_or_insert(old.clone()) == old
         }

@@ -2,7 +2,7 @@
 
 use super::counter::{Counter, HEADER, QUESTION_FIELDS, RECORD_FIELDS};
 use super::name::MAX_NAME;
-use super::{Delegation, Family, Host, Name, Scope, Security, Source};
+use super::{AddressSource, Delegation, DnssecRecord, Family, Host, Name, Scope};
 use crate::keyword::{Keyword, keywords};
 
 /// The limit without EDNS: RFC 1035, section 4.2.1.
@@ -64,7 +64,7 @@ pub(crate) enum Content<'a> {
     Header,
     Question { octets: usize },
     Ns { host: &'a Name, saved: usize },
-    Security(&'a Security),
+    DnssecRecord(&'a DnssecRecord),
     Address { host: &'a Name, family: Family },
     Opt,
 }
@@ -90,7 +90,7 @@ impl Delegation {
             let mut outside = with().filter(is_outside).peekable();
             with().any(|host| !is_outside(&host))
                 && outside.peek().is_some()
-                && outside.all(|host| host.source == Source::Assumed)
+                && outside.all(|host| host.source == AddressSource::Assumed)
         };
         Family::all().filter(is_in_doubt).map(Family::record_octets).sum()
     }
@@ -103,8 +103,8 @@ impl Delegation {
             .iter()
             .map(|host| record(&self.zone, host.name.octets()) + host.glue().len() * record(&host.name, 16));
         let security = self.security.iter().map(|one| match one {
-            Security::Ds(data) => record(&self.zone, data.len()),
-            Security::Opaque { owner, octets, .. } => record(owner, usize::from(*octets)),
+            DnssecRecord::Ds(data) => record(&self.zone, data.len()),
+            DnssecRecord::Opaque { owner, octets, .. } => record(owner, usize::from(*octets)),
         });
         HEADER + MAX_NAME + QUESTION_FIELDS + hosts.chain(security).sum::<usize>() + OPT > limit
     }
@@ -139,10 +139,10 @@ impl Delegation {
         }
         for record in self.security.iter().filter(|_| method == Method::Dnssec) {
             match record {
-                Security::Ds(data) => message.add_record(&self.zone, data.len()),
-                Security::Opaque { owner, octets, .. } => message.add_record(owner, usize::from(*octets)),
+                DnssecRecord::Ds(data) => message.add_record(&self.zone, data.len()),
+                DnssecRecord::Opaque { owner, octets, .. } => message.add_record(owner, usize::from(*octets)),
             }
-            close(&message, Content::Security(record));
+            close(&message, Content::DnssecRecord(record));
         }
         for (host, family) in addresses {
             message.add_record_again(host, family.octets());

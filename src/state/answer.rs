@@ -6,46 +6,46 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::referral::{Delegation, Name, Security};
+use crate::referral::{Delegation, DnssecRecord, Name};
 
 /// A server: one address, and its port unless that is `dns.port`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Endpoint {
-    pub address: IpAddr,
+pub struct ServerAddress {
+    pub ip: IpAddr,
     pub port: Option<u16>,
 }
 
-impl From<IpAddr> for Endpoint {
-    fn from(address: IpAddr) -> Self {
-        Self { address, port: None }
+impl From<IpAddr> for ServerAddress {
+    fn from(ip: IpAddr) -> Self {
+        Self { ip, port: None }
     }
 }
 
-impl fmt::Display for Endpoint {
+impl fmt::Display for ServerAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.port {
-            Some(port) => SocketAddr::new(self.address, port).fmt(f),
-            None => self.address.fmt(f),
+            Some(port) => SocketAddr::new(self.ip, port).fmt(f),
+            None => self.ip.fmt(f),
         }
     }
 }
 
 /// When a round takes place, and for how long what is not heard again still counts.
 #[derive(Clone, Copy)]
-pub struct Moment {
+pub struct RoundTime {
     /// Unix time.
     pub now: u64,
     pub stale_after: Duration,
 }
 
-impl Moment {
+impl RoundTime {
     pub(super) fn is_stale(self, at: u64) -> bool {
         self.now.saturating_sub(at) > self.stale_after.as_secs()
     }
 }
 
 #[derive(Clone, Debug)]
-pub enum Statement {
+pub enum AnswerContent {
     Refers(Delegation),
     /// The server holds the child too. This is the child's own NS set, without addresses.
     Serves(Delegation),
@@ -56,14 +56,14 @@ pub enum Statement {
 
 /// How much more a reply could have held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Room {
+pub enum SpareBytes {
     /// Over UDP: the bytes that the server could surely have added.
     Spare(usize),
     /// Over TCP.
     Unlimited,
 }
 
-impl Room {
+impl SpareBytes {
     /// A reply with less room than this may lack a record, however the server compresses.
     const NEARLY_FULL: usize = 64;
 
@@ -75,13 +75,13 @@ impl Room {
 
 /// What became of the query for the longest name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LongName {
+pub enum LongNameResult {
     /// It was referred, in this many bytes.
     Referred(usize),
     /// The server refers only for a shorter name.
     Refused,
     /// It shows neither: the reply did not fit, or the server does not refer at all.
-    Untold,
+    Unknown,
 }
 
 /// What a server that holds parent and child said to a DS query, which the parent's side answers.
@@ -94,10 +94,10 @@ pub enum CutProof {
 }
 
 #[derive(Clone, Debug)]
-pub struct Answer {
-    pub statement: Statement,
-    pub room: Room,
-    pub long_name: LongName,
+pub struct ParentAnswer {
+    pub content: AnswerContent,
+    pub spare: SpareBytes,
+    pub long_name: LongNameResult,
     /// False if the query had to go without DO, so that a lack of DS records means nothing.
     pub shows_dnssec: bool,
     pub cut: CutProof,
@@ -105,23 +105,23 @@ pub struct Answer {
     pub ttl: Option<u32>,
 }
 
-impl Answer {
+impl ParentAnswer {
     pub fn sent(&self) -> Option<&Delegation> {
-        match &self.statement {
-            Statement::Refers(sent) | Statement::Serves(sent) => Some(sent),
-            Statement::Denies | Statement::CutAbove(_) => None,
+        match &self.content {
+            AnswerContent::Refers(sent) | AnswerContent::Serves(sent) => Some(sent),
+            AnswerContent::Denies | AnswerContent::CutAbove(_) => None,
         }
     }
 
     pub fn refers(&self) -> bool {
-        matches!(self.statement, Statement::Refers(_))
+        matches!(self.content, AnswerContent::Refers(_))
     }
 
     /// Roughly the bytes of the signatures and proofs in the authority section. New ones of another
     /// length are no change of the delegation, but they move `dnssec` and `observed`.
     pub(super) fn proof_bytes(&self) -> Option<usize> {
-        let bytes = |record: &Security| match record {
-            Security::Opaque { owner, octets, .. } if record.signed_host().is_none() => {
+        let bytes = |record: &DnssecRecord| match record {
+            DnssecRecord::Opaque { owner, octets, .. } if record.signed_host().is_none() => {
                 owner.octets() + usize::from(*octets)
             }
             _ => 0,

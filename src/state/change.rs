@@ -5,11 +5,10 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::server::View;
-use super::version::{Kind, Standing, Version, VersionId};
-use super::{Endpoint, Memory, Moment};
+use super::version::{ChangeStatus, ServedVersion, VersionId, VersionKind};
+use super::{RoundTime, ServerAddress, ZoneState};
 use crate::clock::Time;
-use crate::referral::{Delegation, Diff, Host, Measures, Method, Name, Source};
+use crate::referral::{AddressSource, Delegation, Diff, Host, Measures, Method, Name};
 
 /// A change of NS, glue or DS records.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -24,10 +23,13 @@ pub struct Change {
 }
 
 impl Change {
-    fn between(before: &Delegation, after: &Delegation, measures: Measures, at: Moment) -> Option<Self> {
+    fn between(before: &Delegation, after: &Delegation, measures: Measures, at: RoundTime) -> Option<Self> {
         let method = if measures.need_lookups() { Method::Delegation03 } else { Method::Full };
         let size = |delegation: &Delegation| delegation.size(method).unwrap_or_default();
-        (!before.same_records(after)).then(|| Self {
+        if before.same_records(after) {
+            return None;
+        }
+        Some(Self {
             at: Time::after_epoch(Duration::from_secs(at.now)),
             diff: Diff::between(before, after),
             method,
@@ -37,23 +39,23 @@ impl Change {
     }
 }
 
-/// A host whose addresses the figures need.
+/// A host whose addresses the measurements need.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub struct Wanted {
+pub struct HostToLookUp {
     pub name: Name,
     /// Its addresses are part of the delegation, which is fetched anew in each round.
-    pub stands_in_as_glue: bool,
+    pub counts_as_glue: bool,
 }
 
-impl Memory {
+impl ZoneState {
     /// Sorted by name.
-    pub fn hosts_to_look_up(&self, measures: Measures) -> Vec<Wanted> {
+    pub fn hosts_to_look_up(&self, measures: Measures) -> Vec<HostToLookUp> {
         let mut wanted = Vec::new();
-        for version in self.counting() {
-            for name in version.sent.names().filter(|name| version.wants_lookup(name)) {
-                let stands_in_as_glue = version.stands_in_as_glue(name);
-                if stands_in_as_glue || measures.need_lookups() {
-                    wanted.push(Wanted { name: name.clone(), stands_in_as_glue });
+        for version in self.current_versions() {
+            for name in version.sent.names().filter(|name| version.needs_lookup(name)) {
+                let counts_as_glue = version.counts_as_glue(name);
+                if counts_as_glue || measures.need_lookups() {
+                    wanted.push(HostToLookUp { name: name.clone(), counts_as_glue });
                 }
             }
         }
@@ -63,23 +65,24 @@ impl Memory {
     }
 
     /// The parent's servers that answer from the child, unless some server refers.
-    pub fn stand_in_servers(&self) -> Vec<Endpoint> {
-        let stand_ins = self.counting().filter(|version| version.kind == Kind::StandIn);
-        let holders = |id| self.witnesses().filter(move |server| server.view == View::Holds(id));
-        stand_ins.flat_map(|version| holders(version.id)).map(|server| server.endpoint).collect()
+    pub fn servers_of_child_apex(&self) -> Vec<ServerAddress> {
+        let versions = self.current_versions().filter(|version| version.kind == VersionKind::ChildApex);
+        versions.flat_map(|version| self.holders(version.id)).map(|server| server.address).collect()
     }
 
     /// Ends a round that showed a delegation. `lookups` are those of [`Self::hosts_to_look_up`].
-    pub fn conclude(&mut self, lookups: Vec<Host>, measures: Measures, at: Moment) -> Option<Change> {
+    pub fn finish_round(&mut self, lookups: Vec<Host>, measures: Measures, at: RoundTime) -> Option<Change> {
         let old_lookups = std::mem::replace(&mut self.lookups, lookups);
-        let shown = self.largest()?.id;
+        let shown = self.version_to_show()?.id;
         let previous = self.shown.replace(shown).unwrap_or(shown);
-        let left = self.count_arrival(previous, shown);
+        let replaced = self.count_change(previous, shown);
         let after = self.version(shown)?;
-        let before = match left {
-            Some(left) => self.version(left).filter(|left| left.kind == after.kind),
-            None => (previous == shown && has_new_stand_in_glue(after, &old_lookups, &self.lookups))
-                .then_some(after),
+        let before = match replaced {
+            Some(replaced) => self.version(replaced).filter(|before| before.kind == after.kind),
+            None if previous == shown && has_new_looked_up_glue(after, &old_lookups, &self.lookups) => {
+                Some(after)
+            }
+            None => None,
         };
         let change = before.and_then(|before| {
             Change::between(&before.resolved(&old_lookups), &after.resolved(&self.lookups), measures, at)
@@ -88,37 +91,42 @@ impl Memory {
         change
     }
 
-    /// By `full`, passing over those of lagging servers. Of equals, the one shown so far stays.
-    fn largest(&self) -> Option<&Version> {
-        if self.counting().nth(1).is_none() {
-            return self.counting().next();
+    /// The largest by `full`, passing over those of lagging servers. Of equals, the one shown so far stays.
+    fn version_to_show(&self) -> Option<&ServedVersion> {
+        if self.current_versions().nth(1).is_none() {
+            return self.current_versions().next();
         }
-        self.counting().max_by_key(|version| {
+        self.current_versions().max_by_key(|version| {
             let size = version.resolved(&self.lookups).size(Method::Full);
             let is_shown = Some(version.id) == self.shown;
-            (version.standing != Standing::Superseded, size, is_shown, Reverse(&version.sent.hosts))
+            (version.change_status != ChangeStatus::Superseded, size, is_shown, Reverse(&version.sent.hosts))
         })
     }
 
-    /// If a server was seen to move to the shown version, the one that this takes the place of.
-    fn count_arrival(&mut self, previous: VersionId, shown: VersionId) -> Option<VersionId> {
-        let counted = *self.counted.get_or_insert(shown);
+    /// If a server was seen to move to `shown`, notes that change and returns the version that it replaces.
+    fn count_change(&mut self, previous: VersionId, shown: VersionId) -> Option<VersionId> {
+        let last_change_to = *self.last_change_to.get_or_insert(shown);
         let version = self.version_mut(shown)?;
-        if version.standing != Standing::Arrived {
+        if version.change_status != ChangeStatus::MovedTo {
             return None;
         }
-        version.standing = Standing::Found;
-        self.counted = Some(shown);
-        let left = Some(if previous == shown { counted } else { previous }).filter(|&left| left != shown)?;
-        self.version_mut(left)?.standing = Standing::Superseded;
-        Some(left)
+        version.change_status = ChangeStatus::Settled;
+        self.last_change_to = Some(shown);
+        // A version may have been shown, for its size, before any server was seen to move to it.
+        let replaced = if previous == shown { last_change_to } else { previous };
+        if replaced == shown {
+            return None;
+        }
+        self.version_mut(replaced)?.change_status = ChangeStatus::Superseded;
+        Some(replaced)
     }
 }
 
 /// Addresses that come to light after a failed or missing lookup were there all along.
-fn has_new_stand_in_glue(version: &Version, old: &[Host], new: &[Host]) -> bool {
-    new.iter().filter(|host| version.stands_in_as_glue(&host.name)).any(|host| {
-        let known = super::find_host(old, &host.name).filter(|known| known.source != Source::FailedLookup);
+fn has_new_looked_up_glue(version: &ServedVersion, old: &[Host], new: &[Host]) -> bool {
+    new.iter().filter(|host| version.counts_as_glue(&host.name)).any(|host| {
+        let known =
+            super::find_host(old, &host.name).filter(|known| known.source != AddressSource::FailedLookup);
         known.is_some_and(|known| known.addresses != host.addresses)
     })
 }

@@ -4,13 +4,13 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Memory, Moment, find_host};
-use crate::keyword::keywords;
-use crate::referral::{Delegation, Family, Finding, Host, Name, Report, Situation, all_addresses_size};
+use super::{RoundTime, ZoneState, find_host};
+use crate::keyword::{Set, keywords};
+use crate::referral::{AdviceContext, Delegation, Family, Finding, Host, Name, all_addresses_size};
 
 keywords! {
     /// What an address of a delegated host does when it is asked for the zone. The best comes first.
-    pub enum Answers {
+    pub enum ChildAnswer {
         Authoritative = "authoritative",
         Silent = "silent",
         Lame = "lame",
@@ -26,8 +26,19 @@ pub enum ChildReply {
     Unfinished,
 }
 
+impl ChildReply {
+    fn answer(&self) -> Option<ChildAnswer> {
+        match self {
+            Self::Authoritative(..) => Some(ChildAnswer::Authoritative),
+            Self::Lame => Some(ChildAnswer::Lame),
+            Self::Silent => Some(ChildAnswer::Silent),
+            Self::Unfinished => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Child {
+pub struct ChildState {
     /// The union of its servers' NS sets, sorted. Empty if none answered in the last round.
     ns: Vec<Name>,
     /// The last known addresses of the hosts of parent and child, sorted by name.
@@ -35,15 +46,15 @@ pub struct Child {
     ttl: Option<u32>,
     is_unreachable: bool,
     /// Of each address that was asked, sorted.
-    answers: Vec<(IpAddr, Answers)>,
+    answers: Vec<(IpAddr, ChildAnswer)>,
     /// Each server's last NS set, kept only while they differ.
-    dissent: Vec<Said>,
+    differing_ns_sets: Vec<ServerNsSet>,
     /// The hosts whose glue is not their authoritative addresses.
     stale_glue: Vec<Name>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Said {
+struct ServerNsSet {
     server: IpAddr,
     ns: Vec<Name>,
     /// Unix time.
@@ -53,30 +64,30 @@ struct Said {
 /// The child's side, for reports.
 #[derive(Clone, Debug, Default)]
 pub struct ChildReport {
-    answers: Vec<(IpAddr, Answers)>,
+    answers: Vec<(IpAddr, ChildAnswer)>,
     /// With their authoritative addresses.
     pub stale_glue: Vec<Host>,
 }
 
 impl ChildReport {
     /// Each of the host's addresses that was asked.
-    pub fn by_address<'a>(&'a self, host: &'a Host) -> impl Iterator<Item = (IpAddr, Answers)> + 'a {
+    pub fn by_address<'a>(&'a self, host: &'a Host) -> impl Iterator<Item = (IpAddr, ChildAnswer)> + 'a {
         host.addresses.iter().filter_map(|&address| Some((address, answers_at(&self.answers, address)?)))
     }
 
     /// The worst that any of the host's addresses does.
-    pub fn of(&self, host: &Host) -> Option<Answers> {
+    pub fn of(&self, host: &Host) -> Option<ChildAnswer> {
         self.by_address(host).map(|asked| asked.1).max()
     }
 }
 
-fn answers_at(sorted: &[(IpAddr, Answers)], address: IpAddr) -> Option<Answers> {
+fn answers_at(sorted: &[(IpAddr, ChildAnswer)], address: IpAddr) -> Option<ChildAnswer> {
     sorted.binary_search_by_key(&address.to_canonical(), |entry| entry.0).ok().map(|index| sorted[index].1)
 }
 
-impl Child {
+impl ChildState {
     pub fn was_silent(&self, address: IpAddr) -> bool {
-        answers_at(&self.answers, address) == Some(Answers::Silent)
+        answers_at(&self.answers, address) == Some(ChildAnswer::Silent)
     }
 
     /// No address can be asked. If this host just lacks their family, the child may be in perfect health.
@@ -85,43 +96,48 @@ impl Child {
     }
 
     /// Takes in a round's replies, sorted by address. Returns the addresses that answered with authority.
-    pub fn hear(&mut self, replies: Vec<(IpAddr, ChildReply)>, at: Moment) -> Vec<IpAddr> {
-        let (mut said, mut answers, mut answering) = (Vec::new(), Vec::new(), Vec::new());
-        let is_finished = !replies.iter().any(|reply| matches!(reply.1, ChildReply::Unfinished));
+    pub fn record_round(&mut self, replies: Vec<(IpAddr, ChildReply)>, at: RoundTime) -> Vec<IpAddr> {
+        let is_finished = !replies.iter().any(|(_, reply)| matches!(reply, ChildReply::Unfinished));
         let was_any_asked = !replies.is_empty();
+        let answer_of = |(server, reply): &(IpAddr, ChildReply)| {
+            Some((*server, reply.answer().or_else(|| answers_at(&self.answers, *server))?))
+        };
+        self.answers = replies.iter().filter_map(answer_of).collect();
         self.ttl = None;
+        let mut answering = Vec::new();
+        let mut ns_sets = Vec::new();
         for (server, reply) in replies {
-            let (conduct, ns) = match reply {
-                ChildReply::Authoritative(ns, ttl) => {
-                    self.ttl = self.ttl.max(ttl);
-                    answering.push(server);
-                    (Some(Answers::Authoritative), ns)
-                }
-                ChildReply::Lame => (Some(Answers::Lame), Vec::new()),
-                ChildReply::Silent => (Some(Answers::Silent), Vec::new()),
-                ChildReply::Unfinished => (answers_at(&self.answers, server), Vec::new()),
-            };
-            answers.extend(conduct.map(|conduct| (server, conduct)));
-            if ns.is_empty() {
-                said.extend(
-                    self.dissent.iter().find(|last| last.server == server && !at.is_stale(last.at)).cloned(),
-                );
-            } else {
-                said.push(Said { server, ns, at: at.now });
+            let mut told = Vec::new();
+            if let ChildReply::Authoritative(ns, ttl) = reply {
+                self.ttl = self.ttl.max(ttl);
+                answering.push(server);
+                told = ns;
+            }
+            if !told.is_empty() {
+                ns_sets.push(ServerNsSet { server, ns: told, at: at.now });
+            } else if let Some(last) = self.differing_ns_sets.iter().find(|last| last.server == server)
+                && !at.is_stale(last.at)
+            {
+                ns_sets.push(last.clone());
             }
         }
-        self.answers = answers;
         if answering.is_empty() {
             self.is_unreachable = was_any_asked && (is_finished || self.is_unreachable);
-            (self.ns, self.stale_glue) = Default::default();
-            return answering;
+            self.ns.clear();
+            self.stale_glue.clear();
+        } else {
+            self.is_unreachable = false;
+            self.unite_ns_sets(ns_sets);
         }
-        self.ns = said.iter().flat_map(|said| said.ns.clone()).collect();
+        answering
+    }
+
+    fn unite_ns_sets(&mut self, ns_sets: Vec<ServerNsSet>) {
+        self.ns = ns_sets.iter().flat_map(|set| set.ns.clone()).collect();
         self.ns.sort_unstable();
         self.ns.dedup();
-        self.is_unreachable = false;
-        self.dissent = if said.iter().all(|said| said.ns == self.ns) { Vec::new() } else { said };
-        answering
+        let do_all_agree = ns_sets.iter().all(|set| set.ns == self.ns);
+        self.differing_ns_sets = if do_all_agree { Vec::new() } else { ns_sets };
     }
 
     pub fn ns(&self) -> &[Name] {
@@ -138,7 +154,8 @@ impl Child {
 
     /// `hosts` are sorted by name.
     pub fn note_hosts(&mut self, hosts: Vec<Host>, stale_glue: Vec<Name>) {
-        (self.hosts, self.stale_glue) = (hosts, stale_glue);
+        self.hosts = hosts;
+        self.stale_glue = stale_glue;
     }
 
     pub fn report(&self) -> ChildReport {
@@ -153,21 +170,24 @@ impl Child {
         (!self.ns.is_empty()).then(|| all_addresses_size(&delegation.zone, &hosts))
     }
 
-    pub(super) fn add_findings(&self, shown: &Delegation, report: &mut Report) {
-        let is_any_lame = self.answers.iter().any(|asked| asked.1 != Answers::Authoritative);
-        report.findings.set(Finding::ChildUnreachable, self.is_unreachable);
-        report.findings.set(Finding::ChildNsDiffer, !self.ns.is_empty() && !self.ns.iter().eq(shown.names()));
-        report.findings.set(Finding::LameNameserver, is_any_lame);
-        report.findings.set(Finding::GlueDiffers, !self.stale_glue.is_empty());
+    pub(super) fn add_findings(&self, shown: &Delegation, findings: &mut Set<Finding>) {
+        let is_any_lame = self.answers.iter().any(|asked| asked.1 != ChildAnswer::Authoritative);
+        findings.set(Finding::ChildUnreachable, self.is_unreachable);
+        findings.set(Finding::ChildNsDiffer, !self.ns.is_empty() && !self.ns.iter().eq(shown.names()));
+        findings.set(Finding::LameNameserver, is_any_lame);
+        findings.set(Finding::GlueDiffers, !self.stale_glue.is_empty());
     }
 }
 
-impl Memory {
+impl ZoneState {
     /// What advice goes by, beside the records.
-    pub fn situation(&self, own_domains: &[Name]) -> Situation {
-        let answers =
-            self.child.answers.iter().map(|&(address, answers)| (address, answers == Answers::Authoritative));
-        Situation {
+    pub fn advice_context(&self, own_domains: &[Name]) -> AdviceContext {
+        let answers = self
+            .child
+            .answers
+            .iter()
+            .map(|&(address, answers)| (address, answers == ChildAnswer::Authoritative));
+        AdviceContext {
             own_domains: own_domains.to_vec(),
             answers: answers.collect(),
             parent_ttl: self.ttl,
@@ -177,7 +197,7 @@ impl Memory {
 
     /// Whether some version's glue for a host is not `found`, its authoritative addresses of one family.
     pub fn glue_differs(&self, name: &Name, family: Family, found: &[IpAddr]) -> bool {
-        self.counting().any(|version| {
+        self.current_versions().any(|version| {
             let Some(host) = version.sent.host(name).filter(|host| !host.glue().is_empty()) else {
                 return false;
             };

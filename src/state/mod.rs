@@ -1,23 +1,26 @@
 //! What the answers of the parent's servers mean, round after round. There is no socket or clock here.
 //!
-//! An [`Answer`] may be partial: a server need not send all glue, and UDP or a lack of EDNS hides
-//! more. So answers that do not contradict each other add up to one `Version`, and each `Server`
-//! holds a version or denies the zone. Figures come from what all servers hold, never from the
-//! latest answer alone, which is why they do not move with the server that was asked.
+//! A [`ParentAnswer`] may be partial: a server need not send all glue, and UDP or a lack of EDNS hides
+//! more. So answers that do not contradict each other add up to one `ServedVersion`, and each parent
+//! server holds a version or denies the zone. [`Measurements`] come from what all servers hold, never
+//! from the latest answer alone, which is why they do not move with the server that was asked.
 //!
-//! A round goes through `asking` (whom to ask), `round` (what they said) and `change` (what follows).
+//! A round goes through `server_choice` (whom to ask), `round` (what they said) and `change` (which
+//! version is shown, and whether that is a change).
 
 mod answer;
-mod asking;
+mod cache;
 mod change;
 mod child;
-mod figures;
-#[cfg(test)]
-mod model;
+mod measurements;
+mod optional_records;
+mod parent_server;
 mod probe;
 mod round;
-mod server;
-mod stored;
+mod server_choice;
+mod server_report;
+#[cfg(test)]
+mod tests;
 mod version;
 
 use std::borrow::Cow;
@@ -25,42 +28,45 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use crate::referral::{Delegation, Host, Measure, Measures, Name};
-pub use answer::{Answer, CutProof, Endpoint, LongName, Moment, Room, Statement};
-pub use asking::Census;
+pub use answer::{
+    AnswerContent, CutProof, LongNameResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes,
+};
 pub use change::Change;
-pub use child::{Answers, Child, ChildReply, ChildReport};
-pub use figures::{Conduct, ServerReport};
-pub use probe::{Probe, ProbeCounts, ProbeResult, Probed, Probes};
-pub use round::{Round, Unfounded};
-use server::{Roster, Server, View};
-use version::{Kind, Version, VersionId};
+pub use child::{ChildAnswer, ChildReply, ChildReport, ChildState};
+pub use measurements::Measurements;
+use parent_server::{HeardServers, LastAnswer, ParentServerState};
+pub use probe::{Probe, ProbeCounts, ProbeOutcome, ProbeOutcomes, ProbeResult};
+pub use round::{NoDelegation, Round};
+pub use server_choice::FullSurvey;
+pub use server_report::{ParentResponse, ServerReport};
+use version::{ServedVersion, VersionId, VersionKind};
 
 /// What is remembered about a zone between checks.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Memory {
+pub struct ZoneState {
     /// Counts the checks, to rotate through the parent's servers.
     turn: u32,
-    /// Those in which some server answered.
+    /// The rounds in which some server answered.
     rounds_heard: u8,
     /// Whether every server was asked, in one round or by turns.
-    has_census: bool,
+    has_asked_all: bool,
     /// The one that a server last moved to comes last.
-    versions: Vec<Version>,
-    /// It outlasts its servers' answers.
+    versions: Vec<ServedVersion>,
+    /// The version that reports show. It stays while its servers are silent.
     shown: Option<VersionId>,
-    /// Where the last change led. It differs from `shown` while nobody was seen to move to that.
-    counted: Option<VersionId>,
-    /// Sorted by endpoint.
-    servers: Vec<Server>,
-    roster: Roster,
+    /// It differs from `shown` while no server was seen to move to that.
+    last_change_to: Option<VersionId>,
+    /// Sorted by address.
+    servers: Vec<ParentServerState>,
+    heard_servers: HeardServers,
     /// The last known addresses of hosts without glue, sorted by name.
     lookups: Vec<Host>,
-    /// See [`Answer::ttl`].
+    /// See [`ParentAnswer::ttl`].
     ttl: Option<u32>,
-    pub child: Child,
+    pub child: ChildState,
 }
 
-impl Memory {
+impl ZoneState {
     /// One small allocation in place of many, for keeping a million of them.
     pub fn pack(&self) -> Box<[u8]> {
         postcard::to_allocvec(self).unwrap_or_default().as_slice().into()
@@ -81,7 +87,7 @@ impl Memory {
 
     /// Each version that counts.
     pub fn delegations(&self) -> impl Iterator<Item = Cow<'_, Delegation>> {
-        self.counting().map(|version| version.resolved(&self.lookups))
+        self.current_versions().map(|version| version.resolved(&self.lookups))
     }
 
     /// The last known addresses of a host without glue.
@@ -90,97 +96,116 @@ impl Memory {
     }
 
     /// The referral that a server was last seen to send, and the results of its probes.
-    pub fn referral_at(&self, endpoint: Endpoint) -> Option<(&Delegation, &Probes)> {
-        let server = self.server(endpoint)?;
+    pub fn referral_at(&self, address: ServerAddress) -> Option<(&Delegation, &ProbeOutcomes)> {
+        let server = self.server(address)?;
         self.held_by(server)
-            .filter(|held| held.kind == Kind::Referral)
+            .filter(|held| held.kind == VersionKind::Referral)
             .map(|held| (&held.sent, &server.probes))
     }
 
-    pub fn note_probes(&mut self, endpoint: Endpoint, probes: Probes) {
-        self.server_mut(endpoint).probes = probes;
+    pub fn note_probes(&mut self, address: ServerAddress, probes: ProbeOutcomes) {
+        self.server_mut(address).probes = probes;
     }
 
     /// Drops the results that are no longer measured.
     pub fn keep_only(&mut self, measures: Measures) {
         if !measures.contains(Measure::Probes) {
-            self.servers.iter_mut().for_each(|server| server.probes = Probes::default());
+            for server in &mut self.servers {
+                server.probes = ProbeOutcomes::default();
+            }
         }
         if !measures.contains(Measure::AllAddresses) {
-            self.child = Child::default();
+            self.child = ChildState::default();
         }
     }
 
-    /// Drops the servers that add nothing, for zones whose figures need no more than one answer.
-    /// The roster still knows that they were heard.
-    pub fn forget_agreeing_servers(&mut self, measures: Measures) {
+    /// Drops the servers that add nothing, for zones whose measurements need no more than one answer.
+    /// `heard_servers` still knows that they were heard.
+    pub fn drop_agreeing_servers(&mut self, measures: Measures) {
         let per_server = [Measure::Dnssec, Measure::Observed, Measure::Probes];
         if per_server.into_iter().any(|measure| measures.contains(measure)) || self.servers_disagree() {
             return;
         }
         let mut latest_first = std::mem::take(&mut self.servers);
-        latest_first.sort_by_key(|server| (server.presence, std::cmp::Reverse(server.answered)));
+        latest_first.sort_by_key(|server| (server.reachability, std::cmp::Reverse(server.answered)));
         for server in latest_first {
-            let is_said_already = self.servers.iter().any(|kept| kept.counts() && kept.view == server.view);
-            if server.view != View::Unheard && !is_said_already || server.has_finding() {
+            let is_said_already =
+                self.servers.iter().any(|kept| kept.counts() && kept.last_answer == server.last_answer);
+            if server.last_answer != LastAnswer::None && !is_said_already || server.has_finding() {
                 self.servers.push(server);
             }
         }
-        self.servers.sort_by_key(|server| server.endpoint);
+        self.servers.sort_by_key(|server| server.address);
     }
 
-    fn shown(&self) -> Option<&Version> {
+    fn shown(&self) -> Option<&ServedVersion> {
         self.version(self.shown?)
     }
 
-    fn version(&self, id: VersionId) -> Option<&Version> {
+    fn version(&self, id: VersionId) -> Option<&ServedVersion> {
         self.versions.iter().find(|version| version.id == id)
     }
 
-    fn version_mut(&mut self, id: VersionId) -> Option<&mut Version> {
+    fn version_mut(&mut self, id: VersionId) -> Option<&mut ServedVersion> {
         self.versions.iter_mut().find(|version| version.id == id)
     }
 
-    fn server(&self, endpoint: Endpoint) -> Option<&Server> {
-        self.servers.iter().find(|server| server.endpoint == endpoint)
+    fn server(&self, address: ServerAddress) -> Option<&ParentServerState> {
+        self.servers.iter().find(|server| server.address == address)
     }
 
-    fn server_mut(&mut self, endpoint: Endpoint) -> &mut Server {
-        let found = self.servers.binary_search_by_key(&endpoint, |server| server.endpoint);
+    fn server_mut(&mut self, address: ServerAddress) -> &mut ParentServerState {
+        let found = self.servers.binary_search_by_key(&address, |server| server.address);
         let index = found.unwrap_or_else(|index| {
-            self.servers.insert(index, Server::unheard(endpoint));
+            self.servers.insert(index, ParentServerState::new(address));
             index
         });
         &mut self.servers[index]
     }
 
-    fn held_by(&self, server: &Server) -> Option<&Version> {
-        self.version(server.view.version()?)
+    fn held_by(&self, server: &ParentServerState) -> Option<&ServedVersion> {
+        self.version_of(server.last_answer)
+    }
+
+    fn version_of(&self, answer: LastAnswer) -> Option<&ServedVersion> {
+        self.version(answer.version()?)
+    }
+
+    /// The servers that hold this version, and whose last answer still counts.
+    fn holders(&self, id: VersionId) -> impl Iterator<Item = &ParentServerState> {
+        self.counting_servers().filter(move |server| server.last_answer == LastAnswer::Holds(id))
     }
 
     /// The servers whose last answer still counts.
-    fn witnesses(&self) -> impl Iterator<Item = &Server> {
+    fn counting_servers(&self) -> impl Iterator<Item = &ParentServerState> {
         self.servers.iter().filter(|server| server.counts())
     }
 
-    fn some_server_holds(&self, kind: Kind) -> bool {
-        self.witnesses().any(|server| self.held_by(server).is_some_and(|held| held.kind == kind))
+    fn some_server_holds(&self, kind: VersionKind) -> bool {
+        self.counting_servers().any(|server| self.held_by(server).is_some_and(|held| held.kind == kind))
     }
 
     fn some_server_denies(&self) -> bool {
-        self.witnesses().any(|server| server.view == View::Denies)
+        self.counting_servers().any(|server| server.last_answer == LastAnswer::Denies)
     }
 
-    /// The versions that count: the referrals or, if there is none, the stand-ins.
-    fn counting(&self) -> impl Iterator<Item = &Version> {
-        let kind = if self.some_server_holds(Kind::Referral) { Kind::Referral } else { Kind::StandIn };
-        let is_held = |id| self.witnesses().any(|server| server.view == View::Holds(id));
+    /// The versions that some server holds: the referrals or, if there is none, the child's own NS sets.
+    fn current_versions(&self) -> impl Iterator<Item = &ServedVersion> {
+        let kind = if self.some_server_holds(VersionKind::Referral) {
+            VersionKind::Referral
+        } else {
+            VersionKind::ChildApex
+        };
+        let is_held = |id| self.holders(id).next().is_some();
         self.versions.iter().filter(move |version| version.kind == kind && is_held(version.id))
     }
 
     fn servers_disagree(&self) -> bool {
-        let mut versions = self.counting();
-        versions.next().is_some() && (versions.next().is_some() || self.some_server_denies())
+        match self.current_versions().count() {
+            0 => false,
+            1 => self.some_server_denies(),
+            _ => true,
+        }
     }
 }
 

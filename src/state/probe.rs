@@ -60,16 +60,16 @@ impl ProbeCounts {
 }
 
 /// A server's last result for each probe.
-pub type Probes = [Option<Probed>; Probe::ALL.len()];
+pub type ProbeOutcomes = [Option<ProbeOutcome>; Probe::ALL.len()];
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Probed {
+pub struct ProbeOutcome {
     pub result: ProbeResult,
     /// One bit for each glue record of the reference, set if it was left out.
     missing: Vec<u8>,
 }
 
-impl Probed {
+impl ProbeOutcome {
     pub fn plain(result: ProbeResult) -> Self {
         Self { result, missing: Vec::new() }
     }

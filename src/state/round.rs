@@ -1,148 +1,176 @@
-//! Folds the answers of one round into a zone's memory.
+//! Brings a zone's state up to date with what the parent's servers said in one round.
 
 use std::cmp::Reverse;
 
-use super::server::{Presence, View};
-use super::version::{Kind, Standing, Version, VersionId};
-use super::{Answer, Endpoint, Memory, Moment, Probed, Probes};
+use super::parent_server::{LastAnswer, Reachability};
+use super::version::{ChangeStatus, ServedVersion, VersionId, VersionKind};
+use super::{ParentAnswer, ProbeOutcome, ProbeOutcomes, RoundTime, ServerAddress, ZoneState};
 use crate::referral::{Measure, Measures};
 
 pub struct Round<'a> {
-    pub at: Moment,
+    pub at: RoundTime,
     pub measures: Measures,
     /// The parent's servers, sorted.
-    pub listed: &'a [Endpoint],
+    pub listed: &'a [ServerAddress],
     /// False if a lookup failed, so that a server may be missing from `listed`.
     pub is_list_complete: bool,
-    pub answers: Vec<(Endpoint, &'a Answer)>,
+    pub answers: Vec<(ServerAddress, &'a ParentAnswer)>,
     /// Those that were asked and gave nothing usable.
-    pub silent: Vec<Endpoint>,
+    pub silent: Vec<ServerAddress>,
+}
+
+impl Round<'_> {
+    fn has_answer_from(&self, address: ServerAddress) -> bool {
+        self.answers.iter().any(|&(from, _)| from == address)
+    }
 }
 
 /// Why a round shows no delegation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Unfounded {
+pub enum NoDelegation {
     /// No server answered, or only those that are known to lack the zone.
     NoAnswer,
     Denied,
 }
 
-/// How an answer stands to the same server's last one.
+/// How an answer compares with the same server's last one.
 #[derive(Clone, Copy, PartialEq)]
-enum Shift {
-    /// It contradicts this view. Only that is evidence of a change.
-    From(View),
-    /// There is no last one.
-    First,
-    None,
+enum Transition {
+    /// It contradicts this. Only that is evidence of a change.
+    MovedFrom(LastAnswer),
+    FirstAnswer,
+    Unchanged,
 }
 
-impl Memory {
-    pub fn hear(&mut self, round: &Round<'_>) -> Result<(), Unfounded> {
-        if round.answers.is_empty() {
-            return Err(Unfounded::NoAnswer);
-        }
-        self.roster.follow(round.listed);
-        self.rounds_heard = self.rounds_heard.saturating_add(1);
-        let asked = (round.answers.len() + round.silent.len()).max(self.rounds_heard.into());
-        self.has_census |= asked >= round.listed.len();
-        self.ttl = round.answers.iter().filter_map(|answer| answer.1.ttl).max();
-        round.silent.iter().for_each(|&endpoint| self.note_silence(endpoint, round));
+struct ComparedAnswer<'a> {
+    from: ServerAddress,
+    answer: &'a ParentAnswer,
+    transition: Transition,
+}
 
-        // Servers that moved come first, so that an answer which fits both the old and the new
-        // version goes with them. Then the fullest, so that the others find what they are part of.
-        let mut heard: Vec<_> = round
-            .answers
-            .iter()
-            .map(|&(from, answer)| (from, answer, self.shift(from, answer, round)))
-            .collect();
-        heard.sort_by_key(|&(_, answer, shift)| {
-            let glue = answer.sent().map(|sent| sent.glue().count());
-            (!matches!(shift, Shift::From(_)), Reverse((answer.room, answer.shows_dnssec, glue)))
-        });
-        let first_new = self.next_id();
-        for &(endpoint, answer, shift) in &heard {
-            self.note_answer(endpoint, answer, shift, round);
+impl ZoneState {
+    pub fn record_round(&mut self, round: &Round<'_>) -> Result<(), NoDelegation> {
+        if round.answers.is_empty() {
+            return Err(NoDelegation::NoAnswer);
         }
-        for &(_, answer, shift) in &heard {
-            self.overtake_the_silent(answer, shift, round);
+        self.count_round(round);
+        self.ttl = round.answers.iter().filter_map(|(_, answer)| answer.ttl).max();
+        for &address in &round.silent {
+            self.record_silence(address, round);
+        }
+        let answers = self.compare_answers(round);
+        let first_new_id = self.next_id();
+        for compared in &answers {
+            self.record_answer(compared, round);
+        }
+        for compared in &answers {
+            self.discount_silent_servers_left_behind(compared, round);
         }
         self.retire_servers(round);
-        self.refresh_versions(round);
-        self.note_replacement(first_new);
-        self.founded(round)
+        for index in 0..self.versions.len() {
+            self.refresh_version(index, round);
+        }
+        self.mark_replacements(first_new_id);
+        self.require_delegation(round)
     }
 
-    fn shift(&self, endpoint: Endpoint, answer: &Answer, round: &Round<'_>) -> Shift {
-        let fits_a_version = || self.versions.iter().any(|version| version.accounts_for(answer));
-        match self.server(endpoint).filter(|server| server.view != View::Unheard) {
-            Some(server) if self.fits(server.view, answer) => Shift::None,
-            Some(server) if server.is_view_assumed && fits_a_version() => Shift::First,
-            Some(server) => Shift::From(server.view),
-            None if !self.roster.has_heard(round.listed, endpoint) => Shift::First,
-            None if self.witnesses().any(|kept| self.fits(kept.view, answer)) => Shift::None,
-            None => Shift::From(self.view_of_the_forgotten()),
+    fn count_round(&mut self, round: &Round<'_>) {
+        self.heard_servers.reset_if_list_changed(round.listed);
+        self.rounds_heard = self.rounds_heard.saturating_add(1);
+        let asked = (round.answers.len() + round.silent.len()).max(self.rounds_heard.into());
+        self.has_asked_all |= asked >= round.listed.len();
+    }
+
+    /// Servers that moved come first, so that an answer which fits both the old and the new
+    /// version goes with them. Then the fullest, so that the others find what they are part of.
+    fn compare_answers<'a>(&self, round: &Round<'a>) -> Vec<ComparedAnswer<'a>> {
+        let mut answers = Vec::with_capacity(round.answers.len());
+        for &(from, answer) in &round.answers {
+            answers.push(ComparedAnswer { from, answer, transition: self.transition(from, answer, round) });
+        }
+        answers.sort_by_key(|ComparedAnswer { answer, transition, .. }| {
+            let has_moved = matches!(transition, Transition::MovedFrom(_));
+            let glue_records = answer.sent().map(|sent| sent.glue().count());
+            Reverse((has_moved, answer.spare, answer.shows_dnssec, glue_records))
+        });
+        answers
+    }
+
+    fn transition(&self, address: ServerAddress, answer: &ParentAnswer, round: &Round<'_>) -> Transition {
+        let fits_a_version = || self.versions.iter().any(|version| version.explains(answer));
+        let fits_a_kept_server = || self.counting_servers().any(|kept| self.fits(kept.last_answer, answer));
+        match self.server(address).filter(|server| server.last_answer != LastAnswer::None) {
+            Some(server) if self.fits(server.last_answer, answer) => Transition::Unchanged,
+            Some(server) if server.is_version_assumed && fits_a_version() => Transition::FirstAnswer,
+            Some(server) => Transition::MovedFrom(server.last_answer),
+            None if !self.heard_servers.contains(round.listed, address) => Transition::FirstAnswer,
+            None if fits_a_kept_server() => Transition::Unchanged,
+            None => Transition::MovedFrom(self.last_answer_of_dropped_servers()),
         }
     }
 
-    /// What a server said that was dropped for agreeing with the others.
-    fn view_of_the_forgotten(&self) -> View {
-        self.counting().next().map_or(View::Denies, |version| View::Holds(version.id))
+    /// See [`Self::drop_agreeing_servers`].
+    fn last_answer_of_dropped_servers(&self) -> LastAnswer {
+        self.current_versions().next().map_or(LastAnswer::Denies, |version| LastAnswer::Holds(version.id))
     }
 
-    fn note_silence(&mut self, endpoint: Endpoint, round: &Round<'_>) {
-        let was_forgotten = self.server(endpoint).is_none() && self.roster.has_heard(round.listed, endpoint);
-        let stand_in = was_forgotten.then(|| self.view_of_the_forgotten());
-        let server = self.server_mut(endpoint);
-        match stand_in {
-            // When it last answered is not known, so its view cannot be let count.
-            Some(view) => (server.view, server.presence) = (view, Presence::Lapsed),
-            None => server.presence = server.presence.max(Presence::Silent),
+    fn record_silence(&mut self, address: ServerAddress, round: &Round<'_>) {
+        let was_dropped =
+            self.server(address).is_none() && self.heard_servers.contains(round.listed, address);
+        let answer_when_dropped = self.last_answer_of_dropped_servers();
+        let server = self.server_mut(address);
+        if was_dropped {
+            // When it last answered is not known, so that answer cannot count.
+            server.last_answer = answer_when_dropped;
+            server.reachability = Reachability::Lapsed;
+        } else if server.reachability == Reachability::Answering {
+            server.reachability = Reachability::Silent;
         }
         if round.measures.contains(Measure::Probes) {
-            server.probes.fill(Some(Probed::no_answer()));
+            server.probes.fill(Some(ProbeOutcome::no_answer()));
         }
     }
 
-    fn note_answer(&mut self, endpoint: Endpoint, answer: &Answer, shift: Shift, round: &Round<'_>) {
-        let view = self.place(answer, shift).map_or(View::Denies, View::Holds);
-        self.roster.note(round.listed, endpoint);
-        let server = self.server_mut(endpoint);
-        server.is_view_assumed = match shift {
-            Shift::None => server.is_view_assumed || ![view, View::Unheard].contains(&server.view),
-            Shift::From(_) | Shift::First => false,
-        };
-        server.note_answer(view, answer, round.at);
+    fn record_answer(&mut self, compared: &ComparedAnswer<'_>, round: &Round<'_>) {
+        let now_says = self.assign_version(compared).map_or(LastAnswer::Denies, LastAnswer::Holds);
+        self.heard_servers.insert(round.listed, compared.from);
+        let server = self.server_mut(compared.from);
+        let is_reassigned = server.last_answer != now_says && server.last_answer != LastAnswer::None;
+        server.is_version_assumed =
+            compared.transition == Transition::Unchanged && (server.is_version_assumed || is_reassigned);
+        server.record_answer(now_says, compared.answer, round.at);
     }
 
     /// Finds or makes the version that an answer belongs to. `None` for a denial.
-    fn place(&mut self, answer: &Answer, shift: Shift) -> Option<VersionId> {
-        let index = match self.versions.iter().rposition(|version| version.accounts_for(answer)) {
+    fn assign_version(&mut self, compared: &ComparedAnswer<'_>) -> Option<VersionId> {
+        let answer = compared.answer;
+        let index = match self.versions.iter().rposition(|version| version.explains(answer)) {
             Some(index) => index,
             None => {
-                self.versions.insert(0, Version::new(self.next_id(), answer, self.shown())?);
+                self.versions.insert(0, ServedVersion::new(self.next_id(), answer, self.shown())?);
                 0
             }
         };
         let id = self.versions[index].id;
-        if self.versions[index].absorb(answer) {
+        if self.versions[index].merge(answer) {
             self.forget_missing_glue(id);
         }
-        if let Shift::From(left) = shift
-            && self.is_a_step_forward(left, &self.versions[index])
+        if let Transition::MovedFrom(left) = compared.transition
+            && self.is_evidence_of_change(left, &self.versions[index])
         {
             let mut version = self.versions.remove(index);
-            version.standing = Standing::Arrived;
+            version.change_status = ChangeStatus::MovedTo;
             self.versions.push(version);
         }
         Some(id)
     }
 
-    fn is_a_step_forward(&self, left: View, to: &Version) -> bool {
-        let Some(from) = left.version().and_then(|id| self.version(id)) else { return true };
+    fn is_evidence_of_change(&self, left: LastAnswer, to: &ServedVersion) -> bool {
+        let Some(from) = self.version_of(left) else { return true };
         // A server that starts or stops serving the child tells nothing of the parent's records,
         // and one that catches up may pass through what the others have left already.
-        let is_catching_up = from.standing == Standing::Superseded && to.standing == Standing::Superseded;
+        let is_catching_up =
+            from.change_status == ChangeStatus::Superseded && to.change_status == ChangeStatus::Superseded;
         from.kind == to.kind && !is_catching_up
     }
 
@@ -150,86 +178,97 @@ impl Memory {
         VersionId(self.versions.iter().map(|version| version.id.0.wrapping_add(1)).max().unwrap_or(0))
     }
 
-    /// Once one server has left a view, those that did not answer cannot be taken to hold it still.
-    fn overtake_the_silent(&mut self, answer: &Answer, shift: Shift, round: &Round<'_>) {
-        let Shift::From(left) = shift else { return };
-        let was_referral =
-            left.version().and_then(|id| self.version(id)).map(|from| from.kind) == Some(Kind::Referral);
-        if was_referral && Kind::of(answer) == Some(Kind::StandIn) {
+    /// Once one server has left a version, those that did not answer cannot be taken to hold it still.
+    fn discount_silent_servers_left_behind(&mut self, compared: &ComparedAnswer<'_>, round: &Round<'_>) {
+        let Transition::MovedFrom(left) = compared.transition else { return };
+        let was_referral = self.version_of(left).is_some_and(|from| from.kind == VersionKind::Referral);
+        if was_referral && VersionKind::of(compared.answer) == Some(VersionKind::ChildApex) {
             return;
         }
-        for server in self.servers.iter_mut().filter(|server| server.view == left) {
-            if !round.answers.iter().any(|answer| answer.0 == server.endpoint) {
-                server.presence = Presence::Lapsed;
+        for server in &mut self.servers {
+            if server.last_answer == left && !round.has_answer_from(server.address) {
+                server.reachability = Reachability::Lapsed;
             }
         }
     }
 
     fn retire_servers(&mut self, round: &Round<'_>) {
-        self.servers.retain_mut(|server| {
-            let is_stale = round.at.is_stale(server.answered);
-            if server.presence == Presence::Silent && is_stale {
-                server.presence = Presence::Lapsed;
+        for server in &mut self.servers {
+            if server.reachability == Reachability::Silent && round.at.is_stale(server.answered) {
+                server.reachability = Reachability::Lapsed;
             }
-            round.listed.contains(&server.endpoint) || !round.is_list_complete && !is_stale
+        }
+        self.servers.retain(|server| {
+            let may_still_be_listed = !round.is_list_complete && !round.at.is_stale(server.answered);
+            round.listed.contains(&server.address) || may_still_be_listed
         });
     }
 
-    /// Brings what may differ between servers that agree up to date: proofs, and what was left out.
-    fn refresh_versions(&mut self, round: &Round<'_>) {
-        for index in 0..self.versions.len() {
-            let id = self.versions[index].id;
-            let holders = || self.witnesses().filter(|server| server.view == View::Holds(id));
-            let is_holder = |endpoint| holders().any(|server| server.endpoint == endpoint);
-            let answers: Vec<_> =
-                round.answers.iter().filter(|one| is_holder(one.0)).map(|one| one.1).collect();
-            let most = holders().filter_map(|server| server.proof_bytes).max();
-            let heaviest = answers.iter().find(|answer| most.is_some() && answer.proof_bytes() == most);
-            if let Some(sent) = heaviest.and_then(|answer| answer.sent()) {
-                self.versions[index].take_proofs(sent);
-            }
-            if !answers.is_empty() && self.versions[index].age(&answers, round.at) {
-                self.forget_missing_glue(id);
-            }
+    /// Updates what may differ between servers that agree: proofs, and what was left out.
+    fn refresh_version(&mut self, index: usize, round: &Round<'_>) {
+        let id = self.versions[index].id;
+        let is_holder = |address| self.holders(id).any(|server| server.address == address);
+        let from_holders = round.answers.iter().filter(|&&(from, _)| is_holder(from));
+        let answers: Vec<_> = from_holders.map(|&(_, answer)| answer).collect();
+        if answers.is_empty() {
+            return;
+        }
+        let most_proof_bytes = self.holders(id).filter_map(|server| server.proof_bytes).max();
+        if most_proof_bytes.is_some()
+            && let Some(answer) = answers.iter().find(|answer| answer.proof_bytes() == most_proof_bytes)
+            && let Some(sent) = answer.sent()
+        {
+            self.versions[index].replace_proofs(sent);
+        }
+        if self.versions[index].expire_omitted_records(&answers, round.at) {
+            self.forget_missing_glue(id);
         }
     }
 
     /// Probe results name the glue that they missed by its place, which has just moved.
     fn forget_missing_glue(&mut self, id: VersionId) {
-        let holders = self.servers.iter_mut().filter(|server| server.view == View::Holds(id));
-        holders.flat_map(|server| server.probes.iter_mut().flatten()).for_each(Probed::forget_missing_glue);
+        for server in self.servers.iter_mut().filter(|server| server.last_answer == LastAnswer::Holds(id)) {
+            for outcome in server.probes.iter_mut().flatten() {
+                outcome.forget_missing_glue();
+            }
+        }
     }
 
     /// New versions that take the place of one that nobody holds are a change, whoever sent them.
-    fn note_replacement(&mut self, first_new: VersionId) {
+    fn mark_replacements(&mut self, first_new_id: VersionId) {
         let Some(shown) = self.shown else { return };
-        if !self.servers.iter().any(|server| server.view == View::Holds(shown)) {
-            let new = self.versions.iter_mut().filter(|version| version.id >= first_new);
-            new.for_each(|version| version.standing = Standing::Arrived);
+        if self.servers.iter().any(|server| server.last_answer == LastAnswer::Holds(shown)) {
+            return;
+        }
+        for version in self.versions.iter_mut().filter(|version| version.id >= first_new_id) {
+            version.change_status = ChangeStatus::MovedTo;
         }
     }
 
-    /// A referral outweighs a stand-in, and that a denial, even while its server is silent.
-    fn founded(&mut self, round: &Round<'_>) -> Result<(), Unfounded> {
-        let Some(kind) = self.counting().next().map(|version| version.kind) else {
+    /// A referral outweighs the child's own NS set, and that a denial, even while its server is silent.
+    fn require_delegation(&mut self, round: &Round<'_>) -> Result<(), NoDelegation> {
+        let Some(kind) = self.current_versions().next().map(|version| version.kind) else {
             self.drop_unheld_versions();
-            return Err(Unfounded::Denied);
+            return Err(NoDelegation::Denied);
         };
-        if kind == Kind::StandIn {
-            self.servers.iter_mut().for_each(|server| server.probes = Probes::default());
+        if kind == VersionKind::ChildApex {
+            for server in &mut self.servers {
+                server.probes = ProbeOutcomes::default();
+            }
         }
-        if round.answers.iter().any(|answer| Kind::of(answer.1) == Some(kind)) {
+        if round.answers.iter().any(|(_, answer)| VersionKind::of(answer) == Some(kind)) {
             return Ok(());
         }
         self.drop_unheld_versions();
-        Err(Unfounded::NoAnswer)
+        Err(NoDelegation::NoAnswer)
     }
 
     /// The last superseded one stays too: a server that was never heard may still hold it.
     pub(super) fn drop_unheld_versions(&mut self) {
-        let superseded = self.versions.iter().rfind(|version| version.standing == Standing::Superseded);
-        let kept = [self.shown, self.counted, superseded.map(|version| version.id)];
-        let is_held = |id| self.servers.iter().any(|server| server.view == View::Holds(id));
+        let superseded =
+            self.versions.iter().rfind(|version| version.change_status == ChangeStatus::Superseded);
+        let kept = [self.shown, self.last_change_to, superseded.map(|version| version.id)];
+        let is_held = |id| self.servers.iter().any(|server| server.last_answer == LastAnswer::Holds(id));
         self.versions.retain(|version| kept.contains(&Some(version.id)) || is_held(version.id));
     }
 }

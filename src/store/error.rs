@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use rusqlite::ErrorCode;
 
 #[derive(Debug, thiserror::Error)]
-#[error("{}: {trouble}", path.display())]
+#[error("{}: {cause}", path.display())]
 pub struct Error {
     pub(super) path: PathBuf,
-    pub trouble: Trouble,
+    pub cause: ErrorCause,
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Trouble {
+pub enum ErrorCause {
     #[error("there is no history here yet; give the --storage.path of the daemon, or import a zone file")]
     Missing,
     #[error(
@@ -35,7 +35,7 @@ pub enum Trouble {
     Io(#[from] io::Error),
 }
 
-impl From<rusqlite::Error> for Trouble {
+impl From<rusqlite::Error> for ErrorCause {
     fn from(error: rusqlite::Error) -> Self {
         use rusqlite::Error::{
             FromSqlConversionFailure, IntegralValueOutOfRange, InvalidColumnType, SqlInputError, Utf8Error,
@@ -59,12 +59,12 @@ impl From<rusqlite::Error> for Trouble {
 
 impl Error {
     pub fn is_damage(&self) -> bool {
-        matches!(self.trouble, Trouble::Damaged(_))
+        matches!(self.cause, ErrorCause::Damaged(_))
     }
 
     /// Whether it may end by itself, as a full disk does, so that it is no reason not to start.
     pub fn may_pass(&self) -> bool {
         let passing = [ErrorCode::DiskFull, ErrorCode::SystemIoFailure, ErrorCode::DatabaseBusy];
-        matches!(&self.trouble, Trouble::Sqlite(error) if error.sqlite_error_code().is_some_and(|code| passing.contains(&code)))
+        matches!(&self.cause, ErrorCause::Sqlite(error) if error.sqlite_error_code().is_some_and(|code| passing.contains(&code)))
     }
 }

@@ -2,11 +2,11 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::rows::{Key, Origin, VERSION_COLUMNS, Version};
+use super::rows::{Key, StoredVersion, VERSION_COLUMNS, VersionSource};
 use super::{Batch, Error};
 use crate::clock::Time;
-use crate::referral::{Delegation, Measure, Measures, Name, Report, Sizes};
-use crate::zonefile::Parent;
+use crate::referral::{Delegation, Measure, Measures, Name, Sizes};
+use crate::zonefile::ParentZone;
 
 #[derive(Default)]
 pub struct Imported {
@@ -28,7 +28,7 @@ struct Dates {
 
 impl Batch<'_> {
     /// Takes the zones of `only`, or all.
-    pub fn import(&self, file: &Parent, at: Time, only: Option<&[Name]>) -> Result<Imported, Error> {
+    pub fn import(&self, file: &ParentZone, at: Time, only: Option<&[Name]>) -> Result<Imported, Error> {
         self.attempt(|db| {
             let dates = note_file(db, &file.name, at, only.is_none())?;
             let mut measures: Measures =
@@ -37,15 +37,15 @@ impl Batch<'_> {
                     .collect();
             // An archive may have had its signatures taken out.
             measures.set(Measure::Dnssec, file.is_signed());
-            let version = |records: Delegation| Version {
+            let version = |records: Delegation| StoredVersion {
                 since: at,
-                origin: Origin::Import,
+                origin: VersionSource::Import,
                 is_change: true,
                 seen_until: Some(at),
                 sizes: if records.hosts.is_empty() {
                     Sizes::default()
                 } else {
-                    Report::new(&records, measures).sizes
+                    Sizes::of(&records, measures)
                 },
                 doubtful_bytes: records.doubtful_bytes(),
                 records,
@@ -96,21 +96,28 @@ fn imported_zones(
     zones.filter(|zone| zone.as_ref().map_or(true, &is_wanted)).collect()
 }
 
-fn fit(db: &Connection, mut new: Version, dates: &Dates, imported: &mut Imported) -> rusqlite::Result<()> {
+fn fit(
+    db: &Connection,
+    mut new: StoredVersion,
+    dates: &Dates,
+    imported: &mut Imported,
+) -> rusqlite::Result<()> {
     let (zone, at) = (new.records.zone.clone(), dates.at);
     let neighbour = |clause: &str| {
         let query = format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? AND {clause} LIMIT 1");
         db.prepare_cached(&query)?
-            .query_row(params![Key(&zone), at], |row| Version::read(row, &zone))
+            .query_row(params![Key(&zone), at], |row| StoredVersion::read(row, &zone))
             .optional()
     };
     match neighbour("since <= ? ORDER BY since DESC")? {
-        Some(before) if before.origin == Origin::Check => {
+        Some(before) if before.origin == VersionSource::Check => {
             imported.passed_over += usize::from(new.is_delegated());
             return Ok(());
         }
         Some(before) if before.is_like(&new) && before.seen_until >= Some(at) => return Ok(()),
-        Some(before) if before.is_like(&new) => return Version { seen_until: Some(at), ..before }.put(db),
+        Some(before) if before.is_like(&new) => {
+            return StoredVersion { seen_until: Some(at), ..before }.put(db);
+        }
         Some(before) => {
             imported.changed += 1;
             make_room(db, before, dates)?;
@@ -122,7 +129,7 @@ fn fit(db: &Connection, mut new: Version, dates: &Dates, imported: &mut Imported
     match (missed_at, after) {
         // A later file, which was imported first, did not have the zone.
         (Some(since), _) if new.is_delegated() => {
-            Version {
+            StoredVersion {
                 since,
                 seen_until: Some(since),
                 records: new.records.emptied(),
@@ -131,7 +138,7 @@ fn fit(db: &Connection, mut new: Version, dates: &Dates, imported: &mut Imported
             }
             .put(db)?;
         }
-        (_, Some(after)) if after.origin == Origin::Import && after.is_like(&new) => {
+        (_, Some(after)) if after.origin == VersionSource::Import && after.is_like(&new) => {
             db.prepare_cached("DELETE FROM versions WHERE zone = ? AND since = ?")?
                 .execute(params![Key(&zone), after.since])?;
             new.seen_until = after.seen_until;
@@ -142,10 +149,10 @@ fn fit(db: &Connection, mut new: Version, dates: &Dates, imported: &mut Imported
 }
 
 /// Splits a version that later files have too, around the file that contradicts it.
-fn make_room(db: &Connection, before: Version, dates: &Dates) -> rusqlite::Result<()> {
+fn make_room(db: &Connection, before: StoredVersion, dates: &Dates) -> rusqlite::Result<()> {
     let Some(until) = before.seen_until.filter(|&until| until >= dates.at) else { return Ok(()) };
     if let Some(since) = dates.after.filter(|&after| after <= until) {
-        Version { since, ..before.clone() }.put(db)?;
+        StoredVersion { since, ..before.clone() }.put(db)?;
     }
-    Version { seen_until: dates.before.max(Some(before.since)), ..before }.put(db)
+    StoredVersion { seen_until: dates.before.max(Some(before.since)), ..before }.put(db)
 }

@@ -19,9 +19,9 @@ use std::time::Duration;
 use rusqlite::{Connection, OpenFlags};
 
 use crate::clock::Time;
-pub use error::{Error, Trouble};
-pub use read::{Reader, Saved};
-pub use rows::{Origin, Slot, Span, Standing, Version, timeline};
+pub use error::{Error, ErrorCause};
+pub use read::{Reader, StoredZone};
+pub use rows::{ScheduleRow, StoredVersion, TimelineEntry, VersionSource, ZoneRow, timeline};
 pub use write::{Batch, Writer};
 
 const FILE: &str = "history.sqlite3";
@@ -33,11 +33,11 @@ const PATIENCE: Duration = Duration::from_secs(2);
 
 /// Where a store is. Anyone may read it.
 #[derive(Clone)]
-pub struct Location(PathBuf);
+pub struct StorePath(PathBuf);
 
 /// A store that no other process writes to.
 pub struct Store {
-    pub location: Location,
+    pub location: StorePath,
     _hold: Hold,
 }
 
@@ -48,7 +48,7 @@ enum Hold {
     Memory { _open: parking_lot::Mutex<Connection> },
 }
 
-impl Location {
+impl StorePath {
     pub fn in_folder(folder: &Path) -> Self {
         // With `./` before it, SQLite takes no folder's name for a URI.
         Self(
@@ -61,8 +61,8 @@ impl Location {
         )
     }
 
-    fn error(&self, trouble: impl Into<Trouble>) -> Error {
-        Error { path: self.0.clone(), trouble: trouble.into() }
+    fn error(&self, cause: impl Into<ErrorCause>) -> Error {
+        Error { path: self.0.clone(), cause: cause.into() }
     }
 
     fn is_in_memory(&self) -> bool {
@@ -82,13 +82,13 @@ impl Location {
 
     pub fn read(&self) -> Result<Reader, Error> {
         if !self.is_in_memory() && !self.0.try_exists().map_err(|error| self.error(error))? {
-            return Err(self.error(Trouble::Missing));
+            return Err(self.error(ErrorCause::Missing));
         }
         let flags = OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE;
         let has_log = || self.beside("-wal").metadata().is_ok_and(|log| log.len() > 0);
         let opened = match connect(&self.0, flags) {
             // Even reading takes two more files, which a full or read-only disk cannot make.
-            Err(Trouble::Sqlite(_)) if !has_log() => {
+            Err(ErrorCause::Sqlite(_)) if !has_log() => {
                 let path = percent_encoding::percent_encode(
                     self.0.as_os_str().as_encoded_bytes(),
                     percent_encoding::NON_ALPHANUMERIC,
@@ -97,9 +97,9 @@ impl Location {
             }
             opened => opened,
         };
-        match opened.map_err(|trouble| self.error(trouble))? {
+        match opened.map_err(|cause| self.error(cause))? {
             (connection, Contents::Ours) => Ok(Reader::new(connection, self.clone())),
-            (_, Contents::Nothing) => Err(self.error(Trouble::Missing)),
+            (_, Contents::Nothing) => Err(self.error(ErrorCause::Missing)),
         }
     }
 }
@@ -110,42 +110,41 @@ enum Contents {
 }
 
 /// It writes nothing, so a file that is refused stays as it is.
-fn connect(path: &Path, flags: OpenFlags) -> Result<(Connection, Contents), Trouble> {
+fn connect(path: &Path, flags: OpenFlags) -> Result<(Connection, Contents), ErrorCause> {
     let connection = Connection::open_with_flags(path, flags)?;
     connection.busy_timeout(PATIENCE)?;
     let query = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
     match connection.query_row(query, [], |row| <(i64, i64, i64)>::try_from(row))? {
         (0, 0, 0) => Ok((connection, Contents::Nothing)),
         (APPLICATION, SCHEMA, _) => Ok((connection, Contents::Ours)),
-        (APPLICATION, newer, _) if newer > SCHEMA => Err(Trouble::Newer(newer)),
-        _ => Err(Trouble::Foreign),
+        (APPLICATION, newer, _) if newer > SCHEMA => Err(ErrorCause::Newer(newer)),
+        _ => Err(ErrorCause::Foreign),
     }
 }
 
 impl Store {
     /// Makes the folder if need be.
     pub fn lock(folder: &Path) -> Result<Self, Error> {
-        let location = Location::in_folder(folder);
+        let location = StorePath::in_folder(folder);
         let locked = std::fs::create_dir_all(folder)
             .and_then(|()| File::open(folder))
             .map_err(|error| location.error(error))?;
         match locked.try_lock() {
             Ok(()) => Ok(Self { location, _hold: Hold::Folder { _locked: locked } }),
-            Err(TryLockError::WouldBlock) => Err(location.error(Trouble::InUse)),
+            Err(TryLockError::WouldBlock) => Err(location.error(ErrorCause::InUse)),
             Err(TryLockError::Error(error)) => Err(location.error(error)),
         }
     }
 
     /// It leaves nothing behind.
     pub fn in_memory() -> Result<Self, Error> {
-        let location = Location(format!("file:/{}?vfs=memdb", rand::random::<u64>()).into());
-        let (open, _) =
-            connect(&location.0, OpenFlags::default()).map_err(|trouble| location.error(trouble))?;
+        let location = StorePath(format!("file:/{}?vfs=memdb", rand::random::<u64>()).into());
+        let (open, _) = connect(&location.0, OpenFlags::default()).map_err(|cause| location.error(cause))?;
         Ok(Self { location, _hold: Hold::Memory { _open: open.into() } })
     }
 
     pub fn write(&self) -> Result<Writer, Error> {
-        let open = || -> Result<_, Trouble> {
+        let open = || -> Result<_, ErrorCause> {
             let (connection, contents) = connect(&self.location.0, OpenFlags::default())?;
             if connection.is_readonly(rusqlite::MAIN_DB)? {
                 return Err(std::io::Error::from(std::io::ErrorKind::PermissionDenied).into());
@@ -158,7 +157,7 @@ impl Store {
             }
             Ok(connection)
         };
-        let connection = open().map_err(|trouble| self.location.error(trouble))?;
+        let connection = open().map_err(|cause| self.location.error(cause))?;
         Ok(Writer::new(connection, self.location.clone()))
     }
 

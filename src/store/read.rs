@@ -3,29 +3,29 @@
 use rusqlite::fallible_streaming_iterator::FallibleStreamingIterator;
 use rusqlite::{Connection, Row, Rows, params_from_iter};
 
-use super::rows::{Key, Slot, Standing, VERSION_COLUMNS, Version};
-use super::{Error, Location, Trouble};
+use super::rows::{Key, ScheduleRow, StoredVersion, VERSION_COLUMNS, ZoneRow};
+use super::{Error, ErrorCause, StorePath};
 use crate::referral::Name;
 
 pub struct Reader {
     connection: Connection,
-    location: Location,
+    location: StorePath,
 }
 
 /// All that is kept of one zone, but for its place in the schedule.
 #[derive(Default)]
-pub struct Saved {
+pub struct StoredZone {
     /// The oldest first.
-    pub versions: Vec<Version>,
-    pub standing: Option<Standing>,
+    pub versions: Vec<StoredVersion>,
+    pub row: Option<ZoneRow>,
 }
 
 impl Reader {
-    pub(super) fn new(connection: Connection, location: Location) -> Self {
+    pub(super) fn new(connection: Connection, location: StorePath) -> Self {
         Self { connection, location }
     }
 
-    pub fn versions(&self, zone: &Name) -> Result<Vec<Version>, Error> {
+    pub fn versions(&self, zone: &Name) -> Result<Vec<StoredVersion>, Error> {
         let mut versions = Vec::new();
         self.each(Some(zone), |_| Some(()), |(), saved| versions = saved.versions)?;
         Ok(versions)
@@ -36,9 +36,9 @@ impl Reader {
         &self,
         only: Option<&Name>,
         mut wanted: impl FnMut(&Name) -> Option<K>,
-        mut take: impl FnMut(K, Saved),
+        mut take: impl FnMut(K, StoredZone),
     ) -> Result<(), Error> {
-        let mut go = || -> Result<(), Trouble> {
+        let mut go = || -> Result<(), ErrorCause> {
             let filter = if only.is_some() { "WHERE zone = ?" } else { "" };
             let mut versions = self.connection.prepare_cached(&format!(
                 "SELECT {VERSION_COLUMNS} FROM versions {filter} ORDER BY zone, since"
@@ -51,15 +51,14 @@ impl Reader {
             while let Some(text) = versions.zone()?.into_iter().chain(zones.zone()?).min().map(str::to_owned)
             {
                 let zone = Key::parse(&text)?;
-                let (key, mut saved) = (wanted(&zone), Saved::default());
+                let (key, mut saved) = (wanted(&zone), StoredZone::default());
                 versions.take_rows_of(&text, |row| {
                     key.as_ref().map_or(Ok(()), |_| {
-                        Version::read(row, &zone).map(|version| saved.versions.push(version))
+                        StoredVersion::read(row, &zone).map(|version| saved.versions.push(version))
                     })
                 })?;
                 zones.take_rows_of(&text, |row| {
-                    key.as_ref()
-                        .map_or(Ok(()), |_| standing(row).map(|standing| saved.standing = Some(standing)))
+                    key.as_ref().map_or(Ok(()), |_| zone_row(row).map(|row| saved.row = Some(row)))
                 })?;
                 if let Some(key) = key {
                     take(key, saved);
@@ -67,17 +66,17 @@ impl Reader {
             }
             Ok(())
         };
-        go().map_err(|trouble| self.location.error(trouble))
+        go().map_err(|cause| self.location.error(cause))
     }
 
-    pub fn schedule(&self, mut take: impl FnMut(Name, Slot)) -> Result<(), Error> {
+    pub fn schedule(&self, mut take: impl FnMut(Name, ScheduleRow)) -> Result<(), Error> {
         let mut go = || -> rusqlite::Result<()> {
             let mut statement = self.connection.prepare("SELECT * FROM schedule")?;
             let mut rows = statement.query([])?;
             while let Some(row) = rows.next()? {
                 take(
                     Key::parse(row.get_ref(0)?.as_str()?)?,
-                    Slot { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)? },
+                    ScheduleRow { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)? },
                 );
             }
             Ok(())
@@ -86,9 +85,9 @@ impl Reader {
     }
 }
 
-fn standing(row: &Row<'_>) -> rusqlite::Result<Standing> {
+fn zone_row(row: &Row<'_>) -> rusqlite::Result<ZoneRow> {
     let (reason, message): (Option<String>, Option<String>) = (row.get(4)?, row.get(5)?);
-    Ok(Standing {
+    Ok(ZoneRow {
         changes: row.get(1)?,
         checked: row.get(2)?,
         succeeded: row.get(3)?,

@@ -8,20 +8,27 @@ use rusqlite::{Connection, Row, params};
 
 use crate::clock::Time;
 use crate::keyword::{Keyword, keywords};
-use crate::referral::{Delegation, Diff, Ds, Host, Method, Name, Security, Sizes, Source};
+use crate::referral::{AddressSource, Delegation, Diff, DnssecRecord, Ds, Host, Method, Name, Sizes};
 
 keywords! {
-    pub enum Origin {
+    pub enum VersionSource {
         Check = "check",
         Import = "import",
     }
 }
 
+impl VersionSource {
+    /// Between an old zone file and the first check, nobody saw when a size moved.
+    pub fn can_date_move_to(self, later: Self) -> bool {
+        self == later
+    }
+}
+
 /// A row of `versions`.
 #[derive(Clone, Debug)]
-pub struct Version {
+pub struct StoredVersion {
     pub since: Time,
-    pub origin: Origin,
+    pub origin: VersionSource,
     pub is_change: bool,
     pub seen_until: Option<Time>,
     /// Only NS, glue and DS. It has no host while the zone is not delegated.
@@ -31,7 +38,7 @@ pub struct Version {
 }
 
 /// A row of `zones`.
-pub struct Standing {
+pub struct ZoneRow {
     pub changes: u32,
     pub checked: Time,
     pub succeeded: Option<Time>,
@@ -41,7 +48,7 @@ pub struct Standing {
 }
 
 /// A row of `schedule`.
-pub struct Slot {
+pub struct ScheduleRow {
     pub checked: Time,
     pub due: Option<Time>,
     pub failures: u32,
@@ -60,13 +67,25 @@ const SIZE_COLUMNS: [Method; 8] = [
     Method::Observed,
 ];
 
-impl Version {
+impl StoredVersion {
     pub fn checked(since: Time, is_change: bool, records: Delegation, sizes: Sizes) -> Self {
-        Self { since, origin: Origin::Check, is_change, seen_until: None, records, sizes, doubtful_bytes: 0 }
+        Self {
+            since,
+            origin: VersionSource::Check,
+            is_change,
+            seen_until: None,
+            records,
+            sizes,
+            doubtful_bytes: 0,
+        }
     }
 
     pub fn is_delegated(&self) -> bool {
         !self.records.hosts.is_empty()
+    }
+
+    pub fn is_checked_delegation(&self) -> bool {
+        self.origin == VersionSource::Check && self.is_delegated()
     }
 
     pub fn size(&self) -> Option<usize> {
@@ -98,7 +117,7 @@ impl Version {
         records.hosts.sort_unstable();
         records.security = text(7)?
             .lines()
-            .map(|line| Ds::from_description(line).map(Security::Ds))
+            .map(|line| Ds::from_description(line).map(DnssecRecord::Ds))
             .collect::<Option<_>>()
             .ok_or_else(|| bad(7))?;
         records.security.sort_unstable();
@@ -108,7 +127,7 @@ impl Version {
         }
         Ok(Self {
             since: row.get(1)?,
-            origin: Origin::from_word(text(2)?).ok_or_else(|| bad(2))?,
+            origin: VersionSource::from_word(text(2)?).ok_or_else(|| bad(2))?,
             is_change: row.get(3)?,
             seen_until: row.get(4)?,
             records,
@@ -160,12 +179,12 @@ fn host_line(host: &Host) -> String {
 fn host(line: &str) -> Option<Host> {
     let mut words = line.split(' ');
     let name = Name::from_shown(words.next()?).ok()?;
-    Some(Host::new(name, Source::Glue, words.map(|word| word.parse().ok()).collect::<Option<_>>()?))
+    Some(Host::new(name, AddressSource::Glue, words.map(|word| word.parse().ok()).collect::<Option<_>>()?))
 }
 
 /// A version as people are shown it.
-pub struct Span {
-    pub version: Version,
+pub struct TimelineEntry {
+    pub version: StoredVersion,
     /// From the version before it; for the first, from nothing.
     pub diff: Diff,
     /// When the zone was found to be no longer delegated.
@@ -173,8 +192,8 @@ pub struct Span {
 }
 
 /// Joins rows that say the same, as the last import and the first check may.
-pub fn timeline(rows: Vec<Version>) -> Vec<Span> {
-    let mut spans: Vec<Span> = Vec::new();
+pub fn timeline(rows: Vec<StoredVersion>) -> Vec<TimelineEntry> {
+    let mut spans: Vec<TimelineEntry> = Vec::new();
     for version in rows {
         match spans.last_mut() {
             last if !version.is_delegated() => {
@@ -188,7 +207,7 @@ pub fn timeline(rows: Vec<Version>) -> Vec<Span> {
                 let nothing = version.records.emptied();
                 let diff =
                     Diff::between(last.map_or(&nothing, |last| &last.version.records), &version.records);
-                spans.push(Span { version, diff, ended: None });
+                spans.push(TimelineEntry { version, diff, ended: None });
             }
         }
     }

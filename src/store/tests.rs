@@ -4,22 +4,22 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 
-use super::{Error, Store, Trouble, Version, timeline};
+use super::{Error, ErrorCause, Store, StoredVersion, timeline};
 use crate::clock::Time;
 use crate::input::Stream;
 use crate::referral::Sizes;
 use crate::referral::tests::name;
-use crate::zonefile::{Includes, Parent, ZoneFile};
+use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
 fn day(number: usize) -> Time {
     Time::after_epoch(Duration::from_secs(86_400 * (number as u64 + 1)))
 }
 
 /// With no host, `kid.test` is not delegated.
-fn file(hosts: usize) -> Parent {
+fn file(hosts: usize) -> ParentZone {
     let records: String = (0..hosts).map(|n| format!("kid NS n{n:02}.kid\n")).collect();
     let text = Stream::new(Cursor::new(records + "@ SOA a b 1 1 1 1 1")).unwrap();
-    Parent::load(ZoneFile {
+    ParentZone::load(ZoneFile {
         path: Path::new("db"),
         text,
         origin: Some(name("test")),
@@ -67,8 +67,12 @@ fn checks_outweigh_later_files_and_continue_earlier_ones() {
     let store = Store::in_memory().unwrap();
     let checked = |hosts, on| {
         let file = file(hosts);
-        let version =
-            Version::checked(day(on), true, file.delegation(file.cuts().next().unwrap()), Sizes::default());
+        let version = StoredVersion::checked(
+            day(on),
+            true,
+            file.delegation(file.cuts().next().unwrap()),
+            Sizes::default(),
+        );
         store.write().unwrap().batch(|batch| batch.note_version(version)).unwrap();
     };
     checked(2, 5);
@@ -86,15 +90,15 @@ fn a_newer_or_foreign_file_is_refused_and_left_as_it_is() {
         import(&store, 2, 0);
         rusqlite::Connection::open(&store.location.0).unwrap().execute_batch(spoil).unwrap();
         let before = std::fs::read(&store.location.0).unwrap();
-        for Error { trouble, .. } in [store.write().err().unwrap(), store.location.read().err().unwrap()] {
+        for Error { cause, .. } in [store.write().err().unwrap(), store.location.read().err().unwrap()] {
             assert!(if is_newer {
-                matches!(trouble, Trouble::Newer(2))
+                matches!(cause, ErrorCause::Newer(2))
             } else {
-                matches!(trouble, Trouble::Foreign)
+                matches!(cause, ErrorCause::Foreign)
             });
         }
         assert!(std::fs::read(&store.location.0).unwrap() == before);
-        assert!(matches!(Store::lock(folder.path()).err().unwrap().trouble, Trouble::InUse));
+        assert!(matches!(Store::lock(folder.path()).err().unwrap().cause, ErrorCause::InUse));
     }
 }
 

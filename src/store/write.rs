@@ -2,25 +2,25 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::rows::{Key, Origin, Slot, Standing, VERSION_COLUMNS, Version};
-use super::{Error, Location, Trouble};
+use super::rows::{Key, ScheduleRow, StoredVersion, VERSION_COLUMNS, VersionSource, ZoneRow};
+use super::{Error, ErrorCause, StorePath};
 use crate::clock::Time;
 use crate::referral::{Name, Sizes};
 
 pub struct Writer {
     connection: Connection,
-    location: Location,
+    location: StorePath,
     identity: Option<u64>,
 }
 
 /// Writes that are kept together or not at all.
 pub struct Batch<'a> {
     pub(super) connection: &'a Connection,
-    pub(super) location: &'a Location,
+    pub(super) location: &'a StorePath,
 }
 
 impl Writer {
-    pub(super) fn new(connection: Connection, location: Location) -> Self {
+    pub(super) fn new(connection: Connection, location: StorePath) -> Self {
         Self { identity: location.identity(), connection, location }
     }
 
@@ -30,7 +30,7 @@ impl Writer {
     ) -> Result<T, E> {
         let location = &self.location;
         if location.identity() != self.identity {
-            return Err(location.error(Trouble::Gone).into());
+            return Err(location.error(ErrorCause::Gone).into());
         }
         let transaction = self
             .connection
@@ -52,22 +52,22 @@ impl Batch<'_> {
         write(self.connection).map_err(|error| self.location.error(error))
     }
 
-    pub fn latest(&self, zone: &Name) -> Result<Option<Version>, Error> {
+    pub fn latest(&self, zone: &Name) -> Result<Option<StoredVersion>, Error> {
         let query =
             format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? ORDER BY since DESC LIMIT 1");
         self.attempt(|db| {
-            db.prepare_cached(&query)?.query_row([Key(zone)], |row| Version::read(row, zone)).optional()
+            db.prepare_cached(&query)?.query_row([Key(zone)], |row| StoredVersion::read(row, zone)).optional()
         })
     }
 
     /// Makes `seen` the zone's latest version, as a new row unless it only fills in the last one.
-    pub fn note_version(&self, mut seen: Version) -> Result<Version, Error> {
+    pub fn note_version(&self, mut seen: StoredVersion) -> Result<StoredVersion, Error> {
         if let Some(last) = self.latest(&seen.records.zone)? {
-            let only_fills_in = last.origin == Origin::Check
+            let only_fills_in = last.origin == VersionSource::Check
                 && !seen.is_change
                 && !seen.has_moved_from(&last)
                 && last.records.is_part_of(&seen.records);
-            if only_fills_in || last.origin == Origin::Check && seen.is_like(&last) {
+            if only_fills_in || last.origin == VersionSource::Check && seen.is_like(&last) {
                 (seen.since, seen.is_change) = (last.since, last.is_change);
                 seen.sizes.fill_from(&last.sizes);
             } else {
@@ -78,15 +78,15 @@ impl Batch<'_> {
     }
 
     pub fn note_not_delegated(&self, zone: &Name, at: Time) -> Result<(), Error> {
-        let Some(last) = self.latest(zone)?.filter(Version::is_delegated) else { return Ok(()) };
+        let Some(last) = self.latest(zone)?.filter(StoredVersion::is_delegated) else { return Ok(()) };
         self.attempt(|db| {
-            Version::checked(at.max(last.since.next()), true, last.records.emptied(), Sizes::default())
+            StoredVersion::checked(at.max(last.since.next()), true, last.records.emptied(), Sizes::default())
                 .put(db)
         })
     }
 
-    pub fn put_standing(&self, zone: &Name, standing: &Standing) -> Result<(), Error> {
-        let Standing { changes, checked, succeeded, failure, cache } = standing;
+    pub fn put_zone(&self, zone: &Name, row: &ZoneRow) -> Result<(), Error> {
+        let ZoneRow { changes, checked, succeeded, failure, cache } = row;
         let (reason, message) = failure.as_ref().map(|failure| (&failure.0, &failure.1)).unzip();
         let values = params![Key(zone), changes, checked, succeeded, reason, message, cache];
         self.attempt(|db| {
@@ -94,7 +94,10 @@ impl Batch<'_> {
         })
     }
 
-    pub fn put_schedule<'a>(&self, mut slots: impl Iterator<Item = (&'a Name, Slot)>) -> Result<(), Error> {
+    pub fn put_schedule<'a>(
+        &self,
+        mut slots: impl Iterator<Item = (&'a Name, ScheduleRow)>,
+    ) -> Result<(), Error> {
         self.attempt(|db| {
             db.execute("DELETE FROM schedule", [])?;
             let mut insert = db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?)")?;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::Status;
+use super::ZoneStatus;
 use crate::condition::Condition;
-use crate::dns::Reason;
+use crate::dns::FailureReason;
 use crate::keyword::{Keyword, keywords};
 
 /// So many zones that fail in a row tell long before half of a slow round has passed.
@@ -22,8 +22,8 @@ keywords! {
 }
 
 impl FailureCause {
-    pub fn of(status: &Status) -> Option<Self> {
-        let is_denial = status.failure.as_ref()?.reason == Reason::NotDelegated;
+    pub fn of(status: &ZoneStatus) -> Option<Self> {
+        let is_denial = status.failure.as_ref()?.reason == FailureReason::NotDelegated;
         Some(if is_denial { Self::Denied } else { Self::Unanswered })
     }
 
@@ -66,7 +66,7 @@ impl CheckCounts {
     /// Before a start, of which it cannot be said whether most checks fail.
     pub(super) const UNKNOWN: Self = Self { zones: usize::MAX, checked: 0, failing: [0; 2], streaks: [0; 2] };
 
-    pub(super) fn add_zone(&mut self, status: &Status) {
+    pub(super) fn add_zone(&mut self, status: &ZoneStatus) {
         self.zones += 1;
         self.checked += usize::from(status.last_check.is_some());
         if let Some(cause) = FailureCause::of(status) {
@@ -78,7 +78,7 @@ impl CheckCounts {
         self.streaks = earlier.streaks;
     }
 
-    pub(super) fn note_check(&mut self, before: &Status, after: &Status) {
+    pub(super) fn note_check(&mut self, before: &ZoneStatus, after: &ZoneStatus) {
         self.checked += usize::from(before.last_check.is_none());
         if let Some(cause) = FailureCause::of(before) {
             self.failing[cause.index()] -= 1;

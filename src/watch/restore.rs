@@ -2,19 +2,22 @@
 
 use std::sync::{Arc, mpsc};
 
-use super::{Plan, Snapshot, Status};
+use super::{Snapshot, WatchList, ZoneStatus};
+use crate::config::Zone;
 use crate::referral::Name;
-use crate::store::{Error, Saved, Store, Trouble};
+use crate::store::{Error, ErrorCause, Reader, Store, StoredZone};
 
 /// For more, reading the whole store is quicker.
 const MOST_LOOKED_UP: usize = 2000;
 const BATCH: usize = 256;
 
-impl Plan {
+type RestoredZones = Vec<Option<Arc<ZoneStatus>>>;
+
+impl WatchList {
     /// At the start, when nothing else has the store open.
     pub fn restore_all(&mut self, store: &Store) -> Result<(), Error> {
         match self.restore(store, &Snapshot::default()) {
-            Err(error) if error.is_damage() => store.set_aside(&error).and_then(|()| store.write()).map(drop),
+            Err(error) if error.is_damage() => store.set_aside(&error),
             Err(error) if error.may_pass() => {
                 tracing::error!(error = error.to_string(), "Cannot read the history; zones start afresh");
                 Ok(())
@@ -25,75 +28,94 @@ impl Plan {
 
     /// It blocks. On an error, nothing is restored.
     pub(super) fn restore(&mut self, store: &Store, running: &Snapshot) -> Result<(), Error> {
-        let mut watched = running.iter().map(|status| &status.zone.name).peekable();
-        let is_new = |zone: &crate::config::Zone| {
-            while watched.next_if(|&name| *name < zone.name).is_some() {}
-            watched.peek() != Some(&&zone.name)
-        };
-        let is_new: Vec<_> = self.zones.iter().map(is_new).collect();
-        let new = self.zones.iter().zip(&is_new).filter(|pair| *pair.1).map(|pair| &pair.0.name);
+        let is_new = which_are_new(&self.zones, running);
+        let new_count = is_new.iter().filter(|&&is_new| is_new).count();
+        if new_count == 0 {
+            return Ok(());
+        }
         let reader = match store.location.read() {
-            Err(error) if matches!(error.trouble, Trouble::Missing) => return Ok(()),
+            Err(error) if matches!(error.cause, ErrorCause::Missing) => return Ok(()),
             reader => reader?,
         };
-        let mut finder = Finder { plan: self, next: 0 };
-        let is_few = running.len() > 0 && new.clone().count() <= MOST_LOOKED_UP;
-        let selection: Vec<_> = if is_few { new.map(Some).collect() } else { vec![None] };
-        let mut restored = self.build_statuses(|take| {
-            let mut wanted = |zone: &Name| finder.position(zone).filter(|&index| is_new[index]);
-            selection.into_iter().try_for_each(|only| reader.each(only, &mut wanted, &mut *take))
-        })?;
-        if !is_few {
-            reader.schedule(|zone, slot| {
-                if let Some(status) = finder.position(&zone).and_then(|index| restored[index].as_mut()) {
-                    Arc::make_mut(status).resume_at(slot);
-                }
-            })?;
-        }
-        self.restored = restored;
+        let is_start = running.len() == 0;
+        self.restored = if is_start || new_count > MOST_LOOKED_UP {
+            read_whole_store(&reader, &self.zones, &is_new)?
+        } else {
+            look_up_each(&reader, &self.zones, &is_new)?
+        };
         Ok(())
-    }
-
-    /// Builds on a second thread what `read` finds, since the two take about as long.
-    fn build_statuses(
-        &self,
-        read: impl FnOnce(&mut dyn FnMut(usize, Saved)) -> Result<(), Error>,
-    ) -> Result<Vec<Option<Arc<Status>>>, Error> {
-        let (batches, arrivals) = mpsc::sync_channel::<Vec<(usize, Saved)>>(4);
-        let (mut restored, zones) = (vec![None; self.zones.len()], &self.zones);
-        let result = std::thread::scope(|scope| {
-            scope.spawn(|| {
-                for (index, saved) in arrivals.into_iter().flatten() {
-                    restored[index] = Some(Arc::new(Status::restored(&zones[index], saved)));
-                }
-            });
-            // The other thread takes all that is sent.
-            let (batches, mut batch) = (batches, Vec::new());
-            let result = read(&mut |index, saved| {
-                batch.push((index, saved));
-                if batch.len() == BATCH {
-                    let _ = batches.send(std::mem::take(&mut batch));
-                }
-            });
-            let _ = batches.send(batch);
-            result
-        });
-        result.map(|()| restored)
     }
 }
 
-/// The store has its zones in nearly the order of the plan, so the next one is tried first.
-struct Finder<'a> {
-    plan: &'a Plan,
+fn which_are_new(zones: &[Zone], running: &Snapshot) -> Vec<bool> {
+    let mut watched = running.iter().map(|status| &status.zone.name).peekable();
+    let mut is_new = Vec::with_capacity(zones.len());
+    for zone in zones {
+        while watched.next_if(|&name| *name < zone.name).is_some() {}
+        is_new.push(watched.peek() != Some(&&zone.name));
+    }
+    is_new
+}
+
+fn look_up_each(reader: &Reader, zones: &[Zone], is_new: &[bool]) -> Result<RestoredZones, Error> {
+    let mut restored = vec![None; zones.len()];
+    for (index, zone) in zones.iter().enumerate().filter(|&(index, _)| is_new[index]) {
+        let take = |(), stored| restored[index] = Some(Arc::new(ZoneStatus::restored(zone, stored)));
+        reader.each(Some(&zone.name), |_| Some(()), take)?;
+    }
+    Ok(restored)
+}
+
+/// Builds the statuses on a second thread, since that takes about as long as reading.
+fn read_whole_store(reader: &Reader, zones: &[Zone], is_new: &[bool]) -> Result<RestoredZones, Error> {
+    let mut restored = vec![None; zones.len()];
+    let mut finder = ZoneFinder { zones, next: 0 };
+    let (sender, batches) = mpsc::sync_channel::<Vec<(usize, StoredZone)>>(4);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            for (index, stored) in batches.into_iter().flatten() {
+                restored[index] = Some(Arc::new(ZoneStatus::restored(&zones[index], stored)));
+            }
+        });
+        read_in_batches(reader, |name| finder.position(name).filter(|&index| is_new[index]), sender)
+    })?;
+    reader.schedule(|name, row| {
+        if let Some(index) = finder.position(&name)
+            && let Some(status) = &mut restored[index]
+        {
+            Arc::make_mut(status).restore_schedule(row);
+        }
+    })?;
+    Ok(restored)
+}
+
+/// Sending cannot fail: the other thread takes batches until `sender` is dropped.
+fn read_in_batches(
+    reader: &Reader,
+    index_if_wanted: impl FnMut(&Name) -> Option<usize>,
+    sender: mpsc::SyncSender<Vec<(usize, StoredZone)>>,
+) -> Result<(), Error> {
+    let mut batch = Vec::new();
+    reader.each(None, index_if_wanted, |index, stored| {
+        batch.push((index, stored));
+        if batch.len() == BATCH {
+            let _ = sender.send(std::mem::take(&mut batch));
+        }
+    })?;
+    let _ = sender.send(batch);
+    Ok(())
+}
+
+/// The store has its zones in nearly the order of the list, so the next one is tried first.
+struct ZoneFinder<'a> {
+    zones: &'a [Zone],
     next: usize,
 }
 
-impl Finder<'_> {
-    fn position(&mut self, zone: &Name) -> Option<usize> {
-        let zones = &self.plan.zones;
-        let is_next = zones.get(self.next).is_some_and(|next| next.name == *zone);
-        let index =
-            if is_next { self.next } else { zones.binary_search_by(|other| other.name.cmp(zone)).ok()? };
+impl ZoneFinder<'_> {
+    fn position(&mut self, name: &Name) -> Option<usize> {
+        let is_next = self.zones.get(self.next).is_some_and(|next| next.name == *name);
+        let index = if is_next { self.next } else { Zone::position_in(self.zones, name)? };
         self.next = index + 1;
         Some(index)
     }

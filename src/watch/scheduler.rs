@@ -4,77 +4,86 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap, HashSet};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{Id, JoinError, JoinSet};
 use tokio::time::{Instant, sleep_until};
 
-use super::newcomers::Newcomers;
-use super::saved::News;
-use super::timing::{After, wait};
-use super::{Board, Keeper, Plan, Snapshot, Status};
+use super::reload::{Reload, ScheduledZone};
+use super::stored_status::ZoneUpdate;
+use super::timing::{LastCheck, wait_after};
+use super::{Published, Snapshot, StoreHandle, WatchList, ZoneStatus};
 use crate::clock::Time;
-use crate::config::ZoneSettings;
-use crate::dns::{Request, Resolver};
-use crate::state::Census;
+use crate::dns::{CheckRequest, Resolver};
+use crate::state::FullSurvey;
 use crate::telemetry::OwnMetrics;
 
-pub type Reload = (Plan, oneshot::Sender<()>);
+pub struct ReloadRequest {
+    pub list: WatchList,
+    pub applied: oneshot::Sender<()>,
+}
 
-struct Running {
-    before: Arc<Status>,
-    /// Its place in the snapshot when it started.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct QueuedCheck {
+    due: Instant,
+    /// The zone's place in the snapshot.
+    index: usize,
+}
+
+struct RunningCheck {
+    before: Arc<ZoneStatus>,
+    /// The zone's place in the snapshot when the check started.
     index: usize,
     started: Instant,
 }
 
 pub struct Scheduler {
-    board: Arc<parking_lot::Mutex<Board>>,
+    published: Arc<Mutex<Published>>,
     metrics: Arc<OwnMetrics>,
-    keeper: Option<Arc<Keeper>>,
+    store: Option<Arc<StoreHandle>>,
     resolver: Arc<Resolver>,
-    census: Census,
-    /// Each zone of the snapshot is either in here, by index, or running.
-    queue: BinaryHeap<Reverse<(Instant, usize)>>,
-    checks: JoinSet<Status>,
-    running: HashMap<Id, Running>,
+    full_survey: FullSurvey,
+    /// The earliest comes first. Each zone of the snapshot is either in here or running.
+    queue: BinaryHeap<Reverse<QueuedCheck>>,
+    tasks: JoinSet<ZoneStatus>,
+    running: HashMap<Id, RunningCheck>,
 }
 
 impl Scheduler {
     pub fn new(
-        board: Arc<parking_lot::Mutex<Board>>,
+        published: Arc<Mutex<Published>>,
         metrics: Arc<OwnMetrics>,
-        keeper: Option<Arc<Keeper>>,
-        plan: Plan,
+        store: Option<Arc<StoreHandle>>,
+        list: WatchList,
     ) -> Self {
-        let resolver = plan.resolver.clone();
         let mut scheduler = Self {
-            board,
+            published,
             metrics,
-            keeper,
-            resolver,
-            census: plan.census,
+            store,
+            resolver: list.resolver.clone(),
+            full_survey: list.full_survey,
             queue: BinaryHeap::new(),
-            checks: JoinSet::new(),
+            tasks: JoinSet::new(),
             running: HashMap::new(),
         };
-        scheduler.apply(plan);
+        scheduler.apply(list);
         scheduler
     }
 
-    pub async fn run(mut self, mut reloads: mpsc::Receiver<Reload>) {
+    pub async fn run(mut self, mut reloads: mpsc::Receiver<ReloadRequest>) {
         loop {
-            let next = self.start_due();
+            let next_start = self.start_due_checks();
             tokio::select! {
-                Some(done) = self.checks.join_next_with_id() => {
-                    self.finish(done);
-                    while let Some(done) = self.checks.try_join_next_with_id() {
-                        self.finish(done);
+                Some(ended) = self.tasks.join_next_with_id() => {
+                    self.finish(ended);
+                    while let Some(ended) = self.tasks.try_join_next_with_id() {
+                        self.finish(ended);
                     }
                 }
-                () = sleep_until(next.unwrap_or_else(Instant::now)), if next.is_some() => {}
-                reload = reloads.recv() => {
-                    let Some((plan, applied)) = reload else { return };
-                    self.apply(plan);
+                () = sleep_until(next_start.unwrap_or_else(Instant::now)), if next_start.is_some() => {}
+                request = reloads.recv() => {
+                    let Some(ReloadRequest { list, applied }) = request else { return };
+                    self.apply(list);
                     // Whoever asked may have hung up.
                     let _ = applied.send(());
                 }
@@ -82,139 +91,148 @@ impl Scheduler {
         }
     }
 
-    /// Starts what is due. Returns when the next zone is, if there is room for it.
-    fn start_due(&mut self) -> Option<Instant> {
+    fn enqueue(&mut self, index: usize, due: Instant) {
+        self.queue.push(Reverse(QueuedCheck { due, index }));
+    }
+
+    fn can_start_another(&self) -> bool {
+        self.running.len() < self.resolver.settings().concurrency
+    }
+
+    /// Returns when the next check is due, unless that must wait for another to end.
+    fn start_due_checks(&mut self) -> Option<Instant> {
         let now = Instant::now();
-        let concurrency = self.resolver.settings().concurrency;
-        while let Some(&Reverse((due, index))) = self.queue.peek()
+        while let Some(&Reverse(QueuedCheck { due, index })) = self.queue.peek()
             && due <= now
-            && self.running.len() < concurrency
+            && self.can_start_another()
         {
             self.queue.pop();
-            let Some(before) = self.board.lock().snapshot.get(index).cloned() else { continue };
-            let task = self.checks.spawn(check(self.resolver.clone(), before.clone(), self.census));
-            self.running.insert(task.id(), Running { before, index, started: now });
+            let Some(before) = self.published.lock().snapshot.get(index).cloned() else { continue };
+            let task = self.tasks.spawn(check(self.resolver.clone(), before.clone(), self.full_survey));
+            self.running.insert(task.id(), RunningCheck { before, index, started: now });
         }
-        let next = self.queue.peek().map(|next| next.0.0);
-        self.board.lock().next_due = next;
-        next.filter(|_| self.running.len() < concurrency)
+        let next_due = self.queue.peek().map(|Reverse(next)| next.due);
+        self.published.lock().next_due = next_due;
+        if self.can_start_another() { next_due } else { None }
     }
 
-    fn finish(&mut self, done: Result<(Id, Status), JoinError>) {
-        let id = done.as_ref().map_or_else(JoinError::id, |done| done.0);
-        let Some(Running { before, index, started }) = self.running.remove(&id) else { return };
+    fn finish(&mut self, ended: Result<(Id, ZoneStatus), JoinError>) {
+        let task = match &ended {
+            Ok((task, _)) => *task,
+            Err(error) => error.id(),
+        };
+        let Some(check) = self.running.remove(&task) else { return };
         let now = Instant::now();
-        self.metrics.check_duration.observe((now - started).as_secs_f64());
-        let Some((index, current)) = self.locate(&before, index) else { return };
+        self.metrics.check_duration.observe((now - check.started).as_secs_f64());
+        let Some((index, current)) = self.locate(&check) else { return };
         let settings = &current.zone.settings;
-        let mut status = match done {
-            Ok(_) if needs_new_check(&before.zone.settings, settings) => {
-                return self.queue.push(Reverse((now, index)));
-            }
-            Ok((_, status)) => status,
+        match ended {
             Err(error) => {
                 tracing::error!(zone = %current.zone.name, %error, "A check crashed; this is a bug");
-                return self.queue.push(Reverse((now + settings.interval, index)));
+                self.enqueue(index, now + settings.interval);
             }
-        };
-        log_transition(&before, &status);
-        let (after, from) = match status.failure {
-            Some(_) => (After::Failures(status.failures_in_a_row), now),
-            None if before.last_success.is_none() || before.failure.is_some() => (After::FirstSuccess, now),
-            None => (After::Success, started),
-        };
-        let due = (from + wait(&after, settings.interval, rand::random())).max(now);
-        status.zone = current.zone.clone();
-        status.next_check = Some(Time::now().plus(due - now));
-        self.queue.push(Reverse((due, index)));
-        let published = self.board.lock().snapshot.publish(index, status, Time::now());
-        if let Some(keeper) = &self.keeper
-            && let Some(news) = published.and_then(|status| News::between(&current, &status))
-        {
-            keeper.tell(news);
+            Ok(_) if settings.need_new_check_after(&check.before.zone.settings) => self.enqueue(index, now),
+            Ok((_, mut status)) => {
+                log_result(&check.before, &status);
+                // A reload may have changed its labels or its interval while the check ran.
+                status.zone = current.zone.clone();
+                let due = next_due(&check, &status, now);
+                status.next_check = Some(Time::now().plus(due - now));
+                self.enqueue(index, due);
+                self.publish(index, &current, status);
+            }
         }
     }
 
-    /// Where a zone is now: a reload may have moved or removed it.
-    fn locate(&self, before: &Status, index: usize) -> Option<(usize, Arc<Status>)> {
-        let snapshot = &self.board.lock().snapshot;
-        let is_unmoved = snapshot.get(index).is_some_and(|status| status.zone.name == before.zone.name);
-        let index = if is_unmoved { index } else { snapshot.position(&before.zone.name)? };
+    /// Where a check's zone is now, and its status: a reload may have moved or removed it.
+    fn locate(&self, check: &RunningCheck) -> Option<(usize, Arc<ZoneStatus>)> {
+        let snapshot = &self.published.lock().snapshot;
+        let name = &check.before.zone.name;
+        let is_unmoved = snapshot.get(check.index).is_some_and(|status| status.zone.name == *name);
+        let index = if is_unmoved { check.index } else { snapshot.position(name)? };
         Some((index, snapshot.get(index)?.clone()))
     }
 
-    fn apply(&mut self, plan: Plan) {
-        let is_new_resolver = !Arc::ptr_eq(&self.resolver, &plan.resolver);
-        if is_new_resolver {
-            // They would go on under the old address policy and rate limit.
-            self.checks = JoinSet::new();
-            self.running.clear();
-            self.resolver = plan.resolver.clone();
+    fn publish(&self, index: usize, before: &ZoneStatus, status: ZoneStatus) {
+        let published = &mut *self.published.lock();
+        // Sent under the lock, so that the store's writer never sees a check whose update is still to come.
+        if let Some(after) = published.snapshot.publish(index, status, Time::now())
+            && let Some(store) = &self.store
+            && let Some(update) = ZoneUpdate::between(before, &after)
+        {
+            store.send(update);
         }
-        self.census = plan.census;
-        let now = Instant::now();
-        let old = self.board.lock().snapshot.clone();
-        let counts = *old.counts();
-        let mut old_due = vec![now; old.len()];
-        for Reverse((due, index)) in self.queue.drain() {
-            old_due[index] = due;
+    }
+
+    fn apply(&mut self, mut list: WatchList) {
+        let has_new_dns_settings = !Arc::ptr_eq(&self.resolver, &list.resolver);
+        if has_new_dns_settings {
+            self.abort_running_checks();
+            self.resolver = list.resolver.clone();
         }
-        let running: HashSet<_> = self.running.values().map(|running| &running.before.zone.name).collect();
-        let mut earlier = old.iter().zip(old_due).peekable();
+        self.full_survey = list.full_survey;
+        let old = self.published.lock().snapshot.clone();
+        let old_due = self.drain_queue(old.len());
+        let reload = Reload::new(&old, old_due, std::mem::take(&mut list.restored), has_new_dns_settings);
+        let mut snapshot = self.schedule_all(&list, reload);
+        snapshot.continue_from(&old, Time::now());
+        *self.published.lock() = Published::new(snapshot, &list);
+    }
+
+    /// They would go on under the old address policy and rate limit.
+    fn abort_running_checks(&mut self) {
+        self.tasks = JoinSet::new();
+        self.running.clear();
+    }
+
+    /// When each of the `zones` is due. One that is not in the queue is due now.
+    fn drain_queue(&mut self, zones: usize) -> Vec<Instant> {
+        let mut due_times = vec![Instant::now(); zones];
+        for Reverse(QueuedCheck { due, index }) in self.queue.drain() {
+            due_times[index] = due;
+        }
+        due_times
+    }
+
+    /// Fills the queue. A zone whose check is running enters it when that ends.
+    fn schedule_all<'a>(&mut self, list: &'a WatchList, mut reload: Reload<'a>) -> Snapshot {
+        let running: HashSet<_> = self.running.values().map(|check| &check.before.zone.name).collect();
         let mut queue = std::mem::take(&mut self.queue).into_vec();
-        let mut newcomers = Newcomers::new(plan.restored, now);
-        let statuses = plan.zones.iter().enumerate().map(|(index, zone)| {
-            while earlier.next_if(|(status, _)| status.zone.name < zone.name).is_some() {}
-            let is_running = running.contains(&zone.name);
-            let (status, due) = match earlier.next_if(|(status, _)| status.zone.name == zone.name) {
-                None => {
-                    let (mut status, due) = newcomers.admit(index, zone);
-                    // Only a start can hide what was known of a zone before.
-                    if old.len() > 0 {
-                        Arc::make_mut(&mut status).is_surveyed = true;
-                    }
-                    (status, due)
-                }
-                Some((old, old_due)) => {
-                    let (before, after) = (&old.zone.settings, &zone.settings);
-                    let due = if needs_new_check(before, after) || is_new_resolver && old.failure.is_some() {
-                        now
-                    } else if after.interval < before.interval {
-                        old_due.min(now + wait(&After::FirstSuccess, after.interval, rand::random()))
-                    } else {
-                        old_due
-                    };
-                    let mut status = old.reconfigured(zone, &counts);
-                    if due != old_due {
-                        Arc::make_mut(&mut status).next_check = Some(Time::now().plus(due - now));
-                    }
-                    (status, due)
-                }
-            };
-            queue.extend((!is_running).then_some(Reverse((due, index))));
-            status
-        });
-        let mut snapshot = Snapshot::new(statuses);
-        snapshot.succeed(&old, Time::now());
+        let mut snapshot = Snapshot::default();
+        for (index, zone) in list.zones.iter().enumerate() {
+            let ScheduledZone { status, due } = reload.schedule(index, zone);
+            if !running.contains(&zone.name) {
+                queue.push(Reverse(QueuedCheck { due, index }));
+            }
+            snapshot.push(status);
+        }
         self.queue = queue.into();
-        let board = &mut *self.board.lock();
-        *board = Board { snapshot, next_due: None, resolver: plan.resolver, shared: plan.shared };
+        snapshot
     }
 }
 
-fn needs_new_check(before: &ZoneSettings, after: &ZoneSettings) -> bool {
-    before.measures != after.measures || before.parent != after.parent
-}
-
-async fn check(resolver: Arc<Resolver>, before: Arc<Status>, census: Census) -> Status {
-    let request = Request { census, ..before.zone.request(resolver.settings().ask) };
-    let (mut status, memory) = before.check(&resolver, &request).await;
-    status.keep(memory);
+async fn check(resolver: Arc<Resolver>, before: Arc<ZoneStatus>, full_survey: FullSurvey) -> ZoneStatus {
+    let request = CheckRequest { full_survey, ..before.zone.request(resolver.settings().ask) };
+    let (mut status, state) = before.check(&resolver, &request).await;
+    status.set_state(state);
     status
 }
 
+fn next_due(check: &RunningCheck, after: &ZoneStatus, now: Instant) -> Instant {
+    let wait = |last_check| wait_after(last_check, after.zone.settings.interval, rand::random());
+    let was_good_before = check.before.last_success.is_some() && check.before.failure.is_none();
+    if after.failure.is_some() {
+        now + wait(LastCheck::Failed { in_a_row: after.failures_in_a_row })
+    } else if was_good_before {
+        // From its start, so that a slow check does not stretch the interval.
+        now.max(check.started + wait(LastCheck::Success))
+    } else {
+        now + wait(LastCheck::FirstSuccess)
+    }
+}
+
 /// A failure is logged when it begins, changes its reason, or ends.
-fn log_transition(before: &Status, after: &Status) {
+fn log_result(before: &ZoneStatus, after: &ZoneStatus) {
     let zone = &after.zone.name;
     match (&before.failure, &after.failure) {
         (Some(old), Some(new)) if old.reason == new.reason => {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{CheckCounts, FailureCause, Status};
+use super::{CheckCounts, FailureCause, ZoneStatus};
 use crate::clock::Time;
 use crate::keyword::Keyword;
 use crate::referral::Name;
@@ -14,25 +14,36 @@ const PAGE: usize = 512;
 /// Sorted by zone name. Cheap to clone, and never changed under a reader.
 #[derive(Clone, Default)]
 pub struct Snapshot {
-    pages: Vec<Arc<Vec<Arc<Status>>>>,
+    pages: Vec<Arc<Vec<Arc<ZoneStatus>>>>,
     counts: CheckCounts,
+    finished_checks: u64,
     /// Zones that were removed or relabelled, as they were, for as long as the end of their
     /// conditions is exported. None has the name and labels of another, or of a listed zone.
-    former: Arc<[Status]>,
+    former: Arc<[ZoneStatus]>,
 }
 
 impl Snapshot {
-    pub fn new(sorted: impl IntoIterator<Item = Arc<Status>>) -> Self {
-        let mut statuses = sorted.into_iter().peekable();
+    #[cfg(test)]
+    pub fn new(sorted: impl IntoIterator<Item = Arc<ZoneStatus>>) -> Self {
         let mut snapshot = Self::default();
-        while statuses.peek().is_some() {
-            let page: Vec<_> = statuses.by_ref().take(PAGE).collect();
-            for status in &page {
-                snapshot.counts.add_zone(status);
-            }
-            snapshot.pages.push(Arc::new(page));
+        for status in sorted {
+            snapshot.push(status);
         }
         snapshot
+    }
+
+    /// Its name must sort after all others.
+    pub(super) fn push(&mut self, status: Arc<ZoneStatus>) {
+        self.counts.add_zone(&status);
+        match self.pages.last_mut() {
+            Some(page) if page.len() < PAGE => Arc::make_mut(page).push(status),
+            _ => self.pages.push(Arc::new(vec![status])),
+        }
+    }
+
+    /// Since the start.
+    pub fn finished_checks(&self) -> u64 {
+        self.finished_checks
     }
 
     pub fn len(&self) -> usize {
@@ -48,15 +59,15 @@ impl Snapshot {
         &self.counts
     }
 
-    pub fn former_zones(&self) -> &[Status] {
+    pub fn former_zones(&self) -> &[ZoneStatus] {
         &self.former
     }
 
-    pub fn get(&self, index: usize) -> Option<&Arc<Status>> {
+    pub fn get(&self, index: usize) -> Option<&Arc<ZoneStatus>> {
         self.pages.get(index / PAGE)?.get(index % PAGE)
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Arc<Status>> {
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<ZoneStatus>> {
         self.pages.iter().flat_map(|page| page.iter())
     }
 
@@ -66,18 +77,24 @@ impl Snapshot {
         Some(page * PAGE + offset)
     }
 
-    pub fn find(&self, name: &Name) -> Option<&Arc<Status>> {
+    pub fn find(&self, name: &Name) -> Option<&Arc<ZoneStatus>> {
         self.get(self.position(name)?)
     }
 
-    fn get_mut(&mut self, index: usize) -> Option<&mut Arc<Status>> {
+    fn get_mut(&mut self, index: usize) -> Option<&mut Arc<ZoneStatus>> {
         Arc::make_mut(self.pages.get_mut(index / PAGE)?).get_mut(index % PAGE)
     }
 
     /// Replaces the status at `index` with that of a finished check, and decides its conditions.
-    pub(super) fn publish(&mut self, index: usize, mut status: Status, now: Time) -> Option<Arc<Status>> {
+    pub(super) fn publish(
+        &mut self,
+        index: usize,
+        mut status: ZoneStatus,
+        now: Time,
+    ) -> Option<Arc<ZoneStatus>> {
         let before = self.get(index)?.clone();
         let counts_before = self.counts;
+        self.finished_checks += 1;
         self.counts.note_check(&before, &status);
         // A reload may have changed them while the check ran.
         status.conditions = before.conditions.clone();
@@ -89,10 +106,11 @@ impl Snapshot {
     }
 
     /// Makes this snapshot, of a new list, the successor of `old`.
-    pub(super) fn succeed(&mut self, old: &Self, now: Time) {
+    pub(super) fn continue_from(&mut self, old: &Self, now: Time) {
+        self.finished_checks = old.finished_checks;
         self.counts.continue_streaks(&old.counts);
         let mut former = Vec::new();
-        let has_conditions = |status: &&Status| !status.conditions.is_empty_at(now);
+        let has_conditions = |status: &&ZoneStatus| !status.conditions.is_empty_at(now);
         for status in old.iter().map(Arc::as_ref).filter(has_conditions) {
             if self.position_of_same_series(status).is_none() {
                 former.push(status.with_only_ended_conditions(now));
@@ -110,7 +128,7 @@ impl Snapshot {
     }
 
     /// Of the listed zone that has the name and labels of `other`.
-    fn position_of_same_series(&self, other: &Status) -> Option<usize> {
+    fn position_of_same_series(&self, other: &ZoneStatus) -> Option<usize> {
         let index = self.position(&other.zone.name)?;
         (self.get(index)?.zone.settings.labels == other.zone.settings.labels).then_some(index)
     }
@@ -134,7 +152,7 @@ impl Snapshot {
         }
     }
 
-    fn edit_failing_zones(&mut self, cause: FailureCause, edit: impl Fn(&mut Status)) {
+    fn edit_failing_zones(&mut self, cause: FailureCause, edit: impl Fn(&mut ZoneStatus)) {
         for index in 0..self.len() {
             let is_failing = self.get(index).is_some_and(|status| FailureCause::of(status) == Some(cause));
             if is_failing && let Some(status) = self.get_mut(index) {

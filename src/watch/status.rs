@@ -1,96 +1,87 @@
-//! One zone's state, as published.
+//! What is published of one zone: its last check, its measurements and its conditions.
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
-use super::{CheckCounts, Past};
+use super::{CheckCounts, RecentChanges};
 use crate::clock::Time;
 use crate::condition::{ChangeAges, ConditionSeries, ConditionTracker, Evidence, Growth};
 use crate::config::Zone;
-use crate::dns::{Failure, Reason, Request, Resolver};
-use crate::referral::{Aspect, Measures, Method, Name, Report};
-use crate::state::{Change, Memory, ProbeCounts};
+use crate::dns::{CheckFailure, CheckRequest, FailureReason, Resolver};
+use crate::referral::{ChangedPart, Method};
+use crate::state::{Change, Measurements, ZoneState};
+use crate::store::VersionSource;
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct Figures {
-    pub parent: Name,
-    pub report: Report,
-    pub probes: ProbeCounts,
-}
-
-impl Figures {
-    pub(super) fn of(memory: &Memory, measures: Measures) -> Option<Self> {
-        Some(Self {
-            parent: memory.parent()?.clone(),
-            report: memory.report(measures)?,
-            probes: memory.probe_counts(),
-        })
-    }
+/// By `delegation03`.
+#[derive(Clone, Copy, Debug)]
+struct KnownSize {
+    bytes: NonZeroU32,
+    source: VersionSource,
 }
 
 #[derive(Clone, Debug)]
-pub struct Status {
+pub struct ZoneStatus {
     pub zone: Zone,
-    /// From the last good check. Read them through [`Self::figures_at`].
-    pub(super) figures: Option<Figures>,
-    pub failure: Option<Box<Failure>>,
+    /// From the last good check. Read them through [`Self::measurements_at`].
+    pub(super) measurements: Option<Measurements>,
+    pub failure: Option<Box<CheckFailure>>,
     pub failures_in_a_row: u32,
     pub last_check: Option<Time>,
     pub last_success: Option<Time>,
     pub next_check: Option<Time>,
     pub conditions: ConditionTracker,
     /// Until when a failure or a condition of the referral was last shown.
-    pub last_trouble: Option<Time>,
+    pub last_problem: Option<Time>,
     pub change_count: u32,
     /// False from a start until each of the parent's servers has been asked.
     pub is_surveyed: bool,
     /// The last that `delegation03` was known to be, however long ago.
-    last_size: Option<NonZeroU32>,
-    past: Option<Arc<Past>>,
-    memory: Box<[u8]>,
+    last_size: Option<KnownSize>,
+    recent_changes: Option<Arc<RecentChanges>>,
+    /// A [`ZoneState`], packed.
+    state: Box<[u8]>,
 }
 
-impl Status {
+impl ZoneStatus {
     pub fn pending(zone: Zone) -> Self {
         Self {
             zone,
-            figures: None,
+            measurements: None,
             failure: None,
             failures_in_a_row: 0,
             last_check: None,
             last_success: None,
             next_check: None,
             conditions: ConditionTracker::default(),
-            last_trouble: None,
+            last_problem: None,
             change_count: 0,
             is_surveyed: false,
             last_size: None,
-            past: None,
-            memory: Box::default(),
+            recent_changes: None,
+            state: Box::default(),
         }
     }
 
-    /// The last good figures, unless checks have been failing for longer than `stale_after`.
-    pub fn figures_at(&self, now: Time) -> Option<&Figures> {
+    /// The last good measurements, unless checks have been failing for longer than `stale_after`.
+    pub fn measurements_at(&self, now: Time) -> Option<&Measurements> {
         let is_stale =
             |success| self.failure.is_some() && now.since(success) >= self.zone.settings.stale_after;
-        self.figures.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
+        self.measurements.as_ref().filter(|_| !self.last_success.is_some_and(is_stale))
     }
 
     /// `None` until the zone is checked.
     pub fn evidence(&self, now: Time) -> Option<Evidence<'_>> {
         self.last_check?;
-        let figures = self.figures_at(now);
-        let age = |aspect| self.past().last_change(aspect).map(|at| now.since(at));
-        let larger_size = self.last_size().filter(|&size| self.past().previous_size < Some(size));
-        let growth = age(Aspect::Size).zip(larger_size).map(|(age, to_bytes)| Growth { age, to_bytes });
+        let measurements = self.measurements_at(now);
+        let age = |aspect| self.recent_changes().last_change(aspect).map(|at| now.since(at));
+        let larger_size = self.last_size().filter(|&size| self.recent_changes().previous_size < Some(size));
+        let growth = age(ChangedPart::Size).zip(larger_size).map(|(age, to_bytes)| Growth { age, to_bytes });
         Some(Evidence {
             measures: self.zone.settings.measures,
             accept: &self.zone.settings.accept,
             failure: self.failure.as_deref(),
-            report: figures.map(|figures| &figures.report),
-            probes: figures.map(|figures| figures.probes).unwrap_or_default(),
-            changes: Some(ChangeAges { nameservers: age(Aspect::Ns), growth }),
+            measurements,
+            changes: Some(ChangeAges { nameservers: age(ChangedPart::Ns), growth }),
         })
     }
 
@@ -123,64 +114,76 @@ impl Status {
         Self { conditions, ..Self::pending(self.zone.clone()) }
     }
 
+    pub fn failure_reason(&self) -> Option<FailureReason> {
+        self.failure.as_ref().map(|failure| failure.reason)
+    }
+
     pub fn awaits_survey(&self) -> bool {
         self.last_check.is_some() && self.failure.is_none() && !self.is_surveyed
     }
 
     pub fn last_size(&self) -> Option<usize> {
-        self.last_size.map(|bytes| bytes.get() as usize)
+        self.last_size.map(|size| size.bytes.get() as usize)
     }
 
-    pub fn past(&self) -> &Past {
-        self.past.as_deref().unwrap_or(Past::NONE)
+    pub fn recent_changes(&self) -> &RecentChanges {
+        self.recent_changes.as_deref().unwrap_or(RecentChanges::NONE)
     }
 
-    pub(super) fn past_mut(&mut self) -> &mut Past {
-        Arc::make_mut(self.past.get_or_insert_default())
+    pub(super) fn recent_changes_mut(&mut self) -> &mut RecentChanges {
+        Arc::make_mut(self.recent_changes.get_or_insert_default())
     }
 
-    pub fn memory(&self) -> Memory {
-        if self.memory.is_empty() { Memory::default() } else { Memory::unpack(&self.memory) }
+    pub fn state(&self) -> ZoneState {
+        if self.state.is_empty() { ZoneState::default() } else { ZoneState::unpack(&self.state) }
     }
 
-    /// Checks the zone. Returns its next status, still without a memory, and that memory.
-    pub async fn check(&self, resolver: &Resolver, request: &Request<'_>) -> (Self, Memory) {
-        let mut memory = self.memory();
-        let result = resolver.check(request, &mut memory).await;
+    /// Checks the zone. Returns its next status, and the state for [`Self::set_state`].
+    pub async fn check(&self, resolver: &Resolver, request: &CheckRequest<'_>) -> (Self, ZoneState) {
+        let mut state = self.state();
+        let result = resolver.check(request, &mut state).await;
         let now = Time::now();
-        let mut next = Self { last_check: Some(now), memory: Box::default(), ..self.clone() };
+        let mut next = Self { last_check: Some(now), state: Box::default(), ..self.clone() };
         if self.failure.is_some() || self.has_condition_of_referral(now) {
-            next.last_trouble = Some(now);
+            next.last_problem = Some(now);
         }
         match result {
-            Ok(changes) => {
-                next.figures = Figures::of(&memory, self.zone.settings.measures);
-                (next.failure, next.failures_in_a_row, next.last_success) = (None, 0, Some(now));
-                changes.into_iter().for_each(|change| next.note(Change { at: now, ..change }));
-                next.note_size(
-                    next.figures.as_ref().and_then(|figures| figures.report.sizes.get(Method::Delegation03)),
-                    self.last_success.and(Some(now)),
-                );
-            }
-            Err(failure) => {
-                next.figures.take_if(|_| failure.reason == Reason::NotDelegated);
-                next.failure = Some(Box::new(failure));
-                next.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
-            }
+            Ok(changes) => next.note_success(&state, changes, now),
+            Err(failure) => next.note_failure(failure),
         }
-        (next, memory)
+        (next, state)
     }
 
-    pub fn keep(&mut self, mut memory: Memory) {
-        memory.forget_agreeing_servers(self.zone.settings.measures);
-        self.is_surveyed |= memory.has_asked_all();
-        self.memory = memory.pack();
+    fn note_success(&mut self, state: &ZoneState, changes: Vec<Change>, now: Time) {
+        self.measurements = state.measurements(self.zone.settings.measures);
+        self.failure = None;
+        self.failures_in_a_row = 0;
+        self.last_success = Some(now);
+        for change in changes {
+            self.note_change(Change { at: now, ..change });
+        }
+        let size = self.measurements.as_ref().and_then(|measured| measured.sizes.get(Method::Delegation03));
+        self.note_size(size, VersionSource::Check, now);
     }
 
-    fn note(&mut self, change: Change) {
+    fn note_failure(&mut self, failure: CheckFailure) {
+        if failure.reason == FailureReason::NotDelegated {
+            self.measurements = None;
+        }
+        self.failure = Some(Box::new(failure));
+        self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
+    }
+
+    pub fn set_state(&mut self, mut state: ZoneState) {
+        state.drop_agreeing_servers(self.zone.settings.measures);
+        self.is_surveyed |= state.has_asked_all();
+        self.state = state.pack();
+    }
+
+    fn note_change(&mut self, change: Change) {
         self.change_count = self.change_count.wrapping_add(1);
         let zone = self.zone.name.clone();
-        let change = self.past_mut().note_change(change);
+        let change = self.recent_changes_mut().note_change(change);
         tracing::info!(
             %zone,
             added = change.diff.added.join(", "),
@@ -192,12 +195,20 @@ impl Status {
         );
     }
 
-    /// Between an old zone file and the first check, it is not known when a size moved.
-    pub(super) fn note_size(&mut self, bytes: Option<usize>, at: Option<Time>) {
-        let Some(size) = bytes.and_then(|bytes| NonZeroU32::new(bytes as u32)) else { return };
-        if let Some(before) = self.last_size.replace(size).filter(|&before| before != size) {
-            self.past_mut().note_move(before.get() as usize, at);
+    pub(super) fn note_size(&mut self, bytes: Option<usize>, source: VersionSource, at: Time) {
+        let Some(bytes) = bytes.and_then(|bytes| NonZeroU32::new(bytes as u32)) else { return };
+        if let Some(before) = self.last_size
+            && before.bytes != bytes
+        {
+            let at = before.source.can_date_move_to(source).then_some(at);
+            self.recent_changes_mut().note_move(before.bytes.get() as usize, at);
         }
+        self.last_size = Some(KnownSize { bytes, source });
+    }
+
+    /// So that the next size is no move.
+    pub(super) fn forget_last_size(&mut self) {
+        self.last_size = None;
     }
 
     /// This status under new settings.
@@ -211,18 +222,17 @@ impl Status {
             // What another parent said has no bearing on this one.
             next = Self {
                 change_count: self.change_count,
-                past: self.past.clone(),
+                recent_changes: self.recent_changes.clone(),
                 conditions: self.conditions.clone(),
                 ..Self::pending(zone.clone())
             };
         } else if old.measures != new.measures {
-            let mut memory = self.memory();
-            memory.keep_only(new.measures);
-            if let Some(figures) = &mut next.figures {
-                figures.report.keep_only(new.measures);
-                figures.probes = memory.probe_counts();
+            let mut state = self.state();
+            state.keep_only(new.measures);
+            if let Some(measurements) = &mut next.measurements {
+                measurements.keep_only(new.measures);
             }
-            next.keep(memory);
+            next.set_state(state);
         }
         next.update_conditions(counts, Time::now());
         Arc::new(next)

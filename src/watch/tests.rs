@@ -1,16 +1,16 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::saved::News;
-use super::{Plan, Snapshot, Status, Watcher, capacity};
+use super::stored_status::ZoneUpdate;
+use super::{SchedulerHandle, Snapshot, WatchList, ZoneStatus, query_load};
 use crate::condition::{Acceptance, Condition};
 use crate::config::{Config, Zone, ZoneSettings};
 use crate::dns::tests::lab::{Action, Lab, kid, many_kids};
-use crate::dns::{Ask, PrivateParent};
+use crate::dns::{PrivateParent, ServersToAsk};
 use crate::referral::tests::name;
 use crate::referral::{Finding, Measure, Method};
-use crate::state::Census;
-use crate::store::{Saved, Store};
+use crate::state::FullSurvey;
+use crate::store::{Store, StoredZone};
 use crate::telemetry::OwnMetrics;
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -24,19 +24,26 @@ fn zone(text: &str, interval: Duration) -> Zone {
     Zone { name: name(text), settings: settings.into() }
 }
 
-fn plan(lab: &Lab, zones: &[Zone], running: Option<&Watcher>) -> Plan {
-    let config = Config { zones: zones.to_vec(), dns: lab.settings.clone().into(), ..Config::default() };
-    Plan::new(config, "0/1".parse().unwrap(), running.map(Watcher::resolver), &OwnMetrics::new().unwrap())
-        .unwrap()
+fn plan(lab: &Lab, zones: &[Zone], running: Option<&SchedulerHandle>) -> WatchList {
+    let mut zones = zones.to_vec();
+    zones.sort_by(|a, b| a.name.cmp(&b.name));
+    let config = Config { zones, dns: lab.settings.clone().into(), ..Config::default() };
+    WatchList::new(
+        config,
+        "0/1".parse().unwrap(),
+        running.map(SchedulerHandle::resolver),
+        &OwnMetrics::new().unwrap(),
+    )
+    .unwrap()
 }
 
-fn start(lab: &Lab, zones: &[Zone]) -> Watcher {
-    Watcher::start(plan(lab, zones, None), OwnMetrics::new().unwrap().into(), None)
+fn start(lab: &Lab, zones: &[Zone]) -> SchedulerHandle {
+    SchedulerHandle::start(plan(lab, zones, None), OwnMetrics::new().unwrap().into(), None)
 }
 
-async fn until(watcher: &Watcher, holds: impl Fn(&Snapshot) -> bool) -> Snapshot {
+async fn until(scheduler: &SchedulerHandle, holds: impl Fn(&Snapshot) -> bool) -> Snapshot {
     for _ in 0..2000 {
-        if let Some(snapshot) = Some(watcher.snapshot()).filter(&holds) {
+        if let Some(snapshot) = Some(scheduler.snapshot()).filter(&holds) {
             return snapshot;
         }
         tokio::time::sleep(Duration::from_millis(10)).await;
@@ -44,12 +51,12 @@ async fn until(watcher: &Watcher, holds: impl Fn(&Snapshot) -> bool) -> Snapshot
     panic!("it never came to hold");
 }
 
-fn status<'a>(snapshot: &'a Snapshot, zone: &str) -> &'a Arc<Status> {
+fn status<'a>(snapshot: &'a Snapshot, zone: &str) -> &'a Arc<ZoneStatus> {
     snapshot.find(&name(zone)).unwrap()
 }
 
 fn size(snapshot: &Snapshot, zone: &str, method: Method) -> Option<usize> {
-    status(snapshot, zone).figures_at(crate::clock::Time::now())?.report.sizes.get(method)
+    status(snapshot, zone).measurements_at(crate::clock::Time::now())?.sizes.get(method)
 }
 
 #[tokio::test]
@@ -59,9 +66,9 @@ async fn a_stuck_zone_delays_no_other_and_the_rest_spread_over_the_interval() {
     lab.server(4).fall_silent();
     let zones: Vec<_> =
         (0..40).map(|n| zone(&format!("z{n}.test"), HOUR)).chain([zone("a.example", HOUR)]).collect();
-    let watcher = start(&lab, &zones);
-    assert_eq!(watcher.snapshot().pending(), 41);
-    let snapshot = until(&watcher, |snapshot| snapshot.pending() == 1).await;
+    let scheduler = start(&lab, &zones);
+    assert_eq!(scheduler.snapshot().pending(), 41);
+    let snapshot = until(&scheduler, |snapshot| snapshot.pending() == 1).await;
     let mut due: Vec<_> = snapshot.iter().filter_map(|status| status.next_check).collect();
     due.sort();
     assert!((HOUR / 2..HOUR).contains(&due[39].since(due[0])));
@@ -70,30 +77,30 @@ async fn a_stuck_zone_delays_no_other_and_the_rest_spread_over_the_interval() {
 #[tokio::test]
 async fn zones_are_checked_again_and_again() {
     let lab = Lab::new("").await;
-    let watcher = start(&lab, &[zone("kid.test", Duration::from_millis(40))]);
-    until(&watcher, |snapshot| status(snapshot, "kid.test").failures_in_a_row > 1).await;
+    let scheduler = start(&lab, &[zone("kid.test", Duration::from_millis(40))]);
+    until(&scheduler, |snapshot| status(snapshot, "kid.test").failures_in_a_row > 1).await;
     for hosts in [2, 3] {
         lab.serve_test(&kid("kid.test", hosts));
-        until(&watcher, |snapshot| {
+        until(&scheduler, |snapshot| {
             size(snapshot, "kid.test", Method::Delegation03) == Some(315 + 18 * hosts)
         })
         .await;
     }
-    assert_eq!(status(&watcher.snapshot(), "kid.test").change_count, 1);
+    assert_eq!(status(&scheduler.snapshot(), "kid.test").change_count, 1);
 }
 
 #[tokio::test]
 async fn a_reload_keeps_drops_relabels_and_adds() {
     let lab = Lab::new(&many_kids(5)).await;
     let mut zones = [0, 1, 2, 3, 4].map(|n| zone(&format!("z{n}.test"), HOUR));
-    let watcher = start(&lab, &zones[..4]);
-    let before = until(&watcher, |snapshot| snapshot.pending() == 0).await;
+    let scheduler = start(&lab, &zones[..4]);
+    let before = until(&scheduler, |snapshot| snapshot.pending() == 0).await;
     let queries = lab.queries();
 
     Arc::make_mut(&mut zones[2].settings).labels = vec![("team".into(), "dns".into())];
     Arc::make_mut(&mut zones[3].settings).measures = [Measure::Full].into_iter().collect();
-    watcher.apply(plan(&lab, &zones[1..], Some(&watcher))).await;
-    let after = watcher.snapshot();
+    scheduler.apply(plan(&lab, &zones[1..], Some(&scheduler))).await;
+    let after = scheduler.snapshot();
     assert!(after.find(&name("z0.test")).is_none());
     assert!(Arc::ptr_eq(status(&before, "z1.test"), status(&after, "z1.test")));
     assert_eq!(status(&after, "z2.test").zone.settings.labels.len(), 1);
@@ -103,7 +110,7 @@ async fn a_reload_keeps_drops_relabels_and_adds() {
         [Some(351), None]
     );
 
-    until(&watcher, |snapshot| {
+    until(&scheduler, |snapshot| {
         snapshot.pending() == 0 && size(snapshot, "z3.test", Method::Full) == Some(395)
     })
     .await;
@@ -116,24 +123,24 @@ async fn a_check_in_flight_lands_on_its_zone_after_a_reload() {
     let lab = Lab::new(&many_kids(3)).await;
     lab.server(1).script(|_, _| Action::Ignore);
     let mut zones = [0, 1, 2].map(|n| zone(&format!("z{n}.test"), HOUR));
-    let watcher = start(&lab, &zones);
-    until(&watcher, |_| lab.server(1).queries() > 0).await;
+    let scheduler = start(&lab, &zones);
+    until(&scheduler, |_| lab.server(1).queries() > 0).await;
     Arc::make_mut(&mut zones[2].settings).labels = vec![("team".into(), "dns".into())];
-    watcher.apply(plan(&lab, &zones[1..], Some(&watcher))).await;
+    scheduler.apply(plan(&lab, &zones[1..], Some(&scheduler))).await;
     lab.server(1).behave();
-    let snapshot = until(&watcher, |snapshot| snapshot.pending() == 0).await;
+    let snapshot = until(&scheduler, |snapshot| snapshot.pending() == 0).await;
     assert_eq!(snapshot.iter().map(|status| status.zone.clone()).collect::<Vec<_>>(), zones[1..]);
     assert_eq!(size(&snapshot, "z2.test", Method::Delegation03), Some(351));
 }
 
 #[test]
 fn a_snapshot_finds_every_zone_and_does_not_change_under_its_reader() {
-    let pending = |n| Arc::new(Status::pending(zone(&format!("z{n:04}.test"), HOUR)));
+    let pending = |n| Arc::new(ZoneStatus::pending(zone(&format!("z{n:04}.test"), HOUR)));
     let mut snapshot = Snapshot::new((0..1500).map(pending));
     assert!((0..1500).all(|n| snapshot.position(&pending(n).zone.name) == Some(n)));
     assert_eq!((snapshot.len(), snapshot.position(&name("zz.test"))), (1500, None));
     let reader = snapshot.clone();
-    snapshot.publish(700, Status::clone(&pending(700)), crate::clock::Time::now());
+    snapshot.publish(700, ZoneStatus::clone(&pending(700)), crate::clock::Time::now());
     assert!(!Arc::ptr_eq(reader.get(700).unwrap(), snapshot.get(700).unwrap()));
     assert_eq!((reader.pending(), snapshot.pending()), (1500, 1499));
 }
@@ -141,7 +148,7 @@ fn a_snapshot_finds_every_zone_and_does_not_change_under_its_reader() {
 #[test]
 fn only_lists_too_long_for_one_server_are_examined() {
     let zones: Vec<_> = (0..100).map(|n| zone(&format!("z{n}.test"), Duration::from_secs(10))).collect();
-    assert_eq!([9.0, 11.0, 0.0].map(|limit| capacity::heavy_loads(&zones, limit).len()), [1, 0, 0]);
+    assert_eq!([9.0, 11.0, 0.0].map(|limit| query_load::heavy_loads(&zones, limit).len()), [1, 0, 0]);
 }
 
 #[tokio::test]
@@ -160,14 +167,14 @@ async fn a_long_list_under_one_parent_does_not_start_before_all_others() {
 
 #[test]
 fn the_shorter_the_list_the_sooner_every_server_is_asked() {
-    let census = |count, interval| {
+    let full_survey = |count, interval| {
         let zones: Vec<_> =
             (0..count).map(|n| zone(&format!("z{n}.test"), Duration::from_secs(interval))).collect();
-        capacity::census(&zones, 20.0)
+        query_load::full_survey(&zones, 20.0)
     };
     assert_eq!(
-        [census(150, 900), census(1500, 900), census(1500, 60), census(6000, 900)],
-        [Census::FirstRound, Census::SecondRound, Census::Never, Census::Never]
+        [full_survey(150, 900), full_survey(1500, 900), full_survey(1500, 60), full_survey(6000, 900)],
+        [FullSurvey::FirstRound, FullSurvey::SecondRound, FullSurvey::Never, FullSurvey::Never]
     );
 }
 
@@ -175,25 +182,25 @@ fn the_shorter_the_list_the_sooner_every_server_is_asked() {
 async fn a_short_list_shows_a_lagging_server_with_its_first_results() {
     let lab = Lab::new(&many_kids(4)).await;
     lab.server(3).serve_test("", &[]);
-    let watcher = start(&lab, &[0, 1, 2, 3].map(|n| zone(&format!("z{n}.test"), HOUR)));
-    let snapshot = until(&watcher, |snapshot| snapshot.pending() == 0).await;
-    let findings = |status: &Status| status.figures_at(crate::clock::Time::now()).unwrap().report.findings;
+    let scheduler = start(&lab, &[0, 1, 2, 3].map(|n| zone(&format!("z{n}.test"), HOUR)));
+    let snapshot = until(&scheduler, |snapshot| snapshot.pending() == 0).await;
+    let findings = |status: &ZoneStatus| status.measurements_at(crate::clock::Time::now()).unwrap().findings;
     assert!(snapshot.iter().all(|status| findings(status).contains(Finding::ParentServersDisagree)));
 }
 
 /// Saves a zone's statuses as the keeper would, and reads the zone back with the settings of `zone`.
-fn through_the_store(statuses: &[Status], zone: &Zone, spoil: impl Fn(&mut Vec<u8>)) -> Status {
+fn through_the_store(statuses: &[ZoneStatus], zone: &Zone, spoil: impl Fn(&mut Vec<u8>)) -> ZoneStatus {
     let store = Store::in_memory().unwrap();
-    let mut before = Status::pending(zone.clone());
+    let mut before = ZoneStatus::pending(zone.clone());
     for status in statuses {
-        let news = News::between(&before, &Arc::new(status.clone()));
+        let news = ZoneUpdate::between(&before, &Arc::new(status.clone()));
         store.write().unwrap().batch(|batch| news.iter().try_for_each(|news| news.write(batch))).unwrap();
         before = status.clone();
     }
     let mut restored = None;
-    let take = |(), mut saved: Saved| {
-        spoil(&mut saved.standing.as_mut().unwrap().cache);
-        restored = Some(Status::restored(zone, saved));
+    let take = |(), mut stored: StoredZone| {
+        spoil(&mut stored.row.as_mut().unwrap().cache);
+        restored = Some(ZoneStatus::restored(zone, stored));
     };
     store.location.read().unwrap().each(None, |_| Some(()), take).unwrap();
     restored.unwrap()
@@ -206,30 +213,31 @@ async fn a_restored_zone_goes_on_as_if_it_had_never_stopped_even_without_its_cac
         let (mut watched, mut statuses) = (lab.watch("kid.test"), Vec::new());
         for hosts in [2, 2, 3] {
             lab.serve_test(&format!("{}kid.test DS 36", kid("kid.test", hosts)));
-            watched.check(Ask::All).await;
+            watched.check(ServersToAsk::All).await;
             statuses.push(watched.status.clone());
         }
         let (live, zone) = (&statuses[2], &statuses[2].zone);
         let restored = through_the_store(&statuses, zone, |cache| cache[0] += u8::from(!has_cache));
-        let gist = |status: &Status| {
-            let past = status.past();
+        let gist = |status: &ZoneStatus| {
+            let recent_changes = status.recent_changes();
             (
-                status.figures.as_ref().map(|figures| figures.report.sizes),
+                status.measurements.as_ref().map(|measurements| measurements.sizes),
                 status.change_count,
                 status.last_success,
-                past.changes.clone(),
-                past.previous_size,
+                recent_changes.changes.clone(),
+                recent_changes.previous_size,
             )
         };
         assert_eq!(gist(&restored), gist(live));
         assert!(
             !has_cache
-                || restored.figures == live.figures && restored.memory().pack() == live.memory().pack()
+                || restored.measurements == live.measurements
+                    && restored.state().pack() == live.state().pack()
         );
         for (hosts, changes) in [(3, 1), (4, 2)] {
             lab.serve_test(&format!("{}kid.test DS 36", kid("kid.test", hosts)));
             watched.status = restored.clone();
-            watched.check(Ask::All).await;
+            watched.check(ServersToAsk::All).await;
             assert_eq!(watched.status.change_count, changes);
         }
     }
@@ -240,11 +248,11 @@ async fn what_was_not_measured_or_came_from_another_parent_is_not_restored() {
     let lab = Lab::new("kid.test NS ns.isp.example\nkid.test NS ns.kid.test\nns.kid.test A 127.0.0.5").await;
     let mut watched = lab.watch("kid.test");
     watched.settings().measures = [Measure::Full].into_iter().collect();
-    watched.check(Ask::All).await;
+    watched.check(ServersToAsk::All).await;
     let statuses = [watched.status.clone()];
     watched.settings().measures = [Measure::Delegation03, Measure::Full].into_iter().collect();
     let restored = through_the_store(&statuses, &watched.status.zone, |_| {});
-    assert_eq!((restored.figures, restored.next_check), (statuses[0].figures.clone(), None));
+    assert_eq!((restored.measurements, restored.next_check), (statuses[0].measurements.clone(), None));
     watched.settings().parent = Some(PrivateParent { name: name("test"), servers: Vec::new() });
     assert!(through_the_store(&statuses, &watched.status.zone, |_| {}).last_check.is_none());
 }

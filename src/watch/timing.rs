@@ -6,22 +6,25 @@ const FIRST_RETRY: Duration = Duration::from_secs(10);
 /// Each wait is up to this fraction longer or shorter.
 const JITTER: f64 = 0.05;
 
-pub enum After {
+#[derive(Clone, Copy)]
+pub enum LastCheck {
     /// The first good check since the start or an outage, when all zones come at once.
     FirstSuccess,
     Success,
-    Failures(u32),
+    Failed {
+        in_a_row: u32,
+    },
 }
 
 /// `random` is from 0 to 1.
-pub fn wait(after: &After, interval: Duration, random: f64) -> Duration {
+pub fn wait_after(last_check: LastCheck, interval: Duration, random: f64) -> Duration {
     let jittered = |wait: Duration| wait.mul_f64(1.0 + JITTER * (2.0 * random - 1.0));
-    match *after {
-        After::FirstSuccess => interval.mul_f64(JITTER + (1.0 - JITTER) * random),
-        After::Success => jittered(interval),
-        After::Failures(count) => {
+    match last_check {
+        LastCheck::FirstSuccess => interval.mul_f64(JITTER + (1.0 - JITTER) * random),
+        LastCheck::Success => jittered(interval),
+        LastCheck::Failed { in_a_row } => {
             let doubled =
-                FIRST_RETRY.min(interval / 4).saturating_mul(2u32.saturating_pow(count.saturating_sub(1)));
+                FIRST_RETRY.min(interval / 4).saturating_mul(2u32.saturating_pow(in_a_row.saturating_sub(1)));
             jittered(doubled.min(interval))
         }
     }
@@ -30,7 +33,13 @@ pub fn wait(after: &After, interval: Duration, random: f64) -> Duration {
 /// The wait of a zone that is restored from the store, and was due `left` from now.
 ///
 /// The `late` zones that are overdue or failing spread out, at one a second or over the interval.
-pub fn resumed(left: Duration, is_failing: bool, late: u32, interval: Duration, random: f64) -> Duration {
+pub fn wait_after_restore(
+    left: Duration,
+    is_failing: bool,
+    late: u32,
+    interval: Duration,
+    random: f64,
+) -> Duration {
     let spread = Duration::from_secs(late.into()).min(interval).mul_f64(random);
     match left {
         Duration::ZERO => spread,
@@ -45,20 +54,21 @@ pub fn resumed(left: Duration, is_failing: bool, late: u32, interval: Duration, 
 mod tests {
     use super::*;
 
-    fn seconds(after: After, random: f64) -> u64 {
-        wait(&after, Duration::from_secs(900), random).as_secs_f64().round() as u64
+    fn seconds(after: LastCheck, random: f64) -> u64 {
+        wait_after(after, Duration::from_secs(900), random).as_secs_f64().round() as u64
     }
 
     #[test]
     fn zones_spread_over_the_interval_and_then_keep_it() {
-        assert_eq!([0.0, 1.0].map(|random| seconds(After::FirstSuccess, random)), [45, 900]);
-        assert_eq!([0.0, 0.5, 1.0].map(|random| seconds(After::Success, random)), [855, 900, 945]);
+        assert_eq!([0.0, 1.0].map(|random| seconds(LastCheck::FirstSuccess, random)), [45, 900]);
+        assert_eq!([0.0, 0.5, 1.0].map(|random| seconds(LastCheck::Success, random)), [855, 900, 945]);
     }
 
     #[test]
     fn a_restart_keeps_each_turn_and_spreads_those_that_were_missed() {
         let wait = |left, is_failing, late| {
-            resumed(Duration::from_secs(left), is_failing, late, Duration::from_secs(900), 0.5).as_secs()
+            wait_after_restore(Duration::from_secs(left), is_failing, late, Duration::from_secs(900), 0.5)
+                .as_secs()
         };
         assert_eq!([wait(300, false, 9), wait(0, false, 10), wait(0, false, 50_000)], [300, 5, 450]);
         assert_eq!([wait(800, true, 2), wait(3, true, 2), wait(86_400, false, 0)], [11, 3, 450]);
@@ -66,7 +76,8 @@ mod tests {
 
     #[test]
     fn failures_back_off_up_to_the_interval() {
-        let waits = [1, 2, 3, 7, 8, u32::MAX].map(|count| seconds(After::Failures(count), 0.5));
+        let waits =
+            [1, 2, 3, 7, 8, u32::MAX].map(|count| seconds(LastCheck::Failed { in_a_row: count }, 0.5));
         assert_eq!(waits, [10, 20, 40, 640, 900, 900]);
     }
 }

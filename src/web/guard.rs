@@ -11,7 +11,7 @@ use ring::digest::{SHA256, digest};
 use tokio::sync::Semaphore;
 
 use crate::config::web::WebConfig;
-use crate::input::{Error, Stamps};
+use crate::input::{Error, FileStamps};
 
 const ACCEPTED_REMEMBERED: usize = 1024;
 
@@ -24,7 +24,7 @@ pub struct Guard {
 
 struct State {
     rules: Arc<Rules>,
-    files: Stamps,
+    files: FileStamps,
     /// Why the files as they are now are not in force.
     error: Option<String>,
 }
@@ -38,7 +38,7 @@ pub struct Rules {
 
 impl Guard {
     pub fn new(path: Option<PathBuf>) -> Result<Self, Error> {
-        let mut files = Stamps::default();
+        let mut files = FileStamps::default();
         let config = path.as_deref().map(|path| load(path, &mut files)).transpose()?.unwrap_or_default();
         let rules = Arc::new(Rules { config, ..Rules::default() });
         Ok(Self {
@@ -108,8 +108,8 @@ impl Guard {
     }
 }
 
-fn load(path: &Path, files: &mut Stamps) -> Result<WebConfig, Error> {
-    *files = Stamps::default();
+fn load(path: &Path, files: &mut FileStamps) -> Result<WebConfig, Error> {
+    *files = FileStamps::default();
     WebConfig::load(path, files)
 }
 

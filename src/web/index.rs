@@ -10,8 +10,8 @@ use super::{Visit, parameter, path_segment};
 use crate::clock::Time;
 use crate::keyword::{Keyword, keywords};
 use crate::present::table::{Cell, Tone};
-use crate::referral::{Aspect, Name, UDP_LIMIT, Verdict};
-use crate::watch::Status;
+use crate::referral::{ChangedPart, Name, UDP_LIMIT, Verdict};
+use crate::watch::ZoneStatus;
 
 const PAGE_ROWS: usize = 100;
 const LATEST_CHANGES: usize = 8;
@@ -68,12 +68,12 @@ struct Row {
 }
 
 /// By the first method that is measured, which is `delegation03` unless that is switched off.
-fn size(status: &Status, now: Time) -> Option<usize> {
-    Some(status.figures_at(now)?.report.sizes.iter().next()?.1)
+fn size(status: &ZoneStatus, now: Time) -> Option<usize> {
+    Some(status.measurements_at(now)?.sizes.iter().next()?.1)
 }
 
 /// A failing zone that still has its last good size has two.
-fn standings(status: &Status, size: Option<usize>) -> impl Iterator<Item = Standing> + Clone + use<> {
+fn standings(status: &ZoneStatus, size: Option<usize>) -> impl Iterator<Item = Standing> + Clone + use<> {
     let by_size = match size.map(Verdict::of) {
         Some(Verdict::TooLarge) => Some(Standing::TooLarge),
         Some(Verdict::Large) => Some(Standing::Large),
@@ -110,7 +110,7 @@ pub(super) fn respond(visit: &Visit) -> Response {
         }
         let size = size(status, now);
         let standings = standings(status, size);
-        changed.extend(status.past().latest().map(|at| (at, status)));
+        changed.extend(status.recent_changes().latest().map(|at| (at, status)));
         total += 1;
         standings.clone().for_each(|standing| counts[standing.index()] += 1);
         if verdict.is_none_or(|chosen| standings.clone().any(|standing| standing == chosen)) {
@@ -142,11 +142,14 @@ pub(super) fn respond(visit: &Visit) -> Response {
     )
 }
 
-fn latest_change(status: &Status, at: Time, now: Time) -> LatestChange {
-    let past = status.past();
+fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
+    let recent_changes = status.recent_changes();
     let aspects: Vec<_> =
-        past.last_changes().filter(|change| change.1 == at).map(|change| change.0).collect();
-    let size = match (past.previous_size.filter(|_| aspects.contains(&Aspect::Size)), status.last_size()) {
+        recent_changes.last_changes().filter(|change| change.1 == at).map(|change| change.0).collect();
+    let size = match (
+        recent_changes.previous_size.filter(|_| aspects.contains(&ChangedPart::Size)),
+        status.last_size(),
+    ) {
         (Some(before), Some(after)) => {
             let tone = if after > UDP_LIMIT { Verdict::of(after).into() } else { Tone::Plain };
             Cell::toned(format!("{before} to {after}"), tone)
@@ -154,10 +157,10 @@ fn latest_change(status: &Status, at: Time, now: Time) -> LatestChange {
         _ => Cell::plain("same size"),
     };
     let records = aspects.iter().filter_map(|aspect| match aspect {
-        Aspect::Ns => Some("NS"),
-        Aspect::Glue => Some("glue"),
-        Aspect::Ds => Some("DS"),
-        Aspect::Size => None,
+        ChangedPart::Ns => Some("NS"),
+        ChangedPart::Glue => Some("glue"),
+        ChangedPart::Ds => Some("DS"),
+        ChangedPart::Size => None,
     });
     LatestChange {
         when: if now.since(at).as_secs() < 86_400 {
@@ -172,13 +175,13 @@ fn latest_change(status: &Status, at: Time, now: Time) -> LatestChange {
     }
 }
 
-fn row(status: &Status, standing: Standing, now: Time) -> Row {
+fn row(status: &ZoneStatus, standing: Standing, now: Time) -> Row {
     let size = size(status, now);
-    let report = status.figures_at(now).map(|figures| figures.report);
+    let measurements = status.measurements_at(now);
     let failure = status.failure.iter().map(|failure| failure.reason.word());
     let conditions = status.evidence(now).map(|evidence| evidence.holding()).unwrap_or_default();
     let is_named_already = |finding| conditions.iter().any(|condition| condition.finding() == Some(finding));
-    let findings = report.iter().flat_map(|report| report.findings.iter());
+    let findings = measurements.iter().flat_map(|measurements| measurements.findings.iter());
     let findings = findings.filter(|&finding| !is_named_already(finding)).map(Keyword::word);
     let conditions = conditions.iter().map(|condition| condition.title());
     let tone = match standing {
@@ -193,7 +196,7 @@ fn row(status: &Status, standing: Standing, now: Time) -> Row {
         standing: Cell::toned(standing, tone),
         bytes: Cell::maybe(size),
         spare: Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
-        nameservers: Cell::maybe(report.map(|report| report.nameservers)),
+        nameservers: Cell::maybe(measurements.map(|measurements| measurements.nameservers)),
         notes: conditions.chain(failure).chain(findings).collect::<Vec<_>>().join(", "),
     }
 }

@@ -18,7 +18,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Uri};
 use tokio::sync::Semaphore;
 
-use crate::present::Tryout;
+use crate::present::TrialCommand;
 use crate::watch::Exporter;
 pub use guard::Guard;
 pub use listener::{ListenError, Listener, listen_on};
@@ -29,7 +29,7 @@ pub struct Site {
     exporter: Arc<Exporter>,
     guard: Guard,
     telemetry_path: Arc<str>,
-    tryout: Tryout,
+    trial_command: TrialCommand,
     probe_slots: Option<probe::Slots>,
     /// Pages search for advice and sort the list. One at a time keeps a core free for scrapes.
     page_slot: Arc<Semaphore>,
@@ -41,14 +41,14 @@ impl Site {
         guard: Guard,
         telemetry_path: String,
         enable_probe: bool,
-        tryout: Tryout,
+        trial_command: TrialCommand,
     ) -> Self {
         let probe_slots = enable_probe.then(probe::Slots::new);
         Self {
             exporter,
             guard,
             telemetry_path: telemetry_path.into(),
-            tryout,
+            trial_command,
             probe_slots,
             page_slot: Arc::new(Semaphore::new(1)),
         }
@@ -84,7 +84,7 @@ impl Site {
     }
 
     async fn route(&self, request: &Parts) -> Response {
-        let (path, watcher) = (request.uri.path(), &self.exporter.watcher);
+        let (path, scheduler) = (request.uri.path(), &self.exporter.scheduler);
         let only = |methods| {
             reply::with(reply::text(StatusCode::METHOD_NOT_ALLOWED, format!("use {methods}")), ALLOW, methods)
         };
@@ -103,12 +103,12 @@ impl Site {
             _ if path == &*self.telemetry_path => {
                 scrape::respond(&self.exporter, self.guard.error().is_none(), &request.headers).await
             }
-            ("/-/healthy" | "/-/ready", _) if watcher.is_running() => reply::text(StatusCode::OK, "OK"),
+            ("/-/healthy" | "/-/ready", _) if scheduler.is_running() => reply::text(StatusCode::OK, "OK"),
             ("/-/healthy" | "/-/ready", _) => {
                 reply::text(StatusCode::SERVICE_UNAVAILABLE, "the scheduler has stopped")
             }
             ("/probe", _) => match &self.probe_slots {
-                Some(slots) => probe::respond(watcher, slots, request).await,
+                Some(slots) => probe::respond(scheduler, slots, request).await,
                 None => reply::text(
                     StatusCode::NOT_FOUND,
                     "/probe is off; start the exporter with --web.enable-probe",
@@ -126,10 +126,10 @@ impl Site {
         let slot = self.page_slot.clone().acquire_owned().await;
         let visit = Visit {
             uri: request.uri.clone(),
-            snapshot: self.exporter.watcher.snapshot(),
-            store: self.exporter.keeper.as_ref().map(|keeper| keeper.store.location.clone()),
+            snapshot: self.exporter.scheduler.snapshot(),
+            store: self.exporter.storage.as_ref().map(|storage| storage.store.location.clone()),
             telemetry_path: self.telemetry_path.clone(),
-            tryout: self.tryout.clone(),
+            trial_command: self.trial_command.clone(),
         };
         let render = move || {
             let _slot = slot;
@@ -143,9 +143,9 @@ impl Site {
 struct Visit {
     uri: Uri,
     snapshot: crate::watch::Snapshot,
-    store: Option<crate::store::Location>,
+    store: Option<crate::store::StorePath>,
     telemetry_path: Arc<str>,
-    tryout: Tryout,
+    trial_command: TrialCommand,
 }
 
 impl Visit {

@@ -12,10 +12,10 @@ use super::reply::{self, Response};
 use super::{parameter, scrape};
 use crate::clock::Time;
 use crate::config::{ROOT_HAS_NO_PARENT, Zone};
-use crate::dns::Ask;
+use crate::dns::ServersToAsk;
 use crate::metrics;
 use crate::referral::Name;
-use crate::watch::{Status, Watcher};
+use crate::watch::{SchedulerHandle, ZoneStatus};
 
 /// Probe requests, running or waiting. It is half of the HTTP connections, so scrapes keep the rest.
 const ADMITTED: usize = 96;
@@ -47,12 +47,12 @@ impl Slots {
     }
 }
 
-pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Response {
+pub async fn respond(scheduler: &SchedulerHandle, slots: &Slots, request: &Parts) -> Response {
     let (name, time) = match target(request).and_then(|name| Ok((name, time_allowed(&request.headers)?))) {
         Ok(valid) => valid,
         Err(message) => return reply::text(StatusCode::BAD_REQUEST, message),
     };
-    let zone = Zone { settings: watcher.settings_of(&name), name };
+    let zone = Zone { settings: scheduler.settings_of(&name), name };
     let start = Instant::now();
     // With less than half its time left, a check would blame the parent for our own queue.
     let Some(_slots) = slots.take(&zone, start + time / 2).await else {
@@ -61,11 +61,11 @@ pub async fn respond(watcher: &Watcher, slots: &Slots, request: &Parts) -> Respo
             "too many probes at once; scrape less often, or list the zones in the config",
         );
     };
-    let resolver = watcher.resolver();
+    let resolver = scheduler.resolver();
     // With no memory of earlier rounds, only asking all gives the largest version.
-    let mut check = zone.request(Ask::All);
+    let mut check = zone.request(ServersToAsk::All);
     check.deadline = Some(start + time);
-    let (mut status, _) = Status::pending(zone.clone()).check(&resolver, &check).await;
+    let (mut status, _) = ZoneStatus::pending(zone.clone()).check(&resolver, &check).await;
     status.is_surveyed = true;
     let body = metrics::probe(&status, start.elapsed(), Time::now());
     scrape::exposition(std::iter::once(body), &request.headers)

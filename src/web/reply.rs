@@ -1,5 +1,6 @@
 //! Builds responses.
 
+use crate::printable::printable;
 use std::convert::Infallible;
 
 use bytes::Bytes;
@@ -31,7 +32,7 @@ fn whole(text: String) -> Body {
 }
 
 pub fn text(status: StatusCode, message: impl std::fmt::Display) -> Response {
-    new(status, "text/plain; charset=utf-8", whole(crate::printable(&message.to_string()) + "\n"))
+    new(status, "text/plain; charset=utf-8", whole(printable(&message.to_string()) + "\n"))
 }
 
 pub fn failure(error: impl std::fmt::Display) -> Response {

@@ -14,20 +14,21 @@ use hyper::{HeaderMap, StatusCode};
 use super::reply::{self, Body, Response};
 use crate::clock::Time;
 use crate::metrics::{self, CONTENT_TYPE, ScrapeOptions};
-use crate::telemetry::Readings;
+use crate::telemetry::ScrapeReadings;
 use crate::watch::Exporter;
 
 pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &HeaderMap) -> Response {
-    let snapshot = exporter.watcher.snapshot();
-    let readings = Readings {
+    let snapshot = exporter.scheduler.snapshot();
+    let readings = ScrapeReadings {
         zones: snapshot.len(),
         zones_pending: snapshot.pending(),
-        schedule_lag: exporter.watcher.lag(),
+        schedule_lag: exporter.scheduler.lag(),
         is_web_config_good,
-        is_storage_healthy: exporter.keeper.as_ref().map(|keeper| keeper.is_healthy()),
+        is_storage_healthy: exporter.storage.as_ref().map(|storage| storage.is_healthy()),
     };
-    let options = ScrapeOptions { export: exporter.watcher.export(), is_sharded: exporter.shard.count() > 1 };
-    let survey = tokio::task::spawn_blocking(move || metrics::survey(snapshot, options, Time::now())).await;
+    let options =
+        ScrapeOptions { export: exporter.scheduler.export(), is_sharded: exporter.shard.count() > 1 };
+    let survey = tokio::task::spawn_blocking(move || metrics::render(snapshot, options, Time::now())).await;
     match (exporter.metrics.render(&readings), survey) {
         (Ok(own), Ok((fleet, zones))) => exposition([own, fleet].into_iter().chain(zones), headers),
         (Err(error), _) => reply::failure(error),

@@ -4,7 +4,7 @@ use crate::clock::Time;
 use crate::present::history::{headline_method, sentences};
 use crate::present::table::Tone;
 use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT, Verdict};
-use crate::store::Span;
+use crate::store::TimelineEntry;
 
 pub const HEIGHT: usize = 200;
 const MOST_VERSIONS: usize = 1000;
@@ -49,10 +49,10 @@ pub struct Rule {
 
 impl Trend {
     /// `None` without a size.
-    pub fn new(all: &[Span], now: Time) -> Option<Self> {
+    pub fn new(all: &[TimelineEntry], now: Time) -> Option<Self> {
         let left_out = all.len().saturating_sub(MOST_VERSIONS);
         let (spans, method) = (&all[left_out..], headline_method(all)?);
-        let size = |span: &Span| span.version.sizes.get(method);
+        let size = |span: &TimelineEntry| span.version.sizes.get(method);
         let sizes = || spans.iter().filter_map(size).chain([UDP_LIMIT]);
         let (least, most) = (sizes().min()?, sizes().max()?);
         let tick = [16, 32, 64, 128, 256]
@@ -66,7 +66,7 @@ impl Trend {
         let length = now.since(start).max(std::time::Duration::from_secs(60));
         let x = |at: Time| format!("{:.3}%", (100.0 * at.since(start).div_duration_f64(length)).min(100.0));
 
-        let line = |index: usize, span: &Span| {
+        let line = |index: usize, span: &TimelineEntry| {
             let bytes = size(span)?;
             let before =
                 index.checked_sub(1).map(|before| &spans[before]).filter(|before| before.ended.is_none());

@@ -10,10 +10,11 @@ use super::{Visit, path_segment, roughly};
 use crate::clock::Time;
 use crate::keyword::Keyword;
 use crate::present::explain::{ADVICE, Block, Explanation, Section, Stretch};
-use crate::present::{Dossier, history, json};
+use crate::present::{ZoneReport, history, json};
+use crate::printable::printable;
 use crate::referral::Name;
-use crate::store::{self, Location, Span, timeline};
-use crate::watch::Status;
+use crate::store::{self, StorePath, TimelineEntry, timeline};
+use crate::watch::ZoneStatus;
 
 pub(super) const PAGE: &str = "/zones/";
 pub(super) const API: &str = "/api/v1/zones/";
@@ -45,7 +46,7 @@ fn name_in_path(visit: &Visit, prefix: &str) -> Result<Name, String> {
     Name::from_shown(&text).map_err(|error| format!("That is not a domain name: {error}."))
 }
 
-fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a Status, String> {
+fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a ZoneStatus, String> {
     let name = name_in_path(visit, prefix)?;
     let status = visit.snapshot.find(&name);
     status
@@ -56,8 +57,8 @@ fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a Status, String> {
 pub(super) fn api(visit: &Visit) -> Response {
     match find(visit, API) {
         Ok(status) => {
-            let dossier = Dossier::new(status, &status.memory(), Time::now(), &visit.tryout);
-            reply::json(StatusCode::OK, &json::Zone::watched(&dossier, status))
+            let zone_report = ZoneReport::new(status, &status.state(), Time::now(), &visit.trial_command);
+            reply::json(StatusCode::OK, &json::ZoneJson::watched(&zone_report, status))
         }
         Err(message) => refusal(StatusCode::NOT_FOUND, "not_watched", message),
     }
@@ -67,7 +68,7 @@ fn refusal(status: StatusCode, reason: &str, message: impl ToString) -> Response
     reply::json(status, &serde_json::json!({"error": {"reason": reason, "message": message.to_string()}}))
 }
 
-fn spans(store: &Location, zone: &Name) -> Result<Vec<Span>, store::Error> {
+fn spans(store: &StorePath, zone: &Name) -> Result<Vec<TimelineEntry>, store::Error> {
     store.read()?.versions(zone).map(timeline)
 }
 
@@ -99,18 +100,18 @@ pub(super) fn page(visit: &Visit) -> Response {
         Err(message) => return reply::html(StatusCode::NOT_FOUND, &Missing { visit, message }),
     };
     let now = Time::now();
-    let dossier = Dossier::new(status, &status.memory(), now, &visit.tryout);
-    let mut explanation = Explanation::new(&dossier);
+    let zone_report = ZoneReport::new(status, &status.state(), now, &visit.trial_command);
+    let mut explanation = Explanation::new(&zone_report);
     let zone = &status.zone.name;
     // Whoever comes from an alert wants the cure and the cause first.
     let advice = explanation.sections.extract_if(.., |section| section.title == ADVICE).collect();
     let stored = visit.store.as_ref().map(|store| spans(store, zone));
-    let is_stored = |spans: &&Vec<Span>| {
-        let (latest, past) = (
+    let is_stored = |spans: &&Vec<TimelineEntry>| {
+        let (latest, recent_changes) = (
             spans.last().map(|span| span.version.since),
-            status.past().changes.first().map(|change| change.at),
+            status.recent_changes().changes.first().map(|change| change.at),
         );
-        past.is_none_or(|past| latest >= Some(past))
+        recent_changes.is_none_or(|recent_changes| latest >= Some(recent_changes))
     };
     let spans = stored.as_ref().and_then(|stored| stored.as_ref().ok());
     let trend = spans.and_then(|spans| Trend::new(spans, now));
@@ -124,20 +125,19 @@ pub(super) fn page(visit: &Visit) -> Response {
         ("Last good check", status.last_success.filter(|_| status.failure.is_some())),
         ("Next check", status.next_check),
     ];
-    let parent = dossier.today.as_ref().map(|today| &today.delegation.parent);
+    let parent = zone_report.today.as_ref().map(|today| &today.delegation.parent);
     let parent = parent.map(|parent| {
         ("Parent".to_owned(), if parent.is_root() { "the root".into() } else { parent.to_string() })
     });
     let times = times.into_iter().filter_map(|(title, time)| Some((title.to_owned(), when(time?, now))));
-    let labels =
-        status.zone.settings.labels.iter().map(|(name, value)| (name.clone(), crate::printable(value)));
+    let labels = status.zone.settings.labels.iter().map(|(name, value)| (name.clone(), printable(value)));
     let facts = parent.into_iter().chain(times).chain(labels).collect();
     let json_link = format!("{}{}{}", visit.home(), API.trim_start_matches('/'), path_segment(zone));
     reply::html(StatusCode::OK, &Page { visit, zone, json_link, facts, advice, trend, explanation })
 }
 
-fn changes(status: &Status, now: Time) -> Option<Section> {
-    let blocks = status.past().changes.iter().map(|change| {
+fn changes(status: &ZoneStatus, now: Time) -> Option<Section> {
+    let blocks = status.recent_changes().changes.iter().map(|change| {
         let heading = format!(
             "{}: from {} to {} bytes by {}.",
             when(change.at, now),
@@ -147,7 +147,7 @@ fn changes(status: &Status, now: Time) -> Option<Section> {
         );
         Block::Change(heading, change.diff.clone())
     });
-    (!status.past().changes.is_empty()).then(|| Section::new("Recent changes", blocks))
+    (!status.recent_changes().changes.is_empty()).then(|| Section::new("Recent changes", blocks))
 }
 
 fn when(time: Time, now: Time) -> String {

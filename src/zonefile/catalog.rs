@@ -1,14 +1,14 @@
 //! The zones that a zone file lists.
 
 use super::fields::{above, first_label};
-use super::parent::Parent;
+use super::parent::ParentZone;
 use super::table::{Data, NameId};
 use crate::input::{Place, Problem, quote};
 use crate::referral::Name;
 
 /// The members of a catalog zone (RFC 9432), or else every delegation.
 pub fn for_each_zone(
-    file: &Parent,
+    file: &ParentZone,
     mut take: impl FnMut(Name) -> Result<(), Problem>,
 ) -> Result<(), Problem> {
     let (table, refuse) = (&file.table, |why: String| Err(Problem::new(Place::File, why)));

@@ -21,5 +21,5 @@ mod types;
 
 pub use catalog::for_each_zone;
 pub use hints::root_addresses;
-pub use parent::{Cut, Parent};
+pub use parent::{CutId, ParentZone};
 pub use reader::{Includes, ZoneFile};

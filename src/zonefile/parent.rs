@@ -8,12 +8,12 @@ use super::reader::ZoneFile;
 use super::table::{Data, NameId, Table};
 use super::types;
 use crate::input::Error;
-use crate::referral::{Delegation, Host, Name, Security, Source};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name};
 
 /// How many names one thread takes at a time.
 const SLICE: u32 = 8192;
 
-pub struct Parent {
+pub struct ParentZone {
     pub name: Name,
     pub(super) table: Table,
     /// `None` if the zone is not signed.
@@ -24,7 +24,7 @@ pub struct Parent {
 
 /// A name that is delegated.
 #[derive(Clone, Copy)]
-pub struct Cut(NameId);
+pub struct CutId(NameId);
 
 /// Where a name lies in the zone.
 #[derive(PartialEq)]
@@ -36,7 +36,7 @@ enum Position {
     Hidden,
 }
 
-impl Parent {
+impl ParentZone {
     pub fn load(file: ZoneFile<'_>) -> Result<Self, Error> {
         let path = file.path;
         let (name, table) = Table::load(file)?;
@@ -57,24 +57,24 @@ impl Parent {
     }
 
     /// In the order in which the file first has their names.
-    pub fn cuts(&self) -> impl Iterator<Item = Cut> {
+    pub fn cuts(&self) -> impl Iterator<Item = CutId> {
         self.cuts_among(self.table.ids())
     }
 
-    fn cuts_among(&self, ids: Range<NameId>) -> impl Iterator<Item = Cut> {
-        ids.filter(|&id| self.is_cut(id)).map(Cut)
+    fn cuts_among(&self, ids: Range<NameId>) -> impl Iterator<Item = CutId> {
+        ids.filter(|&id| self.is_cut(id)).map(CutId)
     }
 
     /// The same cuts in slices, to be worked on side by side.
-    pub fn slices(&self) -> impl ExactSizeIterator<Item = impl Iterator<Item = Cut> + Send> {
+    pub fn slices(&self) -> impl ExactSizeIterator<Item = impl Iterator<Item = CutId> + Send> {
         let end = self.table.ids().end;
         (0..end)
             .step_by(SLICE as usize)
             .map(move |start| self.cuts_among(start..end.min(start.saturating_add(SLICE))))
     }
 
-    pub fn cut_at(&self, zone: &Name) -> Option<Cut> {
-        self.table.find(zone.wire()).filter(|&id| self.is_cut(id)).map(Cut)
+    pub fn cut_at(&self, zone: &Name) -> Option<CutId> {
+        self.table.find(zone.wire()).filter(|&id| self.is_cut(id)).map(CutId)
     }
 
     /// Whether the file tells if `zone` is delegated: it is below the apex, and not below another cut.
@@ -112,7 +112,7 @@ impl Parent {
         Name::from_wire(self.table.name(id)).unwrap_or_else(Name::root)
     }
 
-    pub fn zone(&self, cut: Cut) -> Name {
+    pub fn zone(&self, cut: CutId) -> Name {
         self.name_of(cut.0)
     }
 
@@ -124,13 +124,13 @@ impl Parent {
     }
 
     /// It has its DS records even if the file is not signed.
-    pub fn delegation(&self, cut: Cut) -> Delegation {
+    pub fn delegation(&self, cut: CutId) -> Delegation {
         let mut delegation = self.blank();
         self.fill(&mut delegation, cut);
         delegation
     }
 
-    pub fn fill(&self, delegation: &mut Delegation, cut: Cut) {
+    pub fn fill(&self, delegation: &mut Delegation, cut: CutId) {
         let Delegation { zone, hosts, security, .. } = delegation;
         *zone = self.zone(cut);
         hosts.clear();
@@ -138,7 +138,7 @@ impl Parent {
         for data in self.table.records(cut.0) {
             match data {
                 Data::Ns(host) => hosts.push(self.host(host, zone)),
-                Data::Ds(data) => security.push(Security::Ds(data.into())),
+                Data::Ds(data) => security.push(DnssecRecord::Ds(data.into())),
                 _ => {}
             }
         }
@@ -148,7 +148,7 @@ impl Parent {
         security.dedup();
         if let Some(proofs) = &self.proofs {
             proofs.add_for_cut(&self.table, cut.0, zone, security);
-            for host in hosts.iter().filter(|host| host.source == Source::Glue) {
+            for host in hosts.iter().filter(|host| host.source == AddressSource::Glue) {
                 let holder = self.table.find(host.name.wire()).map(|id| self.holder_of_addresses(id));
                 holder
                     .into_iter()
@@ -161,7 +161,7 @@ impl Parent {
     fn host(&self, id: NameId, zone: &Name) -> Host {
         let name = self.name_of(id);
         if !self.holds(name.wire()) {
-            return Host::new(name, Source::Assumed, Vec::new());
+            return Host::new(name, AddressSource::Assumed, Vec::new());
         }
         let records = || self.table.records(self.holder_of_addresses(id));
         let addresses: Vec<_> = records()
@@ -169,12 +169,12 @@ impl Parent {
             .collect();
         let leads_elsewhere = |data| matches!(data, Data::Ns(_) | Data::Other(types::CNAME));
         let source = if !addresses.is_empty() || name.is_within(zone) {
-            Source::Glue
+            AddressSource::Glue
         } else if self.position(name.wire()) == Position::Hidden || records().any(leads_elsewhere) {
-            Source::Assumed
+            AddressSource::Assumed
         } else {
             // The file would have its addresses if there were any.
-            Source::Lookup
+            AddressSource::Lookup
         };
         Host::new(name, source, addresses)
     }

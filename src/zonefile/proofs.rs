@@ -3,7 +3,7 @@
 use super::fields::{above, ancestry, first_label};
 use super::table::{Data, NameId, Table};
 use super::types::{self, Type};
-use crate::referral::{Name, Nsec3Hash, Nsec3Parameters, Proof, Security};
+use crate::referral::{DnssecRecord, Name, Nsec3Hash, Nsec3Parameters, ProofType};
 
 pub struct Proofs {
     /// `None` for a zone with NSEC.
@@ -34,9 +34,11 @@ impl Proofs {
     }
 
     /// RFC 4035, section 3.1.4. `security` has the cut's DS records.
-    pub fn add_for_cut(&self, table: &Table, cut: NameId, zone: &Name, security: &mut Vec<Security>) {
+    pub fn add_for_cut(&self, table: &Table, cut: NameId, zone: &Name, security: &mut Vec<DnssecRecord>) {
         match &self.chain {
-            _ if !security.is_empty() => add_signatures(table, cut, types::DS, Proof::Rrsig, zone, security),
+            _ if !security.is_empty() => {
+                add_signatures(table, cut, types::DS, ProofType::Rrsig, zone, security)
+            }
             None => add_denial(table, cut, zone, security),
             Some(chain) => {
                 for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
@@ -46,22 +48,22 @@ impl Proofs {
         }
     }
 
-    pub fn add_for_addresses(table: &Table, holder: NameId, host: &Name, security: &mut Vec<Security>) {
+    pub fn add_for_addresses(table: &Table, holder: NameId, host: &Name, security: &mut Vec<DnssecRecord>) {
         for kind in [types::A, types::AAAA] {
-            add_signatures(table, holder, kind, Proof::GlueRrsig, host, security);
+            add_signatures(table, holder, kind, ProofType::GlueRrsig, host, security);
         }
     }
 }
 
-fn add_denial(table: &Table, id: NameId, owner: &Name, security: &mut Vec<Security>) {
+fn add_denial(table: &Table, id: NameId, owner: &Name, security: &mut Vec<DnssecRecord>) {
     let denial = table.records(id).find_map(|data| match data {
-        Data::Nsec { octets } => Some((Proof::Nsec, types::NSEC, octets)),
-        Data::Nsec3 { octets, .. } => Some((Proof::Nsec3, types::NSEC3, octets)),
+        Data::Nsec { octets } => Some((ProofType::Nsec, types::NSEC, octets)),
+        Data::Nsec3 { octets, .. } => Some((ProofType::Nsec3, types::NSEC3, octets)),
         _ => None,
     });
     if let Some((kind, covered, octets)) = denial {
-        security.push(Security::Opaque { kind, owner: owner.clone(), octets });
-        add_signatures(table, id, covered, Proof::Rrsig, owner, security);
+        security.push(DnssecRecord::Opaque { kind, owner: owner.clone(), octets });
+        add_signatures(table, id, covered, ProofType::Rrsig, owner, security);
     }
 }
 
@@ -69,9 +71,9 @@ fn add_signatures(
     table: &Table,
     id: NameId,
     covered: Type,
-    kind: Proof,
+    kind: ProofType,
     owner: &Name,
-    security: &mut Vec<Security>,
+    security: &mut Vec<DnssecRecord>,
 ) {
     let signature = |data| match data {
         Data::Signature { covers, octets, fingerprint } if covers == covered => Some((octets, fingerprint)),
@@ -80,7 +82,7 @@ fn add_signatures(
     let mut signatures: Vec<_> = table.records(id).filter_map(signature).collect();
     signatures.sort_unstable();
     signatures.dedup();
-    security.extend(signatures.into_iter().map(|(octets, _)| Security::Opaque {
+    security.extend(signatures.into_iter().map(|(octets, _)| DnssecRecord::Opaque {
         kind,
         owner: owner.clone(),
         octets,

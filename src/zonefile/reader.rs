@@ -8,7 +8,7 @@ use super::fields::{Class, class, is_ttl, push_name, show};
 use super::lexer::{Entry, Lexer, entry_of};
 use super::types::{self, Type};
 use super::{generate, rdata};
-use crate::input::{Error, Input, Place, Problem, Stamps, Stream, without_mark};
+use crate::input::{Error, FileStamps, Input, Place, Problem, Stream, without_mark};
 use crate::referral::Name;
 
 const DEEPEST_INCLUDE: usize = 10;
@@ -27,7 +27,7 @@ pub struct ZoneFile<'a> {
 
 pub enum Includes<'a> {
     /// Each is noted here.
-    Followed(&'a mut Stamps),
+    Followed(&'a mut FileStamps),
     Refused,
 }
 

@@ -1,22 +1,22 @@
 use std::io::{Cursor, Write};
 use std::path::Path;
 
-use super::{Includes, Parent, ZoneFile, root_addresses};
-use crate::input::{Input, Stamps, Stream};
+use super::{Includes, ParentZone, ZoneFile, root_addresses};
+use crate::input::{FileStamps, Input, Stream};
 use crate::referral::tests::name;
 use crate::referral::{Diff, Method};
 
 const BY_HAND: &str = include_str!("../../tests/fuzz/zonefile/by-hand");
 const SOA: &str = "t. SOA a. b. 1 1 1 1 1\n";
 
-fn load(bytes: impl Into<Vec<u8>>) -> Result<Parent, String> {
+fn load(bytes: impl Into<Vec<u8>>) -> Result<ParentZone, String> {
     let text = Stream::new(Cursor::new(bytes.into())).unwrap();
-    Parent::load(ZoneFile { path: Path::new("db"), text, origin: None, includes: Includes::Refused })
+    ParentZone::load(ZoneFile { path: Path::new("db"), text, origin: None, includes: Includes::Refused })
         .map_err(|error| error.to_string())
 }
 
 /// Each delegation as `zone: records`, sorted.
-fn contents(parent: &Parent) -> Vec<String> {
+fn contents(parent: &ParentZone) -> Vec<String> {
     let line = |cut| {
         format!(
             "{}: {}",
@@ -152,8 +152,8 @@ fn includes_have_their_own_origin_and_cannot_loop() {
     let load = |main: &str| {
         let path = folder.path().join("main");
         std::fs::write(&path, main).unwrap();
-        let (text, mut stamps) = (Input::File(path.clone()).open().unwrap(), Stamps::default());
-        Parent::load(ZoneFile {
+        let (text, mut stamps) = (Input::File(path.clone()).open().unwrap(), FileStamps::default());
+        ParentZone::load(ZoneFile {
             path: &path,
             text,
             origin: Some(name("t")),

@@ -13,9 +13,9 @@ use super::entry::{self, Overrides};
 use super::values::{Item, warn_of_octal};
 use super::yaml::{self, Value};
 use super::zones::ZoneList;
-use crate::input::{Error, Input, Place, Problem, Stamps, quote, text};
+use crate::input::{Error, FileStamps, Input, Place, Problem, quote, text};
 use crate::referral::Name;
-use crate::zonefile::{self, Includes, Parent, ZoneFile};
+use crate::zonefile::{self, Includes, ParentZone, ZoneFile};
 use format::Format;
 pub use format::is_named_like_a_list;
 
@@ -39,7 +39,7 @@ pub struct Listed {
 }
 
 /// `folder` is where relative paths start.
-pub fn entry(item: Item<'_>, folder: &Path, stamps: &mut Stamps) -> Result<Listed, Problem> {
+pub fn entry(item: Item<'_>, folder: &Path, stamps: &mut FileStamps) -> Result<Listed, Problem> {
     let (mut path, mut options) = (None, Options::default());
     let fields = if matches!(item.node.value, Value::Map(_)) { item.fields()? } else { &[] };
     for field in fields {
@@ -72,7 +72,7 @@ pub fn read(
     input: &Input,
     options: &Options,
     list: &mut ZoneList<'_>,
-    stamps: &mut Stamps,
+    stamps: &mut FileStamps,
 ) -> Result<(), Error> {
     if let Input::File(path) = input {
         stamps.note(path);
@@ -107,7 +107,7 @@ pub fn read(
                 origin: options.origin.clone(),
                 includes: Includes::Followed(stamps),
             };
-            zonefile::for_each_zone(&Parent::load(file)?, |name| take(name, Place::File))
+            zonefile::for_each_zone(&ParentZone::load(file)?, |name| take(name, Place::File))
         }
     };
     result.map_err(|problem| input.error(problem))?;

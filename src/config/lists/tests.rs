@@ -1,5 +1,5 @@
-use crate::config::{Config, Files};
-use crate::input::{Input, Stamps};
+use crate::config::{Config, ConfigFiles};
+use crate::input::{FileStamps, Input};
 
 struct Folder(tempfile::TempDir);
 
@@ -14,9 +14,9 @@ impl Folder {
         std::fs::write(self.0.path().join(name), bytes).unwrap();
     }
 
-    fn files(&self, config: &str) -> Files {
+    fn files(&self, config: &str) -> ConfigFiles {
         self.write("config.yml", config);
-        Files { config: Some(self.0.path().join("config.yml")), ..Files::default() }
+        ConfigFiles { config: Some(self.0.path().join("config.yml")), ..ConfigFiles::default() }
     }
 
     fn load(&self, config: &str) -> Result<Config, String> {
@@ -147,7 +147,7 @@ fn edits_are_noticed_in_lists_includes_and_patterns() {
         Folder::new(&[("1.txt", b"a.test"), ("db", b"t. SOA a. b. 1 1 1 1 1\n$INCLUDE part"), ("part", b"")]);
     let files = folder.files("zones: []\nzones_from: ['*.txt', db]");
     for edited in ["1.txt", "2.txt", "part"] {
-        let mut stamps = Stamps::default();
+        let mut stamps = FileStamps::default();
         files.load(&|_, _| true, &mut stamps).unwrap();
         assert_eq!(stamps.again(), stamps);
         folder.write(edited, "\n\n");
@@ -157,16 +157,17 @@ fn edits_are_noticed_in_lists_includes_and_patterns() {
 
 #[test]
 fn a_list_of_twenty_may_not_lose_over_half_even_where_no_shard_keeps_them() {
-    let roll = |lists: &[std::ops::Range<u32>]| {
+    let membership = |lists: &[std::ops::Range<u32>]| {
         let text =
             |list: &std::ops::Range<u32>| list.clone().map(|n| format!("z{n}.test\n")).collect::<String>();
         let input = |list| {
             Input::KeptStdin(std::sync::Arc::new(std::sync::Arc::<[u8]>::from(text(list).as_bytes()).into()))
         };
-        let files = Files { lists: lists.iter().map(input).collect(), ..Files::default() };
-        files.load(&|_, _| false, &mut Stamps::default()).unwrap().roll
+        let files = ConfigFiles { lists: lists.iter().map(input).collect(), ..ConfigFiles::default() };
+        files.load(&|_, _| false, &mut FileStamps::default()).unwrap().membership
     };
-    let is_taken = |before: [_; 2], after: [_; 2]| roll(&before).refuse_losses(&roll(&after)).is_ok();
+    let is_taken =
+        |before: [_; 2], after: [_; 2]| membership(&before).refuse_losses(&membership(&after)).is_ok();
     assert!(is_taken([0..20, 0..0], [10..20, 0..0]));
     assert!(!is_taken([0..20, 0..0], [11..90, 0..0]));
     assert!(is_taken([0..19, 0..0], [0..1, 0..0]));

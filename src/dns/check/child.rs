@@ -7,17 +7,17 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
 
-use super::Request;
+use super::CheckRequest;
 use crate::dns::Resolver;
 use crate::dns::budget::{Budget, Effort};
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::ladder::{Purpose, Reading, Way};
 use crate::dns::resolve::{Addresses, Context, Cut};
 use crate::dns::transport::Server;
 use crate::dns::wire::Reply;
 use crate::keyword::Keyword;
 use crate::referral::{Family, Name};
-use crate::state::{Child, ChildReply, Memory};
+use crate::state::{ChildReply, ChildState, ZoneState};
 
 /// Of the child's addresses, this many are asked.
 const CHILD_SERVERS: usize = 32;
@@ -26,31 +26,31 @@ impl Resolver {
     /// Asks all of the child's servers, so that the result does not depend on which is fastest.
     pub(super) async fn visit_child(
         &self,
-        request: &Request<'_>,
+        request: &CheckRequest<'_>,
         context: &Context,
-        memory: &Memory,
-    ) -> Child {
-        let mut child = memory.child.clone();
-        let versions: Vec<_> = memory.delegations().collect();
+        state: &ZoneState,
+    ) -> ChildState {
+        let mut child = state.child.clone();
+        let versions: Vec<_> = state.delegations().collect();
         let delegated = || versions.iter().flat_map(|version| &version.hosts);
         let addresses: Vec<_> = delegated().flat_map(|host| &host.addresses).map(|&one| one.into()).collect();
         let servers = match self.targets(context, addresses) {
             Ok(servers) => servers,
             Err(fault) => {
-                child.note_none_asked(!matches!(fault, Fault::NoRoute(_) | Fault::NoSource(_)));
+                child.note_none_asked(!matches!(fault, QueryError::NoRoute(_) | QueryError::NoSource(_)));
                 return child;
             }
         };
         let ask = async |server: &Server| {
-            let expects_silence = memory.child.was_silent(server.address.ip());
+            let expects_silence = state.child.was_silent(server.address.ip());
             let budget = context.budget.trying(Effort { expects_silence, ..Effort::USUAL });
             (server.address.ip(), self.ask_child(server, request.zone, &budget).await)
         };
         let replies = join_all(servers.iter().take(CHILD_SERVERS).map(|server| ask(server))).await;
         let replies = replies.into_iter().filter_map(|(address, result)| {
-            Some((address, self.child_reply(result, address, &memory.child)?))
+            Some((address, self.child_reply(result, address, &state.child)?))
         });
-        let answering = child.hear(replies.collect(), request.at);
+        let answering = child.record_round(replies.collect(), request.at);
         if answering.is_empty() {
             return child;
         }
@@ -60,11 +60,11 @@ impl Resolver {
         names.dedup();
         let context = context
             .with_child(Cut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect()));
-        let found = self.authoritative_addresses(&context, &names, memory).await;
+        let found = self.authoritative_addresses(&context, &names, state).await;
         let (mut hosts, mut stale_glue) = (Vec::new(), Vec::new());
         for (name, found) in names.into_iter().zip(found) {
             let is_unsure = found.0.iter().any(Option::is_none);
-            if contradicts_glue(memory, &name, &found) || is_unsure && child.had_stale_glue(&name) {
+            if contradicts_glue(state, &name, &found) || is_unsure && child.had_stale_glue(&name) {
                 stale_glue.push(name.clone());
             }
             let delegated = || versions.iter().find_map(|version| version.host(&name));
@@ -75,13 +75,18 @@ impl Resolver {
     }
 
     /// The zone's own NS set, from a server that has authority for it.
-    async fn ask_child(&self, server: &Server, zone: &Name, budget: &Budget) -> Result<ChildReply, Fault> {
+    async fn ask_child(
+        &self,
+        server: &Server,
+        zone: &Name,
+        budget: &Budget,
+    ) -> Result<ChildReply, QueryError> {
         let address = server.address.ip();
         let ask = |way: Way, budget: Budget| async move {
             let query = way.query(zone, RecordType::NS);
             let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
             reply.require_authority(address)?;
-            let ns = apex_hosts(&reply, zone, query.kind).ok_or(Fault::Lame(address))?;
+            let ns = apex_hosts(&reply, zone, query.kind).ok_or(QueryError::Lame(address))?;
             Ok(Reading::Sure(ChildReply::Authoritative(ns, reply.ns_ttl(zone))))
         };
         Ok(self.climb(server, Purpose::Apex, zone, budget, ask).await?.value)
@@ -90,20 +95,23 @@ impl Resolver {
     /// `None` if the fault is this host's, which cannot ask there.
     fn child_reply(
         &self,
-        result: Result<ChildReply, Fault>,
+        result: Result<ChildReply, QueryError>,
         address: IpAddr,
-        before: &Child,
+        before: &ChildState,
     ) -> Option<ChildReply> {
         Some(match result {
             Ok(reply) => reply,
             Err(fault) if fault.is_of_the_check() => ChildReply::Unfinished,
-            Err(Fault::Code(..) | Fault::Lame(_) | Fault::Malformed { .. } | Fault::Truncated(_)) => {
-                ChildReply::Lame
-            }
-            Err(Fault::Io(_, ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset)) => {
+            Err(
+                QueryError::Code(..)
+                | QueryError::Lame(_)
+                | QueryError::Malformed { .. }
+                | QueryError::Truncated(_),
+            ) => ChildReply::Lame,
+            Err(QueryError::Io(_, ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset)) => {
                 ChildReply::Silent
             }
-            Err(Fault::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
+            Err(QueryError::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
             // A route that leads nowhere makes every server of that family look dead. A silence that was
             // believed before a restart still is.
             Err(_) if !self.transport.has_heard(Family::of(address)) && !before.was_silent(address) => {
@@ -118,10 +126,10 @@ impl Resolver {
         &self,
         context: &Context,
         names: &[Name],
-        memory: &Memory,
+        state: &ZoneState,
     ) -> Vec<Arc<Addresses>> {
         for name in names {
-            if self.cached_host(context, name).is_some_and(|cached| contradicts_glue(memory, name, &cached)) {
+            if self.cached_host(context, name).is_some_and(|cached| contradicts_glue(state, name, &cached)) {
                 self.forget_host(context, name);
             }
         }
@@ -129,9 +137,9 @@ impl Resolver {
     }
 }
 
-fn contradicts_glue(memory: &Memory, name: &Name, found: &Addresses) -> bool {
+fn contradicts_glue(state: &ZoneState, name: &Name, found: &Addresses) -> bool {
     let mut known = Family::all().zip(&found.0).filter_map(|(family, found)| Some((family, found.as_ref()?)));
-    known.any(|(family, found)| memory.glue_differs(name, family, found))
+    known.any(|(family, found)| state.glue_differs(name, family, found))
 }
 
 /// Empty if the reply is from the zone but does not tell them. `None` if it is from some other zone.
@@ -145,15 +153,19 @@ fn apex_hosts(reply: &Reply, zone: &Name, asked: RecordType) -> Option<Vec<Name>
 mod tests {
     use super::*;
     use crate::dns::tests::lab::Lab;
-    use crate::state::Moment;
+    use crate::state::RoundTime;
 
     #[tokio::test]
     async fn silence_in_a_family_never_heard_counts_only_if_it_did_before_a_restart() {
         let (fresh, address) = (Lab::new("").await.resolver(), "2001:db8::1".parse().unwrap());
-        let reply = |before: &Child| fresh.child_reply(Err(Fault::Timeout(address)), address, before);
-        let mut before = Child::default();
+        let reply =
+            |before: &ChildState| fresh.child_reply(Err(QueryError::Timeout(address)), address, before);
+        let mut before = ChildState::default();
         assert!(reply(&before).is_none());
-        before.hear(vec![(address, ChildReply::Silent)], Moment { now: 0, stale_after: Default::default() });
+        before.record_round(
+            vec![(address, ChildReply::Silent)],
+            RoundTime { now: 0, stale_after: Default::default() },
+        );
         assert!(matches!(reply(&before), Some(ChildReply::Silent)));
     }
 }

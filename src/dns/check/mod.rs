@@ -11,22 +11,22 @@ use tokio::time::{Instant, sleep_until};
 
 use super::budget::Budget;
 use super::resolve::{Context, Cut};
-use super::{Ask, Failure, PrivateParent, Reason, Resolver};
+use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Host, Measure, Measures, Name};
-use crate::state::{Census, Change, Memory, Moment, Statement, Unfounded};
+use crate::state::{AnswerContent, Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
 use survey::Survey;
 
 /// How often one check walks again after learning of a new cut above the zone.
 const WALKS: usize = 4;
 
 #[derive(Clone, Copy)]
-pub struct Request<'a> {
+pub struct CheckRequest<'a> {
     pub zone: &'a Name,
     pub parent: Option<&'a PrivateParent>,
     pub measures: Measures,
-    pub ask: Ask,
-    pub census: Census,
-    pub at: Moment,
+    pub ask: ServersToAsk,
+    pub full_survey: FullSurvey,
+    pub at: RoundTime,
     /// A time at which to stop, even if the check has only been waiting for the rate limit.
     pub deadline: Option<Instant>,
 }
@@ -40,7 +40,11 @@ struct Found {
 
 impl Resolver {
     /// Brings `memory` up to date, and says what changed.
-    pub async fn check(&self, request: &Request<'_>, memory: &mut Memory) -> Result<Vec<Change>, Failure> {
+    pub async fn check(
+        &self,
+        request: &CheckRequest<'_>,
+        state: &mut ZoneState,
+    ) -> Result<Vec<Change>, CheckFailure> {
         let budget = Budget::new();
         let limit = async {
             let time = budget.elapse(self.settings().zone_timeout);
@@ -49,27 +53,31 @@ impl Resolver {
                 None => time.await,
             }
         };
-        let result = budget.run(limit, self.rounds(request, &budget, memory).boxed()).await;
-        memory.next_turn();
+        let result = budget.run(limit, self.rounds(request, &budget, state).boxed()).await;
+        state.next_turn();
         result
     }
 
     async fn rounds(
         &self,
-        request: &Request<'_>,
+        request: &CheckRequest<'_>,
         budget: &Budget,
-        memory: &mut Memory,
-    ) -> Result<Vec<Change>, Failure> {
+        state: &mut ZoneState,
+    ) -> Result<Vec<Change>, CheckFailure> {
         let context = self.context(request.parent, budget).await?;
-        let found = self.round(request, &context, memory).await?;
+        let found = self.round(request, &context, state).await?;
         let mut changes = Vec::from_iter(found.change);
         if !found.held_still {
             // If the second look fails, the first stands.
-            let mut again = memory.clone();
-            if let Ok(found) =
-                Box::pin(self.round(&Request { ask: Ask::All, ..*request }, &context, &mut again)).await
+            let mut again = state.clone();
+            if let Ok(found) = Box::pin(self.round(
+                &CheckRequest { ask: ServersToAsk::All, ..*request },
+                &context,
+                &mut again,
+            ))
+            .await
             {
-                *memory = again;
+                *state = again;
                 changes.extend(found.change);
             }
         }
@@ -78,59 +86,59 @@ impl Resolver {
 
     async fn round(
         &self,
-        request: &Request<'_>,
+        request: &CheckRequest<'_>,
         context: &Context,
-        memory: &mut Memory,
-    ) -> Result<Found, Failure> {
-        let survey = self.ask_parent(request, context, memory).await?;
+        state: &mut ZoneState,
+    ) -> Result<Found, CheckFailure> {
+        let survey = self.ask_parent(request, context, state).await?;
         let parent = &survey.parent.zone;
-        match memory.hear(&survey.round(request)) {
+        match state.record_round(&survey.round(request)) {
             Ok(()) => {}
-            Err(Unfounded::Denied) => return Err(Failure::not_delegated(parent, request.zone)),
-            Err(Unfounded::NoAnswer) => {
+            Err(NoDelegation::Denied) => return Err(CheckFailure::not_delegated(parent, request.zone)),
+            Err(NoDelegation::NoAnswer) => {
                 self.doubt(context, parent);
-                return Err(Failure::at(parent, &survey.worst_fault()));
+                return Err(CheckFailure::at(parent, &survey.worst_fault()));
             }
         }
         let mut held_still = true;
         if request.measures.contains(Measure::Probes) {
             // Before the lookups, which can be slow: the sooner after the reference, the better.
-            held_still = Box::pin(self.probe_all(context, &survey, memory)).await;
+            held_still = Box::pin(self.probe_all(context, &survey, state)).await;
         }
-        let lookups = self.look_up_hosts(request, context, memory).await;
-        let change = memory.conclude(lookups, request.measures, request.at);
+        let lookups = self.look_up_hosts(request, context, state).await;
+        let change = state.finish_round(lookups, request.measures, request.at);
         if request.measures.contains(Measure::AllAddresses) {
-            memory.child = Box::pin(self.visit_child(request, context, memory)).await;
+            state.child = Box::pin(self.visit_child(request, context, state)).await;
         }
         Ok(Found { change, held_still })
     }
 
     async fn ask_parent(
         &self,
-        request: &Request<'_>,
+        request: &CheckRequest<'_>,
         context: &Context,
-        memory: &Memory,
-    ) -> Result<Survey, Failure> {
+        state: &ZoneState,
+    ) -> Result<Survey, CheckFailure> {
         let budget = context.budget.unmetered();
         let mut context = context.clone();
         for _ in 0..WALKS {
             let parent = self.find_parent(&context, request.zone).await?;
-            let survey = self.survey(request, parent, memory, &budget).await;
+            let survey = self.survey(request, parent, state, &budget).await;
             if survey.some_server_refers() {
                 return Ok(survey);
             }
             // One stale server of the old parent can lead the walk to a cut that the others do not have.
             let parent = &survey.parent.zone;
-            if let Some(old) = memory.parent().filter(|old| parent.is_below(old))
+            if let Some(old) = state.parent().filter(|old| parent.is_below(old))
                 && let Some(below) = parent.ancestry().find(|name| name.parent().as_ref() == Some(old))
                 && let Ok(old) = Box::pin(self.find_parent(&context, &below)).await
-                && let again = Box::pin(self.survey(request, old, memory, &budget)).await
+                && let again = Box::pin(self.survey(request, old, state, &budget)).await
                 && again.some_server_refers()
             {
                 return Ok(again);
             }
-            let cut_above = survey.answers().find_map(|(_, answer)| match &answer.statement {
-                Statement::CutAbove(cut) => Some(cut.clone()),
+            let cut_above = survey.answers().find_map(|(_, answer)| match &answer.content {
+                AnswerContent::CutAbove(cut) => Some(cut.clone()),
                 _ => None,
             });
             let Some(cut) = cut_above else { return Ok(survey) };
@@ -141,12 +149,12 @@ impl Resolver {
             "the servers above {} contradict each other about which zone is its parent",
             request.zone
         );
-        Err(Failure { reason: Reason::ParentError, message })
+        Err(CheckFailure { reason: FailureReason::ParentError, message })
     }
 
     /// Probes each server that referred in this round. Returns whether the delegation held still.
-    async fn probe_all(&self, context: &Context, survey: &Survey, memory: &mut Memory) -> bool {
-        let (budget, known) = (&context.budget.unmetered(), &*memory);
+    async fn probe_all(&self, context: &Context, survey: &Survey, state: &mut ZoneState) -> bool {
+        let (budget, known) = (&context.budget.unmetered(), &*state);
         let mut runs = Vec::new();
         for (server, result) in &survey.asked {
             if let Some(reference) = result.as_ref().ok().filter(|reference| reference.answer.refers()) {
@@ -158,25 +166,30 @@ impl Resolver {
         let mut held_still = true;
         for (endpoint, results) in join_all(runs).await {
             held_still &= results.is_ok();
-            memory.note_probes(endpoint, results.unwrap_or_default());
+            state.note_probes(endpoint, results.unwrap_or_default());
         }
         held_still
     }
 
-    async fn look_up_hosts(&self, request: &Request<'_>, context: &Context, memory: &Memory) -> Vec<Host> {
-        let wanted = memory.hosts_to_look_up(request.measures);
+    async fn look_up_hosts(
+        &self,
+        request: &CheckRequest<'_>,
+        context: &Context,
+        state: &ZoneState,
+    ) -> Vec<Host> {
+        let wanted = state.hosts_to_look_up(request.measures);
         if wanted.is_empty() {
             return Vec::new();
         }
-        for host in wanted.iter().filter(|host| host.stands_in_as_glue) {
+        for host in wanted.iter().filter(|host| host.counts_as_glue) {
             self.forget_host(context, &host.name);
         }
         // The parent's other servers may deny the zone, and with it the hosts inside.
-        let servers = Some(memory.stand_in_servers()).filter(|servers| !servers.is_empty());
+        let servers = Some(state.servers_of_child_apex()).filter(|servers| !servers.is_empty());
         let inside = servers.map(|servers| context.with_child(Cut::at(request.zone.clone(), servers)));
         let names: Vec<_> = wanted.into_iter().map(|host| host.name).collect();
         let found = self.lookup_all(inside.as_ref().unwrap_or(context), &names).await;
-        names.iter().zip(found).map(|(name, found)| found.or_known(name, memory.looked_up(name))).collect()
+        names.iter().zip(found).map(|(name, found)| found.or_known(name, state.looked_up(name))).collect()
     }
 
     /// The addresses of a host that is not in any delegation yet; `None` if the lookup failed.

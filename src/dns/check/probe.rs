@@ -8,13 +8,13 @@ use hickory_proto::rr::RecordType;
 use super::reference::{Inquiry, Reference};
 use crate::dns::Resolver;
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::ladder::Form;
 use crate::dns::transport::{Protocol, Server};
 use crate::dns::wire::{Edns, Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::{Delegation, EDNS_LIMIT, Method, UDP_LIMIT};
-use crate::state::{LongName, Memory, Probe, ProbeResult, Probed, Probes};
+use crate::state::{LongNameResult, Probe, ProbeOutcome, ProbeOutcomes, ProbeResult, ZoneState};
 
 /// Response rate limits count by the second.
 const RATE_LIMIT_PAUSE: Duration = Duration::from_millis(1100);
@@ -28,7 +28,7 @@ struct Trial<'a> {
     reference: &'a Reference,
     /// With the glue that other servers send too.
     held: &'a Delegation,
-    last: &'a Probes,
+    last: &'a ProbeOutcomes,
 }
 
 fn limit(probe: Probe) -> usize {
@@ -40,7 +40,7 @@ impl Trial<'_> {
     fn query(&self, probe: Probe) -> Option<Query> {
         let edns = (probe != Probe::Udp512).then_some(Edns { size: limit(probe) as u16, dnssec_ok: true });
         let (zone, takes_long_names) =
-            (&self.held.zone, self.reference.answer.long_name != LongName::Refused);
+            (&self.held.zone, self.reference.answer.long_name != LongNameResult::Refused);
         if probe == Probe::Dnssec512 {
             let hosts = self.held.in_domain().map(|host| &host.name).filter(|_| takes_long_names);
             let longest = hosts.min_by_key(|name| std::cmp::Reverse(name.octets()));
@@ -55,8 +55,8 @@ impl Trial<'_> {
         let Some(sent) = self.reference.answer.sent() else { return false };
         let size = |method| sent.size(method).unwrap_or_default();
         let mut bytes = match self.reference.answer.long_name {
-            LongName::Referred(octets) => octets,
-            LongName::Refused | LongName::Untold => size(Method::Dnssec),
+            LongNameResult::Referred(octets) => octets,
+            LongNameResult::Refused | LongNameResult::Unknown => size(Method::Dnssec),
         };
         if probe == Probe::Udp512 && self.reference.answer.shows_dnssec {
             bytes = bytes.saturating_sub(size(Method::Dnssec) - size(Method::Full));
@@ -68,11 +68,11 @@ impl Trial<'_> {
         self.last[probe.index()].as_ref().map(|probed| probed.result)
     }
 
-    fn judge(&self, probe: Probe, result: Result<Reply, Fault>) -> Result<Option<Probed>, Moved> {
-        let plain = |result| Ok(Some(Probed::plain(result)));
+    fn judge(&self, probe: Probe, result: Result<Reply, QueryError>) -> Result<Option<ProbeOutcome>, Moved> {
+        let plain = |result| Ok(Some(ProbeOutcome::plain(result)));
         let Delegation { zone, parent, .. } = self.held;
         match result {
-            Ok(Reply { octets, .. }) | Err(Fault::Malformed { octets, .. }) if octets > limit(probe) => {
+            Ok(Reply { octets, .. }) | Err(QueryError::Malformed { octets, .. }) if octets > limit(probe) => {
                 plain(ProbeResult::Oversize)
             }
             Ok(reply) if reply.truncated => plain(ProbeResult::Truncated),
@@ -81,7 +81,7 @@ impl Trial<'_> {
                 plain(ProbeResult::NoAnswer)
             }
             Ok(reply) if reply.referral(parent, zone) == Some(zone) => {
-                Probed::of_referral(&reply.delegation(zone, parent), self.held).map(Some).ok_or(Moved)
+                ProbeOutcome::of_referral(&reply.delegation(zone, parent), self.held).map(Some).ok_or(Moved)
             }
             Ok(reply) if reply.authoritative && reply.is_about_the_name() => Err(Moved),
             Err(fault) if fault.is_of_the_check() => Ok(self.last[probe.index()].clone()),
@@ -89,11 +89,11 @@ impl Trial<'_> {
         }
     }
 
-    fn is_news(&self, probe: Probe, new: &Probed) -> bool {
+    fn is_news(&self, probe: Probe, new: &ProbeOutcome) -> bool {
         self.last_result(probe) != Some(new.result)
     }
 
-    fn log_omission(&self, probe: Probe, probed: &Probed) {
+    fn log_omission(&self, probe: Probe, probed: &ProbeOutcome) {
         let (zone, server, result) = (&self.held.zone, self.server.endpoint, probed.result);
         let missing = || probed.missing_glue(self.held).join(", ");
         if result.breaks_rfc_9471() {
@@ -110,16 +110,18 @@ impl Resolver {
         &self,
         server: &Server,
         reference: &Reference,
-        memory: &Memory,
+        state: &ZoneState,
         budget: &Budget,
-    ) -> Result<Probes, Moved> {
-        let Some((held, last)) = memory.referral_at(server.endpoint) else { return Ok(Probes::default()) };
+    ) -> Result<ProbeOutcomes, Moved> {
+        let Some((held, last)) = state.referral_at(server.endpoint) else {
+            return Ok(ProbeOutcomes::default());
+        };
         let trial = Trial { server, reference, held, last };
         let send = |probe| self.send_probe(&trial, probe, budget);
         let mut outcomes = Vec::new();
         for (probe, mut result) in Probe::all().zip(join_all(Probe::all().map(send)).await) {
             // A server that was held to be dead gets one probe. If it answered, the others are due.
-            if matches!(result, Some(Err(Fault::Resting(_)))) && !server.is_resting(Protocol::Udp) {
+            if matches!(result, Some(Err(QueryError::Resting(_)))) && !server.is_resting(Protocol::Udp) {
                 result = Box::pin(send(probe)).await;
             }
             outcomes.push(result.map_or(Ok(None), |result| trial.judge(probe, result)));
@@ -133,15 +135,15 @@ impl Resolver {
             Err(Moved) => true,
         });
         if is_in_doubt {
-            let inquiry = Inquiry { zone: &held.zone, parent: &held.parent, memory };
+            let inquiry = Inquiry { zone: &held.zone, parent: &held.parent, state };
             match Box::pin(self.reference(server, inquiry, budget)).await {
-                Ok(again) if memory.is_as_before(server.endpoint, &again.answer) => {}
+                Ok(again) if state.is_as_before(server.endpoint, &again.answer) => {}
                 Ok(_) => return Err(Moved),
                 Err(_) => return Ok(last.clone()),
             }
         }
 
-        let mut results = Probes::default();
+        let mut results = ProbeOutcomes::default();
         for (probe, outcome) in Probe::all().zip(outcomes) {
             // A reply of another delegation, from a server whose reference stands, shows nothing.
             let new = outcome.unwrap_or_else(|Moved| last[probe.index()].clone());
@@ -160,7 +162,7 @@ impl Resolver {
         trial: &Trial<'_>,
         probe: Probe,
         budget: &Budget,
-    ) -> Option<Result<Reply, Fault>> {
+    ) -> Option<Result<Reply, QueryError>> {
         let query = trial.query(probe)?;
         let mut attempts = self.settings().attempts.clamp(2, 4);
         loop {

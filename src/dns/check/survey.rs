@@ -3,29 +3,29 @@
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
-use super::Request;
+use super::CheckRequest;
 use super::reference::{Inquiry, Reference};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::resolve::Parent;
 use crate::dns::transport::Target;
-use crate::dns::{Ask, Resolver};
-use crate::state::{Answer, Endpoint, Memory, Round};
+use crate::dns::{Resolver, ServersToAsk};
+use crate::state::{ParentAnswer, Round, ServerAddress, ZoneState};
 
 pub(super) struct Survey {
     pub parent: Parent,
-    listed: Vec<Endpoint>,
-    pub asked: Vec<(Target, Result<Reference, Fault>)>,
+    listed: Vec<ServerAddress>,
+    pub asked: Vec<(Target, Result<Reference, QueryError>)>,
 }
 
 impl Survey {
-    pub fn answers(&self) -> impl Iterator<Item = (Endpoint, &Answer)> {
+    pub fn answers(&self) -> impl Iterator<Item = (ServerAddress, &ParentAnswer)> {
         self.asked
             .iter()
             .filter_map(|(server, result)| Some((server.endpoint, &result.as_ref().ok()?.answer)))
     }
 
-    fn faults(&self) -> impl Iterator<Item = (Endpoint, &Fault)> {
+    fn faults(&self) -> impl Iterator<Item = (ServerAddress, &QueryError)> {
         self.asked.iter().filter_map(|(server, result)| Some((server.endpoint, result.as_ref().err()?)))
     }
 
@@ -33,11 +33,11 @@ impl Survey {
         self.answers().any(|(_, answer)| answer.refers())
     }
 
-    pub fn worst_fault(&self) -> Fault {
-        self.faults().map(|(_, fault)| fault.clone()).fold(Fault::NoAddress, Fault::or_worse)
+    pub fn worst_fault(&self) -> QueryError {
+        self.faults().map(|(_, fault)| fault.clone()).fold(QueryError::NoAddress, QueryError::or_worse)
     }
 
-    pub fn round(&self, request: &Request<'_>) -> Round<'_> {
+    pub fn round(&self, request: &CheckRequest<'_>) -> Round<'_> {
         Round {
             at: request.at,
             measures: request.measures,
@@ -56,14 +56,14 @@ impl Survey {
 impl Resolver {
     pub(super) async fn survey(
         &self,
-        request: &Request<'_>,
+        request: &CheckRequest<'_>,
         parent: Parent,
-        memory: &Memory,
+        state: &ZoneState,
         budget: &Budget,
     ) -> Survey {
         let listed: Vec<_> = parent.servers.iter().map(|server| server.endpoint).collect();
-        let order = parent.servers.iter().cycle().skip(memory.first_to_ask(request.zone, &listed));
-        let inquiry = Inquiry { zone: request.zone, parent: &parent.zone, memory };
+        let order = parent.servers.iter().cycle().skip(state.first_to_ask(request.zone, &listed));
+        let inquiry = Inquiry { zone: request.zone, parent: &parent.zone, state };
         let ask = |server: &Target| {
             let server = server.clone();
             async move {
@@ -73,10 +73,10 @@ impl Resolver {
         };
         let mut waiting = order.take(listed.len()).collect::<Vec<_>>().into_iter();
         let mut running = FuturesUnordered::new();
-        let mut asked: Vec<(Target, Result<Reference, Fault>)> = Vec::new();
+        let mut asked: Vec<(Target, Result<Reference, QueryError>)> = Vec::new();
 
         let mut is_settled = false;
-        if request.ask == Ask::Rotate && !memory.must_ask_all(request.census) {
+        if request.ask == ServersToAsk::Rotate && !state.must_ask_all(request.full_survey) {
             // One server; more only while none has answered. Each wave is twice as wide as the
             // last, so that a run of dead addresses is passed well within the check's time.
             let mut wave = 1;
@@ -99,7 +99,9 @@ impl Resolver {
                 asked.push(done);
             }
             is_settled = asked.iter().all(|(server, result)| match result {
-                Ok(got) => memory.is_settled_by(server.endpoint, &got.answer, request.measures, request.at),
+                Ok(got) => {
+                    state.is_enough_for_round(server.endpoint, &got.answer, request.measures, request.at)
+                }
                 Err(_) => true,
             });
         }

@@ -10,9 +10,9 @@ mod way;
 use futures_util::future::{Either, select};
 
 use super::budget::{Budget, Effort};
-use super::fault::Fault;
+use super::fault::QueryError;
 use super::transport::{Protocol, Server};
-use super::{Resolver, Settings};
+use super::{DnsSettings, Resolver};
 use crate::referral::Name;
 pub use habit::Habits;
 use habit::Recalled;
@@ -36,7 +36,7 @@ pub struct Outcome<T> {
 /// One question to one server.
 struct Ladder<'a, F> {
     server: &'a Server,
-    settings: &'a Settings,
+    settings: &'a DnsSettings,
     purpose: Purpose,
     subject: u64,
     budget: &'a Budget,
@@ -45,14 +45,14 @@ struct Ladder<'a, F> {
 
 impl Resolver {
     /// Puts a question about `zone`. `ask` sends it one way, and reads the reply.
-    pub(super) async fn climb<T, Asking: Future<Output = Result<Reading<T>, Fault>>>(
+    pub(super) async fn climb<T, Asking: Future<Output = Result<Reading<T>, QueryError>>>(
         &self,
         server: &Server,
         purpose: Purpose,
         zone: &Name,
         budget: &Budget,
         ask: impl Fn(Way, Budget) -> Asking,
-    ) -> Result<Outcome<T>, Fault> {
+    ) -> Result<Outcome<T>, QueryError> {
         Ladder { server, settings: self.settings(), purpose, subject: zone.stable_hash(), budget, ask }
             .run()
             .await
@@ -61,17 +61,17 @@ impl Resolver {
 
 impl<T, Asking, F> Ladder<'_, F>
 where
-    Asking: Future<Output = Result<Reading<T>, Fault>>,
+    Asking: Future<Output = Result<Reading<T>, QueryError>>,
     F: Fn(Way, Budget) -> Asking,
 {
-    async fn run(&self) -> Result<Outcome<T>, Fault> {
+    async fn run(&self) -> Result<Outcome<T>, QueryError> {
         let full = Way::full(self.purpose);
         let recalled = self.server.habits.lock().recall(self.purpose, self.subject, self.settings.timeout);
         let usual = match recalled {
             Recalled::Nothing => full,
             Recalled::Trusted(way) | Recalled::ForReview(way) => way,
         };
-        match (self.over_either_protocol(usual, self.budget, Fault::is_of_the_path).await, recalled) {
+        match (self.over_either_protocol(usual, self.budget, QueryError::is_of_the_path).await, recalled) {
             (Ok((Reading::Sure(value), way)), Recalled::ForReview(_)) => {
                 Box::pin(self.ascend(way, Ok(value), full)).await
             }
@@ -96,9 +96,9 @@ where
     }
 
     /// Asks the plainest question, after the usual one gave a denial or a fault.
-    async fn fall_back(&self, usual: Result<Outcome<T>, Fault>) -> Result<Outcome<T>, Fault> {
+    async fn fall_back(&self, usual: Result<Outcome<T>, QueryError>) -> Result<Outcome<T>, QueryError> {
         // The usual question may just have got the server held dead. That must not stop this one.
-        let is_fresh_silence = matches!(usual, Err(Fault::Timeout(_)));
+        let is_fresh_silence = matches!(usual, Err(QueryError::Timeout(_)));
         let attempts = if self.server.is_long_dead() { 1 } else { 2 };
         let budget =
             self.budget.trying(Effort { attempts, insists: is_fresh_silence, expects_silence: true });
@@ -111,7 +111,7 @@ where
                 }
                 self.ascend(way, Ok(value), full).await
             }
-            (Ok((Reading::Negative(_), _)) | Err(Fault::NoNsSet(_)), Ok(denial)) => Ok(denial),
+            (Ok((Reading::Negative(_), _)) | Err(QueryError::NoNsSet(_)), Ok(denial)) => Ok(denial),
             (Ok((Reading::Negative(value), way)), Err(_)) => Ok(Outcome { value, way, is_best: true }),
             (Err(fault), _) if fault.asks_for_more() => self.ascend(Way::PLAINEST, Err(fault), full).await,
             (Err(fault), Ok(_)) => Err(fault),
@@ -120,7 +120,12 @@ where
     }
 
     /// Takes back one concession after the other. `best` is what `way` gave.
-    async fn ascend(&self, mut way: Way, mut best: Result<T, Fault>, full: Way) -> Result<Outcome<T>, Fault> {
+    async fn ascend(
+        &self,
+        mut way: Way,
+        mut best: Result<T, QueryError>,
+        full: Way,
+    ) -> Result<Outcome<T>, QueryError> {
         let budget = self.budget.trying(Effort { insists: true, expects_silence: true, ..Effort::USUAL });
         let mut is_best = true;
         for rung in Rung::ALL {
@@ -154,8 +159,8 @@ where
         &self,
         way: Way,
         budget: &Budget,
-        worth_it: fn(&Fault) -> bool,
-    ) -> Result<(Reading<T>, Way), Fault> {
+        worth_it: fn(&QueryError) -> bool,
+    ) -> Result<(Reading<T>, Way), QueryError> {
         let other = way.over_the_other_protocol();
         let second = || {
             // TCP loses nothing, so one attempt shows whether it helps.

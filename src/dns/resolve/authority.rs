@@ -13,7 +13,7 @@ use super::Resolver;
 use super::cache::Cache;
 use super::flights::Flights;
 use crate::dns::budget::{Budget, Effort};
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::ladder::Way;
 use crate::dns::transport::{Protocol, Server};
 use crate::dns::wire::{Query, Reply};
@@ -52,7 +52,7 @@ impl Resolver {
         way: Way,
         is_routine: bool,
         budget: &Budget,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), QueryError> {
         let address = server.address.ip();
         let key = (server.address, zone.clone(), Test::Authority(way.protocol));
         if !is_routine {
@@ -60,13 +60,13 @@ impl Resolver {
         }
         let judge = |reply: Reply| match reply.code {
             _ if reply.authoritative => Ok(false),
-            _ if reply.truncated => Err(Fault::Truncated(address)),
+            _ if reply.truncated => Err(QueryError::Truncated(address)),
             ResponseCode::NoError | ResponseCode::NXDomain => Ok(true),
-            code => Err(Fault::Code(address, code)),
+            code => Err(QueryError::Code(address, code)),
         };
         let query = way.query(zone, RecordType::SOA);
         match self.is_impostor(server, key, way.protocol, query, judge, budget).await? {
-            true => Err(Fault::Intercepted(address)),
+            true => Err(QueryError::Intercepted(address)),
             false => Ok(()),
         }
     }
@@ -76,10 +76,10 @@ impl Resolver {
         &self,
         server: &Server,
         zone: &Name,
-        fault: Fault,
+        fault: QueryError,
         budget: &Budget,
-    ) -> Fault {
-        if !matches!(fault, Fault::Code(..) | Fault::Lame(_)) {
+    ) -> QueryError {
+        if !matches!(fault, QueryError::Code(..) | QueryError::Lame(_)) {
             return fault;
         }
         let judge = |reply: Reply| {
@@ -91,7 +91,7 @@ impl Resolver {
         let key = (server.address, zone.clone(), Test::Recursion);
         let budget = budget.trying(Effort { attempts: 2, insists: false, expects_silence: true });
         match self.is_impostor(server, key, Protocol::Udp, query, judge, &budget).await {
-            Ok(true) => Fault::Intercepted(server.address.ip()),
+            Ok(true) => QueryError::Intercepted(server.address.ip()),
             _ => fault,
         }
     }
@@ -102,9 +102,9 @@ impl Resolver {
         key: Key,
         protocol: Protocol,
         query: Query,
-        judge: impl Fn(Reply) -> Result<bool, Fault>,
+        judge: impl Fn(Reply) -> Result<bool, QueryError>,
         budget: &Budget,
-    ) -> Result<bool, Fault> {
+    ) -> Result<bool, QueryError> {
         if let Some(known) = self.impostors.known.get(&key) {
             return Ok(known);
         }

@@ -11,10 +11,10 @@ use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
 use crate::dns::budget::{Budget, Queued};
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 
 struct Flight<V> {
-    result: OnceCell<Result<V, Fault>>,
+    result: OnceCell<Result<V, QueryError>>,
     queued: Queued,
 }
 
@@ -59,9 +59,14 @@ impl<K: Hash + Eq + Clone, V: Clone> Flights<K, V> {
 
     /// Runs `fetch`, or waits for the caller who already does. If that one's own budget ends, the
     /// next in line takes over.
-    pub async fn share<F>(&self, key: K, budget: &Budget, fetch: impl FnOnce(Budget) -> F) -> Result<V, Fault>
+    pub async fn share<F>(
+        &self,
+        key: K,
+        budget: &Budget,
+        fetch: impl FnOnce(Budget) -> F,
+    ) -> Result<V, QueryError>
     where
-        F: Future<Output = Result<V, Fault>>,
+        F: Future<Output = Result<V, QueryError>>,
     {
         let seat = self.board(key);
         let joined = budget.joining(seat.flight.queued.clone());

@@ -10,10 +10,10 @@ use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, stream};
 
 use super::{Context, Question, Resolver, Step, Trail};
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::keyword::Keyword;
-use crate::referral::{Family, Host, Name, Source};
-use crate::state::Endpoint;
+use crate::referral::{AddressSource, Family, Host, Name};
+use crate::state::ServerAddress;
 
 /// Lookups of hosts without glue: how deep they nest, and how many one lookup may cause.
 const DEPTH: usize = 8;
@@ -40,8 +40,12 @@ impl Addresses {
             }
         }
         let is_known = self.0.iter().all(Option::is_some)
-            || known.is_some_and(|host| host.source != Source::FailedLookup);
-        Host::new(name.clone(), if is_known { Source::Lookup } else { Source::FailedLookup }, addresses)
+            || known.is_some_and(|host| host.source != AddressSource::FailedLookup);
+        Host::new(
+            name.clone(),
+            if is_known { AddressSource::Lookup } else { AddressSource::FailedLookup },
+            addresses,
+        )
     }
 }
 
@@ -89,16 +93,19 @@ impl Resolver {
         &self,
         trail: &Trail<'_>,
         host: &Name,
-    ) -> Result<Vec<Endpoint>, Fault> {
+    ) -> Result<Vec<ServerAddress>, QueryError> {
         match self.nested_lookup(trail, host).await {
             Ok(found) if found.0.iter().any(Option::is_some) => {
                 Ok(found.0.iter().flatten().flatten().map(|&address| address.into()).collect())
             }
-            Err(fault @ (Fault::Deadline | Fault::Limit | Fault::Denied(_) | Fault::Intercepted(_))) => {
-                Err(fault)
-            }
+            Err(
+                fault @ (QueryError::Deadline
+                | QueryError::Limit
+                | QueryError::Denied(_)
+                | QueryError::Intercepted(_)),
+            ) => Err(fault),
             // An error of some other zone's server is not an error of this zone's.
-            _ => Err(Fault::NoAddress),
+            _ => Err(QueryError::NoAddress),
         }
     }
 
@@ -106,16 +113,16 @@ impl Resolver {
         &'a self,
         trail: &'a Trail<'a>,
         host: &'a Name,
-    ) -> BoxFuture<'a, Result<Arc<Addresses>, Fault>> {
+    ) -> BoxFuture<'a, Result<Arc<Addresses>, QueryError>> {
         if let Some(addresses) = self.cached_host(trail.context, host) {
             return Box::pin(std::future::ready(Ok(addresses)));
         }
         Box::pin(async move {
             if trail.hosts.contains(host) {
-                return Err(Fault::NoAddress);
+                return Err(QueryError::NoAddress);
             }
             if trail.hosts.len() >= DEPTH || trail.lookups.fetch_add(1, Relaxed) >= NESTED_LOOKUPS {
-                return Err(Fault::Limit);
+                return Err(QueryError::Limit);
             }
             let mut trail = trail.clone();
             trail.hosts.push(host.clone());
@@ -133,7 +140,7 @@ impl Resolver {
     }
 
     /// Follows referrals until a server answers for `name`. Each leads strictly down, so this ends.
-    async fn descend(&self, trail: &Trail<'_>, name: &Name) -> Result<Step, Fault> {
+    async fn descend(&self, trail: &Trail<'_>, name: &Name) -> Result<Step, QueryError> {
         let context = trail.context;
         let key = context.key(name, Question::Host);
         if let Some(upstream) = self.upstream.as_ref().filter(|_| context.private_for(name).is_none()) {

@@ -15,13 +15,13 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
-use crate::dns::Counters;
+use crate::dns::QueryCounters;
 
-use super::Settings;
+use super::DnsSettings;
 use super::budget::Budget;
 use super::transport::Transport;
 use crate::referral::{Host, Name};
-use crate::state::Endpoint;
+use crate::state::ServerAddress;
 use cache::Cache;
 use flights::Flights;
 pub use lookup::Addresses;
@@ -45,15 +45,15 @@ pub struct Cut {
     pub zone: Name,
     hosts: Vec<Host>,
     /// Servers known without a name: from the config, or seen to answer for the zone.
-    servers: Vec<Endpoint>,
+    servers: Vec<ServerAddress>,
 }
 
 impl Cut {
-    pub fn at(zone: Name, servers: Vec<Endpoint>) -> Arc<Self> {
+    pub fn at(zone: Name, servers: Vec<ServerAddress>) -> Arc<Self> {
         Arc::new(Self { zone, hosts: Vec::new(), servers })
     }
 
-    fn glue(&self) -> impl Iterator<Item = Endpoint> {
+    fn glue(&self) -> impl Iterator<Item = ServerAddress> {
         self.hosts.iter().flat_map(|host| host.glue().iter().map(|&address| address.into()))
     }
 
@@ -134,7 +134,7 @@ struct Trail<'a> {
 }
 
 impl Resolver {
-    pub fn new(settings: Arc<Settings>, counters: Counters) -> Result<Self, UpstreamError> {
+    pub fn new(settings: Arc<DnsSettings>, counters: QueryCounters) -> Result<Self, UpstreamError> {
         Ok(Self {
             hints: Cut::at(Name::root(), settings.root.iter().map(|&address| address.into()).collect()),
             impostors: authority::Impostors::new(),
@@ -146,15 +146,15 @@ impl Resolver {
         })
     }
 
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &DnsSettings {
         &self.transport.settings
     }
 
     pub(super) fn targets(
         &self,
         context: &Context,
-        endpoints: impl IntoIterator<Item = Endpoint>,
-    ) -> Result<Vec<super::transport::Target>, super::fault::Fault> {
+        endpoints: impl IntoIterator<Item = ServerAddress>,
+    ) -> Result<Vec<super::transport::Target>, super::fault::QueryError> {
         let private = context.private.as_ref().map_or(&[][..], |private| &private.written);
         self.transport.targets(endpoints, &[&self.settings().root, private])
     }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::{Context, Cut, Private, Question, Resolver, Step, Trail};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
-use crate::dns::{Failure, ParentServer, PrivateParent, Reason};
+use crate::dns::fault::QueryError;
+use crate::dns::{CheckFailure, FailureReason, ParentServer, PrivateParent};
 use crate::referral::Name;
-use crate::state::Endpoint;
+use crate::state::ServerAddress;
 
 impl Resolver {
     /// Looks up the private parent's servers that are given by name.
@@ -16,13 +16,13 @@ impl Resolver {
         &self,
         parent: Option<&PrivateParent>,
         budget: &Budget,
-    ) -> Result<Context, Failure> {
+    ) -> Result<Context, CheckFailure> {
         let mut context =
             Context { budget: budget.clone(), private: None, child: None, doubts_denials: false };
         let Some(parent) = parent else { return Ok(context) };
         let (mut written, mut servers, mut unresolved) = (Vec::new(), Vec::new(), None);
         for (server, port) in &parent.servers {
-            let endpoint = |address| Endpoint { address, port: *port };
+            let endpoint = |address| ServerAddress { ip: address, port: *port };
             match server {
                 ParentServer::Address(address) => {
                     written.push(*address);
@@ -43,7 +43,7 @@ impl Resolver {
                  set dns.upstream: [system]",
                 parent.name
             );
-            return Err(Failure { reason: Reason::ParentUnreachable, message });
+            return Err(CheckFailure { reason: FailureReason::ParentUnreachable, message });
         }
         context.private = Some(Arc::new(Private {
             cut: Cut::at(parent.name.clone(), servers),
@@ -55,7 +55,7 @@ impl Resolver {
     }
 
     /// The deepest known zone at or above `name`.
-    pub(super) async fn closest_cut(&self, trail: &Trail<'_>, name: &Name) -> Result<Arc<Cut>, Fault> {
+    pub(super) async fn closest_cut(&self, trail: &Trail<'_>, name: &Name) -> Result<Arc<Cut>, QueryError> {
         let context = trail.context;
         let child = context.child.as_ref().filter(|child| name.is_within(&child.zone));
         let top = child.or(context.private_for(name).map(|private| &private.cut));
@@ -73,14 +73,16 @@ impl Resolver {
     }
 
     /// The root's servers as the root itself lists them (RFC 8109), or else the hints.
-    async fn primed_root(&self, trail: &Trail<'_>) -> Result<Arc<Cut>, Fault> {
+    async fn primed_root(&self, trail: &Trail<'_>) -> Result<Arc<Cut>, QueryError> {
         let root = &self.hints.zone;
         let key = trail.context.key(root, Question::Cut);
         match self.step(trail, &self.hints, &key, root).await {
             Ok(Step::Cut(primed)) if !primed.hosts.is_empty() => Ok(primed),
             Ok(_) => Ok(self.hints.clone()),
             // These would only be met again.
-            Err(fault) if fault.is_of_the_check() || fault.reason() == Reason::Intercepted => Err(fault),
+            Err(fault) if fault.is_of_the_check() || fault.reason() == FailureReason::Intercepted => {
+                Err(fault)
+            }
             Err(_) => {
                 self.cache.insert(key, Step::NoCut, self.failure_ttl());
                 Ok(self.hints.clone())

@@ -8,7 +8,7 @@ use hickory_proto::rr::RecordType;
 
 use super::{Addresses, Cut, Question, Resolver, Step};
 use crate::dns::budget::{Budget, Effort};
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::ladder::{Form, Purpose, Reading, Way};
 use crate::dns::transport::{Protocol, Server};
 use crate::dns::wire::{Data, Query, Reply, ns_set};
@@ -35,7 +35,7 @@ impl Resolver {
         server: &Server,
         errand: Errand<'_>,
         budget: &Budget,
-    ) -> Result<Timed, Fault> {
+    ) -> Result<Timed, QueryError> {
         if errand.question == Question::Host {
             return self.ask_for_host(server, errand, budget).await;
         }
@@ -52,7 +52,7 @@ impl Resolver {
         errand: Errand<'_>,
         way: Way,
         budget: Budget,
-    ) -> Result<Reading<Timed>, Fault> {
+    ) -> Result<Reading<Timed>, QueryError> {
         let Errand { zone, name, .. } = errand;
         let query = way.query(if way.name == Form::Wanted { name } else { errand.goal }, RecordType::NS);
         let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
@@ -90,7 +90,7 @@ impl Resolver {
         server: &Server,
         errand: Errand<'_>,
         budget: &Budget,
-    ) -> Result<Timed, Fault> {
+    ) -> Result<Timed, QueryError> {
         let Errand { zone, name, .. } = errand;
         let address = server.address.ip();
         let ask = |way: Way, budget: Budget| async move {
@@ -132,7 +132,7 @@ impl Resolver {
         name: &Name,
         way: Way,
         budget: &Budget,
-    ) -> Result<(Vec<IpAddr>, u32), Fault> {
+    ) -> Result<(Vec<IpAddr>, u32), QueryError> {
         let query = way.query_exactly(name, RecordType::AAAA);
         let mut reply = self.transport.exchange(server, way.protocol, &query, budget).await?;
         if reply.truncated {

@@ -8,7 +8,7 @@ use futures_util::stream::FuturesUnordered;
 use super::question::{Errand, Timed};
 use super::{Context, Cut, Key, Question, Resolver, Step, Trail};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::transport::Target;
 use crate::referral::Name;
 
@@ -24,7 +24,7 @@ impl Resolver {
         cut: &Cut,
         key: &Key,
         goal: &Name,
-    ) -> Result<Step, Fault> {
+    ) -> Result<Step, QueryError> {
         if let Some(step) = self.cache.get(key) {
             return Ok(step);
         }
@@ -32,7 +32,7 @@ impl Resolver {
         let Context { doubts_denials, .. } = *context;
         let errand =
             Errand { zone: &cut.zone, question: key.question, name: &key.name, goal, doubts_denials };
-        let mut fault = Fault::NoAddress;
+        let mut fault = QueryError::NoAddress;
         for (group, host) in std::iter::once(None).chain(cut.glueless().map(Some)).enumerate() {
             let result = async {
                 let addresses = match host {
@@ -45,7 +45,7 @@ impl Resolver {
             };
             match result.await {
                 Ok(step) => return Ok(step),
-                Err(Fault::Deadline) => return Err(fault.or_worse(Fault::Deadline)),
+                Err(QueryError::Deadline) => return Err(fault.or_worse(QueryError::Deadline)),
                 Err(other) => fault = fault.or_worse(other),
             }
         }
@@ -59,7 +59,7 @@ impl Resolver {
         errand: Errand<'_>,
         key: &Key,
         budget: Budget,
-    ) -> Result<Step, Fault> {
+    ) -> Result<Step, QueryError> {
         // Another flight may have landed while this one's servers were looked up.
         if let Some(step) = self.cache.get(key) {
             return Ok(step);
@@ -79,13 +79,13 @@ impl Resolver {
         mut targets: Vec<Target>,
         errand: Errand<'_>,
         budget: &Budget,
-    ) -> Result<Timed, Fault> {
+    ) -> Result<Timed, QueryError> {
         let settings = self.settings();
         let patience = settings.timeout / 4;
         targets.sort_by_cached_key(|server| server.expected_delay(settings.gap()));
         let mut running = FuturesUnordered::new();
         let mut waiting = targets.iter().take(SERVERS_TRIED);
-        let mut fault = Fault::NoAddress;
+        let mut fault = QueryError::NoAddress;
         loop {
             let started = waiting.next();
             running.extend(

@@ -14,9 +14,9 @@ use tokio::sync::Semaphore;
 
 use super::{Addresses, Key, Resolver, Step};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::wire::to_hickory;
-use crate::dns::{self, Settings};
+use crate::dns::{self, DnsSettings};
 use crate::referral::Name;
 
 /// Each takes a socket.
@@ -44,7 +44,7 @@ pub struct Upstream {
 }
 
 impl Upstream {
-    pub fn new(settings: &Settings) -> Result<Option<Self>, UpstreamError> {
+    pub fn new(settings: &DnsSettings) -> Result<Option<Self>, UpstreamError> {
         if settings.upstream.is_empty() {
             return Ok(None);
         }
@@ -94,7 +94,7 @@ impl Resolver {
         upstream: &Upstream,
         key: Key,
         budget: &Budget,
-    ) -> Result<Step, Fault> {
+    ) -> Result<Step, QueryError> {
         if let Some(step) = self.cache.get(&key) {
             return Ok(step);
         }
@@ -115,7 +115,7 @@ impl Resolver {
         name: &Name,
         kind: RecordType,
         budget: &Budget,
-    ) -> Result<(Option<Vec<IpAddr>>, Duration), Fault> {
+    ) -> Result<(Option<Vec<IpAddr>>, Duration), QueryError> {
         let _slot = budget.queue(upstream.slots.acquire()).await;
         let mut result = Err(NetError::Timeout);
         for _ in 0..self.settings().attempts {

@@ -8,9 +8,9 @@ use futures_util::{StreamExt, stream};
 use super::lookup::PARALLEL_LOOKUPS;
 use super::{Context, Cut, Question, Resolver, Step, Trail};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::transport::Target;
-use crate::dns::{Failure, PrivateParent};
+use crate::dns::{CheckFailure, PrivateParent};
 use crate::referral::Name;
 
 /// Of a parent's addresses, this many are used. The root has 26.
@@ -33,15 +33,17 @@ impl Resolver {
         &self,
         context: &Context,
         zone: &Name,
-    ) -> Result<Parent, Failure> {
+    ) -> Result<Parent, CheckFailure> {
         let trail = Trail { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
         let above = zone.parent().unwrap_or_else(Name::root);
-        let mut cut =
-            self.closest_cut(&trail, &above).await.map_err(|fault| Failure::at(&Name::root(), &fault))?;
+        let mut cut = self
+            .closest_cut(&trail, &above)
+            .await
+            .map_err(|fault| CheckFailure::at(&Name::root(), &fault))?;
         let between: Vec<_> = above.ancestry().take_while(|name| *name != cut.zone).collect();
         let fail = |cut: &Cut, fault| {
             self.doubt(context, &cut.zone);
-            Failure::at(&cut.zone, &fault)
+            CheckFailure::at(&cut.zone, &fault)
         };
         for name in between.iter().rev() {
             let key = context.key(name, Question::Cut);
@@ -58,7 +60,7 @@ impl Resolver {
         self.servers_of(&trail, &cut).await.map_err(|fault| fail(&cut, fault))
     }
 
-    async fn servers_of(&self, trail: &Trail<'_>, cut: &Cut) -> Result<Parent, Fault> {
+    async fn servers_of(&self, trail: &Trail<'_>, cut: &Cut) -> Result<Parent, QueryError> {
         let mut addresses: Vec<_> = cut.glue().collect();
         let mut fault = None;
         let glueless: Vec<_> = cut.glueless().collect();
@@ -74,11 +76,11 @@ impl Resolver {
                     biased;
                     result = lookups.next() => match result {
                         Some(Ok(found)) => addresses.extend(found),
-                        Some(Err(other)) => fault = Some(fault.unwrap_or(Fault::NoAddress).or_worse(other)),
+                        Some(Err(other)) => fault = Some(fault.unwrap_or(QueryError::NoAddress).or_worse(other)),
                         None => break,
                     },
                     () = &mut patience, if !addresses.is_empty() => {
-                        fault.get_or_insert(Fault::NoAddress);
+                        fault.get_or_insert(QueryError::NoAddress);
                         break;
                     }
                 }
@@ -95,7 +97,7 @@ impl Resolver {
             .or_else(|first| {
                 self.targets(trail.context, cut.servers.clone()).map_err(|other| first.or_worse(other))
             })
-            .map_err(|other| other.or_worse(fault.unwrap_or(Fault::NoAddress)))?;
+            .map_err(|other| other.or_worse(fault.unwrap_or(QueryError::NoAddress)))?;
         servers.truncate(PARENT_SERVERS);
         Ok(Parent { zone: cut.zone.clone(), servers, is_complete })
     }

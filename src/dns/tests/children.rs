@@ -8,18 +8,19 @@ use serde_json::{Value, json};
 use super::lab::{Lab, Watched, kid};
 use crate::clock::Time;
 use crate::dns::wire::to_hickory;
-use crate::dns::{Ask, Reason};
+use crate::dns::{FailureReason, ServersToAsk};
 use crate::present::text::Text;
-use crate::present::{Dossier, Tryout, json};
+use crate::present::{TrialCommand, ZoneReport, json};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Nsec3Parameters};
 
 fn reports(zone: &Watched) -> (Value, String) {
-    let dossier = Dossier::new(&zone.status, &zone.status.memory(), Time::now(), &Tryout::Simulate);
+    let zone_report =
+        ZoneReport::new(&zone.status, &zone.status.state(), Time::now(), &TrialCommand::Simulate);
     let mut text = Text::new(false);
-    text.report(&dossier);
+    text.report(&zone_report);
     let words = text.finish().split_whitespace().collect::<Vec<_>>().join(" ");
-    (serde_json::to_value(json::Zone::new(&dossier)).unwrap(), words)
+    (serde_json::to_value(json::ZoneJson::new(&zone_report)).unwrap(), words)
 }
 
 fn hosts(addresses: &[&str]) -> String {
@@ -81,7 +82,7 @@ async fn a_zone_that_one_parent_server_hosts_and_another_denies_lacks_its_delega
         json!(["parent_servers_disagree", "delegation_missing"])
     );
     lab.server(2).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
-    assert_eq!(zone.round().await.reason(), Some(Reason::ParentError));
+    assert_eq!(zone.round().await.reason(), Some(FailureReason::ParentError));
 }
 
 #[tokio::test]
@@ -128,6 +129,10 @@ async fn nsec_and_nsec3_show_that_a_name_with_other_records_has_no_cut() {
             });
         }
         let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
-        assert_eq!(zone.check(Ask::All).await.has("delegation_missing"), is_missing, "{owner} {code}");
+        assert_eq!(
+            zone.check(ServersToAsk::All).await.has("delegation_missing"),
+            is_missing,
+            "{owner} {code}"
+        );
     }
 }

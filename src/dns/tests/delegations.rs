@@ -3,7 +3,7 @@
 use hickory_proto::op::ResponseCode;
 
 use super::lab::{Lab, address, kid};
-use crate::dns::{Ask, ParentServer, PrivateParent, Reason};
+use crate::dns::{FailureReason, ParentServer, PrivateParent, ServersToAsk};
 use crate::referral::Method;
 use crate::referral::tests::name;
 use crate::state::Probe;
@@ -15,11 +15,11 @@ async fn a_plain_delegation_gives_every_figure() {
     let lab = Lab::new(&format!("{}kid.test DS 36\nkid.test RRSIG 90", kid("kid.test", 2))).await;
     lab.server(5).serve(&[("kid.test", &kid("kid.test", 2))]);
     let zone = lab.check("kid.test").await;
-    let sizes: Vec<_> = zone.figures().report.sizes.iter().map(|size| size.1).collect();
+    let sizes: Vec<_> = zone.measurements().sizes.iter().map(|size| size.1).collect();
     let signed = 395 + 11 + 48 + 102;
     assert_eq!(sizes, [351, 351, 351, 12 + 8 + 36 + 88, 395, 395, signed, signed]);
-    assert_eq!(zone.figures().parent, name("test"));
-    assert_eq!(zone.figures().report.findings.iter().count(), 0);
+    assert_eq!(zone.measurements().parent, name("test"));
+    assert_eq!(zone.measurements().findings.iter().count(), 0);
     assert_eq!(zone.probe(Probe::Udp512), "2 complete");
 }
 
@@ -30,7 +30,7 @@ async fn the_parent_is_found_on_servers_that_also_hold_the_grandparent() {
     let test = format!("{CO_APEX}ns.isp.test A 127.0.0.5");
     lab.parents().iter().for_each(|server| server.serve_test(&test, &[("co.test", &co)]));
     let shop = lab.check("shop.co.test").await;
-    assert_eq!(shop.figures().parent, name("co.test"));
+    assert_eq!(shop.measurements().parent, name("co.test"));
     // `ns.isp.test` is outside co.test, so there is no A record; it has no IPv6, so the AAAA stays.
     assert_eq!(shop.size(), 271 + 18 + 21 + 28);
 
@@ -51,14 +51,14 @@ async fn a_server_that_also_holds_the_child_is_passed_over() {
     }
     // The child's five must not stand in just because the referring server is away.
     lab.server(3).fall_silent();
-    assert_eq!(zone.round().await.reason(), Some(Reason::ParentUnreachable));
+    assert_eq!(zone.round().await.reason(), Some(FailureReason::ParentUnreachable));
     assert_eq!((zone.by(Method::Delegation03), zone.status.change_count), (Some(351), 0));
 }
 
 #[tokio::test]
 async fn empty_non_terminals_are_passed_even_when_denied() {
     let lab = Lab::new(&kid("a.b.c.test", 2)).await;
-    assert_eq!(lab.check("b.c.test").await.reason(), Some(Reason::NotDelegated));
+    assert_eq!(lab.check("b.c.test").await.reason(), Some(FailureReason::NotDelegated));
     for server in lab.parents() {
         server.tamper(|_, reply| {
             if reply.metadata.authoritative && reply.answers.is_empty() {
@@ -67,17 +67,17 @@ async fn empty_non_terminals_are_passed_even_when_denied() {
         });
     }
     let zone = lab.check("a.b.c.test").await;
-    assert_eq!((zone.size(), &zone.figures().parent), (351, &name("test")));
+    assert_eq!((zone.size(), &zone.measurements().parent), (351, &name("test")));
 }
 
 #[tokio::test]
 async fn a_new_cut_above_the_zone_is_noticed_despite_the_cache() {
     let lab = Lab::new(&kid("kid.mid.test", 2)).await;
     let mut zone = lab.watch("kid.mid.test");
-    assert_eq!(zone.round().await.figures().parent, name("test"));
+    assert_eq!(zone.round().await.measurements().parent, name("test"));
     lab.serve_test("mid.test NS ns.mid.test\nns.mid.test A 127.0.0.6");
     lab.server(6).serve(&[("mid.test", &kid("kid.mid.test", 3))]);
-    assert_eq!((zone.round().await.size(), &zone.figures().parent), (369, &name("mid.test")));
+    assert_eq!((zone.round().await.size(), &zone.measurements().parent), (369, &name("mid.test")));
 }
 
 #[tokio::test]
@@ -85,7 +85,7 @@ async fn names_without_a_cut_are_not_delegated() {
     let lab =
         Lab::new(&format!("{}host.test A 127.0.0.5\nalias.test CNAME kid.test", kid("kid.test", 2))).await;
     for zone in ["absent.test", "host.test", "alias.test", "deep.under.absent.test", "absent"] {
-        assert_eq!(lab.check(zone).await.reason(), Some(Reason::NotDelegated), "{zone}");
+        assert_eq!(lab.check(zone).await.reason(), Some(FailureReason::NotDelegated), "{zone}");
     }
 }
 
@@ -104,7 +104,7 @@ async fn zones_that_need_each_other_fail_without_a_deadlock() {
         .map(|zone| super::lab::Watched::new(&resolver, zone, crate::keyword::Keyword::ALL));
     futures_util::future::join_all(zones.iter_mut().map(|zone| zone.round())).await;
     assert!(zones[..2].iter().all(|zone| zone.has("unresolved_nameserver")));
-    assert!(zones[2..].iter().all(|zone| zone.reason() == Some(Reason::ParentUnreachable)));
+    assert!(zones[2..].iter().all(|zone| zone.reason() == Some(FailureReason::ParentUnreachable)));
 }
 
 #[tokio::test]
@@ -115,7 +115,7 @@ async fn a_private_parent_is_asked_without_the_root_and_whatever_the_policy() {
     let mut zone = lab.watch("kid.test");
     zone.settings().parent =
         Some(PrivateParent { name: name("test"), servers: vec![(ParentServer::Address(address(6)), None)] });
-    assert_eq!(zone.check(Ask::All).await.size(), 369 + 21);
+    assert_eq!(zone.check(ServersToAsk::All).await.size(), 369 + 21);
     assert_eq!(lab.queries(), lab.server(6).queries());
 }
 
@@ -123,7 +123,7 @@ async fn a_private_parent_is_asked_without_the_root_and_whatever_the_policy() {
 async fn addresses_from_the_dns_obey_the_policy() {
     let mut lab = Lab::new(&kid("kid.test", 2)).await;
     lab.settings.allow_networks.clear();
-    assert_eq!(lab.check("kid.test").await.reason(), Some(Reason::AddressDenied));
+    assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::AddressDenied));
     // The root is in the hints, and addresses that are not asked still count.
     assert_eq!(lab.check("test").await.by(Method::Full), Some(271 + 20 + 16 + 32));
     assert_eq!(lab.queries(), lab.server(1).queries());

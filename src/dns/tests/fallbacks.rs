@@ -9,7 +9,7 @@ use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RecordType;
 
 use super::lab::{Action, Lab, Seen, TIMEOUT, Tcp, Watched, kid, many_kids};
-use crate::dns::{Ask, Reason};
+use crate::dns::{FailureReason, ServersToAsk};
 use crate::referral::{Measure, Method};
 use crate::state::Probe;
 
@@ -66,7 +66,7 @@ async fn any_dislike_shown_in_any_way_still_gives_the_size_and_the_childs_answer
         fail_on(&lab, &[1, 2, 3, 5], dislike, failing);
         let mut zone =
             Watched::new(&lab.resolver(), "kid.deep.test", &[Measure::Delegation03, Measure::AllAddresses]);
-        zone.check(Ask::All).await;
+        zone.check(ServersToAsk::All).await;
         assert_eq!((zone.reason(), zone.by(Method::Delegation03)), (None, Some(351)), "{how} for {what}");
         assert!(!zone.has("lame_nameserver") && !zone.has("parent_servers_disagree"), "{how} for {what}");
         let refuses_long_names = ["long names", "all but the plainest"].contains(&what);
@@ -85,7 +85,7 @@ async fn a_denial_counts_only_if_the_plainest_question_gets_one_too() {
         lab.server(6).serve(&[("mid.test", &kid("kid.mid.test", 2))]);
         fail_on(&lab, &[2, 3, 6], dislike, deny);
         assert_eq!(lab.check("kid.mid.test").await.size(), 351);
-        assert_eq!(lab.check("gone.mid.test").await.reason(), Some(Reason::NotDelegated));
+        assert_eq!(lab.check("gone.mid.test").await.reason(), Some(FailureReason::NotDelegated));
     }
 }
 
@@ -122,15 +122,15 @@ async fn what_works_is_remembered_and_the_full_way_is_tried_again() {
     let resolver = lab.resolver();
     let watch = |n| Watched::new(&resolver, &format!("z{n}.test"), &[Measure::Delegation03]);
     for n in 0..3 {
-        watch(n).check(Ask::All).await;
+        watch(n).check(ServersToAsk::All).await;
     }
     let (mut zone, before) = (watch(7), lab.queries());
-    assert!(zone.check(Ask::All).await.has("long_names_refused"));
+    assert!(zone.check(ServersToAsk::All).await.has("long_names_refused"));
     assert_eq!(lab.queries() - before, 2);
 
     lab.parents().iter().for_each(|server| server.behave());
     tokio::time::sleep(lab.settings.timeout * 9).await;
-    assert!(!zone.check(Ask::All).await.has("long_names_refused"));
+    assert!(!zone.check(ServersToAsk::All).await.has("long_names_refused"));
     assert_eq!(zone.status.change_count, 0);
 }
 
@@ -153,11 +153,11 @@ async fn a_deleted_zone_costs_one_query_more_and_a_dead_server_three() {
     let mut zone = Watched::new(&lab.resolver(), "gone.test", &[Measure::Delegation03]);
     zone.round().await;
     let before = lab.queries();
-    assert_eq!((zone.round().await.reason(), lab.queries() - before), (Some(Reason::NotDelegated), 2));
+    assert_eq!((zone.round().await.reason(), lab.queries() - before), (Some(FailureReason::NotDelegated), 2));
 
     lab.server(2).fall_silent();
     let before = lab.server(2).queries();
-    Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]).check(Ask::All).await;
+    Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]).check(ServersToAsk::All).await;
     assert_eq!(lab.server(2).queries() - before, 2 * 3 + 3);
 }
 

@@ -8,7 +8,7 @@ use hickory_proto::rr::rdata::NS;
 use hickory_proto::rr::{RData, Record};
 
 use super::lab::{Action, Lab, Tcp, check_many, kid, many_kids};
-use crate::dns::Reason;
+use crate::dns::FailureReason;
 use crate::dns::wire::to_hickory;
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method};
@@ -110,7 +110,7 @@ async fn upward_and_sideways_referrals_are_errors_and_are_not_followed() {
         assert_eq!(lab.check("kid.test").await.size(), 351);
         lab.server(3).tamper(mislead);
         for zone in ["kid.test", "below.kid.test"] {
-            assert_eq!(lab.check(zone).await.reason(), Some(Reason::ParentError), "{cut}");
+            assert_eq!(lab.check(zone).await.reason(), Some(FailureReason::ParentError), "{cut}");
         }
         assert_eq!(lab.server(4).queries(), 0);
     }
@@ -120,7 +120,7 @@ async fn upward_and_sideways_referrals_are_errors_and_are_not_followed() {
 async fn a_denial_without_authority_is_an_error() {
     let lab = Lab::new("").await;
     lab.parents().iter().for_each(|server| server.tamper(|_, reply| reply.metadata.authoritative = false));
-    assert_eq!(lab.check("kid.test").await.reason(), Some(Reason::ParentError));
+    assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
 }
 
 #[tokio::test]
@@ -143,7 +143,7 @@ async fn a_compression_loop_is_a_parent_error() {
             Action::Send(vec![message])
         });
     }
-    assert_eq!(lab.check("kid.test").await.reason(), Some(Reason::ParentError));
+    assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
 }
 
 #[tokio::test]
@@ -206,7 +206,7 @@ async fn a_fan_out_of_glueless_hosts_stays_within_the_budget() {
                 (0..20).map(|n| ns(&zone.to_string(), &format!("ns.z{hash}-{n}.test"))).collect();
         });
     }
-    assert_eq!(lab.check("below.kid.test").await.reason(), Some(Reason::LimitExceeded));
+    assert_eq!(lab.check("below.kid.test").await.reason(), Some(FailureReason::LimitExceeded));
     assert!(lab.queries() < 100, "{}", lab.queries());
     // As the watched zone's own hosts, they fail no check.
     let before = lab.queries();

@@ -14,16 +14,17 @@ use tokio::time::{sleep, timeout};
 
 use crate::clock::Time;
 use crate::config::{self, ZoneSettings};
-use crate::demo::authority::{Overflow, Zone, answer, fit};
+use crate::demo::authority::{Overflow, ServedZone, answer, fit};
 use crate::demo::server::{bind, frame, read_message};
 use crate::dns::wire::from_hickory;
-use crate::dns::{Ask, Reason, Resolver, Settings};
+use crate::dns::{DnsSettings, FailureReason, Resolver, ServersToAsk};
 use crate::keyword::Keyword;
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method, Name};
+use crate::state::Measurements;
 use crate::state::Probe;
 use crate::telemetry::OwnMetrics;
-use crate::watch::{Figures, Status};
+use crate::watch::ZoneStatus;
 
 pub const TIMEOUT: Duration = Duration::from_millis(400);
 const TEST_APEX: &str =
@@ -76,7 +77,7 @@ pub enum Tcp {
 type Script = Arc<dyn Fn(&Seen, &mut Message) -> Action + Send + Sync>;
 
 pub struct Server {
-    zones: Mutex<Vec<Zone>>,
+    zones: Mutex<Vec<ServedZone>>,
     script: Mutex<Script>,
     pub tcp: Mutex<Tcp>,
     pub overflow: Mutex<Overflow>,
@@ -87,7 +88,8 @@ pub struct Server {
 
 impl Server {
     pub fn serve(&self, zones: &[(&str, &str)]) {
-        *self.zones.lock() = zones.iter().map(|(apex, text)| Zone::parse(apex, text).unwrap()).collect();
+        *self.zones.lock() =
+            zones.iter().map(|(apex, text)| ServedZone::parse(apex, text).unwrap()).collect();
     }
 
     pub fn serve_test(&self, records: &str, others: &[(&str, &str)]) {
@@ -209,7 +211,7 @@ impl Server {
 
 pub struct Lab {
     servers: Vec<Arc<Server>>,
-    pub settings: Settings,
+    pub settings: DnsSettings,
 }
 
 impl Lab {
@@ -230,7 +232,7 @@ impl Lab {
             *server.listener.lock() = Some(tokio::spawn(server.clone().run_tcp(sockets.tcp)).abort_handle());
             server
         };
-        let settings = Settings { timeout: TIMEOUT, ..Settings::on_loopback(address(1), port) };
+        let settings = DnsSettings { timeout: TIMEOUT, ..DnsSettings::on_loopback(address(1), port) };
         let lab = Self { servers: sockets.into_iter().map(start).collect(), settings };
         lab.server(1).serve(&[(".", &format!("{TEST_APEX}{EXAMPLE_APEX}"))]);
         lab.serve_example("ns.isp.example A 127.0.0.5\nns.isp.example AAAA 2001:db8::5");
@@ -269,7 +271,7 @@ impl Lab {
     /// One check that asks every server.
     pub async fn check(&self, zone: &str) -> Watched {
         let mut watched = self.watch(zone);
-        watched.check(Ask::All).await;
+        watched.check(ServersToAsk::All).await;
         watched
     }
 }
@@ -277,7 +279,7 @@ impl Lab {
 /// A zone's state over rounds, kept as the daemon keeps it.
 pub struct Watched {
     resolver: Arc<Resolver>,
-    pub status: Status,
+    pub status: ZoneStatus,
 }
 
 impl Watched {
@@ -286,7 +288,7 @@ impl Watched {
             ZoneSettings { measures: measures.iter().copied().collect(), ..ZoneSettings::default() };
         Self {
             resolver: resolver.clone(),
-            status: Status::pending(config::Zone { name: name(zone), settings: settings.into() }),
+            status: ZoneStatus::pending(config::Zone { name: name(zone), settings: settings.into() }),
         }
     }
 
@@ -294,24 +296,26 @@ impl Watched {
         Arc::make_mut(&mut self.status.zone.settings)
     }
 
-    pub async fn check(&mut self, ask: Ask) -> &Self {
-        let (mut status, memory) = self.status.check(&self.resolver, &self.status.zone.request(ask)).await;
-        status.keep(memory);
+    pub async fn check(&mut self, ask: ServersToAsk) -> &Self {
+        let (mut status, state) = self.status.check(&self.resolver, &self.status.zone.request(ask)).await;
+        status.set_state(state);
         status.update_conditions(&Default::default(), Time::now());
         self.status = status;
         self
     }
 
     pub async fn round(&mut self) -> &Self {
-        self.check(Ask::Rotate).await
+        self.check(ServersToAsk::Rotate).await
     }
 
-    pub fn figures(&self) -> &Figures {
-        self.status.figures_at(Time::now()).unwrap_or_else(|| panic!("no figures: {:?}", self.status.failure))
+    pub fn measurements(&self) -> &Measurements {
+        self.status
+            .measurements_at(Time::now())
+            .unwrap_or_else(|| panic!("no figures: {:?}", self.status.failure))
     }
 
     pub fn by(&self, method: Method) -> Option<usize> {
-        self.status.figures_at(Time::now())?.report.sizes.get(method)
+        self.status.measurements_at(Time::now())?.sizes.get(method)
     }
 
     /// By `delegation03`, of a check that succeeded.
@@ -320,16 +324,16 @@ impl Watched {
         self.by(Method::Delegation03).unwrap()
     }
 
-    pub fn reason(&self) -> Option<Reason> {
+    pub fn reason(&self) -> Option<FailureReason> {
         self.status.failure.as_ref().map(|failure| failure.reason)
     }
 
     pub fn has(&self, finding: &str) -> bool {
-        self.figures().report.findings.contains(Keyword::from_word(finding).unwrap())
+        self.measurements().findings.contains(Keyword::from_word(finding).unwrap())
     }
 
     pub fn probe(&self, probe: Probe) -> String {
-        self.figures()
+        self.measurements()
             .probes
             .of(probe)
             .map(|(result, count)| format!("{count} {result}"))

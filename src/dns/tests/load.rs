@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::lab::{Action, Lab, TIMEOUT, Watched, check_many, kid, many_kids};
-use crate::dns::{Ask, Reason};
+use crate::dns::{FailureReason, ServersToAsk};
 use crate::keyword::Keyword;
 use crate::referral::Measure;
 use crate::state::Probe;
@@ -69,7 +69,7 @@ async fn a_dead_parent_is_asked_again_when_it_returns() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.parents().iter().for_each(|server| server.fall_silent());
     let mut zone = lab.watch("kid.test");
-    assert_eq!(zone.round().await.reason(), Some(Reason::ParentUnreachable));
+    assert_eq!(zone.round().await.reason(), Some(FailureReason::ParentUnreachable));
     lab.parents().iter().for_each(|server| server.behave());
     tokio::time::sleep(TIMEOUT * 2).await;
     assert_eq!(zone.round().await.size(), 351);
@@ -100,10 +100,10 @@ async fn every_probe_is_sent_once_udp_is_back() {
         .iter()
         .for_each(|server| server.script(|seen, _| if seen.tcp { Action::Reply } else { Action::Ignore }));
     let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Probes]);
-    zone.check(Ask::All).await;
-    assert_eq!(zone.check(Ask::All).await.probe(Probe::Dnssec1232), "2 no_answer");
+    zone.check(ServersToAsk::All).await;
+    assert_eq!(zone.check(ServersToAsk::All).await.probe(Probe::Dnssec1232), "2 no_answer");
     lab.parents().iter().for_each(|server| server.behave());
     tokio::time::sleep(TIMEOUT * 2).await;
-    zone.check(Ask::All).await;
+    zone.check(ServersToAsk::All).await;
     assert!(Probe::all().all(|probe| zone.probe(probe) == "2 complete"));
 }

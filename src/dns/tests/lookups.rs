@@ -132,8 +132,8 @@ async fn child_servers_that_differ_do_not_flap_when_one_misses_a_round() {
     lab.server(5).serve(&[("kid.test", &child(1))]);
     lab.server(6).serve(&[("kid.test", &child(2))]);
     let mut zone = lab.check("kid.test").await;
-    let before = zone.figures().report.sizes;
+    let before = zone.measurements().sizes;
     lab.server(6).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
-    assert_eq!(zone.round().await.figures().report.sizes, before);
+    assert_eq!(zone.round().await.measurements().sizes, before);
     assert!(zone.has("child_ns_differ"));
 }

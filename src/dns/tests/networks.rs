@@ -4,7 +4,7 @@ use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RecordType;
 
 use super::lab::{Lab, Seen, Watched, address, kid};
-use crate::dns::{Ask, ParentServer, PrivateParent, Reason};
+use crate::dns::{FailureReason, ParentServer, PrivateParent, ServersToAsk};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method};
 
@@ -26,7 +26,10 @@ async fn a_resolver_in_place_of_the_root_or_the_parent_is_named() {
             let lab = Lab::new(&kid("kid.test", 2)).await;
             servers.iter().for_each(|&server| lab.server(server).tamper(resolver));
             let zone = lab.check("kid.test").await;
-            assert_eq!((zone.reason(), zone.by(Method::Delegation03)), (Some(Reason::Intercepted), None));
+            assert_eq!(
+                (zone.reason(), zone.by(Method::Delegation03)),
+                (Some(FailureReason::Intercepted), None)
+            );
         }
     }
 }
@@ -38,13 +41,13 @@ async fn a_parent_that_recurses_too_is_believed_until_a_cache_takes_its_place() 
         .iter()
         .for_each(|server| server.tamper(|_, reply| reply.metadata.recursion_available = true));
     let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
-    assert_eq!(zone.check(Ask::All).await.size(), 531);
+    assert_eq!(zone.check(ServersToAsk::All).await.size(), 531);
     let before = lab.queries();
     assert_eq!((zone.round().await.size(), lab.queries() - before), (531, 1));
 
     lab.serve_test(&kid("kid.test", 2));
     lab.parents().iter().for_each(|server| server.tamper(from_a_cache));
-    assert_eq!(zone.round().await.reason(), Some(Reason::Intercepted));
+    assert_eq!(zone.round().await.reason(), Some(FailureReason::Intercepted));
     assert_eq!((zone.by(Method::Delegation03), zone.status.change_count), (Some(531), 0));
 }
 
@@ -71,7 +74,7 @@ async fn a_failing_parent_that_recurses_is_no_interception() {
             reply.metadata.response_code = ResponseCode::ServFail;
         });
     }
-    assert_eq!(lab.check("kid.test").await.reason(), Some(Reason::ParentError));
+    assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
 }
 
 #[tokio::test]
@@ -82,10 +85,10 @@ async fn the_root_is_asked_where_it_says_that_it_is() {
     // The hints have `b.root` where it used to be.
     lab.settings.root.push(address(7));
     let mut zone = Watched::new(&lab.resolver(), "kid", &[Measure::Observed]);
-    zone.check(Ask::All).await;
+    zone.check(ServersToAsk::All).await;
     zone.round().await;
     let asked: Vec<_> =
-        zone.status.memory().server_reports().iter().map(|server| server.endpoint().address).collect();
+        zone.status.state().server_reports().iter().map(|server| server.address().ip).collect();
     assert_eq!(asked, [address(1), address(6)]);
     let is_priming = |seen: &&Seen| seen.name.is_root() && seen.kind == RecordType::NS;
     assert_eq!(lab.server(1).seen.lock().iter().filter(is_priming).count(), 1);
@@ -106,8 +109,8 @@ async fn a_private_parents_servers_may_be_names_and_have_ports() {
     for (server, reason) in [
         ((ParentServer::Address(address(2)), port), None),
         ((ParentServer::Name(name("hidden.example")), port), None),
-        ((ParentServer::Name(name("a.nic.test")), None), Some(Reason::NotDelegated)),
-        ((ParentServer::Name(name("absent.example")), port), Some(Reason::ParentUnreachable)),
+        ((ParentServer::Name(name("a.nic.test")), None), Some(FailureReason::NotDelegated)),
+        ((ParentServer::Name(name("absent.example")), port), Some(FailureReason::ParentUnreachable)),
     ] {
         let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
         zone.settings().parent = Some(PrivateParent { name: name("test"), servers: vec![server] });

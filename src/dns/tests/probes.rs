@@ -33,7 +33,7 @@ async fn results_and_missing_glue_are_kept_per_server() {
     for _ in 0..3 {
         assert_eq!(zone.round().await.probe(Probe::Udp512), "1 required_glue_partial, 1 oversize");
     }
-    let servers = zone.status.memory().server_reports();
+    let servers = zone.status.state().server_reports();
     assert_eq!(servers[0].probes[&Probe::Udp512].missing_glue, ["n03.kid.test AAAA 2001:db8::1"]);
     lab.serve_test(&kid("kid.test", 2));
     assert_eq!(zone.round().await.probe(Probe::Udp512), "2 complete");
@@ -50,6 +50,6 @@ async fn a_change_between_reference_and_probe_is_no_violation() {
         }
         let zone = lab.check("kid.test").await;
         assert_eq!(zone.probe(Probe::Udp512), "2 complete");
-        assert_eq!(zone.figures().report.glue_records(crate::referral::Family::V6), glue);
+        assert_eq!(zone.measurements().glue_records(crate::referral::Family::V6), glue);
     }
 }

@@ -6,7 +6,7 @@ use hickory_proto::op::ResponseCode;
 
 use super::lab::{Lab, Tcp, Watched, kid};
 use crate::demo::authority::Overflow;
-use crate::dns::Reason;
+use crate::dns::FailureReason;
 use crate::keyword::Keyword;
 use crate::referral::{Measure, Method};
 
@@ -17,7 +17,13 @@ async fn servers_that_disagree_leave_size_and_counter_still_for_50_rounds() {
         lab.server(3).serve_test(&kid("kid.test", 3), &[]);
         let mut zone = Watched::new(&lab.resolver(), "kid.test", measures);
         zone.round().await;
-        let (report, changes) = (zone.round().await.figures().report, zone.status.change_count);
+        // A missed round does show in the probes.
+        let without_probes = |zone: &Watched| {
+            let mut measured = zone.measurements().clone();
+            measured.probes = Default::default();
+            measured
+        };
+        let (report, changes) = (without_probes(zone.round().await), zone.status.change_count);
         for round in 0..50 {
             // Nor do they move when the server with the larger version misses a round.
             lab.server(3).tamper(move |_, reply| {
@@ -26,7 +32,7 @@ async fn servers_that_disagree_leave_size_and_counter_still_for_50_rounds() {
                 }
             });
             assert_eq!((zone.round().await.size(), zone.status.change_count), (369, changes));
-            assert_eq!(zone.figures().report, report);
+            assert_eq!(without_probes(&zone), report);
         }
         assert!(zone.has("parent_servers_disagree"));
         lab.serve_test(&kid("kid.test", 2));
@@ -42,7 +48,7 @@ async fn each_size_is_the_largest_of_any_version() {
         .serve_test(&(0..6).map(|n| format!("kid.test NS n{n:02}.kid.test\n")).collect::<String>(), &[]);
     let zone = lab.check("kid.test").await;
     assert_eq!((zone.size(), zone.by(Method::Full)), (271 + 6 * 18, Some(271 + 3 * 62)));
-    assert_eq!(zone.figures().report.nameservers, 3);
+    assert_eq!(zone.measurements().nameservers, 3);
 }
 
 #[tokio::test]
@@ -71,7 +77,7 @@ async fn a_change_on_all_servers_shows_in_one_round_and_counts_once() {
             (351, Some(406), 1)
         );
     }
-    let change = &zone.status.past().changes[0];
+    let change = &zone.status.recent_changes().changes[0];
     assert_eq!((change.before, change.after, change.diff.added.len()), (369, 351, 0));
     assert_eq!(
         change.diff.removed,
@@ -137,10 +143,12 @@ async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
         .for_each(|server| server.tamper(|_, reply| reply.metadata.response_code = ResponseCode::Refused));
     assert_eq!(
         (zone.round().await.reason(), zone.by(Method::Delegation03)),
-        (Some(Reason::ParentError), Some(351))
+        (Some(FailureReason::ParentError), Some(351))
     );
     let at = |hours: u64| {
-        zone.status.figures_at(crate::clock::Time::now().plus(Duration::from_secs(hours * 3600))).is_some()
+        zone.status
+            .measurements_at(crate::clock::Time::now().plus(Duration::from_secs(hours * 3600)))
+            .is_some()
     };
     assert!(at(23) && !at(24));
 
@@ -149,7 +157,7 @@ async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
     lab.serve_test("");
     assert_eq!(
         (zone.round().await.reason(), zone.by(Method::Delegation03)),
-        (Some(Reason::NotDelegated), None)
+        (Some(FailureReason::NotDelegated), None)
     );
 }
 
@@ -209,7 +217,7 @@ async fn a_deletion_shows_even_if_the_server_last_asked_is_down() {
         zone.round().await;
         lab.serve_test("");
         lab.server(down).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
-        assert_eq!(zone.round().await.reason(), Some(Reason::NotDelegated));
+        assert_eq!(zone.round().await.reason(), Some(FailureReason::NotDelegated));
     }
 }
 

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout};
 use super::tcp::{self, Connection};
 use super::{Protocol, Server, Transport};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::wire::{Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::Family;
@@ -22,10 +22,10 @@ impl Transport {
         is_shared: bool,
         query: &Query,
         budget: &Budget,
-    ) -> Result<Reply, Fault> {
+    ) -> Result<Reply, QueryError> {
         let address = server.address.ip();
         if !budget.effort.insists && server.is_resting(protocol) {
-            return Err(Fault::Resting(address));
+            return Err(QueryError::Resting(address));
         }
         budget.spend_query()?;
         let (sent, result) = match protocol {
@@ -37,26 +37,26 @@ impl Transport {
             Ok(message) => {
                 server.note_reply(protocol, sent);
                 self.heard[Family::of(address).index()].store(true, Relaxed);
-                Reply::decode(&message).ok_or(Fault::Malformed { address, octets: message.len() })
+                Reply::decode(&message).ok_or(QueryError::Malformed { address, octets: message.len() })
             }
             Err(io::ErrorKind::TimedOut) => {
                 if !(budget.effort.expects_silence && server.has_replied()) {
                     server.note_timeout(protocol, sent, &self.settings);
                 }
-                Err(Fault::Timeout(address))
+                Err(QueryError::Timeout(address))
             }
-            Err(io::ErrorKind::UnexpectedEof) => Err(Fault::Closed(address)),
-            Err(kind) => Err(Fault::Io(address, kind)),
+            Err(io::ErrorKind::UnexpectedEof) => Err(QueryError::Closed(address)),
+            Err(kind) => Err(QueryError::Io(address, kind)),
         }
     }
 
     /// The time of sending, unless the server is held to be dead.
-    fn admit(&self, server: &Server, protocol: Protocol, budget: &Budget) -> Result<Instant, Fault> {
+    fn admit(&self, server: &Server, protocol: Protocol, budget: &Budget) -> Result<Instant, QueryError> {
         let is_admitted = budget.effort.insists || server.admit(protocol, &self.settings);
-        is_admitted.then(Instant::now).ok_or(Fault::Resting(server.address.ip()))
+        is_admitted.then(Instant::now).ok_or(QueryError::Resting(server.address.ip()))
     }
 
-    async fn over_udp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
+    async fn over_udp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, QueryError> {
         let _socket = server.turn(self.settings.gap(), budget, self.udp_sockets.acquire()).await;
         let sent = self.admit(server, Protocol::Udp, budget)?;
         self.counters.queries.inc();
@@ -70,7 +70,7 @@ impl Transport {
         server: &Server,
         query: &Query,
         budget: &Budget,
-    ) -> Result<Attempt, Fault> {
+    ) -> Result<Attempt, QueryError> {
         let started = self.admit(server, Protocol::Tcp, budget)?;
         // Connect first, or queries would take their turns meanwhile and then leave all at once.
         let mut dial = self.dial(server, budget).await;
@@ -99,7 +99,12 @@ impl Transport {
         Ok((sent, result))
     }
 
-    async fn over_own_tcp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, Fault> {
+    async fn over_own_tcp(
+        &self,
+        server: &Server,
+        query: &Query,
+        budget: &Budget,
+    ) -> Result<Attempt, QueryError> {
         let _slot = budget.queue(server.tcp.single_use.acquire()).await;
         let socket = server.turn(self.settings.gap(), budget, self.tcp.sockets.clone().acquire_owned()).await;
         let sent = self.admit(server, Protocol::Tcp, budget)?;

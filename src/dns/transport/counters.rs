@@ -3,12 +3,12 @@
 use hickory_proto::op::ResponseCode;
 use prometheus::IntCounter;
 
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::wire::Reply;
 use crate::keyword::{Keyword, keywords};
 
 keywords! {
-    pub enum Mishap {
+    pub enum QueryErrorKind {
         Timeout = "timeout",
         /// Refused, reset, closed or without a route.
         Connection = "connection",
@@ -20,25 +20,25 @@ keywords! {
 }
 
 #[derive(Clone)]
-pub struct Counters {
+pub struct QueryCounters {
     pub queries: IntCounter,
-    /// One for each [`Mishap`].
+    /// One for each [`QueryErrorKind`].
     pub errors: Vec<IntCounter>,
 }
 
-impl Counters {
-    pub(super) fn note(&self, result: &Result<Reply, Fault>) {
-        let mishap = match result.as_ref().map(|reply| reply.code) {
+impl QueryCounters {
+    pub(super) fn note(&self, result: &Result<Reply, QueryError>) {
+        let kind = match result.as_ref().map(|reply| reply.code) {
             Ok(ResponseCode::NoError | ResponseCode::NXDomain) => return,
-            Ok(ResponseCode::ServFail) => Mishap::ServerFailure,
-            Ok(ResponseCode::Refused) => Mishap::Refused,
-            Ok(_) => Mishap::OtherCode,
-            Err(Fault::Timeout(_)) => Mishap::Timeout,
-            Err(Fault::Closed(_) | Fault::Io(..)) => Mishap::Connection,
-            Err(Fault::Malformed { .. }) => Mishap::Malformed,
+            Ok(ResponseCode::ServFail) => QueryErrorKind::ServerFailure,
+            Ok(ResponseCode::Refused) => QueryErrorKind::Refused,
+            Ok(_) => QueryErrorKind::OtherCode,
+            Err(QueryError::Timeout(_)) => QueryErrorKind::Timeout,
+            Err(QueryError::Closed(_) | QueryError::Io(..)) => QueryErrorKind::Connection,
+            Err(QueryError::Malformed { .. }) => QueryErrorKind::Malformed,
             // Nothing was sent.
             Err(_) => return,
         };
-        self.errors.get(mishap.index()).inspect(|counter| counter.inc());
+        self.errors.get(kind.index()).inspect(|counter| counter.inc());
     }
 }

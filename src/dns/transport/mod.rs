@@ -15,13 +15,13 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use super::Settings;
+use super::DnsSettings;
 use super::budget::Budget;
-use super::fault::Fault;
+use super::fault::QueryError;
 use super::wire::{Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::Family;
-pub use counters::{Counters, Mishap};
+pub use counters::{QueryCounters, QueryErrorKind};
 pub use server::Server;
 use targets::Servers;
 pub use targets::Target;
@@ -37,17 +37,17 @@ pub enum Protocol {
 }
 
 pub struct Transport {
-    pub settings: Arc<Settings>,
+    pub settings: Arc<DnsSettings>,
     servers: Mutex<Servers>,
     udp: udp::Sockets,
     udp_sockets: Semaphore,
     tcp: Arc<tcp::Pool>,
-    counters: Counters,
+    counters: QueryCounters,
     heard: [AtomicBool; Family::ALL.len()],
 }
 
 impl Transport {
-    pub fn new(settings: Arc<Settings>, counters: Counters) -> Self {
+    pub fn new(settings: Arc<DnsSettings>, counters: QueryCounters) -> Self {
         Self {
             settings,
             servers: Mutex::default(),
@@ -71,7 +71,7 @@ impl Transport {
         protocol: Protocol,
         query: &Query,
         budget: &Budget,
-    ) -> Result<Reply, Fault> {
+    ) -> Result<Reply, QueryError> {
         let mut failures = 0;
         let mut reconnects = 0;
         loop {
@@ -83,10 +83,10 @@ impl Transport {
             let Err(fault) = result else { return result };
             match fault {
                 // A server may close a connection whenever it likes: RFC 7766, section 6.2.4.
-                Fault::Closed(_) if is_shared => reconnects += 1,
-                Fault::Timeout(_) | Fault::Closed(_) => failures += 1,
-                Fault::Malformed { .. } if protocol == Protocol::Udp => failures += 1,
-                Fault::Resting(address) if failures > 0 => return Err(Fault::Timeout(address)),
+                QueryError::Closed(_) if is_shared => reconnects += 1,
+                QueryError::Timeout(_) | QueryError::Closed(_) => failures += 1,
+                QueryError::Malformed { .. } if protocol == Protocol::Udp => failures += 1,
+                QueryError::Resting(address) if failures > 0 => return Err(QueryError::Timeout(address)),
                 _ => return Err(fault),
             }
             if failures >= self.settings.attempts.min(budget.effort.attempts) {

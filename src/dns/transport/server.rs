@@ -7,11 +7,11 @@ use parking_lot::Mutex;
 use tokio::time::{Instant, sleep_until};
 
 use super::{Protocol, tcp, udp};
-use crate::dns::Settings;
+use crate::dns::DnsSettings;
 use crate::dns::budget::{Budget, Queued};
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::ladder::Habits;
-use crate::state::Endpoint;
+use crate::state::ServerAddress;
 
 /// A dead server is tried once after one timeout, then after two, and so on up to this many.
 const LONGEST_PAUSE: u32 = 30;
@@ -20,7 +20,7 @@ const ROUTE_MEMORY: Duration = Duration::from_secs(60);
 const TIMER_SLACK: Duration = Duration::from_millis(2);
 
 pub struct Server {
-    pub endpoint: Endpoint,
+    pub endpoint: ServerAddress,
     pub address: SocketAddr,
     pub source: Option<IpAddr>,
     pub habits: Mutex<Habits>,
@@ -34,7 +34,7 @@ pub struct Server {
 struct Health {
     has_replied: bool,
     rtt: Duration,
-    route: Option<(Result<(), Fault>, Instant)>,
+    route: Option<(Result<(), QueryError>, Instant)>,
     silence: [Silence; 2],
 }
 
@@ -55,13 +55,13 @@ impl Silence {
 }
 
 impl Server {
-    pub fn new(endpoint: Endpoint, settings: &Settings) -> Self {
+    pub fn new(endpoint: ServerAddress, settings: &DnsSettings) -> Self {
         let health =
             Health { has_replied: false, rtt: Duration::ZERO, route: None, silence: [Silence::none(); 2] };
         Self {
             endpoint,
-            address: SocketAddr::new(endpoint.address, endpoint.port.unwrap_or(settings.port)),
-            source: settings.source_for(endpoint.address),
+            address: SocketAddr::new(endpoint.ip, endpoint.port.unwrap_or(settings.port)),
+            source: settings.source_for(endpoint.ip),
             habits: Mutex::default(),
             tcp: tcp::Link::default(),
             next_turn: Instant::now().into(),
@@ -98,7 +98,7 @@ impl Server {
         self.health.lock().rtt + gap.unwrap_or_default() * self.waiting.count()
     }
 
-    pub fn route(&self, now: Instant) -> Result<(), Fault> {
+    pub fn route(&self, now: Instant) -> Result<(), QueryError> {
         let mut health = self.health.lock();
         match &health.route {
             Some((route, until)) if now < *until => route.clone(),
@@ -124,7 +124,7 @@ impl Server {
     }
 
     /// Whether a query may be sent. A dead server gets one now and then.
-    pub fn admit(&self, protocol: Protocol, settings: &Settings) -> bool {
+    pub fn admit(&self, protocol: Protocol, settings: &DnsSettings) -> bool {
         let mut health = self.health.lock();
         let Some((at, pause)) = &mut health.silence[protocol as usize].retry else { return true };
         let now = Instant::now();
@@ -143,7 +143,7 @@ impl Server {
         health.silence[protocol as usize] = Silence::none();
     }
 
-    pub fn note_timeout(&self, protocol: Protocol, sent: Instant, settings: &Settings) {
+    pub fn note_timeout(&self, protocol: Protocol, sent: Instant, settings: &DnsSettings) {
         let mut health = self.health.lock();
         health.rtt = health.rtt.max(settings.timeout);
         // One unlucky query on a lossy path must not condemn a server that is known to answer.

@@ -8,9 +8,9 @@ use tokio::time::Instant;
 
 use super::{Server, Transport};
 use crate::dns::budget::Budget;
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::policy;
-use crate::state::Endpoint;
+use crate::state::ServerAddress;
 
 /// Past this many addresses, those that are neither in use nor asked often are forgotten.
 const SERVERS_REMEMBERED: usize = 32_768;
@@ -19,37 +19,37 @@ const SERVERS_REMEMBERED: usize = 32_768;
 pub type Target = Arc<Server>;
 
 /// Each with whether it was used since the table was last swept.
-pub type Servers = HashMap<Endpoint, (Target, bool)>;
+pub type Servers = HashMap<ServerAddress, (Target, bool)>;
 
 impl Transport {
     /// Those of `endpoints` that may and can be asked, each once and in a fixed order; or why there
     /// is none. `written` are the addresses that the operator wrote, which the policy does not judge.
     pub fn targets(
         &self,
-        endpoints: impl IntoIterator<Item = Endpoint>,
+        endpoints: impl IntoIterator<Item = ServerAddress>,
         written: &[&[IpAddr]],
-    ) -> Result<Vec<Target>, Fault> {
-        let plain = |Endpoint { address, port }| Endpoint {
-            address: address.to_canonical(),
+    ) -> Result<Vec<Target>, QueryError> {
+        let plain = |ServerAddress { ip: address, port }| ServerAddress {
+            ip: address.to_canonical(),
             port: port.filter(|&port| port != self.settings.port),
         };
         let mut endpoints: Vec<_> = endpoints.into_iter().map(plain).collect();
         endpoints.sort_unstable();
         endpoints.dedup();
-        let mut fault = Fault::NoAddress;
+        let mut fault = QueryError::NoAddress;
         let mut targets = Vec::with_capacity(endpoints.len());
         let now = Instant::now();
         let mut servers = self.servers.lock();
-        for endpoint @ Endpoint { address, .. } in endpoints {
+        for endpoint @ ServerAddress { ip: address, .. } in endpoints {
             let is_written =
                 || written.iter().copied().flatten().any(|written| written.to_canonical() == address);
             let target = if !(if address.is_ipv4() { self.settings.ipv4 } else { self.settings.ipv6 }) {
-                Err(Fault::NoRoute(address))
+                Err(QueryError::NoRoute(address))
             } else if policy::allows(&self.settings, address) || is_written() {
                 let server = self.server(&mut servers, endpoint);
                 server.route(now).map(|()| server)
             } else {
-                Err(Fault::Denied(address))
+                Err(QueryError::Denied(address))
             };
             match target {
                 Ok(target) => targets.push(target),
@@ -59,7 +59,7 @@ impl Transport {
         if targets.is_empty() { Err(fault) } else { Ok(targets) }
     }
 
-    fn server(&self, servers: &mut Servers, endpoint: Endpoint) -> Target {
+    fn server(&self, servers: &mut Servers, endpoint: ServerAddress) -> Target {
         if let Some((server, is_used)) = servers.get_mut(&endpoint) {
             *is_used = true;
             return server.clone();
@@ -77,7 +77,7 @@ impl Transport {
     }
 
     /// Accounts for a query that another client is about to send to `address`.
-    pub async fn admit_foreign_query(&self, address: IpAddr, budget: &Budget) -> Result<(), Fault> {
+    pub async fn admit_foreign_query(&self, address: IpAddr, budget: &Budget) -> Result<(), QueryError> {
         budget.spend_query()?;
         let server = self.server(&mut self.servers.lock(), address.into());
         server.turn(self.settings.gap(), budget, async {}).await;

@@ -11,7 +11,7 @@ use socket2::{Domain, SockRef, Socket, Type};
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
-use crate::dns::fault::Fault;
+use crate::dns::fault::QueryError;
 use crate::dns::wire::Query;
 
 /// A spare socket that is not needed for this long is closed at the next query.
@@ -23,9 +23,9 @@ thread_local! {
 }
 
 /// Fails if this host cannot send to `server` at all. No packet leaves.
-pub fn find_route(server: SocketAddr, source: Option<IpAddr>) -> Result<(), Fault> {
-    let no_route = Fault::NoRoute(server.ip());
-    let socket = open(server, source).map_err(|_| source.map_or(no_route.clone(), Fault::NoSource))?;
+pub fn find_route(server: SocketAddr, source: Option<IpAddr>) -> Result<(), QueryError> {
+    let no_route = QueryError::NoRoute(server.ip());
+    let socket = open(server, source).map_err(|_| source.map_or(no_route.clone(), QueryError::NoSource))?;
     let chosen = SockRef::from(&socket).connect(&server.into()).and_then(|()| socket.local_addr());
     let is_link_local =
         |address: SocketAddr| matches!(address.ip(), IpAddr::V6(v6) if v6.is_unicast_link_local());

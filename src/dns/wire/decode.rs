@@ -10,7 +10,7 @@ use hickory_proto::rr::{self, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
 use super::{Data, HEADER, Record, Reply, from_hickory, is_truncated};
-use crate::referral::{Name, Proof};
+use crate::referral::{Name, ProofType};
 
 const CLASS_IN: u16 = 1;
 
@@ -116,8 +116,8 @@ impl<'a> Reader<'a> {
             RecordType::AAAA => Data::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?)),
             RecordType::SOA => Data::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) },
             RecordType::DS => Data::Ds(self.take(octets)?.to_vec()),
-            RecordType::NSEC => Data::Denial(Proof::Nsec, self.take(octets)?.to_vec()),
-            RecordType::NSEC3 => Data::Denial(Proof::Nsec3, self.take(octets)?.to_vec()),
+            RecordType::NSEC => Data::Denial(ProofType::Nsec, self.take(octets)?.to_vec()),
+            RecordType::NSEC3 => Data::Denial(ProofType::Nsec3, self.take(octets)?.to_vec()),
             RecordType::RRSIG => Data::Signature { octets: self.take(octets)?.len() as u16 },
             _ => self.skip(octets)?,
         };

@@ -8,8 +8,8 @@ use std::net::IpAddr;
 use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 
-use super::fault::Fault;
-use crate::referral::{Delegation, Host, Name, Proof, Security, Source};
+use super::fault::QueryError;
+use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name, ProofType};
 
 const HEADER: usize = 12;
 /// For a negative answer that carries no SOA record.
@@ -85,7 +85,7 @@ pub enum Data {
     Alias(Name),
     Soa { minimum: u32 },
     Ds(Vec<u8>),
-    Denial(Proof, Vec<u8>),
+    Denial(ProofType, Vec<u8>),
     Signature { octets: u16 },
     Other,
 }
@@ -119,12 +119,12 @@ impl Reply {
     }
 
     /// Fails unless the server at `address` has said something about the name, in full and with authority.
-    pub fn require_authority(&self, address: IpAddr) -> Result<(), Fault> {
+    pub fn require_authority(&self, address: IpAddr) -> Result<(), QueryError> {
         match self.code {
-            _ if self.truncated => Err(Fault::Truncated(address)),
-            code if !self.is_about_the_name() => Err(Fault::Code(address, code)),
+            _ if self.truncated => Err(QueryError::Truncated(address)),
+            code if !self.is_about_the_name() => Err(QueryError::Code(address, code)),
             _ if self.authoritative => Ok(()),
-            _ => Err(Fault::Lame(address)),
+            _ => Err(QueryError::Lame(address)),
         }
     }
 
@@ -183,7 +183,7 @@ impl Reply {
         hosts
             .into_iter()
             .zip(glue)
-            .map(|(name, addresses)| Host::new(name, Source::Glue, addresses))
+            .map(|(name, addresses)| Host::new(name, AddressSource::Glue, addresses))
             .collect()
     }
 
@@ -193,14 +193,14 @@ impl Reply {
         let in_bailiwick = self.authorities.iter().filter(|record| record.owner.is_within(parent));
         let mut security: Vec<_> = in_bailiwick
             .filter_map(|record| match &record.data {
-                Data::Ds(data) if record.owner == *zone => Some(Security::Ds(data.clone())),
-                Data::Denial(kind, data) => Some(Security::Opaque {
+                Data::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
+                Data::Denial(kind, data) => Some(DnssecRecord::Opaque {
                     kind: *kind,
                     owner: record.owner.clone(),
                     octets: data.len() as u16,
                 }),
                 &Data::Signature { octets } => {
-                    Some(Security::Opaque { kind: Proof::Rrsig, owner: record.owner.clone(), octets })
+                    Some(DnssecRecord::Opaque { kind: ProofType::Rrsig, owner: record.owner.clone(), octets })
                 }
                 _ => None,
             })
@@ -209,8 +209,8 @@ impl Reply {
             if let Data::Signature { octets } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
-                security.push(Security::Opaque {
-                    kind: Proof::GlueRrsig,
+                security.push(DnssecRecord::Opaque {
+                    kind: ProofType::GlueRrsig,
                     owner: record.owner.clone(),
                     octets,
                 });
@@ -218,7 +218,7 @@ impl Reply {
         }
         security.sort_unstable();
         // Two signatures of one length are two records, so only DS records can be told to be doubled.
-        security.dedup_by(|a, b| a == b && matches!(a, Security::Ds(_)));
+        security.dedup_by(|a, b| a == b && matches!(a, DnssecRecord::Ds(_)));
         Delegation { zone: zone.clone(), parent: parent.clone(), hosts, security }
     }
 }

@@ -1,7 +1,7 @@
 //! The room that is left, and the suggestions.
 
 use super::{ADVICE, Block, Section};
-use crate::present::Details;
+use crate::present::DelegationReport;
 use crate::referral::{Method, Party};
 
 pub struct Card {
@@ -13,7 +13,7 @@ pub struct Card {
     pub command: String,
 }
 
-pub(super) fn section(details: &Details) -> Option<Section> {
+pub(super) fn section(details: &DelegationReport) -> Option<Section> {
     let advice = details.advice();
     let mut blocks: Vec<_> = room(details).into_iter().map(Block::Text).collect();
     if let Some(limit) = advice.broken.first().filter(|_| !advice.suggestions.is_empty()) {
@@ -53,7 +53,7 @@ fn party(party: Party) -> &'static str {
     }
 }
 
-fn room(details: &Details) -> Vec<String> {
+fn room(details: &DelegationReport) -> Vec<String> {
     let fits = |fits| if fits { "fits" } else { "does not fit" };
     let for_a_server = details.headroom().map(|room| {
         format!(
@@ -63,7 +63,7 @@ fn room(details: &Details) -> Vec<String> {
             fits(room.one_more_server_fits)
         )
     });
-    let for_a_key = details.key_room().map(|room| {
+    let for_a_key = details.key_headroom().map(|room| {
         format!(
             "With DNSSEC, {} bytes are spare under 1232. One more key, as in a rollover, takes {} in DS records, and {}.",
             room.spare_bytes,

@@ -2,9 +2,9 @@
 
 use super::{Block, Section};
 use crate::keyword::keywords;
-use crate::present::Details;
+use crate::present::DelegationReport;
 use crate::present::table::{Cell, Table};
-use crate::referral::{Content, Delegation, Method, Security};
+use crate::referral::{Content, Delegation, DnssecRecord, Method};
 
 keywords! {
     pub enum Stretch {
@@ -51,8 +51,10 @@ impl Bar {
                     (Stretch::Question, format!("question, a name of {octets} octets"), None)
                 }
                 Content::Ns { host, saved } => (Stretch::Ns, format!("NS {host}"), Some(saved)),
-                Content::Security(Security::Ds(_)) => (Stretch::Dnssec, "DS".to_owned(), None),
-                Content::Security(Security::Opaque { kind, .. }) => (Stretch::Dnssec, kind.to_string(), None),
+                Content::DnssecRecord(DnssecRecord::Ds(_)) => (Stretch::Dnssec, "DS".to_owned(), None),
+                Content::DnssecRecord(DnssecRecord::Opaque { kind, .. }) => {
+                    (Stretch::Dnssec, kind.to_string(), None)
+                }
                 Content::Address { host, family } => {
                     (Stretch::Glue, format!("{} of {host}", family.record_type()), None)
                 }
@@ -68,7 +70,7 @@ impl Bar {
     }
 }
 
-pub(super) fn section(details: &Details) -> Option<Section> {
+pub(super) fn section(details: &DelegationReport) -> Option<Section> {
     let drawn = |method: &Method| {
         matches!(method, Method::Delegation03 | Method::RequiredGlue | Method::Full | Method::Dnssec)
     };

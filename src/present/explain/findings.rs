@@ -3,25 +3,25 @@
 use std::net::IpAddr;
 
 use super::{Block, Section};
-use crate::present::Details;
+use crate::present::DelegationReport;
 use crate::present::table::{Cell, Table};
 use crate::referral::{Finding, Host};
-use crate::state::Answers;
+use crate::state::ChildAnswer;
 
-pub(super) fn section(details: &Details) -> Option<Section> {
+pub(super) fn section(details: &DelegationReport) -> Option<Section> {
     let row = |finding: Finding| {
         let causes = causes(finding, details);
         let causes =
             if causes.is_empty() { String::new() } else { format!(" Seen at: {}.", causes.join("; ")) };
         vec![Cell::plain(finding), Cell::plain(format!("{}{causes}", finding.explanation()))]
     };
-    let table = Table::new(&["finding", "meaning"], details.report.findings.iter().map(row));
+    let table = Table::new(&["finding", "meaning"], details.measurements.findings.iter().map(row));
     (!table.rows.is_empty()).then(|| Section::new("Findings", [Block::Table(table)]))
 }
 
-fn causes(finding: Finding, details: &Details) -> Vec<String> {
+fn causes(finding: Finding, details: &DelegationReport) -> Vec<String> {
     let lame = |host: &Host| {
-        let failing = details.child.by_address(host).filter(|asked| asked.1 != Answers::Authoritative);
+        let failing = details.child.by_address(host).filter(|asked| asked.1 != ChildAnswer::Authoritative);
         let words: Vec<_> = failing.map(|(address, answers)| format!("{address} {answers}")).collect();
         (!words.is_empty()).then(|| format!("{} ({})", host.name, words.join(", ")))
     };
@@ -34,7 +34,7 @@ fn causes(finding: Finding, details: &Details) -> Vec<String> {
         Finding::GlueDiffers => details.child.stale_glue.iter().map(stale).collect(),
         _ => {
             let servers = details.servers.iter().filter(|server| server.findings.contains(&finding));
-            servers.map(|server| server.endpoint().to_string()).collect()
+            servers.map(|server| server.address().to_string()).collect()
         }
     }
 }

@@ -4,7 +4,7 @@ use super::{Block, Section};
 use crate::keyword::Keyword;
 use crate::present::table::{Cell, Table, Tone};
 use crate::referral::{Delegation, GlueKind, QuerySize, Respsize, Scope};
-use crate::state::{Answers, ChildReport};
+use crate::state::{ChildAnswer, ChildReport};
 
 pub fn respsize(respsize: Respsize) -> Section {
     let row = |query: QuerySize| {
@@ -36,7 +36,7 @@ pub(super) fn nameservers(delegation: &Delegation, child: &ChildReport) -> Secti
         };
         let addresses: Vec<_> = host.addresses.iter().map(ToString::to_string).collect();
         let answers = match child.of(host) {
-            Some(Answers::Authoritative) => Cell::toned("yes", Tone::Good),
+            Some(ChildAnswer::Authoritative) => Cell::toned("yes", Tone::Good),
             Some(failing) => Cell::toned(failing, Tone::Bad),
             None => Cell::plain("not asked"),
         };

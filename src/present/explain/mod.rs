@@ -8,9 +8,10 @@ mod glue;
 mod servers;
 
 use super::table::{Cell, Table, Tone};
-use super::{Details, Dossier};
+use super::{DelegationReport, ZoneReport};
 use crate::keyword::Keyword;
-use crate::referral::{Diff, EDNS_LIMIT, Method, Report, UDP_LIMIT, Verdict};
+use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT, Verdict};
+use crate::state::Measurements;
 pub use advice::Card;
 pub use bytes::{Bar, Stretch};
 pub use glue::respsize;
@@ -46,11 +47,11 @@ impl Section {
 }
 
 impl Explanation {
-    pub fn new(dossier: &Dossier) -> Self {
-        let zone = &dossier.zone;
+    pub fn new(zone_report: &ZoneReport) -> Self {
+        let zone = &zone_report.zone;
         let mut verdicts = Vec::new();
-        match &dossier.error {
-            Some(error) if dossier.plan.is_some() => {
+        match &zone_report.error {
+            Some(error) if zone_report.plan.is_some() => {
                 verdicts.push(Cell::plain(format!("Today, {}.", error.message)))
             }
             Some(error) => verdicts.push(Cell::toned(
@@ -59,22 +60,22 @@ impl Explanation {
             )),
             None => {}
         }
-        let conditions = conditions::section(&dossier.conditions).filter(|_| dossier.plan.is_none());
-        let Some(shown) = dossier.plan.as_ref().or(dossier.today.as_ref()) else {
+        let conditions = conditions::section(&zone_report.conditions).filter(|_| zone_report.plan.is_none());
+        let Some(shown) = zone_report.plan.as_ref().or(zone_report.today.as_ref()) else {
             return Self { verdicts, conditions, sections: Vec::new() };
         };
-        let subject = match (&dossier.plan, &dossier.error) {
+        let subject = match (&zone_report.plan, &zone_report.error) {
             (Some(_), _) => format!("With the plan, {zone}"),
             (None, Some(_)) => format!("At the last good check, {zone}"),
             (None, None) => zone.to_string(),
         };
-        let compared = dossier.today.as_ref().zip(dossier.plan.as_ref());
-        verdicts.extend(verdict(&subject, &shown.report));
+        let compared = zone_report.today.as_ref().zip(zone_report.plan.as_ref());
+        verdicts.extend(verdict(&subject, &shown.measurements));
         let sections = [
             compared.map(|(today, plan)| comparison(today, plan)),
             bytes::section(shown),
-            sizes(&shown.report).filter(|_| compared.is_none()),
-            shown.report.respsize.map(respsize),
+            sizes(&shown.measurements).filter(|_| compared.is_none()),
+            shown.measurements.respsize.map(respsize),
             Some(glue::nameservers(&shown.delegation, &shown.child)),
             servers::section(&shown.servers),
             findings::section(shown),
@@ -85,7 +86,7 @@ impl Explanation {
 }
 
 /// By the first method that is measured, which is `delegation03` unless that is switched off.
-fn verdict(subject: &str, report: &Report) -> Option<Cell> {
+fn verdict(subject: &str, report: &Measurements) -> Option<Cell> {
     let (method, bytes) = report.sizes.iter().next()?;
     let verdict = Verdict::of(bytes);
     let (word, standing) = match verdict {
@@ -124,7 +125,7 @@ fn counted(method: Method) -> &'static str {
     }
 }
 
-fn sizes(report: &Report) -> Option<Section> {
+fn sizes(report: &Measurements) -> Option<Section> {
     let row = |(method, bytes)| {
         vec![Cell::plain(method), Cell::plain(bytes), Cell::verdict(bytes), Cell::plain(counted(method))]
     };
@@ -132,9 +133,9 @@ fn sizes(report: &Report) -> Option<Section> {
     (!table.rows.is_empty()).then(|| Section::new("Sizes", [Block::Table(table)]))
 }
 
-fn comparison(today: &Details, plan: &Details) -> Section {
+fn comparison(today: &DelegationReport, plan: &DelegationReport) -> Section {
     let row = |method: Method| {
-        let (before, after) = (today.report.sizes.get(method)?, plan.report.sizes.get(method)?);
+        let (before, after) = (today.measurements.sizes.get(method)?, plan.measurements.sizes.get(method)?);
         let change = Cell::plain(format!("{:+}", after as i64 - before as i64));
         Some(vec![
             Cell::plain(method),

@@ -3,7 +3,7 @@
 use super::{Block, Section};
 use crate::present::table::{Cell, Table, Tone};
 use crate::referral::Finding;
-use crate::state::{Conduct, ProbeResult, ServerReport};
+use crate::state::{ParentResponse, ProbeResult, ServerReport};
 
 /// Of the glue that a probe missed, this much is named. The JSON has all of it.
 const NAMED: usize = 3;
@@ -15,8 +15,8 @@ pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
         let is_alike =
             |other: &ServerReport| conduct(other) == conduct(server) && other.probes == server.probes;
         match groups.iter_mut().find(|group| is_alike(group.0)) {
-            Some(group) => group.1.push(server.endpoint().to_string()),
-            None => groups.push((server, vec![server.endpoint().to_string()])),
+            Some(group) => group.1.push(server.address().to_string()),
+            None => groups.push((server, vec![server.address().to_string()])),
         }
     }
     let blocks = groups.into_iter().flat_map(|(server, addresses)| {
@@ -29,7 +29,7 @@ pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
             let meaning = format!("{}{missing}", report.result.explanation());
             vec![Cell::plain(probe), Cell::toned(report.result, tone(report.result)), Cell::plain(meaning)]
         });
-        let has_probes = !server.probes.is_empty() && server.answer != Conduct::NoAnswer;
+        let has_probes = !server.probes.is_empty() && server.answer != ParentResponse::NoAnswer;
         let table = has_probes.then(|| Block::Table(Table::new(&["probe", "result", "meaning"], rows)));
         std::iter::once(Block::Text(format!("{}: {}", addresses.join(", "), conduct(server)))).chain(table)
     });
@@ -38,11 +38,11 @@ pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
 
 fn conduct(server: &ServerReport) -> String {
     let mut words = match (server.answer, server.bytes) {
-        (Conduct::Refers, Some(bytes)) => format!("referred, in {bytes} bytes"),
-        (Conduct::Refers, None) => "referred".to_owned(),
-        (Conduct::ServesChild, _) => "answered from the zone itself, and so did not refer".to_owned(),
-        (Conduct::Denies, _) => "said that there is no such delegation".to_owned(),
-        (Conduct::NoAnswer, _) => "gave no usable answer".to_owned(),
+        (ParentResponse::Refers, Some(bytes)) => format!("referred, in {bytes} bytes"),
+        (ParentResponse::Refers, None) => "referred".to_owned(),
+        (ParentResponse::ServesChild, _) => "answered from the zone itself, and so did not refer".to_owned(),
+        (ParentResponse::Denies, _) => "said that there is no such delegation".to_owned(),
+        (ParentResponse::NoAnswer, _) => "gave no usable answer".to_owned(),
     };
     if server.tcp == Some(false) {
         words += ", over UDP only";
@@ -50,7 +50,7 @@ fn conduct(server: &ServerReport) -> String {
     if server.findings.contains(&Finding::LongNamesRefused) {
         words += ", but not for the longest name";
     }
-    if server.answer == Conduct::ServesChild && server.findings.contains(&Finding::DelegationMissing) {
+    if server.answer == ParentResponse::ServesChild && server.findings.contains(&Finding::DelegationMissing) {
         words += "; its reply to a DS query shows that the parent zone has no delegation";
     }
     for (what, records) in

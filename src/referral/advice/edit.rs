@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::situation::Case;
+use super::context::Case;
 use crate::keyword::Keyword;
-use crate::referral::{Delegation, Ds, Family, Host, Name, Plan, Security};
+use crate::referral::{Delegation, DnssecRecord, Ds, Family, Host, Name, PlannedChange};
 
 /// Hosts are given by their index in today's delegation.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,16 +63,16 @@ pub(super) fn hosts_after(case: &Case<'_>, edits: &[Edit]) -> Option<Vec<Option<
     Some(hosts)
 }
 
-/// Goes through [`Plan`], so that `check` gives the same result for the same change.
+/// Goes through [`PlannedChange`], so that `check` gives the same result for the same change.
 pub(super) fn apply(case: &Case<'_>, edits: &[Edit]) -> Option<Delegation> {
     let mut after =
         Delegation { hosts: hosts_after(case, edits)?.into_iter().flatten().collect(), ..case.today.clone() };
     after.hosts.sort_unstable();
     let is_dropped =
         |data: &[u8]| Ds::read(data).is_some_and(|ds| edits.contains(&Edit::DropDigest(ds.digest_type)));
-    after.security.retain(|record| !matches!(record, Security::Ds(data) if is_dropped(data)));
+    after.security.retain(|record| !matches!(record, DnssecRecord::Ds(data) if is_dropped(data)));
     let has_signed_hosts = after.security.iter().any(|record| record.signed_host().is_some());
-    Some(if has_signed_hosts { Plan::between(case.today, &after).apply(case.today) } else { after })
+    Some(if has_signed_hosts { PlannedChange::between(case.today, &after).apply(case.today) } else { after })
 }
 
 /// Keeps an address that answers, and if it can one that no earlier host has.
@@ -81,7 +81,7 @@ fn trim(case: &Case<'_>, host: &mut Host) {
     let taken: BTreeSet<_> =
         earlier.flat_map(|other| Family::all().filter_map(|one| other.addresses_in(one).next())).collect();
     let rank =
-        |&address: &_| (std::cmp::Reverse(case.situation.health_of(address)), taken.contains(&address));
+        |&address: &_| (std::cmp::Reverse(case.advice_context.health_of(address)), taken.contains(&address));
     host.addresses = Family::all().filter_map(|family| host.addresses_in(family).min_by_key(rank)).collect();
 }
 

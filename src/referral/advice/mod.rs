@@ -3,12 +3,12 @@
 //! `moves` says what may be tried, `safety` what must hold afterwards, and `search` finds plans.
 //! Here the best are chosen; `words` and `steps` explain them.
 
+mod context;
 mod edit;
 mod moves;
 mod provider;
 mod safety;
 mod search;
-mod situation;
 mod steps;
 mod words;
 
@@ -16,11 +16,11 @@ use std::mem::discriminant;
 
 use super::{Delegation, EDNS_LIMIT, Measures, Method, UDP_LIMIT};
 use crate::keyword::keywords;
+pub(crate) use context::AdviceContext;
+use context::{Case, Health};
 use edit::Edit;
 use moves::Kind;
 use search::Search;
-pub(crate) use situation::Situation;
-use situation::{Case, Health};
 
 const OFFERED: usize = 3;
 /// Beyond this many hosts, or DS records, no search is made.
@@ -99,7 +99,7 @@ impl Candidate {
 }
 
 impl Advice {
-    pub fn new(today: &Delegation, measures: Measures, situation: &Situation) -> Self {
+    pub fn new(today: &Delegation, measures: Measures, advice_context: &AdviceContext) -> Self {
         let limits =
             LIMITS.into_iter().filter(|limit| measures.methods().any(|method| method == limit.method));
         let (broken, kept): (Vec<_>, Vec<_>) = limits.partition(|limit| limit.excess(today) > 0);
@@ -110,7 +110,7 @@ impl Advice {
                 "No search is made for a delegation of over {MOST_RECORDS} servers or DS records."
             ));
         }
-        let case = Case::new(today, situation);
+        let case = Case::new(today, advice_context);
         if case.with_health(Health::Dead).next().is_some()
             && case.with_health(Health::Answers).next().is_none()
         {

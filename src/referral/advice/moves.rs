@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::context::{Case, Health, Keeper};
 use super::edit::Edit;
 use super::provider::{may_allow_own_names, takes_registrations};
-use super::situation::{Case, Health, Keeper};
 use crate::referral::{Ds, Name};
 
 const SHA256: u8 = 2;
@@ -105,7 +105,7 @@ impl Case<'_> {
             .into_iter()
             .filter(|used| used.1 > 1)
             .max_by_key(|(domain, hosts)| (*hosts, std::cmp::Reverse(domain.octets())));
-        let mut own: Vec<_> = self.situation.own_domains.iter().collect();
+        let mut own: Vec<_> = self.advice_context.own_domains.iter().collect();
         own.sort_by_key(|domain| (!self.today.names().any(|host| host.is_within(domain)), domain.octets()));
         let mut places = Vec::from_iter(most_used.map(|used| used.0));
         for home in own.into_iter().take(HOMES_TRIED).chain([&self.today.zone]) {

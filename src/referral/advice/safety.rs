@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
+use super::context::{Case, Health};
 use super::edit::Edit;
 use super::moves::digests_by_key;
-use super::situation::{Case, Health};
 use crate::keyword::Keyword;
 use crate::referral::{Delegation, Family};
 
@@ -58,7 +58,7 @@ impl Case<'_> {
         let living =
             self.hosts().filter(|&(index, _)| self.health[index] != Health::Dead).map(|living| living.1);
         [Health::Unknown, Health::Answers].into_iter().all(|least| {
-            let is_good = |address: &IpAddr| self.situation.health_of(*address) >= least;
+            let is_good = |address: &IpAddr| self.advice_context.health_of(*address) >= least;
             Family::all().all(|family| {
                 let before =
                     up_to_two(living.clone().flat_map(|host| host.addresses_in(family)).filter(is_good));

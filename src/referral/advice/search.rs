@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use super::Limit;
+use super::context::{Case, Health};
 use super::edit::{Edit, apply};
 use super::moves::{Kind, Move};
-use super::situation::{Case, Health};
 
 /// Records measured for one strategy, over all the delegations that it tries. It is enough for 88
 /// hosts with two addresses each.
@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
             Edit::Remove(host) => {
                 let addresses = &case.today.hosts[host].addresses;
                 let is_sound = !addresses.is_empty()
-                    && addresses.iter().all(|&one| case.situation.health_of(one) != Health::Dead);
+                    && addresses.iter().all(|&one| case.advice_context.health_of(one) != Health::Dead);
                 Some((is_sound, case.health[host], Reverse(left.get(&case.keepers[host]))))
             }
             _ => None,

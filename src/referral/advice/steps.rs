@@ -3,8 +3,8 @@
 //! New names exist before any NS record names them. The zone changes before the parent, since many
 //! registries compare the two. Nothing is switched off while a cache may still lead to it.
 
+use super::context::{Case, Health, Keeper};
 use super::edit::{Edit, hosts_after};
-use super::situation::{Case, Health, Keeper};
 use super::words::{dropped_digests, list};
 use crate::referral::{Host, Name};
 
@@ -138,7 +138,7 @@ fn wait(case: &Case<'_>) -> String {
         0..7200 => format!("{} minutes", seconds.div_ceil(60).max(2)),
         _ => format!("{} hours", seconds.div_ceil(3600)),
     };
-    match (case.situation.parent_ttl, case.situation.child_ttl) {
+    match (case.advice_context.parent_ttl, case.advice_context.child_ttl) {
         (Some(parent), Some(child)) => format!(
             "{} after the parent has changed, for the TTL of the NS records",
             in_words(parent.max(child))

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::mem::discriminant;
 
+use super::context::{Case, Health, Keeper};
 use super::edit::{Edit, hosts_after};
 use super::provider::registered_domain;
-use super::situation::{Case, Health, Keeper};
 use super::{Candidate, Limit};
 use crate::referral::{Delegation, Finding, Method, Name};
 
@@ -190,7 +190,7 @@ pub(super) fn notes(case: &Case<'_>, limit: Limit, plans: &[Candidate]) -> Vec<S
     }
     let foreign = case.hosts().filter(|&(host, _)| case.keepers[host] != Keeper::Owner);
     let domains: BTreeSet<_> = foreign.map(|(_, host)| registered_domain(&host.name)).collect();
-    if case.situation.own_domains.is_empty() && (1..=NAMED).contains(&domains.len()) {
+    if case.advice_context.own_domains.is_empty() && (1..=NAMED).contains(&domains.len()) {
         let domains = list(domains);
         notes.push(format!("Hosts under {domains} are taken to be a provider's. Name any that is yours in own_domains or --own-domain."));
     }

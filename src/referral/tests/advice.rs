@@ -1,27 +1,27 @@
 use super::{delegation, dual, name};
-use crate::referral::{Advice, Delegation, Measures, Method, Party, Security, Situation};
+use crate::referral::{Advice, AdviceContext, Delegation, DnssecRecord, Measures, Method, Party};
 
 const ROUTE_53: [&str; 4] =
     ["ns-1.awsdns-01.com", "ns-600.awsdns-11.net", "ns-1100.awsdns-21.org", "ns-1700.awsdns-31.co.uk"];
 const AZURE: [&str; 4] =
     ["ns1-01.azure-dns.com", "ns2-01.azure-dns.net", "ns3-01.azure-dns.org", "ns4-01.azure-dns.info"];
 
-fn advice(zone: &Delegation, situation: &Situation) -> Advice {
-    Advice::new(zone, Measures::all(), situation)
+fn advice(zone: &Delegation, advice_context: &AdviceContext) -> Advice {
+    Advice::new(zone, Measures::all(), advice_context)
 }
 
-fn titles(zone: &Delegation, situation: &Situation) -> Vec<(String, usize)> {
-    let advice = advice(zone, situation);
+fn titles(zone: &Delegation, advice_context: &AdviceContext) -> Vec<(String, usize)> {
+    let advice = advice(zone, advice_context);
     let method = advice.broken[0].method;
     advice.suggestions.into_iter().map(|one| (one.change, one.delegation.size(method).unwrap())).collect()
 }
 
 fn advise(zone: &Delegation) -> Vec<(String, usize)> {
-    titles(zone, &Situation::default())
+    titles(zone, &AdviceContext::default())
 }
 
-fn owning(domain: &str) -> Situation {
-    Situation { own_domains: vec![name(domain)], ..Situation::default() }
+fn owning(domain: &str) -> AdviceContext {
+    AdviceContext { own_domains: vec![name(domain)], ..AdviceContext::default() }
 }
 
 /// Host N has 192.0.2.N.
@@ -29,13 +29,13 @@ fn numbered(hosts: impl IntoIterator<Item = impl std::fmt::Display>) -> Vec<Stri
     hosts.into_iter().enumerate().map(|(n, host)| format!("{host} 192.0.2.{n} 2001:db8::{n}")).collect()
 }
 
-fn answering(hosts: impl IntoIterator<Item = bool>) -> Situation {
+fn answering(hosts: impl IntoIterator<Item = bool>) -> AdviceContext {
     let answers = (0..).zip(hosts).map(|(n, answers)| ([192, 0, 2, n].into(), answers)).collect();
-    Situation { answers, parent_ttl: Some(172_800), child_ttl: Some(3600), ..Situation::default() }
+    AdviceContext { answers, parent_ttl: Some(172_800), child_ttl: Some(3600), ..AdviceContext::default() }
 }
 
-fn ds(tag: u8, digest_type: u8, octets: usize) -> Security {
-    Security::Ds([vec![0, tag, 13, digest_type], vec![0; octets]].concat())
+fn ds(tag: u8, digest_type: u8, octets: usize) -> DnssecRecord {
+    DnssecRecord::Ds([vec![0, tag, 13, digest_type], vec![0; octets]].concat())
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn thirteen_short_names_leave_only_removal() {
 #[test]
 fn two_providers_lose_servers_alike_and_nothing_else_is_offered() {
     let advice =
-        advice(&delegation("example.de", numbered([ROUTE_53, AZURE].concat())), &Situation::default());
+        advice(&delegation("example.de", numbered([ROUTE_53, AZURE].concat())), &AdviceContext::default());
     let [only] = &advice.suggestions[..] else { panic!("{advice:?}") };
     let left = |stem| only.delegation.names().filter(|name| name.to_string().contains(stem)).count();
     assert!(
@@ -76,9 +76,9 @@ fn two_providers_lose_servers_alike_and_nothing_else_is_offered() {
 fn if_the_dead_are_enough_they_all_go_and_nothing_else_does() {
     let zone =
         delegation("kid.test", numbered(('a'..='j').map(|n| format!("ns.hosting-company-{n}.example"))));
-    let situation = answering((0..10).map(|n| n >= 8));
+    let advice_context = answering((0..10).map(|n| n >= 8));
     assert_eq!(
-        titles(&zone, &situation),
+        titles(&zone, &advice_context),
         [("Remove 8 servers, which do not answer.".to_owned(), 271 + 42 + 35)]
     );
 
@@ -89,7 +89,7 @@ fn if_the_dead_are_enough_they_all_go_and_nothing_else_does() {
 #[test]
 fn a_plan_that_grows_the_referral_is_a_last_resort_and_says_so() {
     let hosts = numbered(('a'..='e').map(|n| format!("a.{}-{n}.example", "provider".repeat(4))));
-    let advice = advice(&delegation("kid.test", &hosts), &Situation::default());
+    let advice = advice(&delegation("kid.test", &hosts), &AdviceContext::default());
     let first = &advice.suggestions[0];
     assert!(
         first.change.contains("kid.test") && first.change.contains("This grows the real referral"),
@@ -105,7 +105,7 @@ fn a_plan_that_grows_the_referral_is_a_last_resort_and_says_so() {
 #[test]
 fn a_reverse_zone_gets_no_hosts_and_is_told_why_nothing_helps() {
     let hosts = numbered(('a'..='e').map(|n| format!("a.{}-{n}.example", "provider".repeat(4))));
-    let advice = advice(&delegation("2.0.192.in-addr.arpa", hosts), &Situation::default());
+    let advice = advice(&delegation("2.0.192.in-addr.arpa", hosts), &AdviceContext::default());
     assert!(
         advice.suggestions.is_empty() && advice.notes[0].contains("each of the 5 providers"),
         "{advice:?}"
@@ -119,8 +119,9 @@ fn only_the_owners_addresses_are_trimmed_and_one_that_answers_stays() {
     };
     let zone = delegation("kid.test", [fat("a.isp.test"), "b.isp.test 192.0.2.2".into()]);
     assert_eq!(advise(&zone), []);
-    let situation = Situation { own_domains: vec![name("isp.test")], ..answering([false, true, true]) };
-    let [only] = &advice(&zone, &situation).suggestions[..] else { panic!() };
+    let advice_context =
+        AdviceContext { own_domains: vec![name("isp.test")], ..answering([false, true, true]) };
+    let [only] = &advice(&zone, &advice_context).suggestions[..] else { panic!() };
     assert_eq!(only.change, "Keep one address per family for a.isp.test.");
     assert_eq!(only.delegation.hosts[0].addresses[0].to_string(), "192.0.2.1");
 }
@@ -155,5 +156,5 @@ fn steps_publish_first_and_retire_only_after_the_ttl() {
 fn large_delegations_are_searched_up_to_a_limit() {
     let zone = |count| delegation("kid.test", (0..count).map(|n| dual(format!("ns{n}.kid.test"))));
     assert!(!advise(&zone(200)).is_empty());
-    assert!(advice(&zone(300), &Situation::default()).notes[0].contains("over 256 servers"));
+    assert!(advice(&zone(300), &AdviceContext::default()).notes[0].contains("over 256 servers"));
 }

@@ -9,7 +9,8 @@ use proptest::prelude::*;
 use super::{delegation, name, seeded};
 use crate::keyword::Keyword;
 use crate::referral::{
-    Advice, Delegation, Ds, Family, Host, Measures, Method, Name, Party, Plan, Security, Situation,
+    Advice, AdviceContext, Delegation, DnssecRecord, Ds, Family, Host, Measures, Method, Name, Party,
+    PlannedChange,
 };
 
 /// Keeper 0 is the owner. `#` is the host's number.
@@ -28,7 +29,7 @@ const NAMES: [(u8, &str); 9] = [
 #[derive(Debug)]
 struct World {
     today: Delegation,
-    situation: Situation,
+    advice_context: AdviceContext,
     /// By the host's number, which is the third octet of its addresses: its keeper, and whether it answers.
     hosts: Vec<(u8, Option<bool>)>,
 }
@@ -50,15 +51,21 @@ fn worlds() -> impl Strategy<Value = World> {
     );
     let zone = prop::sample::select(vec!["kid.test", "kid.test", "tld", "2.0.192.in-addr.arpa"]);
     (zone, hosts, keys).prop_map(|(zone, hosts, keys)| {
-        let mut world =
-            World { today: delegation::<&str>(zone, []), situation: Situation::default(), hosts: Vec::new() };
-        world.situation.own_domains.push(name("ours.example"));
+        let mut world = World {
+            today: delegation::<&str>(zone, []),
+            advice_context: AdviceContext::default(),
+            hosts: Vec::new(),
+        };
+        world.advice_context.own_domains.push(name("ours.example"));
         for (n, (pattern, answers, v4, v6)) in (0u8..).zip(hosts) {
             let (keeper, pattern) = NAMES[pattern];
             let v4 = (0..v4).map(|last| IpAddr::from([10, 0, n, last]));
             let v6 = (0..v6).map(|last| IpAddr::from([0xfd, 0, n, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, last]));
             let addresses: Vec<_> = v4.chain(v6).collect();
-            world.situation.answers.extend(addresses.iter().filter_map(|&address| Some((address, answers?))));
+            world
+                .advice_context
+                .answers
+                .extend(addresses.iter().filter_map(|&address| Some((address, answers?))));
             world
                 .today
                 .add_nameserver(name(&pattern.replace('#', &n.to_string()).replace("ZONE", zone)), addresses);
@@ -66,7 +73,9 @@ fn worlds() -> impl Strategy<Value = World> {
         }
         for (tag, types) in (1..).zip(keys) {
             let record = |&kind: &u8| {
-                Security::Ds([vec![0, tag, 13, kind], vec![0; [0, 20, 32, 0, 48][kind as usize]]].concat())
+                DnssecRecord::Ds(
+                    [vec![0, tag, 13, kind], vec![0; [0, 20, 32, 0, 48][kind as usize]]].concat(),
+                )
             };
             world.today.security.extend(types.iter().map(record));
         }
@@ -131,7 +140,7 @@ proptest! {
     #[test]
     fn every_suggestion_keeps_the_rules(world in worlds()) {
         let (today, mut has_grown) = (&world.today, false);
-        let advice = Advice::new(today, Measures::all(), &world.situation);
+        let advice = Advice::new(today, Measures::all(), &world.advice_context);
         prop_assert!(advice.broken.is_empty() || !advice.suggestions.is_empty() || !advice.notes.is_empty());
         for suggestion in &advice.suggestions {
             let after = &suggestion.delegation;
@@ -142,7 +151,7 @@ proptest! {
             prop_assert!(grows == suggestion.change.contains("grows") && (grows || !has_grown));
             has_grown |= grows;
             world.only_the_owners_hosts_and_domains_are_used(after, &suggestion.needs);
-            prop_assert_eq!(&Plan::between(today, after).apply(today), after);
+            prop_assert_eq!(&PlannedChange::between(today, after).apply(today), after);
         }
     }
 }

@@ -1,8 +1,8 @@
 mod advice;
 mod advice_rules;
+mod headroom;
 mod names;
 mod reports;
-mod room;
 mod sizes;
 
 use std::net::IpAddr;

@@ -1,6 +1,8 @@
 use super::{delegation, dual, name};
 use crate::keyword::Keyword;
-use crate::referral::{Diff, Host, Measure, Measures, Method, Respsize, Security, Sizes, Source, Test};
+use crate::referral::{
+    AddressSource, Diff, DnssecRecord, Host, Measure, Measures, Method, Respsize, Sizes, TestCase,
+};
 
 fn respsize(zone: Option<&str>, hosts: &[&str]) -> String {
     let hosts: Vec<_> = hosts.iter().map(|host| name(host)).collect();
@@ -29,7 +31,7 @@ fn respsize_registers_the_zone_and_grades_down_to_red() {
     assert!(respsize(None, &hosts).starts_with("2 yellow, 0 red, 0 red"));
 }
 
-fn run(test: Test, values: &[(Method, usize)]) -> Option<String> {
+fn run(test: TestCase, values: &[(Method, usize)]) -> Option<String> {
     let mut sizes = Sizes::default();
     values.iter().for_each(|&(method, bytes)| sizes.raise(method, Some(bytes)));
     let messages =
@@ -43,14 +45,14 @@ fn delegation03_warns_only_above_1232() {
         [(512, "pass", "OK/INFO"), (513, "pass", "LARGE/NOTICE"), (1233, "warning", "TOO_LARGE/WARNING")]
     {
         let expected = format!("{outcome} TEST_CASE_START/DEBUG REFERRAL_SIZE_{message} TEST_CASE_END/DEBUG");
-        assert_eq!(run(Test::Delegation03, &[(Method::Delegation03, size)]), Some(expected));
+        assert_eq!(run(TestCase::Delegation03, &[(Method::Delegation03, size)]), Some(expected));
     }
 }
 
 #[test]
 fn glue_types_needs_both_sizes_and_warns_on_either() {
     let both =
-        |type1, type2| run(Test::GlueTypes, &[(Method::Type1, type1), (Method::Type2, type2)]).unwrap();
+        |type1, type2| run(TestCase::GlueTypes, &[(Method::Type1, type1), (Method::Type2, type2)]).unwrap();
     assert_eq!(
         both(512, 512),
         "pass REFERRAL_SIZE_OK/INFO REFERRAL_TYPE1_SIZE_OK/DEBUG REFERRAL_TYPE2_SIZE_OK/DEBUG"
@@ -60,13 +62,13 @@ fn glue_types_needs_both_sizes_and_warns_on_either() {
         both(1300, 1300),
         "warning REFERRAL_TYPE1_SIZE_LARGE/WARNING REFERRAL_TYPE2_SIZE_LARGE/WARNING"
     );
-    assert_eq!(run(Test::GlueTypes, &[(Method::Type1, 600)]), None);
+    assert_eq!(run(TestCase::GlueTypes, &[(Method::Type1, 600)]), None);
 }
 
 #[test]
 fn all_addresses_fails_above_512() {
-    assert_eq!(run(Test::AllAddresses, &[(Method::AllAddresses, 512)]).unwrap(), "pass");
-    assert_eq!(run(Test::AllAddresses, &[(Method::AllAddresses, 513)]).unwrap(), "fail");
+    assert_eq!(run(TestCase::AllAddresses, &[(Method::AllAddresses, 512)]).unwrap(), "pass");
+    assert_eq!(run(TestCase::AllAddresses, &[(Method::AllAddresses, 513)]).unwrap(), "fail");
 }
 
 #[test]
@@ -101,7 +103,7 @@ fn findings_follow_from_the_records() {
 fn hosts_that_nobody_looked_up_give_no_address_findings() {
     let mut zone = delegation::<&str>("kid.test", []);
     for host in ["a.isp.example", "b.isp.example"] {
-        zone.insert(Host::new(name(host), Source::Unknown, Vec::new()));
+        zone.insert(Host::new(name(host), AddressSource::Unknown, Vec::new()));
     }
     assert_eq!(zone.findings().iter().count(), 0);
 }
@@ -113,7 +115,7 @@ fn a_diff_names_ns_glue_and_ds_but_not_looked_up_addresses() {
     assert!(before.same_records(&after));
     after.add_nameserver(name("b.kid.test"), ["::2".parse().unwrap()]);
     after.add_nameserver(name("a.kid.test"), []);
-    after.security.push(Security::Ds(vec![1, 0, 13, 2, 0xab]));
+    after.security.push(DnssecRecord::Ds(vec![1, 0, 13, 2, 0xab]));
     let diff = Diff::between(&before, &after);
     assert_eq!(diff.added, ["NS b.kid.test", "b.kid.test AAAA ::2", "DS 256 13 2 AB"]);
     assert_eq!(diff.removed, ["a.kid.test A 192.0.2.1"]);

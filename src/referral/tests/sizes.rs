@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use super::{delegation, delegations, dual, name, seeded};
 use crate::keyword::Keyword;
 use crate::referral::counter::Counter;
-use crate::referral::{Delegation, Method, Name, Proof, Security, Verdict, all_addresses_size};
+use crate::referral::{Delegation, DnssecRecord, Method, Name, ProofType, Verdict, all_addresses_size};
 
 /// The header, and the question with a name of 255 octets.
 const START: usize = 12 + 255 + 4;
@@ -57,9 +57,9 @@ fn dnssec_records_have_compressed_owners() {
     let mut zone = delegation("kid.test", ["ns.kid.test"]);
     let owner = name(&format!("{}.test", "0".repeat(32)));
     zone.security = vec![
-        Security::Ds(vec![0; 36]),
-        Security::Opaque { kind: Proof::Nsec3, owner: owner.clone(), octets: 30 },
-        Security::Opaque { kind: Proof::Rrsig, owner, octets: 88 },
+        DnssecRecord::Ds(vec![0; 36]),
+        DnssecRecord::Opaque { kind: ProofType::Nsec3, owner: owner.clone(), octets: 30 },
+        DnssecRecord::Opaque { kind: ProofType::Rrsig, owner, octets: 88 },
     ];
     assert_eq!(zone.size(Method::Dnssec), Some(START + 17 + (12 + 36) + (33 + 12 + 30) + (12 + 88) + 11));
     assert_eq!(zone.size(Method::Full), Some(START + 17));
@@ -149,7 +149,7 @@ proptest! {
 
     #[test]
     fn the_parts_of_a_byte_map_add_up(mut zone in delegations(1..30), ds in 0..4usize) {
-        zone.security = (0..ds).map(|n| Security::Ds(vec![1; 24 + n])).collect();
+        zone.security = (0..ds).map(|n| DnssecRecord::Ds(vec![1; 24 + n])).collect();
         for method in Method::all() {
             let sum: usize = zone.byte_map(method).iter().map(|part| part.bytes).sum();
             prop_assert_eq!(sum, zone.size(method).unwrap_or(0));

@@ -8,16 +8,20 @@ use std::time::Duration;
 use proptest::prelude::*;
 use proptest::test_runner::TestRng;
 
-use super::{Answer, Census, CutProof, Endpoint, LongName, Memory, Moment, Room, Round, Statement};
+use super::{
+    AnswerContent, CutProof, FullSurvey, LongNameResult, ParentAnswer, Round, RoundTime, ServerAddress,
+    SpareBytes, ZoneState,
+};
 use crate::referral::tests::{delegation, name, seeded};
-use crate::referral::{Delegation, Finding, Host, Measure, Measures, Report, Security, Sizes, Source};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, Finding, Host, Measure, Measures, Sizes};
+use crate::state::Measurements;
 
 const INTERVAL: u64 = 900;
 /// Longer than any run, so that nothing is dropped for its age.
 const STALE_AFTER: Duration = Duration::from_secs(1000 * 86_400);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Make {
+enum ServerSoftware {
     SendsAll,
     /// As BIND does with addresses that are the parent's own data.
     OmitsSiblings,
@@ -28,42 +32,52 @@ enum Make {
     Cramped,
 }
 
-const MAKES: [Make; 5] = [Make::SendsAll, Make::OmitsSiblings, Make::Mixed, Make::LacksEdns, Make::Cramped];
+const SOFTWARE: [ServerSoftware; 5] = [
+    ServerSoftware::SendsAll,
+    ServerSoftware::OmitsSiblings,
+    ServerSoftware::Mixed,
+    ServerSoftware::LacksEdns,
+    ServerSoftware::Cramped,
+];
 
-struct Server {
-    make: Make,
+struct SimulatedServer {
+    make: ServerSoftware,
     holds: Delegation,
     down_for: u32,
     /// It has answered, in full if it can, since it got what it holds.
     was_heard: bool,
 }
 
-struct World {
+struct Simulation {
     chance: TestRng,
     truth: Delegation,
-    servers: Vec<Server>,
+    servers: Vec<SimulatedServer>,
     measures: Measures,
-    census: Census,
+    full_survey: FullSurvey,
     is_calm: bool,
-    memory: Memory,
+    state: ZoneState,
     now: u64,
     counted: usize,
     asked: usize,
 }
 
-fn endpoint(index: usize) -> Endpoint {
+fn address(index: usize) -> ServerAddress {
     IpAddr::from([192, 0, 2, index as u8]).into()
 }
 
-impl World {
-    fn new(mut chance: TestRng, census: Census) -> Self {
+impl Simulation {
+    fn new(mut chance: TestRng, full_survey: FullSurvey) -> Self {
         let hosts = ["a.kid.test 10.0.0.1 fd00::1", "b.kid.test 10.0.0.2", "ns.isp.test 10.0.0.3 fd00::3"];
         let mut truth = delegation("kid.test", hosts);
-        truth.security.push(Security::Ds(vec![0; 36]));
+        truth.security.push(DnssecRecord::Ds(vec![0; 36]));
         let count = chance.random_range(2..=26);
         let whole = chance.random_range(0..count);
-        let server = |index| Server {
-            make: if index == whole { Make::SendsAll } else { MAKES[chance.random_range(0..MAKES.len())] },
+        let server = |index| SimulatedServer {
+            make: if index == whole {
+                ServerSoftware::SendsAll
+            } else {
+                SOFTWARE[chance.random_range(0..SOFTWARE.len())]
+            },
             holds: truth.clone(),
             down_for: 0,
             was_heard: false,
@@ -73,32 +87,47 @@ impl World {
             [Measure::Delegation03, Measure::RequiredGlue, Measure::Full].into_iter().collect();
         // Without it, agreeing servers are forgotten.
         measures.set(Measure::Dnssec, chance.random());
-        let memory = Memory::default();
-        Self { chance, truth, servers, measures, census, is_calm: true, memory, now: 1, counted: 0, asked: 0 }
+        let state = ZoneState::default();
+        Self {
+            chance,
+            truth,
+            servers,
+            measures,
+            full_survey,
+            is_calm: true,
+            state,
+            now: 1,
+            counted: 0,
+            asked: 0,
+        }
     }
 
-    fn ask(&mut self, index: usize) -> Option<Answer> {
+    fn ask(&mut self, index: usize) -> Option<ParentAnswer> {
         self.asked += 1;
         let server = &mut self.servers[index];
         if !self.is_calm && (server.down_for > 0 || self.chance.random_ratio(1, 8)) {
             return None;
         }
         let mut sent = server.holds.clone();
-        let omits_siblings =
-            server.make == Make::OmitsSiblings || server.make == Make::Mixed && self.chance.random();
+        let omits_siblings = server.make == ServerSoftware::OmitsSiblings
+            || server.make == ServerSoftware::Mixed && self.chance.random();
         for host in &mut sent.hosts {
-            let is_cut = server.make == Make::Cramped && self.chance.random_ratio(1, 3);
+            let is_cut = server.make == ServerSoftware::Cramped && self.chance.random_ratio(1, 3);
             if is_cut || omits_siblings && !host.name.is_within(&sent.zone) {
-                *host = Host::new(host.name.clone(), Source::Unknown, Vec::new());
+                *host = Host::new(host.name.clone(), AddressSource::Unknown, Vec::new());
             }
         }
-        sent.security.retain(|_| server.make != Make::LacksEdns);
+        sent.security.retain(|_| server.make != ServerSoftware::LacksEdns);
         server.was_heard = true;
-        Some(Answer {
-            statement: Statement::Refers(sent),
-            room: if server.make == Make::Cramped { Room::Spare(5) } else { Room::Unlimited },
-            long_name: LongName::Untold,
-            shows_dnssec: server.make != Make::LacksEdns,
+        Some(ParentAnswer {
+            content: AnswerContent::Refers(sent),
+            spare: if server.make == ServerSoftware::Cramped {
+                SpareBytes::Spare(5)
+            } else {
+                SpareBytes::Unlimited
+            },
+            long_name: LongNameResult::Unknown,
+            shows_dnssec: server.make != ServerSoftware::LacksEdns,
             cut: CutProof::NotAsked,
             ttl: None,
         })
@@ -107,18 +136,18 @@ impl World {
     /// As the daemon does it, memory packed and all.
     fn round(&mut self) {
         self.now += INTERVAL;
-        let at = Moment { now: self.now, stale_after: STALE_AFTER };
+        let at = RoundTime { now: self.now, stale_after: STALE_AFTER };
         for server in &mut self.servers {
             let outage = if self.chance.random_ratio(1, 30) { self.chance.random_range(1..20) } else { 0 };
             server.down_for = server.down_for.saturating_sub(1).max(outage);
         }
-        let listed: Vec<_> = (0..self.servers.len()).map(endpoint).collect();
-        let first = self.memory.first_to_ask(&name("kid.test"), &listed);
-        let (mut heard, mut must_ask_all) = (Vec::new(), self.memory.must_ask_all(self.census));
+        let listed: Vec<_> = (0..self.servers.len()).map(address).collect();
+        let first = self.state.first_to_ask(&name("kid.test"), &listed);
+        let (mut heard, mut must_ask_all) = (Vec::new(), self.state.must_ask_all(self.full_survey));
         for index in (first..listed.len()).chain(0..first) {
             heard.push((listed[index], self.ask(index)));
             if let Some((from, Some(answer))) = heard.last().filter(|_| !must_ask_all) {
-                if self.memory.is_settled_by(*from, answer, self.measures, at) {
+                if self.state.is_enough_for_round(*from, answer, self.measures, at) {
                     break;
                 }
                 must_ask_all = true;
@@ -132,24 +161,24 @@ impl World {
             answers: heard.iter().filter_map(|(from, answer)| Some((*from, answer.as_ref()?))).collect(),
             silent: heard.iter().filter(|one| one.1.is_none()).map(|one| one.0).collect(),
         };
-        if self.memory.hear(&round).is_ok() {
-            self.counted += usize::from(self.memory.conclude(Vec::new(), self.measures, at).is_some());
+        if self.state.record_round(&round).is_ok() {
+            self.counted += usize::from(self.state.finish_round(Vec::new(), self.measures, at).is_some());
         }
-        self.memory.next_turn();
-        self.memory.forget_agreeing_servers(self.measures);
-        self.memory = Memory::unpack(&self.memory.pack());
+        self.state.next_turn();
+        self.state.drop_agreeing_servers(self.measures);
+        self.state = ZoneState::unpack(&self.state.pack());
     }
 
-    fn report(&self) -> Report {
-        self.memory.report(self.measures).unwrap()
+    fn measurements(&self) -> Measurements {
+        self.state.measurements(self.measures).unwrap()
     }
 
     fn disagrees(&self) -> bool {
-        self.report().findings.contains(Finding::ParentServersDisagree)
+        self.measurements().findings.contains(Finding::ParentServersDisagree)
     }
 
     fn true_sizes(&self) -> Sizes {
-        Report::new(&self.truth, self.measures).sizes
+        Sizes::of(&self.truth, self.measures)
     }
 
     /// Each edit gives records that the zone never had before.
@@ -171,7 +200,8 @@ impl World {
             }
             _ => {
                 let digest = vec![0; self.chance.random_range(20..50)];
-                self.truth.security = vec![Security::Ds([serial.to_be_bytes().to_vec(), digest].concat())];
+                self.truth.security =
+                    vec![DnssecRecord::Ds([serial.to_be_bytes().to_vec(), digest].concat())];
             }
         }
     }
@@ -195,24 +225,24 @@ impl World {
     }
 }
 
-fn worlds(census: Census) -> impl Strategy<Value = Seed> {
-    Just(()).prop_perturb(move |(), chance| Seed(chance, census))
+fn worlds(full_survey: FullSurvey) -> impl Strategy<Value = Seed> {
+    Just(()).prop_perturb(move |(), chance| Seed(chance, full_survey))
 }
 
 #[derive(Clone, Debug)]
-struct Seed(TestRng, Census);
+struct Seed(TestRng, FullSurvey);
 
 proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn nothing_moves_unless_the_zone_changes_and_each_change_counts_once(seed in worlds(Census::FirstRound)) {
-        let mut world = World::new(seed.0, seed.1);
+    fn nothing_moves_unless_the_zone_changes_and_each_change_counts_once(seed in worlds(FullSurvey::FirstRound)) {
+        let mut world = Simulation::new(seed.0, seed.1);
         world.round();
         world.is_calm = false;
         for changes in 0..4 {
             for _ in 0..12 {
-                prop_assert_eq!((world.report().sizes, world.counted), (world.true_sizes(), changes));
+                prop_assert_eq!((world.measurements().sizes, world.counted), (world.true_sizes(), changes));
                 prop_assert!(!world.disagrees());
                 world.round();
             }
@@ -221,8 +251,8 @@ proptest! {
     }
 
     #[test]
-    fn without_a_census_what_comes_to_light_is_no_change(seed in worlds(Census::Never)) {
-        let mut world = World::new(seed.0, seed.1);
+    fn without_a_census_what_comes_to_light_is_no_change(seed in worlds(FullSurvey::Never)) {
+        let mut world = Simulation::new(seed.0, seed.1);
         world.servers[0].holds.add_nameserver(name("old.kid.test"), [[10, 0, 0, 9].into()]);
         world.is_calm = false;
         for _ in 0..60 {
@@ -232,8 +262,8 @@ proptest! {
     }
 
     #[test]
-    fn a_lagging_server_is_found_by_the_second_round(seed in worlds(Census::SecondRound)) {
-        let mut world = World::new(seed.0, seed.1);
+    fn a_lagging_server_is_found_by_the_second_round(seed in worlds(FullSurvey::SecondRound)) {
+        let mut world = Simulation::new(seed.0, seed.1);
         let lagging = world.chance.random_range(0..world.servers.len());
         world.servers[lagging].holds.add_nameserver(name("old.kid.test"), [[10, 0, 0, 9].into()]);
         world.round();
@@ -242,8 +272,8 @@ proptest! {
     }
 
     #[test]
-    fn a_healthy_round_asks_one_server_whatever_their_makes(seed in worlds(Census::FirstRound)) {
-        let mut world = World::new(seed.0, seed.1);
+    fn a_healthy_round_asks_one_server_whatever_their_makes(seed in worlds(FullSurvey::FirstRound)) {
+        let mut world = Simulation::new(seed.0, seed.1);
         for _ in 0..31 {
             world.round();
         }

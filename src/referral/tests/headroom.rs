@@ -1,5 +1,5 @@
 use super::{delegation, dual};
-use crate::referral::{Method, Security};
+use crate::referral::{DnssecRecord, Method};
 
 #[test]
 fn headroom_and_the_longest_name_that_fits() {
@@ -41,13 +41,14 @@ fn glue_follows_the_priorities_of_respsize() {
 
 #[test]
 fn one_more_key_takes_what_the_dearest_one_does() {
-    let ds =
-        |tag, digest_type, octets| Security::Ds([vec![0, tag, 13, digest_type], vec![0; octets]].concat());
+    let ds = |tag, digest_type, octets| {
+        DnssecRecord::Ds([vec![0, tag, 13, digest_type], vec![0; octets]].concat())
+    };
     let room = |hosts: usize| {
         let mut zone = delegation("kid.test", (0..hosts).map(|n| dual(format!("n{n:02}.kid.test"))));
-        assert_eq!(zone.key_room(), None);
+        assert_eq!(zone.key_headroom(), None);
         zone.security = vec![ds(1, 2, 32), ds(1, 4, 48), ds(2, 2, 32)];
-        zone.key_room().map(|room| (room.spare_bytes, room.next_key_bytes, room.one_more_key_fits))
+        zone.key_headroom().map(|room| (room.spare_bytes, room.next_key_bytes, room.one_more_key_fits))
     };
     // 271 + 11 + 160 bytes, and 62 for each server.
     assert_eq!(

@@ -14,7 +14,7 @@ pub(crate) struct Headroom {
 
 /// The room under 1232 bytes by `dnssec`, for a signed zone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-pub(crate) struct KeyRoom {
+pub(crate) struct KeyHeadroom {
     pub spare_bytes: usize,
     /// What the DS records of a key like the present ones would add.
     pub next_key_bytes: usize,
@@ -23,7 +23,7 @@ pub(crate) struct KeyRoom {
 
 impl Delegation {
     /// `None` without a DS record.
-    pub(crate) fn key_room(&self) -> Option<KeyRoom> {
+    pub(crate) fn key_headroom(&self) -> Option<KeyHeadroom> {
         let mut by_key = std::collections::BTreeMap::<_, usize>::new();
         for data in self.ds() {
             let key = Ds::read(data).map(|ds| (ds.key_tag, ds.algorithm));
@@ -31,7 +31,7 @@ impl Delegation {
         }
         let next_key_bytes = by_key.into_values().max()?;
         let spare_bytes = EDNS_LIMIT.saturating_sub(self.size(Method::Dnssec)?);
-        Some(KeyRoom { spare_bytes, next_key_bytes, one_more_key_fits: next_key_bytes <= spare_bytes })
+        Some(KeyHeadroom { spare_bytes, next_key_bytes, one_more_key_fits: next_key_bytes <= spare_bytes })
     }
 
     /// What the dearest NS record adds to the others. A provider that puts each server in a domain of

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::config::Zone;
-use crate::dns::{Ask, Resolver};
+use crate::dns::{Resolver, ServersToAsk};
 use crate::keyword::Keyword;
 use crate::referral::{Measure, Name};
-use crate::state::{Census, Probe};
+use crate::state::{FullSurvey, Probe};
 
 /// Assumed of a parent that cannot be reached: as many as the root has in one family.
 const GUESSED_SERVERS: usize = 13;
@@ -24,53 +24,55 @@ fn queries_to_a_server(zone: &Zone) -> f64 {
 }
 
 /// How soon each zone can ask all of its parent's servers, even if all zones have the same parent.
-pub fn census(zones: &[Zone], limit: f64) -> Census {
+pub fn full_survey(zones: &[Zone], limit: f64) -> FullSurvey {
     if zones.len() > SECOND_ROUND_CENSUS {
-        return Census::Never;
+        return FullSurvey::Never;
     }
     let seconds = |zone| if limit > 0.0 { queries_to_a_server(zone) / limit } else { 0.0 };
     let share_of_limit: f64 =
         zones.iter().map(|zone| seconds(zone) / zone.settings.interval.as_secs_f64()).sum();
     if zones.len() <= FIRST_ROUND_CENSUS && zones.iter().map(seconds).sum::<f64>() <= FIRST_ROUND_DELAY {
-        Census::FirstRound
+        FullSurvey::FirstRound
     } else if share_of_limit <= 1.0 {
-        Census::SecondRound
+        FullSurvey::SecondRound
     } else {
-        Census::Never
+        FullSurvey::Never
     }
 }
 
 /// Zones with the same name less its first label, and the queries a second that they need.
-pub struct Load {
+pub struct ParentLoad {
     sample: Zone,
     zones: usize,
     rate: f64,
 }
 
 /// The loads that are too much for one server address, the heaviest first.
-pub fn heavy_loads(zones: &[Zone], limit: f64) -> Vec<Load> {
-    let mut groups = HashMap::new();
-    for zone in zones.iter().filter(|_| limit > 0.0) {
-        let (_, count, rate) = groups.entry(zone.likely_parent()).or_insert((zone, 0, 0.0));
-        *count += 1;
-        *rate += queries_to_a_server(zone) / zone.settings.interval.as_secs_f64();
+pub fn heavy_loads(zones: &[Zone], limit: f64) -> Vec<ParentLoad> {
+    if limit == 0.0 {
+        return Vec::new();
     }
-    let heavy = groups.into_values().filter(|group| group.2 > limit);
-    let mut loads: Vec<_> =
-        heavy.map(|(sample, zones, rate)| Load { sample: sample.clone(), zones, rate }).collect();
+    let mut by_parent = HashMap::new();
+    for zone in zones {
+        let empty = || ParentLoad { sample: zone.clone(), zones: 0, rate: 0.0 };
+        let load = by_parent.entry(zone.likely_parent()).or_insert_with(empty);
+        load.zones += 1;
+        load.rate += queries_to_a_server(zone) / zone.settings.interval.as_secs_f64();
+    }
+    let mut loads: Vec<_> = by_parent.into_values().filter(|load| load.rate > limit).collect();
     loads.sort_by(|a, b| b.rate.total_cmp(&a.rate));
     loads.truncate(PARENTS_EXAMINED);
     loads
 }
 
 /// Finds out over how many addresses each load spreads.
-pub async fn warn(resolver: Arc<Resolver>, loads: Vec<Load>) {
+pub async fn warn(resolver: Arc<Resolver>, loads: Vec<ParentLoad>) {
     let settings = resolver.settings();
-    for Load { sample, zones, rate } in loads {
+    for ParentLoad { sample, zones, rate } in loads {
         let guess = || (sample.name.parent().unwrap_or_else(Name::root), GUESSED_SERVERS);
         let (parent, servers) =
             resolver.parent_of(&sample.name, sample.settings.parent.as_ref()).await.unwrap_or_else(guess);
-        let needed = if settings.ask == Ask::All { rate } else { rate / servers as f64 };
+        let needed = if settings.ask == ServersToAsk::All { rate } else { rate / servers as f64 };
         if needed > settings.queries_per_second {
             tracing::warn!(
                 %parent,

@@ -6,9 +6,9 @@ use super::{EDNS_LIMIT, UDP_LIMIT, Verdict};
 const STEPS: [usize; 13] = [320, 352, 384, 416, 448, 480, UDP_LIMIT, 544, 576, 640, 768, 1024, EDNS_LIMIT];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Spread([usize; STEPS.len() + 1]);
+pub(crate) struct SizeHistogram([usize; STEPS.len() + 1]);
 
-impl Spread {
+impl SizeHistogram {
     pub fn add(&mut self, bytes: usize) {
         self.0[STEPS.partition_point(|&end| end < bytes)] += 1;
     }

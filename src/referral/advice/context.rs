@@ -3,10 +3,10 @@
 use std::net::IpAddr;
 
 use super::provider::provider_of;
-use crate::referral::{Delegation, Host, Name, Source};
+use crate::referral::{AddressSource, Delegation, Host, Name};
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Situation {
+pub(crate) struct AdviceContext {
     pub own_domains: Vec<Name>,
     /// The addresses that were asked for the zone, and whether each answered with authority.
     pub answers: Vec<(IpAddr, bool)>,
@@ -32,12 +32,12 @@ pub(super) enum Keeper {
 /// Today's delegation, with what is known of each host by its index.
 pub(super) struct Case<'a> {
     pub today: &'a Delegation,
-    pub situation: &'a Situation,
+    pub advice_context: &'a AdviceContext,
     pub health: Vec<Health>,
     pub keepers: Vec<Keeper>,
 }
 
-impl Situation {
+impl AdviceContext {
     pub(super) fn health_of(&self, address: IpAddr) -> Health {
         match self.answers.iter().find(|asked| asked.0 == address.to_canonical()) {
             Some((_, true)) => Health::Answers,
@@ -50,7 +50,7 @@ impl Situation {
         let mut asked =
             host.addresses.iter().map(|&one| self.health_of(one)).filter(|&one| one != Health::Unknown);
         let has_no_address =
-            host.addresses.is_empty() && host.source == Source::Lookup && !self.answers.is_empty();
+            host.addresses.is_empty() && host.source == AddressSource::Lookup && !self.answers.is_empty();
         match asked.next() {
             Some(first) => asked.fold(first, Health::max),
             None if has_no_address => Health::Dead,
@@ -60,9 +60,9 @@ impl Situation {
 }
 
 impl<'a> Case<'a> {
-    pub fn new(today: &'a Delegation, situation: &'a Situation) -> Self {
-        let health = today.hosts.iter().map(|host| situation.health_of_host(host)).collect();
-        let mut case = Self { today, situation, health, keepers: Vec::new() };
+    pub fn new(today: &'a Delegation, advice_context: &'a AdviceContext) -> Self {
+        let health = today.hosts.iter().map(|host| advice_context.health_of_host(host)).collect();
+        let mut case = Self { today, advice_context, health, keepers: Vec::new() };
         let keeper = |name| {
             if case.home_of(name).is_some() { Keeper::Owner } else { Keeper::Provider(provider_of(name)) }
         };
@@ -72,7 +72,7 @@ impl<'a> Case<'a> {
 
     /// The owner's domain that holds `name`: the zone itself, or else the deepest.
     pub fn home_of(&self, name: &Name) -> Option<&'a Name> {
-        let own = self.situation.own_domains.iter().filter(|domain| name.is_within(domain));
+        let own = self.advice_context.own_domains.iter().filter(|domain| name.is_within(domain));
         Some(&self.today.zone)
             .filter(|zone| name.is_within(zone))
             .or(own.max_by_key(|domain| domain.octets()))

@@ -1,38 +1,38 @@
 //! Which of the parent's servers a round must ask.
 
-use super::server::{Server, View};
-use super::version::Kind;
-use super::{Answer, CutProof, Endpoint, Memory, Moment, Room, Statement};
+use super::parent_server::{LastAnswer, ParentServerState};
+use super::version::VersionKind;
+use super::{AnswerContent, CutProof, ParentAnswer, RoundTime, ServerAddress, SpareBytes, ZoneState};
 use crate::referral::{Measure, Measures, Name};
 
 /// When a zone first asks all of its parent's servers without being surprised into it. That finds
 /// a lagging server at once, where taking turns can need as many rounds as there are servers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Census {
+pub enum FullSurvey {
     FirstRound,
     SecondRound,
     Never,
 }
 
-impl Memory {
+impl ZoneState {
     /// Whether the next round asks every server, whatever they say.
-    pub fn must_ask_all(&self, census: Census) -> bool {
-        let is_census_due = match census {
-            Census::FirstRound => true,
-            Census::SecondRound => self.shown.is_some(),
-            Census::Never => false,
+    pub fn must_ask_all(&self, full_survey: FullSurvey) -> bool {
+        let is_survey_due = match full_survey {
+            FullSurvey::FirstRound => true,
+            FullSurvey::SecondRound => self.shown.is_some(),
+            FullSurvey::Never => false,
         };
-        is_census_due && !self.has_census || self.servers_disagree()
+        is_survey_due && !self.has_asked_all || self.servers_disagree()
     }
 
     /// Whether every server has had its turn, so that a finding which only one of them causes would be known.
     pub fn has_asked_all(&self) -> bool {
-        self.has_census
+        self.has_asked_all
     }
 
     /// The place in `listed` of the server whose turn it is.
-    pub fn first_to_ask(&self, zone: &Name, listed: &[Endpoint]) -> usize {
-        let ipv4 = listed.iter().filter(|server| server.address.is_ipv4()).count();
+    pub fn first_to_ask(&self, zone: &Name, listed: &[ServerAddress]) -> usize {
+        let ipv4 = listed.iter().filter(|server| server.ip.is_ipv4()).count();
         rotation(zone.stable_hash(), self.turn, ipv4, listed.len())
     }
 
@@ -41,57 +41,68 @@ impl Memory {
     }
 
     /// Whether a server is likely to answer from the child, and so not to refer.
-    pub fn expects_stand_in(&self, endpoint: Endpoint) -> bool {
-        let held = self.server(endpoint).map_or(self.shown(), |server| self.held_by(server));
-        held.is_some_and(|held| held.kind == Kind::StandIn)
+    pub fn expects_child_apex(&self, address: ServerAddress) -> bool {
+        let held = self.server(address).map_or(self.shown(), |server| self.held_by(server));
+        held.is_some_and(|held| held.kind == VersionKind::ChildApex)
     }
 
     /// Whether it takes a DS query to know that the parent has a cut for the zone.
     pub fn needs_proof_of_cut(&self) -> bool {
-        !self.some_server_holds(Kind::Referral)
+        !self.some_server_holds(VersionKind::Referral)
     }
 
     /// Whether an answer is what was said before, or the first of all.
-    pub fn is_unsurprising(&self, answer: &Answer) -> bool {
-        self.shown.is_none() || self.witnesses().any(|server| self.fits(server.view, answer))
+    pub fn is_known_answer(&self, answer: &ParentAnswer) -> bool {
+        self.shown.is_none() || self.counting_servers().any(|server| self.fits(server.last_answer, answer))
     }
 
     /// Whether a server says what it said last time.
-    pub fn is_as_before(&self, endpoint: Endpoint, answer: &Answer) -> bool {
-        self.server(endpoint).is_some_and(|server| self.fits(server.view, answer))
+    pub fn is_as_before(&self, address: ServerAddress, answer: &ParentAnswer) -> bool {
+        self.server(address).is_some_and(|server| self.fits(server.last_answer, answer))
     }
 
     /// Whether one server's answer is enough for this round.
-    pub fn is_settled_by(&self, endpoint: Endpoint, answer: &Answer, measures: Measures, at: Moment) -> bool {
-        let is_the_best_to_be_had = match answer.statement {
-            Statement::Refers(_) => true,
-            Statement::Serves(_) => !self.some_server_holds(Kind::Referral),
-            Statement::Denies => self.counting().next().is_none(),
-            Statement::CutAbove(_) => false,
+    pub fn is_enough_for_round(
+        &self,
+        address: ServerAddress,
+        answer: &ParentAnswer,
+        measures: Measures,
+        at: RoundTime,
+    ) -> bool {
+        let is_the_best_to_be_had = match answer.content {
+            AnswerContent::Refers(_) => true,
+            AnswerContent::Serves(_) => !self.some_server_holds(VersionKind::Referral),
+            AnswerContent::Denies => self.current_versions().next().is_none(),
+            AnswerContent::CutAbove(_) => false,
         };
-        let is_whole_referral = answer.refers() && answer.room == Room::Unlimited && answer.shows_dnssec;
-        let is_as_before = |server: &Server| {
-            server.counts() && self.fits(server.view, answer) && has_same_details(server, answer, measures)
+        let is_whole_referral =
+            answer.refers() && answer.spare == SpareBytes::Unlimited && answer.shows_dnssec;
+        let is_as_before = |server: &ParentServerState| {
+            server.counts()
+                && self.fits(server.last_answer, answer)
+                && has_same_details(server, answer, measures)
         };
-        let is_expected = match self.server(endpoint).filter(|server| server.view != View::Unheard) {
+        let is_expected = match self.server(address).filter(|server| server.last_answer != LastAnswer::None) {
             _ if self.servers.is_empty() => is_whole_referral,
             Some(server) => is_as_before(server),
             None => self.servers.iter().any(is_as_before),
         };
-        is_the_best_to_be_had && is_expected && !self.counting().any(|version| version.has_stale_extras(at))
+        is_the_best_to_be_had
+            && is_expected
+            && !self.current_versions().any(|version| version.has_stale_omissions(at))
     }
 
-    pub(super) fn fits(&self, view: View, answer: &Answer) -> bool {
-        match view {
-            View::Unheard => false,
-            View::Denies => answer.sent().is_none(),
-            View::Holds(id) => self.version(id).is_some_and(|held| held.accounts_for(answer)),
+    pub(super) fn fits(&self, last_answer: LastAnswer, answer: &ParentAnswer) -> bool {
+        match last_answer {
+            LastAnswer::None => false,
+            LastAnswer::Denies => answer.sent().is_none(),
+            LastAnswer::Holds(id) => self.version(id).is_some_and(|held| held.explains(answer)),
         }
     }
 }
 
 /// What is no change of the delegation, but would leave the other servers' figures out of date.
-fn has_same_details(server: &Server, answer: &Answer, measures: Measures) -> bool {
+fn has_same_details(server: &ParentServerState, answer: &ParentAnswer, measures: Measures) -> bool {
     let weighs_proofs = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
     let has_new_proofs = answer.proof_bytes().zip(server.proof_bytes).is_some_and(|(new, old)| new != old);
     let has_new_cut =

@@ -9,19 +9,19 @@ const SHORTEST_GUARDED: usize = 20;
 
 /// Every shard has the whole roll, so that all decide alike. A name takes four bytes.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Roll(Vec<(PathBuf, Vec<u32>)>);
+pub struct ListMembership(Vec<(PathBuf, Vec<u32>)>);
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error(
     "{list} would lose {lost} of {before} zones, so it may be cut short; if that is meant, send SIGHUP or POST /-/reload"
 )]
-pub struct Loss {
+pub struct ListShrankError {
     list: String,
     lost: usize,
     before: usize,
 }
 
-impl Roll {
+impl ListMembership {
     pub(super) fn begin_list(&mut self, path: &Path) {
         self.0.push((path.into(), Vec::new()));
     }
@@ -43,13 +43,13 @@ impl Roll {
     }
 
     /// Holds each list, and all together, against `next`. A zone that moves to another list is not lost.
-    pub fn refuse_losses(&self, next: &Self) -> Result<(), Loss> {
+    pub fn refuse_losses(&self, next: &Self) -> Result<(), ListShrankError> {
         let kept = next.all();
         let lists = self.0.iter().map(|(path, names)| (path.display().to_string(), distinct(names.clone())));
         for (list, names) in lists.chain([("the list".into(), self.all())]) {
             let lost = names.iter().filter(|name| kept.binary_search(name).is_err()).count();
             if names.len() >= SHORTEST_GUARDED && 2 * lost > names.len() {
-                return Err(Loss { list, lost, before: names.len() });
+                return Err(ListShrankError { list, lost, before: names.len() });
             }
         }
         Ok(())

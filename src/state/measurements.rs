@@ -1,0 +1,97 @@
+//! What a good check measured: the values that metrics and reports show.
+
+use super::version::VersionKind;
+use super::{Probe, ProbeCounts, ZoneState};
+use crate::keyword::{Keyword, Set};
+use crate::referral::{Delegation, Family, Finding, Measure, Measures, Method, Name, Respsize, Sizes};
+
+/// The findings that take a query to the zone's own servers.
+const FINDINGS_OF_THE_CHILD: [Finding; 4] =
+    [Finding::ChildNsDiffer, Finding::ChildUnreachable, Finding::LameNameserver, Finding::GlueDiffers];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Measurements {
+    pub parent: Name,
+    pub sizes: Sizes,
+    pub respsize: Option<Respsize>,
+    pub findings: Set<Finding>,
+    pub probes: ProbeCounts,
+    pub nameservers: u32,
+    pub next_server_bytes: u16,
+    glue_records: [u32; 2],
+}
+
+impl Measurements {
+    /// What follows from the records alone.
+    pub fn of(delegation: &Delegation, measures: Measures) -> Self {
+        let glue = |family| delegation.glue().filter(|&(_, address)| Family::of(address) == family).count();
+        let respsize = || Respsize::new(Some(&delegation.zone), delegation.names());
+        Self {
+            parent: delegation.parent.clone(),
+            sizes: Sizes::of(delegation, measures),
+            respsize: measures.contains(Measure::Respsize).then(respsize),
+            findings: delegation.findings(),
+            probes: ProbeCounts::default(),
+            nameservers: delegation.hosts.len() as u32,
+            next_server_bytes: delegation.next_server_bytes() as u16,
+            glue_records: [Family::V4, Family::V6].map(|family| glue(family) as u32),
+        }
+    }
+
+    /// Drops what is no longer measured.
+    pub fn keep_only(&mut self, measures: Measures) {
+        let sizes = std::mem::take(&mut self.sizes);
+        for method in measures.methods() {
+            self.sizes.raise(method, sizes.get(method));
+        }
+        if !measures.contains(Measure::Respsize) {
+            self.respsize = None;
+        }
+        if !measures.contains(Measure::Probes) {
+            self.probes = ProbeCounts::default();
+        }
+        if !measures.contains(Measure::AllAddresses) {
+            for finding in FINDINGS_OF_THE_CHILD {
+                self.findings.set(finding, false);
+            }
+        }
+    }
+
+    pub fn glue_records(&self, family: Family) -> u32 {
+        self.glue_records[family.index()]
+    }
+}
+
+impl ZoneState {
+    /// Each size is the largest that any server's version gives. Call it only after a good check.
+    pub fn measurements(&self, measures: Measures) -> Option<Measurements> {
+        let shown = self.shown()?;
+        let delegation = shown.resolved(&self.lookups);
+        let mut measured = Measurements::of(&delegation, shown.measurable(measures));
+        for other in self.current_versions().filter(|other| other.id != shown.id) {
+            measured.sizes.include(&other.resolved(&self.lookups), other.measurable(measures));
+        }
+        if measures.contains(Measure::Observed) {
+            let longest = self.counting_servers().filter_map(|server| server.longest_referral);
+            measured.sizes.raise(Method::Observed, longest.map(|referral| referral.bytes).max());
+        }
+        if measures.contains(Measure::AllAddresses) {
+            for version in self.delegations() {
+                measured.sizes.raise(Method::AllAddresses, self.child.size_with(&version));
+            }
+            self.child.add_findings(&delegation, &mut measured.findings);
+        }
+        measured.findings.set(Finding::ServedByParent, shown.kind == VersionKind::ChildApex);
+        for server in &self.servers {
+            for finding in self.findings_of(server).iter() {
+                measured.findings.set(finding, true);
+            }
+            for (probe, outcome) in Probe::all().zip(&server.probes) {
+                if let Some(outcome) = outcome {
+                    measured.probes.add(probe, outcome.result);
+                }
+            }
+        }
+        Some(measured)
+    }
+}
