@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::config::{Config, ConfigFiles};
 use crate::dns::interpret;
 use crate::dns::wire::{Query, Reply};
-use crate::input::{Input, Stream};
+use crate::input::{Input, TextStream};
 use crate::present::text::Text;
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, json};
 use crate::referral::{Measures, Method, Name};
@@ -44,7 +44,7 @@ pub fn list(data: &[u8]) {
 /// A zone file goes all the way to its sizes, and its names stay valid.
 pub fn zonefile(data: &[u8]) {
     let path = Path::new("fuzz.zone");
-    let Some(text) = Stream::new(std::io::Cursor::new(data.to_vec())).ok().filter(|_| !is_costly(data))
+    let Some(text) = TextStream::new(std::io::Cursor::new(data.to_vec())).ok().filter(|_| !is_costly(data))
     else {
         return;
     };

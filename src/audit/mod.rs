@@ -29,7 +29,7 @@ impl Baseline {
         Self(over)
     }
 
-    fn is_passed_by(&self, delegation: &Delegation) -> bool {
+    fn is_exceeded_by(&self, delegation: &Delegation) -> bool {
         let verdict = verdict(delegation);
         verdict > Verdict::Ok && self.0.get(&delegation.zone).is_none_or(|&before| verdict > before)
     }
@@ -48,7 +48,7 @@ pub struct Audit<'a> {
 impl Audit<'_> {
     /// As a server would send it: from an unsigned zone, it sends no DS records.
     pub fn referral(&self, cut: CutId) -> Delegation {
-        let mut delegation = self.parent.blank();
+        let mut delegation = self.parent.empty_delegation();
         self.fill(&mut delegation, cut);
         delegation
     }
@@ -68,12 +68,12 @@ impl Audit<'_> {
     ) -> Result<(), E> {
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get);
         let work = |first: usize, done: mpsc::SyncSender<T>| {
-            let mut delegation = self.parent.blank();
+            let mut delegation = self.parent.empty_delegation();
             self.parent.slices().skip(first).step_by(threads).try_for_each(|cuts| {
                 let mut folded = T::default();
                 for cut in cuts {
                     self.fill(&mut delegation, cut);
-                    if self.baseline.as_ref().is_none_or(|baseline| baseline.is_passed_by(&delegation)) {
+                    if self.baseline.as_ref().is_none_or(|baseline| baseline.is_exceeded_by(&delegation)) {
                         fold(&mut folded, cut, &delegation);
                     }
                 }

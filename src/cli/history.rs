@@ -7,7 +7,7 @@ use super::args::{ExportArgs, HistoryCommand, ImportArgs};
 use super::output::Output;
 use super::{Error, Exit, progress};
 use crate::clock::Time;
-use crate::config::{ConfigFiles, Order, Zone};
+use crate::config::{ConfigFiles, Zone, ZoneOrder};
 use crate::input::Input;
 use crate::metrics::backfill::{self, Backfill, FleetHistory, Series};
 use crate::present::history;
@@ -49,7 +49,7 @@ fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, Error> 
             Ok(None)
         };
     }
-    let zones = ConfigFiles { order: Order::ByName, ..files }.load_all()?.zones;
+    let zones = ConfigFiles { order: ZoneOrder::ByName, ..files }.load_all()?.zones;
     Ok(Some(zones.into_iter().filter(|zone| shard.holds(&zone.name)).collect()))
 }
 

@@ -59,7 +59,7 @@ enum Error {
     #[error("{0}")]
     Usage(String),
     #[error(transparent)]
-    Input(#[from] crate::input::Error),
+    Input(#[from] crate::input::FileError),
     #[error(transparent)]
     Upstream(#[from] crate::dns::UpstreamError),
     #[error(transparent)]

@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::Error;
-use crate::input::{FileStamps, Input, Stream};
+use crate::input::{FileStamps, Input, TextStream};
 use crate::referral::Name;
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
@@ -35,7 +35,7 @@ pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<ParentZone, Er
     };
     let text = input
         .raw()
-        .and_then(|raw| Stream::new(bar.wrap_read(raw)))
+        .and_then(|raw| TextStream::new(bar.wrap_read(raw)))
         .map_err(|problem| input.error(problem))?;
     Ok(ParentZone::load(ZoneFile {
         path: input.name(),

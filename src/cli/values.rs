@@ -66,7 +66,7 @@ pub fn zone_and_no_file(text: &str) -> Result<Name, String> {
 
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
     config::parse_duration(text)
-        .filter(|duration| (config::SHORTEST..=config::LONGEST_DURATION).contains(duration))
+        .filter(|duration| (config::SHORTEST_DURATION..=config::LONGEST_DURATION).contains(duration))
         .ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
 }
 

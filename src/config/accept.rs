@@ -1,14 +1,14 @@
 //! The key `accept`, of the top level or of an entry.
 
-use super::values::Item;
+use super::values::Setting;
 use crate::condition::{Acceptance, Acceptances, Condition};
-use crate::input::Problem;
+use crate::input::ParseError;
 use crate::keyword::Keyword;
 
-pub fn read(item: Item<'_>) -> Result<Acceptances, Problem> {
+pub fn read(setting: Setting<'_>) -> Result<Acceptances, ParseError> {
     const FORM: &str = "a map of conditions, such as {above_512: 560, lame_nameserver: true}";
     let mut acceptances = Acceptances::default();
-    for field in item.fields().map_err(|_| item.expected(FORM))? {
+    for field in setting.fields().map_err(|_| setting.expected(FORM))? {
         let Some(condition) = Condition::from_word(&field.key) else {
             return Err(field.unknown(&Condition::all().map(Condition::word).collect::<Vec<_>>()));
         };
@@ -17,12 +17,12 @@ pub fn read(item: Item<'_>) -> Result<Acceptances, Problem> {
     Ok(acceptances)
 }
 
-fn acceptance(condition: Condition, item: Item<'_>) -> Result<Acceptance, Problem> {
-    match item.boolean() {
+fn acceptance(condition: Condition, setting: Setting<'_>) -> Result<Acceptance, ParseError> {
+    match setting.boolean() {
         Ok(true) => return Ok(Acceptance::Always),
         Ok(false) => return Ok(Acceptance::Never),
         Err(_) if condition.method().is_none() => {
-            return Err(item.expected("true or false, since it is no size"));
+            return Err(setting.expected("true or false, since it is no size"));
         }
         Err(_) => {}
     }
@@ -33,6 +33,6 @@ fn acceptance(condition: Condition, item: Item<'_>) -> Result<Acceptance, Proble
         _ => 1,
     };
     let what = format!("true, false, or the largest size to accept, from {smallest} to 65535 bytes");
-    let bytes = item.integer(smallest..=u16::MAX).map_err(|_| item.expected(&what))?;
+    let bytes = setting.integer(smallest..=u16::MAX).map_err(|_| setting.expected(&what))?;
     Ok(Acceptance::UpToBytes(bytes.into()))
 }

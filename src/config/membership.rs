@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::referral::Name;
 
 /// A shorter list may well lose half of its zones.
-const SHORTEST_GUARDED: usize = 20;
+const MIN_GUARDED_ZONES: usize = 20;
 
 /// Every shard has the whole roll, so that all decide alike. A name takes four bytes.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -43,12 +43,12 @@ impl ListMembership {
     }
 
     /// Holds each list, and all together, against `next`. A zone that moves to another list is not lost.
-    pub fn refuse_losses(&self, next: &Self) -> Result<(), ListShrankError> {
+    pub fn refuse_large_losses(&self, next: &Self) -> Result<(), ListShrankError> {
         let kept = next.all();
         let lists = self.0.iter().map(|(path, names)| (path.display().to_string(), distinct(names.clone())));
         for (list, names) in lists.chain([("the list".into(), self.all())]) {
             let lost = names.iter().filter(|name| kept.binary_search(name).is_err()).count();
-            if names.len() >= SHORTEST_GUARDED && 2 * lost > names.len() {
+            if names.len() >= MIN_GUARDED_ZONES && 2 * lost > names.len() {
                 return Err(ListShrankError { list, lost, before: names.len() });
             }
         }

@@ -2,27 +2,27 @@
 
 mod accept;
 mod dns;
-mod entry;
 mod lists;
 mod load;
 mod membership;
-mod screen;
 #[cfg(test)]
 mod tests;
 mod values;
 pub mod web;
 mod yaml;
-mod zones;
+mod yaml_precheck;
+mod zone_entry;
+mod zone_list;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use entry::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name};
 pub use lists::is_named_like_a_list;
 pub use load::ConfigFiles;
 pub use membership::{ListMembership, ListShrankError};
 pub use values::{LONGEST_DURATION, parse_duration, warn_of_octal};
-pub use zones::Order;
+pub use zone_entry::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name};
+pub use zone_list::ZoneOrder;
 
 use crate::condition::Acceptances;
 use crate::dns::{CheckRequest, DnsSettings, PrivateParent, ServersToAsk};
@@ -31,7 +31,7 @@ use crate::referral::{Measures, Name};
 use crate::state::{FullSurvey, RoundTime};
 
 /// Of intervals and timeouts.
-pub const SHORTEST: Duration = Duration::from_millis(1);
+pub const SHORTEST_DURATION: Duration = Duration::from_millis(1);
 
 keywords! {
     /// Which zones have series of their own.
@@ -128,9 +128,9 @@ impl Zone {
 #[cfg(any(test, fuzzing))]
 impl Config {
     /// As if `bytes` were the file at `path`.
-    pub fn from_bytes(path: &std::path::Path, bytes: Vec<u8>) -> Result<Self, crate::input::Error> {
+    pub fn from_bytes(path: &std::path::Path, bytes: Vec<u8>) -> Result<Self, crate::input::FileError> {
         let text =
-            crate::input::text::decode(bytes).map_err(|problem| crate::input::Error::new(path, problem))?;
+            crate::input::text::decode(bytes).map_err(|error| crate::input::FileError::new(path, error))?;
         ConfigFiles { config: Some(path.into()), ..ConfigFiles::default() }.load_text(
             Some(text),
             &|_, _| true,

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::yaml::{Field, Node, Value};
-use crate::input::{Place, Problem, quote, suggest};
+use super::yaml::{YamlField, YamlNode, YamlValue};
+use crate::input::{ParseError, PlaceInFile, quote, suggest};
 use crate::keyword::Keyword;
 use crate::referral::Name;
 
@@ -25,52 +25,52 @@ pub fn warn_of_octal(text: &str) {
     }
 }
 
-impl Field {
-    pub fn problem(&self, message: impl Into<String>) -> Problem {
-        Problem::new(Place::Node(self.key_id), message)
+impl YamlField {
+    pub fn error(&self, message: impl Into<String>) -> ParseError {
+        ParseError::new(PlaceInFile::YamlNode(self.key_id), message)
     }
 
-    pub fn unknown(&self, known: &[&str]) -> Problem {
-        self.problem(format!("unknown key {}; {}", quote(&self.key), suggest(&self.key, known)))
+    pub fn unknown(&self, known: &[&str]) -> ParseError {
+        self.error(format!("unknown key {}; {}", quote(&self.key), suggest(&self.key, known)))
     }
 
-    pub fn value(&self) -> Item<'_> {
-        Item { node: &self.node, key: &self.key }
+    pub fn value(&self) -> Setting<'_> {
+        Setting { node: &self.node, key: &self.key }
     }
 }
 
 /// A node, and the key that it stands under.
 #[derive(Clone, Copy)]
-pub struct Item<'a> {
-    pub node: &'a Node,
+pub struct Setting<'a> {
+    pub node: &'a YamlNode,
     pub key: &'a str,
 }
 
-impl<'a> Item<'a> {
-    pub fn problem(self, message: impl std::fmt::Display) -> Problem {
-        Problem::new(Place::Node(self.node.id), format!("{}: {message}", self.key))
+impl<'a> Setting<'a> {
+    pub fn error(self, message: impl std::fmt::Display) -> ParseError {
+        ParseError::new(PlaceInFile::YamlNode(self.node.id), format!("{}: {message}", self.key))
     }
 
-    pub fn expected(self, what: &str) -> Problem {
+    pub fn expected(self, what: &str) -> ParseError {
         let found = match &self.node.value {
-            Value::Null => "nothing".into(),
-            Value::Bool(value) => value.to_string(),
-            Value::Number(value) => format!("the number {value}"),
-            Value::Text(text) => quote(text),
-            Value::List(_) => "a list".into(),
-            Value::Map(_) => "a map".into(),
+            YamlValue::Null => "nothing".into(),
+            YamlValue::Bool(value) => value.to_string(),
+            YamlValue::Number(value) => format!("the number {value}"),
+            YamlValue::Text(text) => quote(text),
+            YamlValue::List(_) => "a list".into(),
+            YamlValue::Map(_) => "a map".into(),
         };
-        self.problem(format!("found {found}; write {what}"))
+        self.error(format!("found {found}; write {what}"))
     }
 
     pub fn is_null(self) -> bool {
-        matches!(self.node.value, Value::Null)
+        matches!(self.node.value, YamlValue::Null)
     }
 
-    pub fn fields(self) -> Result<&'a [Field], Problem> {
+    pub fn fields(self) -> Result<&'a [YamlField], ParseError> {
         match &self.node.value {
-            Value::Map(fields) => Ok(fields),
-            Value::Null => Ok(&[]),
+            YamlValue::Map(fields) => Ok(fields),
+            YamlValue::Null => Ok(&[]),
             _ => Err(self.expected("a map of keys and values")),
         }
     }
@@ -78,40 +78,40 @@ impl<'a> Item<'a> {
     /// A single value counts as a list of one.
     pub fn list<T, C: FromIterator<T>>(
         self,
-        mut read: impl FnMut(Self) -> Result<T, Problem>,
-    ) -> Result<C, Problem> {
+        mut read: impl FnMut(Self) -> Result<T, ParseError>,
+    ) -> Result<C, ParseError> {
         let nodes = match &self.node.value {
-            Value::List(nodes) => nodes,
-            Value::Null => &[][..],
+            YamlValue::List(nodes) => nodes,
+            YamlValue::Null => &[][..],
             _ => std::slice::from_ref(self.node),
         };
         nodes.iter().map(|node| read(Self { node, ..self })).collect()
     }
 
-    pub fn text(self, what: &str) -> Result<&'a str, Problem> {
+    pub fn text(self, what: &str) -> Result<&'a str, ParseError> {
         match &self.node.value {
-            Value::Text(text) => Ok(text.trim()),
+            YamlValue::Text(text) => Ok(text.trim()),
             _ => Err(self.expected(what)),
         }
     }
 
-    pub fn parsed<T: std::str::FromStr>(self, what: &str) -> Result<T, Problem> {
+    pub fn parsed<T: std::str::FromStr>(self, what: &str) -> Result<T, ParseError> {
         self.text(what)?.parse().map_err(|_| self.expected(what))
     }
 
-    pub fn address(self) -> Result<IpAddr, Problem> {
+    pub fn address(self) -> Result<IpAddr, ParseError> {
         self.parsed("an IP address without a port, such as 192.0.2.53")
     }
 
-    pub fn name(self) -> Result<Name, Problem> {
+    pub fn name(self) -> Result<Name, ParseError> {
         let text = self.text("a domain name, in quotes if YAML takes it for something else")?;
         warn_of_octal(text);
-        text.parse().map_err(|error| self.problem(format!("{} is not a domain name: {error}", quote(text))))
+        text.parse().map_err(|error| self.error(format!("{} is not a domain name: {error}", quote(text))))
     }
 
     /// YAML 1.1's words count too, as they do in Prometheus's own files.
-    pub fn boolean(self) -> Result<bool, Problem> {
-        if let Value::Bool(value) = self.node.value {
+    pub fn boolean(self) -> Result<bool, ParseError> {
+        if let YamlValue::Bool(value) = self.node.value {
             return Ok(value);
         }
         match self.text("true or false")?.to_ascii_lowercase().as_str() {
@@ -121,21 +121,21 @@ impl<'a> Item<'a> {
         }
     }
 
-    pub fn number(self, what: &str, is_valid: impl Fn(f64) -> bool) -> Result<f64, Problem> {
+    pub fn number(self, what: &str, is_valid: impl Fn(f64) -> bool) -> Result<f64, ParseError> {
         let number = match self.node.value {
-            Value::Number(number) => number,
+            YamlValue::Number(number) => number,
             _ => self.parsed(what)?,
         };
         if is_valid(number) { Ok(number) } else { Err(self.expected(what)) }
     }
 
-    pub fn integer(self, range: RangeInclusive<u16>) -> Result<u16, Problem> {
+    pub fn integer(self, range: RangeInclusive<u16>) -> Result<u16, ParseError> {
         let what = format!("a whole number from {} to {}", range.start(), range.end());
         let is_valid = |number: f64| f64::from(number as u16) == number && range.contains(&(number as u16));
         Ok(self.number(&what, is_valid)? as u16)
     }
 
-    pub fn duration(self, shortest: Duration) -> Result<Duration, Problem> {
+    pub fn duration(self, shortest: Duration) -> Result<Duration, ParseError> {
         const WHAT: &str = "a duration with a unit, such as 500ms, 30s, 15m, 24h or 7d";
         let text = self.text(WHAT)?;
         match parse_duration(text).ok_or_else(|| self.expected(WHAT))? {
@@ -147,11 +147,11 @@ impl<'a> Item<'a> {
         }
     }
 
-    pub fn keyword<K: Keyword>(self) -> Result<K, Problem> {
+    pub fn keyword<K: Keyword>(self) -> Result<K, ParseError> {
         let words: Vec<_> = K::all().map(K::word).collect();
         let text = self.text(&format!("one of: {}", words.join(", ")))?;
         K::all()
             .find(|keyword| keyword.word().eq_ignore_ascii_case(text))
-            .ok_or_else(|| self.problem(format!("unknown value {}; {}", quote(text), suggest(text, &words))))
+            .ok_or_else(|| self.error(format!("unknown value {}; {}", quote(text), suggest(text, &words))))
     }
 }

@@ -10,10 +10,10 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig};
 
-use super::values::Item;
-use super::yaml::{self, Field};
+use super::values::Setting;
+use super::yaml::{self, YamlField};
 use crate::input::text::{self, MIB};
-use crate::input::{Error, FileStamps, Place, Problem, quote};
+use crate::input::{FileError, FileStamps, ParseError, PlaceInFile, quote};
 use crate::keyword::keywords;
 
 const KEYS: &[&str] = &["tls_server_config", "http_server_config", "basic_auth_users"];
@@ -74,22 +74,22 @@ pub struct WebConfig {
 
 impl WebConfig {
     /// A file that is being rewritten lacks its end for a moment, and must not open the door.
-    pub fn can_follow(&self, old: &Self) -> bool {
+    pub fn can_replace(&self, old: &Self) -> bool {
         let drops_basic_auth = self.users.is_empty() && !old.users.is_empty();
         self.tls.is_some() == old.tls.is_some() && self.client_auth >= old.client_auth && !drops_basic_auth
     }
 
-    pub fn load(path: &Path, stamps: &mut FileStamps) -> Result<Self, Error> {
-        stamps.note(path);
-        let text = text::read(path, MIB).map_err(|problem| Error::new(path, problem))?;
+    pub fn load(path: &Path, stamps: &mut FileStamps) -> Result<Self, FileError> {
+        stamps.record(path);
+        let text = text::read(path, MIB).map_err(|error| FileError::new(path, error))?;
         Self::read(&text, path.parent().unwrap_or(path), stamps)
-            .map_err(|problem| yaml::locate(path, &text, problem))
+            .map_err(|error| yaml::locate(path, &text, error))
     }
 
-    fn read(text: &str, folder: &Path, stamps: &mut FileStamps) -> Result<Self, Problem> {
+    fn read(text: &str, folder: &Path, stamps: &mut FileStamps) -> Result<Self, ParseError> {
         let document = yaml::read(text, &mut |_| Ok(()))?;
         let mut config = Self::default();
-        for field in (Item { node: &document, key: "the file" }).fields()? {
+        for field in (Setting { node: &document, key: "the file" }).fields()? {
             match field.key.as_str() {
                 "tls_server_config" => (config.tls, config.client_auth) = tls(field.value(), folder, stamps)?,
                 "http_server_config" => config.headers = http(field.value())?,
@@ -103,31 +103,31 @@ impl WebConfig {
     }
 }
 
-fn refuse(field: &Field, known: &[&str]) -> Problem {
+fn refuse(field: &YamlField, known: &[&str]) -> ParseError {
     if UNSUPPORTED.contains(&field.key.as_str()) {
-        return field.problem(format!("{} is not supported by this exporter; remove it", field.key));
+        return field.error(format!("{} is not supported by this exporter; remove it", field.key));
     }
     field.unknown(known)
 }
 
-fn user(field: &Field) -> Result<(String, String), Problem> {
+fn user(field: &YamlField) -> Result<(String, String), ParseError> {
     // The message leaves the value out: it may be a password.
     // htpasswd puts the user's name and a colon before the hash.
     match field.value().text("").ok().and_then(|text| text.rsplit(':').next()) {
         Some(hash) if hash.parse::<bcrypt::HashParts>().is_ok() => Ok((field.key.clone(), hash.into())),
-        _ => Err(field.problem(format!(
+        _ => Err(field.error(format!(
             "user {} needs a bcrypt hash; make one with: htpasswd -nBC 10 '' | tr -d ':\\n'",
             quote(&field.key)
         ))),
     }
 }
 
-fn http(section: Item<'_>) -> Result<HeaderMap, Problem> {
+fn http(section: Setting<'_>) -> Result<HeaderMap, ParseError> {
     let mut headers = HeaderMap::new();
     for field in section.fields()? {
         match field.key.as_str() {
             "http2" if field.value().boolean()? => {
-                return Err(field.problem("http2: true is not supported; write false, or remove it"));
+                return Err(field.error("http2: true is not supported; write false, or remove it"));
             }
             "http2" => {}
             "headers" => {
@@ -145,42 +145,42 @@ fn http(section: Item<'_>) -> Result<HeaderMap, Problem> {
 }
 
 /// PEM text, from the file itself or from one that it names.
-struct Pem<'a> {
-    item: Item<'a>,
+struct PemSetting<'a> {
+    setting: Setting<'a>,
     text: String,
 }
 
-impl Pem<'_> {
-    fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, Problem> {
+impl PemSetting<'_> {
+    fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, ParseError> {
         let certificates =
             CertificateDer::pem_slice_iter(self.text.as_bytes()).collect::<Result<Vec<_>, _>>();
         certificates
             .ok()
             .filter(|all| !all.is_empty())
-            .ok_or_else(|| self.item.problem("it holds no valid PEM certificate"))
+            .ok_or_else(|| self.setting.error("it holds no valid PEM certificate"))
     }
 }
 
 fn tls(
-    section: Item<'_>,
+    section: Setting<'_>,
     folder: &Path,
     stamps: &mut FileStamps,
-) -> Result<(Option<Arc<ServerConfig>>, ClientAuth), Problem> {
+) -> Result<(Option<Arc<ServerConfig>>, ClientAuth), ParseError> {
     let (mut cert, mut key, mut ca) = (None, None, None);
     let (mut auth, mut min, mut max) = (ClientAuth::None, TlsVersion::Tls12, TlsVersion::Tls13);
     let fields = section.fields()?;
     for field in fields {
-        let item = field.value();
+        let setting = field.value();
         let mut read_pem = |slot: &mut Option<_>| {
-            let mut text = item.text("PEM text, or with _file the path of a PEM file")?.to_owned();
+            let mut text = setting.text("PEM text, or with _file the path of a PEM file")?.to_owned();
             if field.key.ends_with("_file") {
                 let path = folder.join(&text);
-                stamps.note(&path);
-                text = text::read(&path, MIB).map_err(|problem| item.problem(Error::new(&path, problem)))?;
+                stamps.record(&path);
+                text = text::read(&path, MIB).map_err(|error| setting.error(FileError::new(&path, error)))?;
             }
-            match slot.replace(Pem { item, text }) {
+            match slot.replace(PemSetting { setting, text }) {
                 Some(other) => {
-                    Err(item.problem(format!("{} is set too; keep one of the two", other.item.key)))
+                    Err(setting.error(format!("{} is set too; keep one of the two", other.setting.key)))
                 }
                 None => Ok(()),
             }
@@ -190,19 +190,20 @@ fn tls(
             "key" | "key_file" => read_pem(&mut key)?,
             "client_ca" | "client_ca_file" => read_pem(&mut ca)?,
             "client_auth_type" => {
-                auth = supported(item, "NoClientCert, VerifyClientCertIfGiven or RequireAndVerifyClientCert")?
+                auth =
+                    supported(setting, "NoClientCert, VerifyClientCertIfGiven or RequireAndVerifyClientCert")?
             }
-            "min_version" => min = supported(item, "TLS12 or TLS13")?,
-            "max_version" => max = supported(item, "TLS12 or TLS13")?,
+            "min_version" => min = supported(setting, "TLS12 or TLS13")?,
+            "max_version" => max = supported(setting, "TLS12 or TLS13")?,
             _ => return Err(refuse(field, TLS_KEYS)),
         }
     }
     if fields.is_empty() {
         return Ok((None, auth));
     }
-    let (cert, key) = cert.zip(key).ok_or_else(|| section.problem("it needs both cert_file and key_file"))?;
+    let (cert, key) = cert.zip(key).ok_or_else(|| section.error("it needs both cert_file and key_file"))?;
     let private_key = PrivateKeyDer::from_pem_slice(key.text.as_bytes())
-        .map_err(|_| key.item.problem("it holds no unencrypted PEM private key"))?;
+        .map_err(|_| key.setting.error("it holds no unencrypted PEM private key"))?;
 
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds anywhere in seconds")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
@@ -215,28 +216,28 @@ fn tls(
         .collect();
     let builder = ServerConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&versions)
-        .map_err(|_| section.problem("min_version is above max_version"))?;
+        .map_err(|_| section.error("min_version is above max_version"))?;
     let builder = match (auth, ca) {
         (ClientAuth::None, None) => builder.with_no_client_auth(),
         (ClientAuth::None, Some(ca)) => {
-            return Err(ca.item.problem("it has no effect without client_auth_type; add that"));
+            return Err(ca.setting.error("it has no effect without client_auth_type; add that"));
         }
-        (_, None) => return Err(section.problem(format!("client_auth_type {auth} needs client_ca_file"))),
+        (_, None) => return Err(section.error(format!("client_auth_type {auth} needs client_ca_file"))),
         (_, Some(ca)) => {
             let mut roots = RootCertStore::empty();
             ca.certificates()?
                 .into_iter()
                 .try_for_each(|root| roots.add(root))
-                .map_err(|error| ca.item.problem(error))?;
+                .map_err(|error| ca.setting.error(error))?;
             let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider);
             let verifier =
                 if auth == ClientAuth::IfGiven { verifier.allow_unauthenticated() } else { verifier };
-            builder.with_client_cert_verifier(verifier.build().map_err(|error| ca.item.problem(error))?)
+            builder.with_client_cert_verifier(verifier.build().map_err(|error| ca.setting.error(error))?)
         }
     };
     let mut config = builder.with_single_cert(cert.certificates()?, private_key).map_err(|error| {
-        Problem::new(
-            Place::Node(key.item.node.id),
+        ParseError::new(
+            PlaceInFile::YamlNode(key.setting.node.id),
             match error {
             rustls::Error::InvalidCertificate(_) => format!("the certificate is not valid X.509 version 3; issue it again with a subjectAltName: {error}"),
             _ => format!("the key and the certificate cannot be used together: {error}"),
@@ -247,6 +248,6 @@ fn tls(
     Ok((Some(config.into()), auth))
 }
 
-fn supported<K: crate::keyword::Keyword>(item: Item<'_>, choices: &str) -> Result<K, Problem> {
-    item.keyword().map_err(|_| item.expected(&format!("{choices}; other values are not supported")))
+fn supported<K: crate::keyword::Keyword>(setting: Setting<'_>, choices: &str) -> Result<K, ParseError> {
+    setting.keyword().map_err(|_| setting.expected(&format!("{choices}; other values are not supported")))
 }

@@ -1,4 +1,4 @@
-//! The only module that knows serde_yaml. It reads YAML into [`Node`]s, with merge keys applied,
+//! The only module that knows serde_yaml. It reads YAML into [`YamlNode`]s, with merge keys applied,
 //! duplicate keys refused and alias expansion bounded.
 
 use std::collections::HashSet;
@@ -7,78 +7,83 @@ use std::path::Path;
 
 use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, Visitor};
 
-use super::screen::{MAX_DEPTH, blame_tab, screen, too_deep};
-use crate::input::{Error, NodeId, Place, Problem, quote};
+use super::yaml_precheck::{MAX_DEPTH, precheck, tab_indent_error, too_deep};
+use crate::input::{FileError, ParseError, PlaceInFile, YamlNodeId, quote};
 
 /// Roughly the bytes of nodes that may be held at once: all settings, and one zone.
-const MAX_HELD: usize = 8 << 20;
-/// Aliases may make a file this many times larger, on top of `MAX_HELD`.
+const MAX_HELD_BYTES: usize = 8 << 20;
+/// Aliases may make a file this many times larger, on top of `MAX_HELD_BYTES`.
 const MAX_EXPANSION: usize = 100;
 const NODE_BYTES: usize = 48;
 
 #[derive(Debug)]
-pub struct Node {
-    pub id: NodeId,
-    pub value: Value,
+pub struct YamlNode {
+    pub id: YamlNodeId,
+    pub value: YamlValue,
 }
 
 #[derive(Debug)]
-pub enum Value {
+pub enum YamlValue {
     Null,
     Bool(bool),
     Number(f64),
     Text(String),
-    List(Vec<Node>),
-    Map(Vec<Field>),
+    List(Vec<YamlNode>),
+    Map(Vec<YamlField>),
 }
 
 #[derive(Debug)]
-pub struct Field {
+pub struct YamlField {
     pub key: String,
-    pub key_id: NodeId,
-    pub node: Node,
+    pub key_id: YamlNodeId,
+    pub node: YamlNode,
 }
 
-pub type OnZone<'a> = &'a mut dyn FnMut(&Node) -> Result<(), Problem>;
+pub type OnListEntry<'a> = &'a mut dyn FnMut(&YamlNode) -> Result<(), ParseError>;
 
 /// Reads a file's one document. The entries of the zone list (the document itself, or its `zones`)
 /// go to `on_zone` one at a time and are not kept, since there may be millions.
-pub fn read(text: &str, on_zone: OnZone<'_>) -> Result<Node, Problem> {
-    read_holding(text, on_zone, MAX_HELD)
+pub fn read(text: &str, on_entry: OnListEntry<'_>) -> Result<YamlNode, ParseError> {
+    read_with_limit(text, on_entry, MAX_HELD_BYTES)
 }
 
 /// The same for a list whose entries may each have millions of names.
-pub fn read_large_entries(text: &str, on_entry: OnZone<'_>) -> Result<Node, Problem> {
-    read_holding(text, on_entry, MAX_HELD + 16 * text.len())
+pub fn read_large_entries(text: &str, on_entry: OnListEntry<'_>) -> Result<YamlNode, ParseError> {
+    read_with_limit(text, on_entry, MAX_HELD_BYTES + 16 * text.len())
 }
 
-fn read_holding(text: &str, on_zone: OnZone<'_>, room: usize) -> Result<Node, Problem> {
-    screen(text)?;
-    let mut state = State::new(text, on_zone, None, room);
+fn read_with_limit(
+    text: &str,
+    on_entry: OnListEntry<'_>,
+    max_held_bytes: usize,
+) -> Result<YamlNode, ParseError> {
+    precheck(text)?;
+    let mut state = DocumentState::new(text, on_entry, None, max_held_bytes);
     state.document(text).map_err(|error| {
-        state.problem.take().unwrap_or_else(|| {
+        state.error.take().unwrap_or_else(|| {
             let line = error.location().map(|location| location.line());
             let message = error.to_string();
             let message = match message.as_str() {
                 "repetition limit exceeded" => too_expanded(),
                 _ => format!("this is not valid YAML: {}", message.chars().take(300).collect::<String>()),
             };
-            line.and_then(|line| blame_tab(text, line))
-                .unwrap_or_else(|| Problem::new(line.map_or(Place::File, Place::Line), message))
+            line.and_then(|line| tab_indent_error(text, line)).unwrap_or_else(|| {
+                ParseError::new(line.map_or(PlaceInFile::File, PlaceInFile::Line), message)
+            })
         })
     })
 }
 
 /// The error for a problem in `text`, the contents of `file`.
-pub fn locate(file: &Path, text: &str, mut problem: Problem) -> Error {
-    if let Place::Node(node) = problem.at {
-        problem.at = line_of(text, node).map_or(Place::File, Place::Line);
+pub fn locate(file: &Path, text: &str, mut error: ParseError) -> FileError {
+    if let PlaceInFile::YamlNode(node) = error.at {
+        error.at = line_of(text, node).map_or(PlaceInFile::File, PlaceInFile::Line);
     }
-    Error::new(file, problem)
+    FileError::new(file, error)
 }
 
-fn line_of(text: &str, node: NodeId) -> Option<usize> {
-    let error = State::new(text, &mut |_| Ok(()), Some(node), usize::MAX).document(text).err()?;
+fn line_of(text: &str, node: YamlNodeId) -> Option<usize> {
+    let error = DocumentState::new(text, &mut |_| Ok(()), Some(node), usize::MAX).document(text).err()?;
     Some(error.location()?.line())
 }
 
@@ -86,29 +91,35 @@ fn too_expanded() -> String {
     "aliases expand past the limit, or one setting is too large; write the values out once".into()
 }
 
-struct State<'a> {
-    on_zone: OnZone<'a>,
-    stop_at: Option<NodeId>,
+struct DocumentState<'a> {
+    on_entry: OnListEntry<'a>,
+    stop_at: Option<YamlNodeId>,
     nodes: usize,
-    held: usize,
-    room: usize,
-    allowance: usize,
-    problem: Option<Problem>,
+    held_bytes: usize,
+    max_held_bytes: usize,
+    expansion_bytes_left: usize,
+    error: Option<ParseError>,
 }
 
-impl<'a> State<'a> {
-    fn new(text: &str, on_zone: OnZone<'a>, stop_at: Option<NodeId>, room: usize) -> Self {
-        let allowance = text.len().saturating_mul(MAX_EXPANSION).saturating_add(MAX_HELD);
-        Self { on_zone, stop_at, nodes: 0, held: 0, room, allowance, problem: None }
+impl<'a> DocumentState<'a> {
+    fn new(
+        text: &str,
+        on_entry: OnListEntry<'a>,
+        stop_at: Option<YamlNodeId>,
+        max_held_bytes: usize,
+    ) -> Self {
+        let expansion_bytes_left = text.len().saturating_mul(MAX_EXPANSION).saturating_add(MAX_HELD_BYTES);
+        Self { on_entry, stop_at, nodes: 0, held_bytes: 0, max_held_bytes, expansion_bytes_left, error: None }
     }
 
-    fn document(&mut self, text: &str) -> Result<Node, serde_yaml::Error> {
-        let mut found = Node { id: NodeId(0), value: Value::Null };
+    fn document(&mut self, text: &str) -> Result<YamlNode, serde_yaml::Error> {
+        let mut found = YamlNode { id: YamlNodeId(0), value: YamlValue::Null };
         for document in serde_yaml::Deserializer::from_str(text) {
-            let node = Reader { state: self, depth: 0, role: Role::Document }.deserialize(document)?;
+            let node = NodeVisitor { state: self, depth: 0, context: NodeContext::Document }
+                .deserialize(document)?;
             match (&found.value, &node.value) {
-                (_, Value::Null) => {}
-                (Value::Null, _) => found = node,
+                (_, YamlValue::Null) => {}
+                (YamlValue::Null, _) => found = node,
                 _ => {
                     return Err(self.refuse(
                         node.id,
@@ -120,14 +131,14 @@ impl<'a> State<'a> {
         Ok(found)
     }
 
-    fn refuse<E: de::Error>(&mut self, node: NodeId, message: impl Into<String>) -> E {
-        self.problem = Some(Problem::new(Place::Node(node), message));
+    fn refuse<E: de::Error>(&mut self, node: YamlNodeId, message: impl Into<String>) -> E {
+        self.error = Some(ParseError::new(PlaceInFile::YamlNode(node), message));
         E::custom("refused")
     }
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Role {
+enum NodeContext {
     Document,
     Zones,
     Labels,
@@ -136,51 +147,51 @@ enum Role {
     Other,
 }
 
-struct Reader<'s, 'a> {
-    state: &'s mut State<'a>,
+struct NodeVisitor<'s, 'a> {
+    state: &'s mut DocumentState<'a>,
     depth: usize,
-    role: Role,
+    context: NodeContext,
 }
 
-impl<'a> Reader<'_, 'a> {
-    fn inner(&mut self, role: Role) -> Reader<'_, 'a> {
-        Reader { state: self.state, depth: self.depth + 1, role }
+impl<'a> NodeVisitor<'_, 'a> {
+    fn inner(&mut self, context: NodeContext) -> NodeVisitor<'_, 'a> {
+        NodeVisitor { state: self.state, depth: self.depth + 1, context }
     }
 
-    fn begin<E: de::Error>(&mut self, text_bytes: usize) -> Result<NodeId, E> {
+    fn begin<E: de::Error>(&mut self, text_bytes: usize) -> Result<YamlNodeId, E> {
         let state = &mut *self.state;
-        let id = NodeId(state.nodes);
+        let id = YamlNodeId(state.nodes);
         if state.stop_at == Some(id) {
             return Err(E::custom("found"));
         }
         state.nodes += 1;
-        state.held += NODE_BYTES + text_bytes;
-        state.allowance = state.allowance.saturating_sub(NODE_BYTES + text_bytes);
+        state.held_bytes += NODE_BYTES + text_bytes;
+        state.expansion_bytes_left = state.expansion_bytes_left.saturating_sub(NODE_BYTES + text_bytes);
         if self.depth > MAX_DEPTH {
             Err(state.refuse(id, too_deep()))
-        } else if state.held > state.room || state.allowance == 0 {
+        } else if state.held_bytes > state.max_held_bytes || state.expansion_bytes_left == 0 {
             Err(state.refuse(id, too_expanded()))
         } else {
             Ok(id)
         }
     }
 
-    fn scalar<E: de::Error>(mut self, value: Value) -> Result<Node, E> {
-        Ok(Node { id: self.begin(0)?, value })
+    fn scalar<E: de::Error>(mut self, value: YamlValue) -> Result<YamlNode, E> {
+        Ok(YamlNode { id: self.begin(0)?, value })
     }
 
     /// Adds the fields of `<<` that `fields` lacks: <https://yaml.org/type/merge.html>.
     fn merge<E: de::Error>(
         &mut self,
-        fields: &mut Vec<Field>,
+        fields: &mut Vec<YamlField>,
         keys: &mut HashSet<String>,
-        from: Node,
+        from: YamlNode,
     ) -> Result<(), E> {
         match from.value {
-            Value::Map(merged) => {
+            YamlValue::Map(merged) => {
                 fields.extend(merged.into_iter().filter(|field| keys.insert(field.key.clone())))
             }
-            Value::List(maps) => maps.into_iter().try_for_each(|map| self.merge(fields, keys, map))?,
+            YamlValue::List(maps) => maps.into_iter().try_for_each(|map| self.merge(fields, keys, map))?,
             _ => {
                 return Err(self.state.refuse(from.id, "\"<<\" takes the alias of a map, such as *defaults"));
             }
@@ -189,11 +200,11 @@ impl<'a> Reader<'_, 'a> {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Reader<'_, '_> {
-    type Value = Node;
+impl<'de> DeserializeSeed<'de> for NodeVisitor<'_, '_> {
+    type Value = YamlNode;
 
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Node, D::Error> {
-        if self.role == Role::Verbatim {
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<YamlNode, D::Error> {
+        if self.context == NodeContext::Verbatim {
             deserializer.deserialize_str(self)
         } else {
             deserializer.deserialize_any(self)
@@ -201,86 +212,91 @@ impl<'de> DeserializeSeed<'de> for Reader<'_, '_> {
     }
 }
 
-impl<'de> Visitor<'de> for Reader<'_, '_> {
-    type Value = Node;
+impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
+    type Value = YamlNode;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("plain text")
     }
 
-    fn visit_unit<E: de::Error>(self) -> Result<Node, E> {
-        self.scalar(Value::Null)
+    fn visit_unit<E: de::Error>(self) -> Result<YamlNode, E> {
+        self.scalar(YamlValue::Null)
     }
 
-    fn visit_none<E: de::Error>(self) -> Result<Node, E> {
-        self.scalar(Value::Null)
+    fn visit_none<E: de::Error>(self) -> Result<YamlNode, E> {
+        self.scalar(YamlValue::Null)
     }
 
-    fn visit_bool<E: de::Error>(self, value: bool) -> Result<Node, E> {
-        self.scalar(Value::Bool(value))
+    fn visit_bool<E: de::Error>(self, value: bool) -> Result<YamlNode, E> {
+        self.scalar(YamlValue::Bool(value))
     }
 
-    fn visit_u64<E: de::Error>(self, value: u64) -> Result<Node, E> {
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<YamlNode, E> {
         self.visit_f64(value as f64)
     }
 
-    fn visit_i64<E: de::Error>(self, value: i64) -> Result<Node, E> {
+    fn visit_i64<E: de::Error>(self, value: i64) -> Result<YamlNode, E> {
         self.visit_f64(value as f64)
     }
 
-    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Node, E> {
-        self.scalar(Value::Number(value))
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<YamlNode, E> {
+        self.scalar(YamlValue::Number(value))
     }
 
-    fn visit_str<E: de::Error>(mut self, text: &str) -> Result<Node, E> {
-        Ok(Node { id: self.begin(text.len())?, value: Value::Text(text.into()) })
+    fn visit_str<E: de::Error>(mut self, text: &str) -> Result<YamlNode, E> {
+        Ok(YamlNode { id: self.begin(text.len())?, value: YamlValue::Text(text.into()) })
     }
 
-    fn visit_enum<A: EnumAccess<'de>>(mut self, _: A) -> Result<Node, A::Error> {
+    fn visit_enum<A: EnumAccess<'de>>(mut self, _: A) -> Result<YamlNode, A::Error> {
         let id = self.begin(0)?;
         Err(self.state.refuse(id, "a value that starts with \"!\" is a YAML tag; put it in quotes"))
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Node, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<YamlNode, A::Error> {
         let id = self.begin(0)?;
-        let held = self.state.held;
-        let item_role = if self.role == Role::Labels { Role::Labels } else { Role::Other };
+        let held_bytes = self.state.held_bytes;
+        let item_context =
+            if self.context == NodeContext::Labels { NodeContext::Labels } else { NodeContext::Other };
         let mut list = Vec::new();
-        while let Some(item) = items.next_element_seed(self.inner(item_role))? {
-            if !matches!(self.role, Role::Document | Role::Zones) {
+        while let Some(item) = items.next_element_seed(self.inner(item_context))? {
+            if !matches!(self.context, NodeContext::Document | NodeContext::Zones) {
                 list.push(item);
-            } else if let Err(problem) = (self.state.on_zone)(&item) {
-                self.state.problem = Some(problem);
+            } else if let Err(error) = (self.state.on_entry)(&item) {
+                self.state.error = Some(error);
                 return Err(de::Error::custom("refused"));
             } else {
-                self.state.held = held;
+                self.state.held_bytes = held_bytes;
             }
         }
-        Ok(Node { id, value: Value::List(list) })
+        Ok(YamlNode { id, value: YamlValue::List(list) })
     }
 
-    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Node, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<YamlNode, A::Error> {
         let id = self.begin(0)?;
         let (mut fields, mut keys, mut merges) = (Vec::new(), HashSet::new(), Vec::new());
-        while let Some(Node { id: key_id, value }) = entries.next_key_seed(self.inner(Role::Verbatim))? {
-            let Value::Text(key) = value else { return Err(self.state.refuse(key_id, "a key must be text")) };
+        while let Some(YamlNode { id: key_id, value }) =
+            entries.next_key_seed(self.inner(NodeContext::Verbatim))?
+        {
+            let YamlValue::Text(key) = value else {
+                return Err(self.state.refuse(key_id, "a key must be text"));
+            };
             let key = key.trim().to_owned();
             if key != "<<" && !keys.insert(key.clone()) {
                 return Err(self
                     .state
                     .refuse(key_id, format!("duplicate key {}; keep one of the two", quote(&key))));
             }
-            let role = match (self.role, key.as_str()) {
-                (Role::Labels, "<<") => Role::Labels,
-                (Role::Labels, _) => Role::Verbatim,
-                (Role::Document, "zones") => Role::Zones,
-                (_, "labels" | "headers") => Role::Labels,
-                _ => Role::Other,
+            let context = match (self.context, key.as_str()) {
+                (NodeContext::Labels, "<<") => NodeContext::Labels,
+                (NodeContext::Labels, _) => NodeContext::Verbatim,
+                (NodeContext::Document, "zones") => NodeContext::Zones,
+                (_, "labels" | "headers") => NodeContext::Labels,
+                _ => NodeContext::Other,
             };
-            let node = entries.next_value_seed(self.inner(role))?;
-            if key == "<<" { merges.push(node) } else { fields.push(Field { key, key_id, node }) }
+            let node = entries.next_value_seed(self.inner(context))?;
+            if key == "<<" { merges.push(node) } else { fields.push(YamlField { key, key_id, node }) }
         }
         merges.into_iter().try_for_each(|from| self.merge(&mut fields, &mut keys, from))?;
-        Ok(Node { id, value: Value::Map(fields) })
+        Ok(YamlNode { id, value: YamlValue::Map(fields) })
     }
 }

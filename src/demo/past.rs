@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::{Child, GROWTH, children};
 use crate::clock::Time;
-use crate::input::Stream;
+use crate::input::TextStream;
 use crate::store::Store;
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
@@ -32,7 +32,7 @@ fn import() -> Result<Store, Box<dyn std::error::Error + Send + Sync>> {
         STORY.iter().flat_map(|story| story.1).map(|step| step.0).collect();
     let mut writer = store.write()?;
     for &ago in days.iter().rev() {
-        let text = Stream::new(Cursor::new(zone_file(ago))).map_err(|problem| problem.message)?;
+        let text = TextStream::new(Cursor::new(zone_file(ago))).map_err(|problem| problem.message)?;
         let file = ParentZone::load(ZoneFile {
             path: Path::new("demo"),
             text,

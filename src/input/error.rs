@@ -7,46 +7,46 @@ use std::path::{Path, PathBuf};
 /// A YAML node's position in reading order. serde_yaml gives a line only with an error, so a node's
 /// line is found by reading again and failing at that node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NodeId(pub usize);
+pub struct YamlNodeId(pub usize);
 
 /// What is wrong, before its line is known.
 #[derive(Debug)]
-pub struct Problem {
-    pub at: Place,
+pub struct ParseError {
+    pub at: PlaceInFile,
     pub message: String,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Place {
+pub enum PlaceInFile {
     File,
     Line(usize),
-    Node(NodeId),
+    YamlNode(YamlNodeId),
 }
 
-impl Problem {
-    pub fn new(at: Place, message: impl Into<String>) -> Self {
+impl ParseError {
+    pub fn new(at: PlaceInFile, message: impl Into<String>) -> Self {
         Self { at, message: message.into() }
     }
 
     pub fn unreadable(error: std::io::Error) -> Self {
-        Self::new(Place::File, format!("cannot be read: {error}"))
+        Self::new(PlaceInFile::File, format!("cannot be read: {error}"))
     }
 }
 
 #[derive(Debug, thiserror::Error)]
-pub struct Error {
+pub struct FileError {
     file: PathBuf,
     line: Option<usize>,
     message: String,
 }
 
-impl Error {
-    pub fn new(file: &Path, problem: Problem) -> Self {
-        let line = match problem.at {
-            Place::Line(line) => Some(line),
-            Place::File | Place::Node(_) => None,
+impl FileError {
+    pub fn new(file: &Path, error: ParseError) -> Self {
+        let line = match error.at {
+            PlaceInFile::Line(line) => Some(line),
+            PlaceInFile::File | PlaceInFile::YamlNode(_) => None,
         };
-        Self { file: file.into(), line, message: problem.message }
+        Self { file: file.into(), line, message: error.message }
     }
 
     pub fn followed_by(self, sentence: &str) -> Self {
@@ -54,7 +54,7 @@ impl Error {
     }
 }
 
-impl fmt::Display for Error {
+impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
         f.write_str(&printable(&format!("{}{line}: {}", self.file.display(), self.message)))

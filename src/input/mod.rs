@@ -1,7 +1,7 @@
 //! Users' files: opening them however they were saved, saying what is wrong in them, and noticing edits.
 
 mod error;
-mod stamps;
+mod file_stamps;
 pub mod text;
 
 use std::fs::File;
@@ -9,15 +9,15 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-pub use error::{Error, NodeId, Place, Problem, quote, suggest};
-pub use stamps::FileStamps;
+pub use error::{FileError, ParseError, PlaceInFile, YamlNodeId, quote, suggest};
+pub use file_stamps::FileStamps;
 
 /// UTF-16 is turned into UTF-8 in memory.
-const LARGEST_UTF16: u64 = 1024 * text::MIB;
-const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
-const GZIP_MARK: &[u8] = b"\x1f\x8b";
-/// How much [`Stream::head`] shows.
-const HEAD: u64 = 64 << 10;
+const MAX_BYTES_IN_MEMORY: u64 = 1024 * text::MIB;
+const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+/// How much [`TextStream::head`] shows.
+const HEAD_BYTES: u64 = 64 << 10;
 
 /// A file's name as a user gave it, where `-` is standard input.
 #[derive(Clone, Debug)]
@@ -48,53 +48,53 @@ impl Input {
         }
     }
 
-    pub fn error(&self, problem: Problem) -> Error {
-        Error::new(self.name(), problem)
+    pub fn error(&self, error: ParseError) -> FileError {
+        FileError::new(self.name(), error)
     }
 
     /// The bytes as they are stored.
-    pub fn raw(&self) -> Result<Box<dyn Read + Send>, Problem> {
+    pub fn raw(&self) -> Result<Box<dyn Read + Send>, ParseError> {
         Ok(match self {
-            Self::File(path) => Box::new(File::open(path).map_err(Problem::unreadable)?),
+            Self::File(path) => Box::new(File::open(path).map_err(ParseError::unreadable)?),
             Self::Stdin => Box::new(io::stdin()),
             Self::KeptStdin(kept) => {
                 let bytes = match kept.get() {
                     Some(bytes) => bytes.clone(),
-                    None => text::read_up_to(io::stdin(), LARGEST_UTF16)?.into(),
+                    None => text::read_up_to(io::stdin(), MAX_BYTES_IN_MEMORY)?.into(),
                 };
                 Box::new(Cursor::new(kept.get_or_init(|| bytes).clone()))
             }
         })
     }
 
-    pub fn open(&self) -> Result<Stream, Error> {
-        self.raw().and_then(Stream::new).map_err(|problem| self.error(problem))
+    pub fn open(&self) -> Result<TextStream, FileError> {
+        self.raw().and_then(TextStream::new).map_err(|error| self.error(error))
     }
 }
 
 /// A file's text: unzipped, with no byte-order mark, and in UTF-8 or some other superset of ASCII.
-pub struct Stream(io::Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + Send>>>);
+pub struct TextStream(io::Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + Send>>>);
 
-impl Stream {
-    pub fn new(raw: impl Read + Send + 'static) -> Result<Self, Problem> {
-        let mut stream = Self::peeking(Box::new(raw))?;
-        if stream.head().starts_with(GZIP_MARK) {
-            stream = Self::peeking(Box::new(flate2::bufread::MultiGzDecoder::new(stream)))?;
+impl TextStream {
+    pub fn new(raw: impl Read + Send + 'static) -> Result<Self, ParseError> {
+        let mut stream = Self::with_head(Box::new(raw))?;
+        if stream.head().starts_with(GZIP_MAGIC) {
+            stream = Self::with_head(Box::new(flate2::bufread::MultiGzDecoder::new(stream)))?;
         }
-        if text::is_wide(stream.head()) {
-            let text = text::decode(text::read_up_to(stream, LARGEST_UTF16)?)?;
-            return Self::peeking(Box::new(Cursor::new(text)));
+        if text::is_utf16_or_32(stream.head()) {
+            let text = text::decode(text::read_up_to(stream, MAX_BYTES_IN_MEMORY)?)?;
+            return Self::with_head(Box::new(Cursor::new(text)));
         }
-        if stream.head().starts_with(UTF8_MARK) {
-            stream.0.get_mut().0.get_mut().drain(..UTF8_MARK.len());
+        if stream.head().starts_with(UTF8_BOM) {
+            stream.0.get_mut().0.get_mut().drain(..UTF8_BOM.len());
         }
         Ok(stream)
     }
 
-    fn peeking(mut raw: Box<dyn Read + Send>) -> Result<Self, Problem> {
+    fn with_head(mut raw: Box<dyn Read + Send>) -> Result<Self, ParseError> {
         let mut head = Vec::new();
-        raw.by_ref().take(HEAD).read_to_end(&mut head).map_err(Problem::unreadable)?;
-        Ok(Self(Cursor::new(head).chain(BufReader::with_capacity(HEAD as usize, raw))))
+        raw.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(ParseError::unreadable)?;
+        Ok(Self(Cursor::new(head).chain(BufReader::with_capacity(HEAD_BYTES as usize, raw))))
     }
 
     /// The start of the text.
@@ -103,13 +103,13 @@ impl Stream {
     }
 }
 
-impl Read for Stream {
+impl Read for TextStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer)
     }
 }
 
-impl BufRead for Stream {
+impl BufRead for TextStream {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.0.fill_buf()
     }
@@ -120,6 +120,6 @@ impl BufRead for Stream {
 }
 
 /// Joined files have a mark at the start of each.
-pub fn without_mark(line: &[u8]) -> &[u8] {
-    line.strip_prefix(UTF8_MARK).unwrap_or(line)
+pub fn without_bom(line: &[u8]) -> &[u8] {
+    line.strip_prefix(UTF8_BOM).unwrap_or(line)
 }

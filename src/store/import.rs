@@ -59,14 +59,14 @@ impl Batch<'_> {
                 imported.zones += 1;
                 fit(db, version(file.delegation(cut)), &dates, &mut imported)?;
             }
-            let is_gone = |zone: &Name| file.decides(zone) && file.cut_at(zone).is_none();
+            let is_gone = |zone: &Name| file.is_authoritative_for(zone) && file.cut_at(zone).is_none();
             let gone = match only {
                 // An older file that has them may be still to come.
                 Some(zones) => zones.iter().filter(|zone| is_gone(zone)).cloned().collect(),
                 None => imported_zones(db, &file.name, at, is_gone)?,
             };
             for zone in gone {
-                fit(db, version(Delegation { zone, ..file.blank() }), &dates, &mut imported)?;
+                fit(db, version(Delegation { zone, ..file.empty_delegation() }), &dates, &mut imported)?;
             }
             Ok(imported)
         })

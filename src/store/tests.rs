@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::{Error, ErrorCause, Store, StoredVersion, timeline};
 use crate::clock::Time;
-use crate::input::Stream;
+use crate::input::TextStream;
 use crate::referral::Sizes;
 use crate::referral::tests::name;
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
@@ -18,7 +18,7 @@ fn day(number: usize) -> Time {
 /// With no host, `kid.test` is not delegated.
 fn file(hosts: usize) -> ParentZone {
     let records: String = (0..hosts).map(|n| format!("kid NS n{n:02}.kid\n")).collect();
-    let text = Stream::new(Cursor::new(records + "@ SOA a b 1 1 1 1 1")).unwrap();
+    let text = TextStream::new(Cursor::new(records + "@ SOA a b 1 1 1 1 1")).unwrap();
     ParentZone::load(ZoneFile {
         path: Path::new("db"),
         text,

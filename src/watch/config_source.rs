@@ -3,8 +3,8 @@
 use parking_lot::Mutex;
 
 use super::Shard;
-use crate::config::{Config, ConfigFiles, Order};
-use crate::input::{Error, FileStamps};
+use crate::config::{Config, ConfigFiles, ZoneOrder};
+use crate::input::{FileError, FileStamps};
 use crate::referral::Name;
 
 pub struct ConfigSource {
@@ -20,7 +20,7 @@ enum ConfigLocation {
 
 impl ConfigSource {
     pub fn files(files: ConfigFiles, shard: Shard, serves_probes: bool) -> Self {
-        let files = ConfigFiles { are_zones_optional: serves_probes, order: Order::ByName, ..files };
+        let files = ConfigFiles { are_zones_optional: serves_probes, order: ZoneOrder::ByName, ..files };
         Self { location: ConfigLocation::Files { files, shard, serves_probes }, stamps: Mutex::default() }
     }
 
@@ -30,7 +30,7 @@ impl ConfigSource {
     }
 
     /// Of other shards' zones, it keeps only what a probe needs.
-    pub fn load(&self) -> Result<Config, Error> {
+    pub fn load(&self) -> Result<Config, FileError> {
         let (files, shard, serves_probes) = match &self.location {
             ConfigLocation::Files { files, shard, serves_probes } => (files, shard, *serves_probes),
             ConfigLocation::Fixed(config) => return Ok(config.clone()),
@@ -45,6 +45,6 @@ impl ConfigSource {
     /// The files as they are now, if that is not as the last load found them.
     pub fn edits(&self) -> Option<FileStamps> {
         let last = self.stamps.lock().clone();
-        Some(last.again()).filter(|now| *now != last)
+        Some(last.current()).filter(|now| *now != last)
     }
 }

@@ -22,7 +22,7 @@ enum ReloadTrigger {
 #[derive(Debug, thiserror::Error)]
 pub enum ReloadError {
     #[error(transparent)]
-    Config(#[from] crate::input::Error),
+    Config(#[from] crate::input::FileError),
     #[error(transparent)]
     ListShrankError(#[from] ListShrankError),
     #[error(transparent)]
@@ -136,7 +136,7 @@ impl Exporter {
     ) -> Result<WatchList, ReloadError> {
         let config = self.source.load()?;
         if trigger == ReloadTrigger::Edit {
-            membership.refuse_losses(&config.membership)?;
+            membership.refuse_large_losses(&config.membership)?;
         }
         let mut list = WatchList::new(config, self.shard, Some(self.scheduler.resolver()), &self.metrics)?;
         if let Some(storage) = &self.storage

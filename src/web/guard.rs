@@ -11,7 +11,7 @@ use ring::digest::{SHA256, digest};
 use tokio::sync::Semaphore;
 
 use crate::config::web::WebConfig;
-use crate::input::{Error, FileStamps};
+use crate::input::{FileError, FileStamps};
 
 const ACCEPTED_REMEMBERED: usize = 1024;
 
@@ -37,7 +37,7 @@ pub struct Rules {
 }
 
 impl Guard {
-    pub fn new(path: Option<PathBuf>) -> Result<Self, Error> {
+    pub fn new(path: Option<PathBuf>) -> Result<Self, FileError> {
         let mut files = FileStamps::default();
         let config = path.as_deref().map(|path| load(path, &mut files)).transpose()?.unwrap_or_default();
         let rules = Arc::new(Rules { config, ..Rules::default() });
@@ -61,11 +61,11 @@ impl Guard {
     pub fn rules(&self) -> Arc<Rules> {
         let state = &mut *self.state.lock();
         if let Some(path) = &self.path
-            && state.files.again() != state.files
+            && state.files.current() != state.files
         {
             let old = &state.rules.config;
             state.error = match load(path, &mut state.files) {
-                Ok(new) if !new.can_follow(old) => {
+                Ok(new) if !new.can_replace(old) => {
                     Some("turning TLS on or off, or basic auth off, or loosening the check of clients, takes a restart".into())
                 }
                 Ok(config) => {
@@ -108,7 +108,7 @@ impl Guard {
     }
 }
 
-fn load(path: &Path, files: &mut FileStamps) -> Result<WebConfig, Error> {
+fn load(path: &Path, files: &mut FileStamps) -> Result<WebConfig, FileError> {
     *files = FileStamps::default();
     WebConfig::load(path, files)
 }

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use crate::referral::{MAX_LABEL, MAX_NAME};
 
-pub fn show(token: &[u8]) -> String {
+pub fn quote_token(token: &[u8]) -> String {
     crate::input::quote(&String::from_utf8_lossy(token))
 }
 
@@ -19,20 +19,22 @@ pub fn is_ttl(token: &[u8]) -> bool {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Class {
+pub enum RecordClass {
     Internet,
     Other,
 }
 
-pub fn class(token: &[u8]) -> Option<Class> {
+pub fn class(token: &[u8]) -> Option<RecordClass> {
     let is = |name: &[u8]| token.eq_ignore_ascii_case(name);
     match token.first()?.to_ascii_uppercase() {
-        b'I' => is(b"IN").then_some(Class::Internet),
-        b'C' if is(b"CLASS1") => Some(Class::Internet),
+        b'I' => is(b"IN").then_some(RecordClass::Internet),
+        b'C' if is(b"CLASS1") => Some(RecordClass::Internet),
         b'C' if token.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"CLASS")) => {
-            Some(Class::Other)
+            Some(RecordClass::Other)
         }
-        b'A' | b'C' | b'H' => (is(b"ANY") || is(b"CH") || is(b"CHAOS") || is(b"HS")).then_some(Class::Other),
+        b'A' | b'C' | b'H' => {
+            (is(b"ANY") || is(b"CH") || is(b"CHAOS") || is(b"HS")).then_some(RecordClass::Other)
+        }
         _ => None,
     }
 }
@@ -40,7 +42,7 @@ pub fn class(token: &[u8]) -> Option<Class> {
 /// Appends a name in lower-case wire form. `origin` is in that form too, and empty if it is not known.
 pub fn push_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Result<(), String> {
     let start = out.len();
-    let refuse = |why: &str| format!("{} is not a domain name: {why}", show(token));
+    let refuse = |why: &str| format!("{} is not a domain name: {why}", quote_token(token));
     let is_absolute = match token {
         b"." => true,
         b"@" => false,
@@ -53,7 +55,7 @@ pub fn push_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Result<(), S
         (false, []) => {
             return Err(format!(
                 "{} is relative, and the zone's name is not known yet; put $ORIGIN before it, or give the origin",
-                show(token)
+                quote_token(token)
             ));
         }
         (false, _) => out.extend_from_slice(origin),
@@ -130,13 +132,13 @@ pub fn name_length(data: &[u8]) -> Option<usize> {
 }
 
 /// A name in wire form less its first label. `None` for the root.
-pub fn above(name: &[u8]) -> Option<&[u8]> {
+pub fn parent_of(name: &[u8]) -> Option<&[u8]> {
     name.get(1 + usize::from(*name.first().filter(|&&length| length > 0)?)..)
 }
 
 /// A name in wire form and its ancestors, with the root.
 pub fn ancestry(name: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::successors(Some(name), |name| above(name))
+    std::iter::successors(Some(name), |name| parent_of(name))
 }
 
 pub fn first_label(name: &[u8]) -> &[u8] {

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::fields::{number, show};
+use super::fields::{number, quote_token};
 
 /// `START-STOP` or `START-STOP/STEP`.
 pub fn range(token: &[u8]) -> Result<impl ExactSizeIterator<Item = u32> + use<>, String> {
@@ -14,12 +14,12 @@ pub fn range(token: &[u8]) -> Result<impl ExactSizeIterator<Item = u32> + use<>,
         (start <= stop && step > 0).then_some((start..stop.checked_add(1)?, step))
     };
     let (span, step) =
-        parse().ok_or_else(|| format!("{} is not a range such as 1-254 or 0-192/64", show(token)))?;
+        parse().ok_or_else(|| format!("{} is not a range such as 1-254 or 0-192/64", quote_token(token)))?;
     Ok(span.step_by(step))
 }
 
 /// Appends `template` with `value` in place of each `$` and `${OFFSET,WIDTH,BASE}`.
-pub fn push_filled(out: &mut Vec<u8>, mut template: &[u8], value: u32) -> Result<(), String> {
+pub fn push_substituted(out: &mut Vec<u8>, mut template: &[u8], value: u32) -> Result<(), String> {
     loop {
         template = match template {
             [] => return Ok(()),
@@ -30,8 +30,9 @@ pub fn push_filled(out: &mut Vec<u8>, mut template: &[u8], value: u32) -> Result
             [b'$', b'{', rest @ ..] => {
                 let end = rest.iter().position(|&byte| byte == b'}');
                 let end = end.filter(|&end| push_modified(out, &rest[..end], value).is_some());
-                &rest[1 + end
-                    .ok_or_else(|| format!("{} is not a modifier such as ${{0,3,d}}", show(template)))?..]
+                &rest[1 + end.ok_or_else(|| {
+                    format!("{} is not a modifier such as ${{0,3,d}}", quote_token(template))
+                })?..]
             }
             [b'$', rest @ ..] => {
                 out.extend(value.to_string().bytes());

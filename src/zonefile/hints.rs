@@ -6,34 +6,39 @@ use std::path::Path;
 
 use super::fields::{class, is_ttl};
 use super::reader::{Includes, ZoneFile};
-use super::table::{Data, Table};
-use super::types;
-use crate::input::{Error, Place, Problem, Stream};
+use super::record_table::{RecordData, RecordTable};
+use super::record_types;
+use crate::input::{FileError, ParseError, PlaceInFile, TextStream};
 use crate::referral::Name;
 
 /// The addresses of the hosts that the root's NS records name, in the file's order.
-pub fn root_addresses(path: &Path, text: &str) -> Result<Vec<IpAddr>, Error> {
+pub fn root_addresses(path: &Path, text: &str) -> Result<Vec<IpAddr>, FileError> {
     let text = Cursor::new(text.lines().map(with_plain_indent).collect::<String>());
-    let text = Stream::new(text).map_err(|problem| Error::new(path, problem))?;
+    let text = TextStream::new(text).map_err(|error| FileError::new(path, error))?;
     let (root, table) =
-        Table::load(ZoneFile { path, text, origin: Some(Name::root()), includes: Includes::Refused })?;
+        RecordTable::load(ZoneFile { path, text, origin: Some(Name::root()), includes: Includes::Refused })?;
     let hosts = table
         .records_at(root.wire())
-        .filter_map(|data| if let Data::Ns(host) = data { Some(host) } else { None });
+        .filter_map(|data| if let RecordData::Ns(host) = data { Some(host) } else { None });
     let records = hosts.flat_map(|host| table.records(host));
     let mut addresses: Vec<_> = records
-        .filter_map(|data| if let Data::Address(address) = data { Some(address) } else { None })
+        .filter_map(|data| if let RecordData::Address(address) = data { Some(address) } else { None })
         .collect();
     addresses.reverse();
     let why =
         "no root server has an address; the file needs NS records for \".\" and their A or AAAA records";
-    if addresses.is_empty() { Err(Error::new(path, Problem::new(Place::File, why))) } else { Ok(addresses) }
+    if addresses.is_empty() {
+        Err(FileError::new(path, ParseError::new(PlaceInFile::File, why)))
+    } else {
+        Ok(addresses)
+    }
 }
 
 /// Hints are often pasted, so it is the first word and not the indent that tells whether a line has an owner.
 fn with_plain_indent(line: &str) -> String {
     let words: Vec<_> = line.split(';').next().unwrap_or_default().split_whitespace().collect();
-    let is_no_name = |word: &[u8]| is_ttl(word) || class(word).is_some() || types::parse(word).is_some();
+    let is_no_name =
+        |word: &[u8]| is_ttl(word) || class(word).is_some() || record_types::parse(word).is_some();
     let may_lack_owner = line.starts_with(char::is_whitespace) || words.len() == 2;
     let lacks_owner = may_lack_owner && words.first().is_some_and(|word| is_no_name(word.as_bytes()));
     format!("{}{}\n", if lacks_owner { " " } else { "" }, words.join(" "))

@@ -3,23 +3,23 @@
 use std::io::Read;
 use std::ops::Range;
 
-use crate::input::{Place, Problem};
+use crate::input::{ParseError, PlaceInFile};
 
 /// No entry may be longer. A record's data has at most 64 KiB.
-const BUFFER: usize = 512 << 10;
+const BUFFER_BYTES: usize = 512 << 10;
 /// What `dig` prints in place of the rest of a zone.
 const FAILED_TRANSFER: &[u8] = b"; Transfer failed";
 /// Before the first record, `dig` may still try again and succeed.
 const BROKEN_TRANSFER: &[u8] = b";; communications error";
 
 /// One record or directive.
-pub struct Entry<'a> {
+pub struct ZoneFileEntry<'a> {
     text: &'a [u8],
     tokens: &'a [Range<usize>],
     pub line: usize,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> ZoneFileEntry<'a> {
     /// Whether it has the owner of the record before it.
     pub fn is_indented(&self) -> bool {
         matches!(self.text.first(), Some(b' ' | b'\t'))
@@ -38,7 +38,7 @@ pub struct Lexer<R> {
     /// The part of the buffer that is still to be scanned.
     unread: Range<usize>,
     is_at_end: bool,
-    has_begun: bool,
+    has_seen_entry: bool,
     line: usize,
     tokens: Vec<Range<usize>>,
 }
@@ -47,36 +47,40 @@ impl<R: Read> Lexer<R> {
     pub fn new(input: R) -> Self {
         Self {
             input,
-            buffer: vec![0; BUFFER],
+            buffer: vec![0; BUFFER_BYTES],
             unread: 0..0,
             is_at_end: false,
-            has_begun: false,
+            has_seen_entry: false,
             line: 1,
             tokens: Vec::new(),
         }
     }
 
-    pub fn next(&mut self) -> Result<Option<Entry<'_>>, Problem> {
+    pub fn next(&mut self) -> Result<Option<ZoneFileEntry<'_>>, ParseError> {
         while !(self.is_at_end && self.unread.is_empty()) {
             let (start, line) = (self.unread.start, self.line);
             let scanned = scan(&self.buffer[self.unread.clone()], self.is_at_end, &mut self.tokens);
-            match scanned.map_err(|why| Problem::new(Place::Line(line), why))? {
+            match scanned.map_err(|why| ParseError::new(PlaceInFile::Line(line), why))? {
                 None => self.refill()?,
-                Some(Extent { bytes, lines }) => {
+                Some(EntryLength { bytes, lines }) => {
                     (self.unread.start, self.line) = (start + bytes, line + lines);
                     let text = &self.buffer[start..start + bytes];
                     if self.tokens.is_empty()
                         && (text.starts_with(FAILED_TRANSFER)
-                            || self.has_begun && text.starts_with(BROKEN_TRANSFER))
+                            || self.has_seen_entry && text.starts_with(BROKEN_TRANSFER))
                     {
-                        return Err(Problem::new(
-                            Place::Line(line),
+                        return Err(ParseError::new(
+                            PlaceInFile::Line(line),
                             "the transfer that wrote this file failed, so the zone is not whole",
                         ));
                     }
                     if !self.tokens.is_empty() {
-                        self.has_begun = true;
-                        return Ok(Some(Entry { text: &self.buffer[start..], tokens: &self.tokens, line }));
+                        self.has_seen_entry = true;
+                        return Ok(Some(ZoneFileEntry {
+                            text: &self.buffer[start..],
+                            tokens: &self.tokens,
+                            line,
+                        }));
                     }
                 }
             }
@@ -84,18 +88,19 @@ impl<R: Read> Lexer<R> {
         Ok(None)
     }
 
-    fn refill(&mut self) -> Result<(), Problem> {
-        if self.unread.len() == BUFFER {
+    fn refill(&mut self) -> Result<(), ParseError> {
+        if self.unread.len() == BUFFER_BYTES {
             let why = format!(
                 "this record is longer than the limit of {} KiB; is a bracket left open?",
-                BUFFER >> 10
+                BUFFER_BYTES >> 10
             );
-            return Err(Problem::new(Place::Line(self.line), why));
+            return Err(ParseError::new(PlaceInFile::Line(self.line), why));
         }
         self.buffer.copy_within(self.unread.clone(), 0);
         self.unread = 0..self.unread.len();
-        while self.unread.end < BUFFER && !self.is_at_end {
-            let bytes = self.input.read(&mut self.buffer[self.unread.end..]).map_err(Problem::unreadable)?;
+        while self.unread.end < BUFFER_BYTES && !self.is_at_end {
+            let bytes =
+                self.input.read(&mut self.buffer[self.unread.end..]).map_err(ParseError::unreadable)?;
             (self.unread.end, self.is_at_end) = (self.unread.end + bytes, bytes == 0);
         }
         Ok(())
@@ -103,18 +108,25 @@ impl<R: Read> Lexer<R> {
 }
 
 /// The entry that `text` starts with.
-pub fn entry_of<'a>(text: &'a [u8], tokens: &'a mut Vec<Range<usize>>) -> Result<Entry<'a>, &'static str> {
+pub fn first_entry<'a>(
+    text: &'a [u8],
+    tokens: &'a mut Vec<Range<usize>>,
+) -> Result<ZoneFileEntry<'a>, &'static str> {
     scan(text, true, tokens)?;
-    Ok(Entry { text, tokens, line: 1 })
+    Ok(ZoneFileEntry { text, tokens, line: 1 })
 }
 
-struct Extent {
+struct EntryLength {
     bytes: usize,
     lines: usize,
 }
 
 /// Finds the tokens of the first entry. `None` if it goes on past `text`.
-fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Option<Extent>, &'static str> {
+fn scan(
+    text: &[u8],
+    is_end_of_file: bool,
+    tokens: &mut Vec<Range<usize>>,
+) -> Result<Option<EntryLength>, &'static str> {
     tokens.clear();
     let (mut at, mut lines, mut depth) = (0, 0, 0usize);
     while let Some(&byte) = text.get(at) {
@@ -122,7 +134,7 @@ fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Opt
         match byte {
             b' ' | b'\t' => {}
             b'\r' if text.get(at).is_none_or(|&next| next == b'\n') => {}
-            b'\n' | b'\r' if depth == 0 => return Ok(Some(Extent { bytes: at, lines: lines + 1 })),
+            b'\n' | b'\r' if depth == 0 => return Ok(Some(EntryLength { bytes: at, lines: lines + 1 })),
             b'\n' | b'\r' => lines += 1,
             b'(' => depth += 1,
             b')' => depth = depth.checked_sub(1).ok_or("a bracket is closed that was not opened")?,
@@ -132,7 +144,7 @@ fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Opt
                     tokens.push(at..end);
                     at = end + 1;
                 }
-                None if !is_all => return Ok(None),
+                None if !is_end_of_file => return Ok(None),
                 _ => return Err("a quote is left open at the end of a line"),
             },
             0 => return Err("this is not text; for BIND's raw format, run named-compilezone -f raw first"),
@@ -148,9 +160,9 @@ fn scan(text: &[u8], is_all: bool, tokens: &mut Vec<Range<usize>>) -> Result<Opt
             }
         }
     }
-    match (is_all, depth) {
+    match (is_end_of_file, depth) {
         (false, _) => Ok(None),
-        (true, 0) => Ok(Some(Extent { bytes: text.len(), lines })),
+        (true, 0) => Ok(Some(EntryLength { bytes: text.len(), lines })),
         (true, _) => Err("a bracket is left open at the end of the file"),
     }
 }

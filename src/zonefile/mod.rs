@@ -5,19 +5,19 @@
 //! `proofs` of a signed zone, and `catalog` and `hints` for theirs.
 
 mod catalog;
+mod dnssec;
 mod fields;
 mod generate;
 mod hints;
 mod lexer;
-mod pages;
+mod paged_vec;
 mod parent;
-mod proofs;
 mod rdata;
 mod reader;
-mod table;
+mod record_table;
+mod record_types;
 #[cfg(test)]
 mod tests;
-mod types;
 
 pub use catalog::for_each_zone;
 pub use hints::root_addresses;

@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
-use super::fields::{above, ancestry};
-use super::proofs::Proofs;
+use super::dnssec::SignedZone;
+use super::fields::{ancestry, parent_of};
 use super::reader::ZoneFile;
-use super::table::{Data, NameId, Table};
-use super::types;
-use crate::input::Error;
+use super::record_table::{NameId, RecordData, RecordTable};
+use super::record_types;
+use crate::input::FileError;
 use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name};
 
 /// How many names one thread takes at a time.
-const SLICE: u32 = 8192;
+const NAMES_PER_SLICE: u32 = 8192;
 
 pub struct ParentZone {
     pub name: Name,
-    pub(super) table: Table,
+    pub(super) table: RecordTable,
     /// `None` if the zone is not signed.
-    proofs: Option<Proofs>,
+    signed: Option<SignedZone>,
     /// Only kept if there are wildcards, which do not match these.
     empty_non_terminals: foldhash::HashSet<Box<[u8]>>,
 }
@@ -28,24 +28,24 @@ pub struct CutId(NameId);
 
 /// Where a name lies in the zone.
 #[derive(PartialEq)]
-enum Position {
+enum PositionInZone {
     Outside,
     /// The zone's own data, or a cut.
     Authoritative,
     /// Below a cut or a DNAME record.
-    Hidden,
+    Occluded,
 }
 
 impl ParentZone {
-    pub fn load(file: ZoneFile<'_>) -> Result<Self, Error> {
+    pub fn load(file: ZoneFile<'_>) -> Result<Self, FileError> {
         let path = file.path;
-        let (name, table) = Table::load(file)?;
+        let (name, table) = RecordTable::load(file)?;
         let empty_non_terminals =
             if table.wildcards.is_empty() { Default::default() } else { table.empty_non_terminals() };
-        let parent = Self { proofs: Proofs::new(&table, &name), name, table, empty_non_terminals };
+        let parent = Self { signed: SignedZone::new(&table, &name), name, table, empty_non_terminals };
         // That is mostly a final dot too many.
         if let Some(stray) =
-            parent.table.ids().find(|&id| !parent.holds(parent.table.name(id)) && parent.has_ns(id))
+            parent.table.ids().find(|&id| !parent.contains(parent.table.name(id)) && parent.has_ns(id))
         {
             tracing::warn!(file = %path.display(), first = %parent.name_of(stray), "NS records outside the zone are passed over");
         }
@@ -53,7 +53,7 @@ impl ParentZone {
     }
 
     pub fn is_signed(&self) -> bool {
-        self.proofs.is_some()
+        self.signed.is_some()
     }
 
     /// In the order in which the file first has their names.
@@ -69,8 +69,8 @@ impl ParentZone {
     pub fn slices(&self) -> impl ExactSizeIterator<Item = impl Iterator<Item = CutId> + Send> {
         let end = self.table.ids().end;
         (0..end)
-            .step_by(SLICE as usize)
-            .map(move |start| self.cuts_among(start..end.min(start.saturating_add(SLICE))))
+            .step_by(NAMES_PER_SLICE as usize)
+            .map(move |start| self.cuts_among(start..end.min(start.saturating_add(NAMES_PER_SLICE))))
     }
 
     pub fn cut_at(&self, zone: &Name) -> Option<CutId> {
@@ -78,33 +78,35 @@ impl ParentZone {
     }
 
     /// Whether the file tells if `zone` is delegated: it is below the apex, and not below another cut.
-    pub fn decides(&self, zone: &Name) -> bool {
-        *zone != self.name && self.position(zone.wire()) == Position::Authoritative
+    pub fn is_authoritative_for(&self, zone: &Name) -> bool {
+        *zone != self.name && self.position(zone.wire()) == PositionInZone::Authoritative
     }
 
     fn has_ns(&self, id: NameId) -> bool {
-        self.table.records(id).any(|data| matches!(data, Data::Ns(_)))
+        self.table.records(id).any(|data| matches!(data, RecordData::Ns(_)))
     }
 
     fn is_cut(&self, id: NameId) -> bool {
         let name = || self.table.name(id);
-        self.has_ns(id) && name() != self.name.wire() && self.position(name()) == Position::Authoritative
+        self.has_ns(id)
+            && name() != self.name.wire()
+            && self.position(name()) == PositionInZone::Authoritative
     }
 
-    fn position(&self, name: &[u8]) -> Position {
+    fn position(&self, name: &[u8]) -> PositionInZone {
         let apex = self.name.wire();
-        let hides = |data| matches!(data, Data::Ns(_) | Data::Other(types::DNAME));
+        let occludes = |data| matches!(data, RecordData::Ns(_) | RecordData::Other(record_types::DNAME));
         let mut between = ancestry(name).skip(1).take_while(|name| name.len() > apex.len());
-        if !self.holds(name) {
-            Position::Outside
-        } else if between.any(|name| self.table.records_at(name).any(hides)) {
-            Position::Hidden
+        if !self.contains(name) {
+            PositionInZone::Outside
+        } else if between.any(|name| self.table.records_at(name).any(occludes)) {
+            PositionInZone::Occluded
         } else {
-            Position::Authoritative
+            PositionInZone::Authoritative
         }
     }
 
-    fn holds(&self, name: &[u8]) -> bool {
+    fn contains(&self, name: &[u8]) -> bool {
         name.ends_with(self.name.wire()) && ancestry(name).any(|name| name.len() == self.name.octets())
     }
 
@@ -117,7 +119,7 @@ impl ParentZone {
     }
 
     /// A delegation to fill again and again with [`Self::fill`].
-    pub fn blank(&self) -> Delegation {
+    pub fn empty_delegation(&self) -> Delegation {
         // A copy, since threads that share a name would contend for its count.
         let parent = Name::from_wire(self.name.wire()).unwrap_or_else(Name::root);
         Delegation { zone: parent.clone(), parent, hosts: Vec::new(), security: Vec::new() }
@@ -125,7 +127,7 @@ impl ParentZone {
 
     /// It has its DS records even if the file is not signed.
     pub fn delegation(&self, cut: CutId) -> Delegation {
-        let mut delegation = self.blank();
+        let mut delegation = self.empty_delegation();
         self.fill(&mut delegation, cut);
         delegation
     }
@@ -137,8 +139,8 @@ impl ParentZone {
         security.clear();
         for data in self.table.records(cut.0) {
             match data {
-                Data::Ns(host) => hosts.push(self.host(host, zone)),
-                Data::Ds(data) => security.push(DnssecRecord::Ds(data.into())),
+                RecordData::Ns(host) => hosts.push(self.host(host, zone)),
+                RecordData::Ds(data) => security.push(DnssecRecord::Ds(data.into())),
                 _ => {}
             }
         }
@@ -146,13 +148,13 @@ impl ParentZone {
         hosts.dedup_by(|a, b| a.name == b.name);
         security.sort_unstable();
         security.dedup();
-        if let Some(proofs) = &self.proofs {
-            proofs.add_for_cut(&self.table, cut.0, zone, security);
+        if let Some(signed) = &self.signed {
+            signed.add_for_cut(&self.table, cut.0, zone, security);
             for host in hosts.iter().filter(|host| host.source == AddressSource::Glue) {
-                let holder = self.table.find(host.name.wire()).map(|id| self.holder_of_addresses(id));
-                holder
+                let address_owner = self.table.find(host.name.wire()).map(|id| self.address_owner(id));
+                address_owner
                     .into_iter()
-                    .for_each(|id| Proofs::add_for_addresses(&self.table, id, &host.name, security));
+                    .for_each(|id| SignedZone::add_for_addresses(&self.table, id, &host.name, security));
             }
             security.sort_unstable();
         }
@@ -160,17 +162,18 @@ impl ParentZone {
 
     fn host(&self, id: NameId, zone: &Name) -> Host {
         let name = self.name_of(id);
-        if !self.holds(name.wire()) {
+        if !self.contains(name.wire()) {
             return Host::new(name, AddressSource::Assumed, Vec::new());
         }
-        let records = || self.table.records(self.holder_of_addresses(id));
+        let records = || self.table.records(self.address_owner(id));
         let addresses: Vec<_> = records()
-            .filter_map(|data| if let Data::Address(address) = data { Some(address) } else { None })
+            .filter_map(|data| if let RecordData::Address(address) = data { Some(address) } else { None })
             .collect();
-        let leads_elsewhere = |data| matches!(data, Data::Ns(_) | Data::Other(types::CNAME));
+        let leads_elsewhere =
+            |data| matches!(data, RecordData::Ns(_) | RecordData::Other(record_types::CNAME));
         let source = if !addresses.is_empty() || name.is_within(zone) {
             AddressSource::Glue
-        } else if self.position(name.wire()) == Position::Hidden || records().any(leads_elsewhere) {
+        } else if self.position(name.wire()) == PositionInZone::Occluded || records().any(leads_elsewhere) {
             AddressSource::Assumed
         } else {
             // The file would have its addresses if there were any.
@@ -180,7 +183,7 @@ impl ParentZone {
     }
 
     /// The host itself, or the wildcard that stands for it: RFC 4592, section 3.3.1.
-    fn holder_of_addresses(&self, host: NameId) -> NameId {
+    fn address_owner(&self, host: NameId) -> NameId {
         let exists = |name: &&[u8]| {
             self.table.records_at(name).next().is_some() || self.empty_non_terminals.contains(*name)
         };
@@ -188,7 +191,7 @@ impl ParentZone {
         if self.table.wildcards.is_empty() || exists(&name) {
             return host;
         }
-        let encloser = above(name).and_then(|name| ancestry(name).find(exists));
+        let encloser = parent_of(name).and_then(|name| ancestry(name).find(exists));
         encloser.and_then(|encloser| self.table.find(&[b"\x01*", encloser].concat())).unwrap_or(host)
     }
 }

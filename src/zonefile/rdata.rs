@@ -4,20 +4,20 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use data_encoding::{BASE32_DNSSEC, BASE64, HEXUPPER_PERMISSIVE};
 
-use super::fields::{name_length, number, push_name, show};
-use super::types::{self, Type};
+use super::fields::{name_length, number, push_name, quote_token};
+use super::record_types::{self, TypeCode};
 use crate::referral::Ds;
 
 /// The fields of an RRSIG record before the signer's name: RFC 4034, section 3.1.
-const RRSIG_FIELDS: usize = 18;
+const RRSIG_FIXED_OCTETS: usize = 18;
 
 pub fn push<'a>(
     out: &mut Vec<u8>,
-    kind: Type,
+    kind: TypeCode,
     mut tokens: impl Iterator<Item = &'a [u8]> + Clone,
     origin: &[u8],
 ) -> Result<(), String> {
-    use types::{A, AAAA, DS, NS, NSEC, NSEC3, NSEC3PARAM, PTR, RRSIG, TXT};
+    use record_types::{A, AAAA, DS, NS, NSEC, NSEC3, NSEC3PARAM, PTR, RRSIG, TXT};
     if !matches!(kind, A | AAAA | DS | NS | NSEC | NSEC3 | NSEC3PARAM | PTR | RRSIG | TXT) {
         return Ok(());
     }
@@ -42,51 +42,53 @@ pub fn push<'a>(
             out.extend(record_type(first)?.to_be_bytes());
             // Only the length of these fields matters.
             (0..6).try_for_each(|_| next("signer").map(drop))?;
-            out.resize(start + RRSIG_FIELDS, 0);
+            out.resize(start + RRSIG_FIXED_OCTETS, 0);
             push_name(out, next("signer")?, origin)?;
             let signature = BASE64.decode(&joined(&mut tokens)).ok().filter(|octets| !octets.is_empty());
             out.extend(signature.ok_or("its signature is not base64")?);
         }
         NSEC => {
             push_name(out, first, origin)?;
-            push_type_map(out, &mut tokens)?;
+            push_type_bitmap(out, &mut tokens)?;
         }
         _ => {
             out.push(field(first, "a hash algorithm")?);
             out.push(field(next("flags")?, "a number of flags")?);
             out.extend(field::<u16>(next("iterations")?, "a number of iterations")?.to_be_bytes());
             let salt = Some(next("salt")?).filter(|&salt| salt != b"-").unwrap_or_default();
-            push_counted(out, HEXUPPER_PERMISSIVE.decode(salt).ok()).ok_or("its salt is not hexadecimal")?;
+            push_with_length(out, HEXUPPER_PERMISSIVE.decode(salt).ok())
+                .ok_or("its salt is not hexadecimal")?;
             if kind == NSEC3 {
-                push_counted(out, BASE32_DNSSEC.decode(next("hash")?).ok())
+                push_with_length(out, BASE32_DNSSEC.decode(next("hash")?).ok())
                     .ok_or("its hash is not base32")?;
-                push_type_map(out, &mut tokens)?;
+                push_type_bitmap(out, &mut tokens)?;
             }
         }
     }
     match tokens.next() {
         _ if out.len() - start > usize::from(u16::MAX) => Err("its data is longer than 65535 octets".into()),
         Some(more) if kind != TXT => {
-            Err(format!("{} follows the end of the record; a comment starts with ;", show(more)))
+            Err(format!("{} follows the end of the record; a comment starts with ;", quote_token(more)))
         }
         _ => Ok(()),
     }
 }
 
-pub fn record_type(token: &[u8]) -> Result<Type, String> {
-    types::parse(token)
-        .ok_or_else(|| format!("{} is not a known record type; a new one is written as TYPE123", show(token)))
+pub fn record_type(token: &[u8]) -> Result<TypeCode, String> {
+    record_types::parse(token).ok_or_else(|| {
+        format!("{} is not a known record type; a new one is written as TYPE123", quote_token(token))
+    })
 }
 
 fn field<T: std::str::FromStr>(token: &[u8], what: &str) -> Result<T, String> {
-    number(token).ok_or_else(|| format!("{} is not {what}", show(token)))
+    number(token).ok_or_else(|| format!("{} is not {what}", quote_token(token)))
 }
 
 fn joined<'a>(tokens: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     tokens.collect::<Vec<_>>().concat()
 }
 
-fn push_counted(out: &mut Vec<u8>, octets: Option<Vec<u8>>) -> Option<()> {
+fn push_with_length(out: &mut Vec<u8>, octets: Option<Vec<u8>>) -> Option<()> {
     let octets = octets?;
     out.push(octets.len().try_into().ok()?);
     out.extend(octets);
@@ -96,23 +98,23 @@ fn push_counted(out: &mut Vec<u8>, octets: Option<Vec<u8>>) -> Option<()> {
 /// RFC 3597, section 5.
 fn push_generic<'a>(
     out: &mut Vec<u8>,
-    kind: Type,
+    kind: TypeCode,
     length: &[u8],
     tokens: impl Iterator<Item = &'a [u8]>,
 ) -> Result<(), String> {
     let mut data = HEXUPPER_PERMISSIVE.decode(&joined(tokens)).map_err(|_| "its data is not hexadecimal")?;
-    let is_whole = match kind {
-        types::A => data.len() == 4,
-        types::AAAA => data.len() == 16,
-        types::NS | types::PTR => {
+    let is_well_formed = match kind {
+        record_types::A => data.len() == 4,
+        record_types::AAAA => data.len() == 16,
+        record_types::NS | record_types::PTR => {
             data.make_ascii_lowercase();
             name_length(&data) == Some(data.len())
         }
-        types::RRSIG => data.len() > RRSIG_FIELDS,
-        types::NSEC => name_length(&data).is_some(),
+        record_types::RRSIG => data.len() > RRSIG_FIXED_OCTETS,
+        record_types::NSEC => name_length(&data).is_some(),
         _ => data.len() > 4,
     };
-    if !is_whole || number(length) != Some(data.len()) {
+    if !is_well_formed || number(length) != Some(data.len()) {
         return Err(format!("its {} octets are not what its length or its type needs", data.len()));
     }
     out.extend(data);
@@ -120,9 +122,9 @@ fn push_generic<'a>(
 }
 
 /// RFC 4034, section 4.1.2.
-fn push_type_map<'a>(out: &mut Vec<u8>, tokens: impl Iterator<Item = &'a [u8]>) -> Result<(), String> {
+fn push_type_bitmap<'a>(out: &mut Vec<u8>, tokens: impl Iterator<Item = &'a [u8]>) -> Result<(), String> {
     let mut kinds =
-        tokens.map(|token| record_type(token).map(Type::to_be_bytes)).collect::<Result<Vec<_>, _>>()?;
+        tokens.map(|token| record_type(token).map(TypeCode::to_be_bytes)).collect::<Result<Vec<_>, _>>()?;
     kinds.sort_unstable();
     for window in kinds.chunk_by(|a, b| a[0] == b[0]) {
         let mut bits = [0u8; 32];

@@ -4,22 +4,22 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::fields::{Class, class, is_ttl, push_name, show};
-use super::lexer::{Entry, Lexer, entry_of};
-use super::types::{self, Type};
+use super::fields::{RecordClass, class, is_ttl, push_name, quote_token};
+use super::lexer::{Lexer, ZoneFileEntry, first_entry};
+use super::record_types::{self, TypeCode};
 use super::{generate, rdata};
-use crate::input::{Error, FileStamps, Input, Place, Problem, Stream, without_mark};
+use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, TextStream, without_bom};
 use crate::referral::Name;
 
-const DEEPEST_INCLUDE: usize = 10;
-const MOST_INCLUDES: usize = 10_000;
-const MOST_GENERATED: usize = 1_000_000;
-const LONGEST_TEMPLATE: usize = 1024;
+const MAX_INCLUDE_DEPTH: usize = 10;
+const MAX_INCLUDES: usize = 10_000;
+const MAX_GENERATED: usize = 1_000_000;
+const MAX_TEMPLATE_BYTES: usize = 1024;
 
 pub struct ZoneFile<'a> {
     /// For messages, and as the place where includes are looked for.
     pub path: &'a Path,
-    pub text: Stream,
+    pub text: TextStream,
     /// The zone's name, if the user gave it.
     pub origin: Option<Name>,
     pub includes: Includes<'a>,
@@ -32,17 +32,17 @@ pub enum Includes<'a> {
 }
 
 /// Names are in lower-case wire form.
-pub(super) struct Record<'a> {
+pub(super) struct ParsedRecord<'a> {
     pub owner: &'a [u8],
-    pub kind: Type,
+    pub kind: TypeCode,
     /// Empty for the types that `rdata` passes over.
     pub data: &'a [u8],
 }
 
 /// Gives each record to `take`. Returns the zone's name: the SOA's owner, or else the given origin.
-pub(super) fn read(file: ZoneFile<'_>, take: impl FnMut(Record<'_>)) -> Result<Name, Error> {
+pub(super) fn read(file: ZoneFile<'_>, take: impl FnMut(ParsedRecord<'_>)) -> Result<Name, FileError> {
     let apex = file.origin.map(|origin| origin.wire().to_vec()).unwrap_or_default();
-    let mut reader = Reader {
+    let mut reader = ZoneFileReader {
         take,
         includes: file.includes,
         origin: apex.clone(),
@@ -54,11 +54,12 @@ pub(super) fn read(file: ZoneFile<'_>, take: impl FnMut(Record<'_>)) -> Result<N
     };
     reader.file(file.path, file.text, 0)?;
     let why = "it has no SOA record, so the zone's name is not known; give the origin";
-    Name::from_wire(&reader.apex).ok_or_else(|| Error::new(file.path, Problem::new(Place::File, why)))
+    Name::from_wire(&reader.apex)
+        .ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))
 }
 
 /// Each name is empty until it is known.
-struct Reader<'a, F> {
+struct ZoneFileReader<'a, F> {
     take: F,
     includes: Includes<'a>,
     apex: Vec<u8>,
@@ -69,17 +70,19 @@ struct Reader<'a, F> {
     generated: usize,
 }
 
-struct Include {
+struct IncludeDirective {
     path: PathBuf,
     origin: Vec<u8>,
 }
 
-impl<F: FnMut(Record<'_>)> Reader<'_, F> {
-    fn file(&mut self, path: &Path, text: Stream, depth: usize) -> Result<(), Error> {
+impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
+    fn file(&mut self, path: &Path, text: TextStream, depth: usize) -> Result<(), FileError> {
         let mut lexer = Lexer::new(text);
-        while let Some(entry) = lexer.next().map_err(|problem| Error::new(path, problem))? {
-            let refuse = |why| Error::new(path, Problem::new(Place::Line(entry.line), why));
-            if let Some(Include { path, origin }) = self.entry(&entry, path, depth).map_err(refuse)? {
+        while let Some(entry) = lexer.next().map_err(|error| FileError::new(path, error))? {
+            let refuse = |why| FileError::new(path, ParseError::new(PlaceInFile::Line(entry.line), why));
+            if let Some(IncludeDirective { path, origin }) =
+                self.entry(&entry, path, depth).map_err(refuse)?
+            {
                 let before = (std::mem::replace(&mut self.origin, origin), self.owner.clone());
                 self.file(&path, Input::File(path.clone()).open()?, depth + 1)?;
                 (self.origin, self.owner) = before;
@@ -89,25 +92,38 @@ impl<F: FnMut(Record<'_>)> Reader<'_, F> {
         Ok(())
     }
 
-    fn entry(&mut self, entry: &Entry<'_>, path: &Path, depth: usize) -> Result<Option<Include>, String> {
+    fn entry(
+        &mut self,
+        entry: &ZoneFileEntry<'_>,
+        path: &Path,
+        depth: usize,
+    ) -> Result<Option<IncludeDirective>, String> {
         let mut tokens = entry.tokens();
-        let directive = without_mark(tokens.next().unwrap_or_default());
+        let directive = without_bom(tokens.next().unwrap_or_default());
         if !directive.starts_with(b"$") {
             return self.record(entry).map(|()| None);
         }
-        let argument = tokens.next().ok_or_else(|| format!("{} needs a value", show(directive)))?;
+        let argument = tokens.next().ok_or_else(|| format!("{} needs a value", quote_token(directive)))?;
         match &directive.to_ascii_uppercase()[..] {
             b"$ORIGIN" => self.origin = self.new_origin(argument)?,
             b"$TTL" if is_ttl(argument) => {}
-            b"$TTL" => return Err(format!("{} is not a TTL such as 3600 or 1h", show(argument))),
+            b"$TTL" => return Err(format!("{} is not a TTL such as 3600 or 1h", quote_token(argument))),
             b"$DATE" => {}
             b"$GENERATE" => self.generate(argument, tokens)?,
             b"$INCLUDE" => {
                 let origin =
                     tokens.next().map_or_else(|| Ok(self.origin.clone()), |name| self.new_origin(name))?;
-                return Ok(Some(Include { path: self.find_include(argument, path, depth)?, origin }));
+                return Ok(Some(IncludeDirective {
+                    path: self.find_include(argument, path, depth)?,
+                    origin,
+                }));
             }
-            _ => return Err(format!("{} is none of $ORIGIN, $TTL, $INCLUDE and $GENERATE", show(directive))),
+            _ => {
+                return Err(format!(
+                    "{} is none of $ORIGIN, $TTL, $INCLUDE and $GENERATE",
+                    quote_token(directive)
+                ));
+            }
         }
         Ok(None)
     }
@@ -125,17 +141,17 @@ impl<F: FnMut(Record<'_>)> Reader<'_, F> {
         }
     }
 
-    fn record(&mut self, entry: &Entry<'_>) -> Result<(), String> {
+    fn record(&mut self, entry: &ZoneFileEntry<'_>) -> Result<(), String> {
         let mut tokens = entry.tokens();
         if !entry.is_indented() {
             self.owner.clear();
-            push_name(&mut self.owner, without_mark(tokens.next().unwrap_or_default()), &self.origin)?;
+            push_name(&mut self.owner, without_bom(tokens.next().unwrap_or_default()), &self.origin)?;
         } else if self.owner.is_empty() {
             return Err(
                 "this record is indented, so it has no owner, and there is no record before it".into()
             );
         }
-        let mut its_class = Class::Internet;
+        let mut its_class = RecordClass::Internet;
         let kind = loop {
             let token = tokens.next().ok_or("this is not a record; expected NAME [TTL] [IN] TYPE DATA")?;
             match class(token) {
@@ -146,18 +162,20 @@ impl<F: FnMut(Record<'_>)> Reader<'_, F> {
         };
         match kind {
             // `dig` prints the signatures of a transfer among its records.
-            types::TSIG => return Ok(()),
-            _ if its_class != Class::Internet => return Err("this record is not of the class IN".into()),
-            types::SOA => self.note_soa()?,
+            record_types::TSIG => return Ok(()),
+            _ if its_class != RecordClass::Internet => {
+                return Err("this record is not of the class IN".into());
+            }
+            record_types::SOA => self.set_apex_from_soa()?,
             _ => {}
         }
         self.data.clear();
         rdata::push(&mut self.data, kind, tokens, &self.origin)?;
-        (self.take)(Record { owner: &self.owner, kind, data: &self.data });
+        (self.take)(ParsedRecord { owner: &self.owner, kind, data: &self.data });
         Ok(())
     }
 
-    fn note_soa(&mut self) -> Result<(), String> {
+    fn set_apex_from_soa(&mut self) -> Result<(), String> {
         if let Some((apex, owner)) = Name::from_wire(&self.apex).zip(Name::from_wire(&self.owner))
             && apex != owner
         {
@@ -173,20 +191,20 @@ impl<F: FnMut(Record<'_>)> Reader<'_, F> {
     fn generate<'t>(&mut self, range: &[u8], tokens: impl Iterator<Item = &'t [u8]>) -> Result<(), String> {
         let values = generate::range(range)?;
         self.generated = self.generated.saturating_add(values.len());
-        if self.generated > MOST_GENERATED {
+        if self.generated > MAX_GENERATED {
             return Err(format!(
-                "$GENERATE makes more than the limit of {MOST_GENERATED} records in one zone"
+                "$GENERATE makes more than the limit of {MAX_GENERATED} records in one zone"
             ));
         }
         let template = tokens.collect::<Vec<_>>().join(&b' ');
-        if template.len() > LONGEST_TEMPLATE {
-            return Err(format!("this $GENERATE is longer than the limit of {LONGEST_TEMPLATE} bytes"));
+        if template.len() > MAX_TEMPLATE_BYTES {
+            return Err(format!("this $GENERATE is longer than the limit of {MAX_TEMPLATE_BYTES} bytes"));
         }
         let (owner, mut text, mut tokens) = (self.owner.clone(), Vec::new(), Vec::new());
         for value in values {
             text.clear();
-            generate::push_filled(&mut text, &template, value)?;
-            self.record(&entry_of(&text, &mut tokens)?)?;
+            generate::push_substituted(&mut text, &template, value)?;
+            self.record(&first_entry(&text, &mut tokens)?)?;
         }
         self.owner = owner;
         Ok(())
@@ -198,19 +216,19 @@ impl<F: FnMut(Record<'_>)> Reader<'_, F> {
             return Err("$INCLUDE is not allowed in this file".into());
         };
         self.included += 1;
-        if depth >= DEEPEST_INCLUDE || self.included > MOST_INCLUDES {
+        if depth >= MAX_INCLUDE_DEPTH || self.included > MAX_INCLUDES {
             return Err(format!(
-                "includes go past the limit of {DEEPEST_INCLUDE} deep or {MOST_INCLUDES} in all; does a file include itself?"
+                "includes go past the limit of {MAX_INCLUDE_DEPTH} deep or {MAX_INCLUDES} in all; does a file include itself?"
             ));
         }
         let path = Path::new(OsStr::from_bytes(name));
         let mut places = [from.with_file_name("").join(path), path.into()].into_iter();
         let found = places.find(|place| {
-            stamps.note(place);
+            stamps.record(place);
             place.is_file()
         });
         found.ok_or_else(|| {
-            format!("there is no file {} beside this one or in the working directory", show(name))
+            format!("there is no file {} beside this one or in the working directory", quote_token(name))
         })
     }
 }

@@ -2,7 +2,7 @@ use std::io::{Cursor, Write};
 use std::path::Path;
 
 use super::{Includes, ParentZone, ZoneFile, root_addresses};
-use crate::input::{FileStamps, Input, Stream};
+use crate::input::{FileStamps, Input, TextStream};
 use crate::referral::tests::name;
 use crate::referral::{Diff, Method};
 
@@ -10,7 +10,7 @@ const BY_HAND: &str = include_str!("../../tests/fuzz/zonefile/by-hand");
 const SOA: &str = "t. SOA a. b. 1 1 1 1 1\n";
 
 fn load(bytes: impl Into<Vec<u8>>) -> Result<ParentZone, String> {
-    let text = Stream::new(Cursor::new(bytes.into())).unwrap();
+    let text = TextStream::new(Cursor::new(bytes.into())).unwrap();
     ParentZone::load(ZoneFile { path: Path::new("db"), text, origin: None, includes: Includes::Refused })
         .map_err(|error| error.to_string())
 }
@@ -21,7 +21,7 @@ fn contents(parent: &ParentZone) -> Vec<String> {
         format!(
             "{}: {}",
             parent.zone(cut),
-            Diff::between(&parent.blank(), &parent.delegation(cut)).added.join(", ")
+            Diff::between(&parent.empty_delegation(), &parent.delegation(cut)).added.join(", ")
         )
     };
     let mut lines: Vec<_> = parent.cuts().map(line).collect();

@@ -1,21 +1,21 @@
 //! Tables, as registrars and spreadsheets export them. Only the cells that are used need be UTF-8.
 
-use super::{Take, has_inner_dot, is_blank, is_heading, name_in};
-use crate::input::{Place, Problem, quote, without_mark};
+use super::{OnName, has_inner_dot, is_blank, is_heading, parse_name};
+use crate::input::{ParseError, PlaceInFile, quote, without_bom};
 use crate::referral::Name;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The layout is told from this many rows.
-const SAMPLE: usize = 1000;
+const SAMPLE_ROWS: usize = 1000;
 
-struct Row {
+struct CsvRow {
     line: usize,
     cells: csv::ByteRecord,
 }
 
-impl Row {
+impl CsvRow {
     fn cell(&self, column: usize) -> &[u8] {
-        let cell = without_mark(self.cells.get(column).unwrap_or_default()).trim_ascii();
+        let cell = without_bom(self.cells.get(column).unwrap_or_default()).trim_ascii();
         // After a delimiter and a space, the parser leaves quotes in.
         cell.strip_prefix(b"\"").and_then(|cell| cell.strip_suffix(b"\"")).unwrap_or(cell)
     }
@@ -32,13 +32,13 @@ impl Row {
         self.columns().filter(|&column| looks_like_a_domain(self.cell(column))).count()
     }
 
-    fn problem(&self, why: impl Into<String>) -> Problem {
-        Problem::new(Place::Line(self.line), why)
+    fn error(&self, why: impl Into<String>) -> ParseError {
+        ParseError::new(PlaceInFile::Line(self.line), why)
     }
 }
 
 /// Where the names are.
-struct Layout {
+struct CsvLayout {
     delimiter: u8,
     column: usize,
     /// The line of the headings, and their texts.
@@ -47,36 +47,36 @@ struct Layout {
     is_dotted: bool,
 }
 
-pub fn read(bytes: &[u8], heading: Option<&str>, take: Take<'_>) -> Result<(), Problem> {
+pub fn read(bytes: &[u8], heading: Option<&str>, take: OnName<'_>) -> Result<(), ParseError> {
     let samples =
-        DELIMITERS.map(|delimiter| (delimiter, rows(bytes, delimiter).take(SAMPLE).collect::<Vec<_>>()));
+        DELIMITERS.map(|delimiter| (delimiter, rows(bytes, delimiter).take(SAMPLE_ROWS).collect::<Vec<_>>()));
     let layout = match heading {
         _ if samples.iter().any(|sample| sample.1.is_empty()) => return Ok(()),
-        Some(heading) => Layout::by_heading(&samples, heading)?,
-        None => Layout::by_content(&samples)?,
+        Some(heading) => CsvLayout::by_heading(&samples, heading)?,
+        None => CsvLayout::by_content(&samples)?,
     };
     let (first_line, heading) = layout.heading.clone().unwrap_or_default();
     for row in rows(bytes, layout.delimiter).filter(|row| row.line >= first_line) {
-        layout.refuse_swallowed_rows(&row)?;
+        layout.refuse_unclosed_quote(&row)?;
         match row.cell(layout.column) {
             // Joined files have the heading again.
             cell if cell.starts_with(b"#")
                 || heading.get(layout.column).is_some_and(|title| title == cell)
                     && row.texts() == heading => {}
             cell if is_blank(cell) && row.names() > 0 => {
-                return Err(row.problem("this row has a domain name, but not in the column of the others"));
+                return Err(row.error("this row has a domain name, but not in the column of the others"));
             }
             cell if is_blank(cell) => {
                 tracing::warn!(line = row.line, "A row of a list has no domain name, and is passed over")
             }
-            cell => take(layout.name(cell, &row)?, Place::Line(row.line))?,
+            cell => take(layout.name(cell, &row)?, PlaceInFile::Line(row.line))?,
         }
     }
     Ok(())
 }
 
 /// Those that are not empty.
-fn rows(bytes: &[u8], delimiter: u8) -> impl Iterator<Item = Row> {
+fn rows(bytes: &[u8], delimiter: u8) -> impl Iterator<Item = CsvRow> {
     let reader =
         csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(bytes);
     let (mut at, mut line) = (0, 1);
@@ -87,7 +87,7 @@ fn rows(bytes: &[u8], delimiter: u8) -> impl Iterator<Item = Row> {
             at += 1;
             line += usize::from(byte == b'\n' || byte == b'\r' && bytes.get(at) != Some(&b'\n'));
         }
-        Row { line, cells }
+        CsvRow { line, cells }
     });
     rows.filter(|row| !row.cells.iter().all(is_blank))
 }
@@ -106,10 +106,10 @@ fn text_of(cell: &[u8]) -> String {
         .map_or_else(|_| cell.iter().copied().map(char::from).collect(), |text| text.trim().to_owned())
 }
 
-type Sample = (u8, Vec<Row>);
+type DelimiterSample = (u8, Vec<CsvRow>);
 
-impl Layout {
-    fn new((delimiter, rows): &Sample, column: usize, heading: Option<&Row>) -> Self {
+impl CsvLayout {
+    fn new((delimiter, rows): &DelimiterSample, column: usize, heading: Option<&CsvRow>) -> Self {
         let below = rows.iter().filter(|row| heading.is_none_or(|heading| row.line > heading.line));
         let cells: Vec<_> = below.map(|row| row.cell(column)).filter(|cell| !is_blank(cell)).collect();
         Self {
@@ -120,7 +120,7 @@ impl Layout {
         }
     }
 
-    fn by_heading(samples: &[Sample], wanted: &str) -> Result<Self, Problem> {
+    fn by_heading(samples: &[DelimiterSample], wanted: &str) -> Result<Self, ParseError> {
         let is_wanted = |cell| text_of(cell).to_lowercase() == wanted.to_lowercase();
         let headings = samples.iter().flat_map(|sample| {
             let found = sample.1.iter().map(move |row| {
@@ -129,13 +129,13 @@ impl Layout {
             found.filter(|found| !found.2.is_empty())
         });
         // A title may have the same words, but has fewer cells.
-        let filled = |row: &Row| row.cells.iter().filter(|cell| !is_blank(cell)).count();
+        let filled = |row: &CsvRow| row.cells.iter().filter(|cell| !is_blank(cell)).count();
         match headings.min_by_key(|found| std::cmp::Reverse(filled(found.1))) {
             Some((sample, row, columns)) if columns.len() == 1 => {
                 Ok(Self::new(sample, columns[0], Some(row)))
             }
             Some((_, row, _)) => {
-                Err(row.problem(format!("several columns have the heading {}", quote(wanted))))
+                Err(row.error(format!("several columns have the heading {}", quote(wanted))))
             }
             None => {
                 let widest = samples
@@ -150,19 +150,20 @@ impl Layout {
                     quote(wanted),
                     cells.collect::<Vec<_>>().join(", ")
                 );
-                Err(Problem::new(Place::Line(widest.map_or(1, |row| row.line)), why))
+                Err(ParseError::new(PlaceInFile::Line(widest.map_or(1, |row| row.line)), why))
             }
         }
     }
 
-    fn by_content(samples: &[Sample]) -> Result<Self, Problem> {
+    fn by_content(samples: &[DelimiterSample]) -> Result<Self, ParseError> {
         let none = || {
-            Problem::new(
-                Place::Line(1),
+            ParseError::new(
+                PlaceInFile::Line(1),
                 "no column holds domain names; name one with \"column\" in zones_from",
             )
         };
-        let names = |sample: &&Sample| std::cmp::Reverse(sample.1.iter().map(Row::names).sum::<usize>());
+        let names =
+            |sample: &&DelimiterSample| std::cmp::Reverse(sample.1.iter().map(CsvRow::names).sum::<usize>());
         let sample @ (_, rows) = samples.iter().min_by_key(names).ok_or_else(none)?;
         let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
         let counts: Vec<_> = (0..width)
@@ -174,14 +175,16 @@ impl Layout {
         // Under a heading of its own, a stray name in a column of notes is no zone of the list.
         let has_own_heading =
             |at| heading.is_some_and(|row| !is_blank(row.cell(at)) && is_heading(row.cell(column)));
-        let rivals = (0..width)
+        let candidates = (0..width)
             .filter(|&at| counts[at] > 0 && (2 * counts[at] > counts[column] || !has_own_heading(at)));
         let title =
             |at: usize| heading.map_or_else(|| (at + 1).to_string(), |row| quote(&text_of(row.cell(at))));
-        match &rivals.map(title).collect::<Vec<_>>()[..] {
+        match &candidates.map(title).collect::<Vec<_>>()[..] {
             [_] => Ok(Self::new(sample, column, heading)),
-            titles => Err(Problem::new(
-                Place::Line(heading.or(rows.iter().find(|row| row.names() > 1)).map_or(1, |row| row.line)),
+            titles => Err(ParseError::new(
+                PlaceInFile::Line(
+                    heading.or(rows.iter().find(|row| row.names() > 1)).map_or(1, |row| row.line),
+                ),
                 format!(
                     "the columns {} all hold domain names; choose one by its heading with \"column\" in zones_from",
                     titles.join(" and ")
@@ -190,11 +193,11 @@ impl Layout {
         }
     }
 
-    fn name(&self, cell: &[u8], row: &Row) -> Result<Name, Problem> {
-        let name = name_in(cell, row.line)?;
+    fn name(&self, cell: &[u8], row: &CsvRow) -> Result<Name, ParseError> {
+        let name = parse_name(cell, row.line)?;
         if self.is_dotted && name.labels().count() == 1 && !cell.ends_with(b".") {
             let cell = quote(&text_of(cell));
-            return Err(row.problem(format!(
+            return Err(row.error(format!(
                 "{cell} is a single word; remove the row or, if it is a zone, put a dot after it"
             )));
         }
@@ -202,7 +205,7 @@ impl Layout {
     }
 
     /// After a quote that is never closed, the parser takes the following rows for part of a cell.
-    fn refuse_swallowed_rows(&self, row: &Row) -> Result<(), Problem> {
+    fn refuse_unclosed_quote(&self, row: &CsvRow) -> Result<(), ParseError> {
         let mut later_lines =
             row.cells.iter().flat_map(|cell| cell.split(|byte| b"\r\n".contains(byte)).skip(1));
         let is_a_row = |line: &[u8]| {
@@ -211,7 +214,7 @@ impl Layout {
             line.iter().any(|&byte| byte == self.delimiter || byte == b'"') && looks_like_a_domain(&cell)
         };
         if later_lines.any(is_a_row) {
-            Err(row.problem("a quote is left open, and takes in the rows after it"))
+            Err(row.error("a quote is left open, and takes in the rows after it"))
         } else {
             Ok(())
         }
@@ -219,7 +222,7 @@ impl Layout {
 }
 
 /// Among the rows above the first name, the one that heads the column. Those above it are a title.
-fn heading_row(rows: &[Row], column: usize) -> Result<Option<&Row>, Problem> {
+fn heading_row(rows: &[CsvRow], column: usize) -> Result<Option<&CsvRow>, ParseError> {
     let is_top_level = |cell: &[u8]| {
         cell.ends_with(b".") && str::from_utf8(cell).is_ok_and(|text| text.parse::<Name>().is_ok())
     };
@@ -233,7 +236,7 @@ fn heading_row(rows: &[Row], column: usize) -> Result<Option<&Row>, Problem> {
     }
     // A first name that is mistyped must not pass for a heading.
     if let Some(row) = above.iter().find(|row| has_inner_dot(row.cell(column))) {
-        name_in(row.cell(column), row.line)?;
+        parse_name(row.cell(column), row.line)?;
     }
     for row in &above {
         tracing::warn!(

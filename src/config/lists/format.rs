@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::keyword::keywords;
 
 keywords! {
-    pub enum Format {
+    pub enum ListFormat {
         List = "list",
         Csv = "csv",
         FileSd = "file_sd",
@@ -24,7 +24,7 @@ pub fn is_named_like_a_list(path: &Path) -> bool {
     ["txt", "list", "lst", "csv", "tsv", "json", "yml", "yaml"].contains(&extension(path).as_str())
 }
 
-impl Format {
+impl ListFormat {
     pub fn guess(path: &Path, head: &[u8]) -> Self {
         let head = String::from_utf8_lossy(head);
         let lines = head.split(['\n', '\r']).map(|line| line.split('#').next().unwrap_or_default().trim());
@@ -38,14 +38,14 @@ impl Format {
             {
                 Self::FileSd
             }
-            _ if lines.clone().any(is_of_a_zone_file) => Self::Zone,
+            _ if lines.clone().any(is_zone_file_line) => Self::Zone,
             _ if lines.any(|line| line.contains([',', ';', '\t', '|', '"'])) => Self::Csv,
             _ => Self::List,
         }
     }
 }
 
-fn is_of_a_zone_file(line: &str) -> bool {
+fn is_zone_file_line(line: &str) -> bool {
     let words: Vec<_> =
         line.split(';').next().unwrap_or_default().split_whitespace().map(str::to_uppercase).collect();
     let is_ttl_or_class = |word: &String| word == "IN" || word.starts_with(|c: char| c.is_ascii_digit());

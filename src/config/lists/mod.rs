@@ -9,39 +9,43 @@ mod tests;
 
 use std::path::{Path, PathBuf};
 
-use super::entry::{self, Overrides};
-use super::values::{Item, warn_of_octal};
-use super::yaml::{self, Value};
-use super::zones::ZoneList;
-use crate::input::{Error, FileStamps, Input, Place, Problem, quote, text};
+use super::values::{Setting, warn_of_octal};
+use super::yaml::{self, YamlValue};
+use super::zone_entry::{self, ZoneOverrides};
+use super::zone_list::ZoneListBuilder;
+use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, quote, text};
 use crate::referral::Name;
 use crate::zonefile::{self, Includes, ParentZone, ZoneFile};
-use format::Format;
+use format::ListFormat;
 pub use format::is_named_like_a_list;
 
 /// Of the formats that are read whole.
-const MAX_FILE: u64 = 512 * text::MIB;
+const MAX_FILE_BYTES: u64 = 512 * text::MIB;
 const KEYS: &[&str] = &["path", "format", "column", "origin"];
 
 /// How to read a list, and the settings of its zones.
 #[derive(Default)]
-pub struct Options {
-    format: Option<Format>,
+pub struct ListOptions {
+    format: Option<ListFormat>,
     column: Option<String>,
     origin: Option<Name>,
-    overrides: Overrides,
+    overrides: ZoneOverrides,
 }
 
 /// An entry of `zones_from`.
-pub struct Listed {
+pub struct ZonesFromEntry {
     pub files: Vec<PathBuf>,
-    pub options: Options,
+    pub options: ListOptions,
 }
 
 /// `folder` is where relative paths start.
-pub fn entry(item: Item<'_>, folder: &Path, stamps: &mut FileStamps) -> Result<Listed, Problem> {
-    let (mut path, mut options) = (None, Options::default());
-    let fields = if matches!(item.node.value, Value::Map(_)) { item.fields()? } else { &[] };
+pub fn entry(
+    setting: Setting<'_>,
+    folder: &Path,
+    stamps: &mut FileStamps,
+) -> Result<ZonesFromEntry, ParseError> {
+    let (mut path, mut options) = (None, ListOptions::default());
+    let fields = if matches!(setting.node.value, YamlValue::Map(_)) { setting.fields()? } else { &[] };
     for field in fields {
         let value = field.value();
         match field.key.as_str() {
@@ -50,67 +54,67 @@ pub fn entry(item: Item<'_>, folder: &Path, stamps: &mut FileStamps) -> Result<L
             "column" => options.column = Some(value.text("the column's heading, in quotes")?.into()),
             "origin" => options.origin = Some(value.name()?),
             _ if options.overrides.set(field)? => {}
-            _ => return Err(field.unknown(&[KEYS, entry::SETTINGS].concat())),
+            _ => return Err(field.unknown(&[KEYS, zone_entry::OVERRIDE_KEYS].concat())),
         }
     }
-    let path = path.unwrap_or(item).text("a file's path, or a map with \"path: FILE\"")?;
+    let path = path.unwrap_or(setting).text("a file's path, or a map with \"path: FILE\"")?;
     let file = folder.join(path);
     if file.exists() || !path.contains(['*', '?', '[']) {
-        return Ok(Listed { files: vec![file], options });
+        return Ok(ZonesFromEntry { files: vec![file], options });
     }
     let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(path);
     let files = stamps
         .expand(&pattern.to_string_lossy())
-        .map_err(|why| item.problem(format!("{}: {why}", quote(path))))?;
+        .map_err(|why| setting.error(format!("{}: {why}", quote(path))))?;
     if files.is_empty() {
         tracing::warn!(pattern = %file.display(), "A pattern of zones_from matches no file");
     }
-    Ok(Listed { files, options })
+    Ok(ZonesFromEntry { files, options })
 }
 
 pub fn read(
     input: &Input,
-    options: &Options,
-    list: &mut ZoneList<'_>,
+    options: &ListOptions,
+    list: &mut ZoneListBuilder<'_>,
     stamps: &mut FileStamps,
-) -> Result<(), Error> {
+) -> Result<(), FileError> {
     if let Input::File(path) = input {
-        stamps.note(path);
+        stamps.record(path);
     }
     let (stream, path) = (input.open()?, input.name());
     let format = match (options.format, &options.column, &options.origin) {
         (Some(format), ..) => format,
-        (None, Some(_), _) => Format::Csv,
-        (None, None, Some(_)) => Format::Zone,
-        (None, None, None) => Format::guess(path, stream.head()),
+        (None, Some(_), _) => ListFormat::Csv,
+        (None, None, Some(_)) => ListFormat::Zone,
+        (None, None, None) => ListFormat::guess(path, stream.head()),
     };
     list.begin_file(path);
-    let settings = list.share(options.overrides.clone());
+    let settings = list.intern_overrides(options.overrides.clone());
     let mut take = |name, place| list.add(name, settings, place);
     let result = match format {
-        Format::List => plain::read(stream, &mut take),
-        Format::Csv => text::read_up_to(stream, MAX_FILE)
+        ListFormat::List => plain::read(stream, &mut take),
+        ListFormat::Csv => text::read_up_to(stream, MAX_FILE_BYTES)
             .and_then(|bytes| csv::read(&bytes, options.column.as_deref(), &mut take)),
-        Format::FileSd => {
-            let text = text::read_up_to(stream, MAX_FILE)
+        ListFormat::FileSd => {
+            let text = text::read_up_to(stream, MAX_FILE_BYTES)
                 .and_then(text::decode)
-                .map_err(|problem| input.error(problem))?;
+                .map_err(|error| input.error(error))?;
             file_sd::read(&text, &options.overrides, list)
-                .map_err(|problem| yaml::locate(path, &text, problem))?;
+                .map_err(|error| yaml::locate(path, &text, error))?;
             list.keep_text(text);
             Ok(())
         }
-        Format::Zone => {
+        ListFormat::Zone => {
             let file = ZoneFile {
                 path,
                 text: stream,
                 origin: options.origin.clone(),
                 includes: Includes::Followed(stamps),
             };
-            zonefile::for_each_zone(&ParentZone::load(file)?, |name| take(name, Place::File))
+            zonefile::for_each_zone(&ParentZone::load(file)?, |name| take(name, PlaceInFile::File))
         }
     };
-    result.map_err(|problem| input.error(problem))?;
+    result.map_err(|error| input.error(error))?;
     if list.is_file_empty() {
         tracing::warn!(file = %path.display(), %format, "A list has no zones");
     }
@@ -118,11 +122,11 @@ pub fn read(
 }
 
 /// Is given each name, and where it stands.
-type Take<'a> = &'a mut dyn FnMut(Name, Place) -> Result<(), Problem>;
+type OnName<'a> = &'a mut dyn FnMut(Name, PlaceInFile) -> Result<(), ParseError>;
 
 /// The name that a line or a cell holds.
-fn name_in(bytes: &[u8], line: usize) -> Result<Name, Problem> {
-    let refuse = |why: String| Problem::new(Place::Line(line), why);
+fn parse_name(bytes: &[u8], line: usize) -> Result<Name, ParseError> {
+    let refuse = |why: String| ParseError::new(PlaceInFile::Line(line), why);
     let text =
         str::from_utf8(bytes).map_err(|error| refuse(text::not_utf8(&bytes[error.valid_up_to()..])))?;
     warn_of_octal(text);

@@ -2,14 +2,14 @@
 
 use std::io::{BufRead, Read};
 
-use super::{MAX_FILE, Take, has_inner_dot, is_blank, is_heading, name_in};
-use crate::input::{Place, Problem, Stream, quote, text};
+use super::{MAX_FILE_BYTES, OnName, has_inner_dot, is_blank, is_heading, parse_name};
+use crate::input::{ParseError, PlaceInFile, TextStream, quote, text};
 
-pub fn read(stream: Stream, take: Take<'_>) -> Result<(), Problem> {
-    let (mut stream, mut piece, mut line) = (stream.take(MAX_FILE), Vec::new(), 0);
+pub fn read(stream: TextStream, take: OnName<'_>) -> Result<(), ParseError> {
+    let (mut stream, mut piece, mut line) = (stream.take(MAX_FILE_BYTES), Vec::new(), 0);
     // A first name such as "zone" may be a heading or a top-level domain. The names after it tell.
     let (mut doubt, mut names, mut dotted) = (None, 0, 0);
-    while stream.read_until(b'\n', &mut piece).map_err(Problem::unreadable)? > 0 {
+    while stream.read_until(b'\n', &mut piece).map_err(ParseError::unreadable)? > 0 {
         let lines = piece.strip_suffix(b"\n").unwrap_or(&piece);
         for text in lines.strip_suffix(b"\r").unwrap_or(lines).split(|&byte| byte == b'\r') {
             line += 1;
@@ -22,14 +22,14 @@ pub fn read(stream: Stream, take: Take<'_>) -> Result<(), Problem> {
             }
             names += 1;
             dotted += usize::from(doubt.is_some() && has_inner_dot(text));
-            take(name_in(text, line)?, Place::Line(line))?;
+            take(parse_name(text, line)?, PlaceInFile::Line(line))?;
         }
         piece.clear();
     }
     match doubt {
-        _ if stream.limit() == 0 => Err(text::too_large(MAX_FILE)),
-        Some((line, word)) if dotted > 0 && dotted + 1 == names => Err(Problem::new(
-            Place::Line(line),
+        _ if stream.limit() == 0 => Err(text::too_large(MAX_FILE_BYTES)),
+        Some((line, word)) if dotted > 0 && dotted + 1 == names => Err(ParseError::new(
+            PlaceInFile::Line(line),
             format!(
                 "{} looks like a heading; put # before it or, if it is a zone, a dot after it",
                 quote(&word)

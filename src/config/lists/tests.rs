@@ -149,9 +149,9 @@ fn edits_are_noticed_in_lists_includes_and_patterns() {
     for edited in ["1.txt", "2.txt", "part"] {
         let mut stamps = FileStamps::default();
         files.load(&|_, _| true, &mut stamps).unwrap();
-        assert_eq!(stamps.again(), stamps);
+        assert_eq!(stamps.current(), stamps);
         folder.write(edited, "\n\n");
-        assert_ne!(stamps.again(), stamps, "{edited}");
+        assert_ne!(stamps.current(), stamps, "{edited}");
     }
 }
 
@@ -167,7 +167,7 @@ fn a_list_of_twenty_may_not_lose_over_half_even_where_no_shard_keeps_them() {
         files.load(&|_, _| false, &mut FileStamps::default()).unwrap().membership
     };
     let is_taken =
-        |before: [_; 2], after: [_; 2]| membership(&before).refuse_losses(&membership(&after)).is_ok();
+        |before: [_; 2], after: [_; 2]| membership(&before).refuse_large_losses(&membership(&after)).is_ok();
     assert!(is_taken([0..20, 0..0], [10..20, 0..0]));
     assert!(!is_taken([0..20, 0..0], [11..90, 0..0]));
     assert!(is_taken([0..19, 0..0], [0..1, 0..0]));

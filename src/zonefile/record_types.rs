@@ -1,25 +1,25 @@
 //! Record types.
 
-pub type Type = u16;
+pub type TypeCode = u16;
 
-pub const A: Type = 1;
-pub const NS: Type = 2;
-pub const CNAME: Type = 5;
-pub const SOA: Type = 6;
-pub const PTR: Type = 12;
-pub const TXT: Type = 16;
-pub const AAAA: Type = 28;
-pub const DNAME: Type = 39;
-pub const DS: Type = 43;
-pub const RRSIG: Type = 46;
-pub const NSEC: Type = 47;
-pub const DNSKEY: Type = 48;
-pub const NSEC3: Type = 50;
-pub const NSEC3PARAM: Type = 51;
-pub const TSIG: Type = 250;
+pub const A: TypeCode = 1;
+pub const NS: TypeCode = 2;
+pub const CNAME: TypeCode = 5;
+pub const SOA: TypeCode = 6;
+pub const PTR: TypeCode = 12;
+pub const TXT: TypeCode = 16;
+pub const AAAA: TypeCode = 28;
+pub const DNAME: TypeCode = 39;
+pub const DS: TypeCode = 43;
+pub const RRSIG: TypeCode = 46;
+pub const NSEC: TypeCode = 47;
+pub const DNSKEY: TypeCode = 48;
+pub const NSEC3: TypeCode = 50;
+pub const NSEC3PARAM: TypeCode = 51;
+pub const TSIG: TypeCode = 250;
 
 /// IANA's registry, as runs of consecutive numbers, and the two types of PowerDNS's own.
-const NAMES: &[(Type, &str)] = &[
+const NAMES: &[(TypeCode, &str)] = &[
     (
         1,
         "A NS MD MF CNAME SOA MB MG MR NULL WKS PTR HINFO MINFO MX TXT RP AFSDB X25 ISDN RT NSAP NSAP-PTR SIG \
@@ -36,7 +36,7 @@ const NAMES: &[(Type, &str)] = &[
 ];
 
 /// By its name in any case, or as `TYPE123` (RFC 3597).
-pub fn parse(text: &[u8]) -> Option<Type> {
+pub fn parse(text: &[u8]) -> Option<TypeCode> {
     match text {
         b"NS" | b"ns" => Some(NS),
         b"A" | b"a" => Some(A),
@@ -47,10 +47,10 @@ pub fn parse(text: &[u8]) -> Option<Type> {
     }
 }
 
-fn parse_rare(text: &[u8]) -> Option<Type> {
-    static BY_NAME: std::sync::LazyLock<Vec<(&str, Type)>> = std::sync::LazyLock::new(|| {
+fn parse_rare(text: &[u8]) -> Option<TypeCode> {
+    static BY_NAME: std::sync::LazyLock<Vec<(&str, TypeCode)>> = std::sync::LazyLock::new(|| {
         let mut all: Vec<_> =
-            NAMES.iter().flat_map(|&(first, names)| names.split(' ').zip(first..=Type::MAX)).collect();
+            NAMES.iter().flat_map(|&(first, names)| names.split(' ').zip(first..=TypeCode::MAX)).collect();
         all.sort_unstable();
         all
     });

@@ -1,17 +1,17 @@
 //! The signatures and denials that a signed zone sends with a referral.
 
-use super::fields::{above, ancestry, first_label};
-use super::table::{Data, NameId, Table};
-use super::types::{self, Type};
+use super::fields::{ancestry, first_label, parent_of};
+use super::record_table::{NameId, RecordData, RecordTable};
+use super::record_types::{self, TypeCode};
 use crate::referral::{DnssecRecord, Name, Nsec3Hash, Nsec3Parameters, ProofType};
 
-pub struct Proofs {
+pub struct SignedZone {
     /// `None` for a zone with NSEC.
-    chain: Option<Chain>,
+    chain: Option<Nsec3Chain>,
 }
 
 /// The NSEC3 records.
-struct Chain {
+struct Nsec3Chain {
     parameters: Nsec3Parameters,
     apex_octets: usize,
     /// Sorted.
@@ -20,24 +20,31 @@ struct Chain {
     apex: Option<NameId>,
 }
 
-impl Proofs {
+impl SignedZone {
     /// `None` unless the zone's keys are signed, which is how a server tells.
-    pub fn new(table: &Table, apex: &Name) -> Option<Self> {
+    pub fn new(table: &RecordTable, apex: &Name) -> Option<Self> {
         let at_apex = || table.records_at(apex.wire());
-        let is_signed = at_apex().any(|data| matches!(data, Data::Signature { covers: types::DNSKEY, .. }));
+        let is_signed =
+            at_apex().any(|data| matches!(data, RecordData::Signature { covers: record_types::DNSKEY, .. }));
         // Parameters with flags are to be ignored: RFC 5155, section 4.1.2.
         let chains = at_apex().filter_map(|data| match data {
-            Data::Nsec3Parameters(parameters @ [_, 0, ..]) => Chain::new(table, apex, parameters),
+            RecordData::Nsec3Parameters(parameters @ [_, 0, ..]) => Nsec3Chain::new(table, apex, parameters),
             _ => None,
         });
         is_signed.then(|| Self { chain: chains.last() })
     }
 
     /// RFC 4035, section 3.1.4. `security` has the cut's DS records.
-    pub fn add_for_cut(&self, table: &Table, cut: NameId, zone: &Name, security: &mut Vec<DnssecRecord>) {
+    pub fn add_for_cut(
+        &self,
+        table: &RecordTable,
+        cut: NameId,
+        zone: &Name,
+        security: &mut Vec<DnssecRecord>,
+    ) {
         match &self.chain {
             _ if !security.is_empty() => {
-                add_signatures(table, cut, types::DS, ProofType::Rrsig, zone, security)
+                add_signatures(table, cut, record_types::DS, ProofType::Rrsig, zone, security)
             }
             None => add_denial(table, cut, zone, security),
             Some(chain) => {
@@ -48,17 +55,22 @@ impl Proofs {
         }
     }
 
-    pub fn add_for_addresses(table: &Table, holder: NameId, host: &Name, security: &mut Vec<DnssecRecord>) {
-        for kind in [types::A, types::AAAA] {
-            add_signatures(table, holder, kind, ProofType::GlueRrsig, host, security);
+    pub fn add_for_addresses(
+        table: &RecordTable,
+        address_owner: NameId,
+        host: &Name,
+        security: &mut Vec<DnssecRecord>,
+    ) {
+        for kind in [record_types::A, record_types::AAAA] {
+            add_signatures(table, address_owner, kind, ProofType::GlueRrsig, host, security);
         }
     }
 }
 
-fn add_denial(table: &Table, id: NameId, owner: &Name, security: &mut Vec<DnssecRecord>) {
+fn add_denial(table: &RecordTable, id: NameId, owner: &Name, security: &mut Vec<DnssecRecord>) {
     let denial = table.records(id).find_map(|data| match data {
-        Data::Nsec { octets } => Some((ProofType::Nsec, types::NSEC, octets)),
-        Data::Nsec3 { octets, .. } => Some((ProofType::Nsec3, types::NSEC3, octets)),
+        RecordData::Nsec { octets } => Some((ProofType::Nsec, record_types::NSEC, octets)),
+        RecordData::Nsec3 { octets, .. } => Some((ProofType::Nsec3, record_types::NSEC3, octets)),
         _ => None,
     });
     if let Some((kind, covered, octets)) = denial {
@@ -68,15 +80,17 @@ fn add_denial(table: &Table, id: NameId, owner: &Name, security: &mut Vec<Dnssec
 }
 
 fn add_signatures(
-    table: &Table,
+    table: &RecordTable,
     id: NameId,
-    covered: Type,
+    covered: TypeCode,
     kind: ProofType,
     owner: &Name,
     security: &mut Vec<DnssecRecord>,
 ) {
     let signature = |data| match data {
-        Data::Signature { covers, octets, fingerprint } if covers == covered => Some((octets, fingerprint)),
+        RecordData::Signature { covers, octets, fingerprint } if covers == covered => {
+            Some((octets, fingerprint))
+        }
         _ => None,
     };
     let mut signatures: Vec<_> = table.records(id).filter_map(signature).collect();
@@ -89,16 +103,15 @@ fn add_signatures(
     }));
 }
 
-impl Chain {
+impl Nsec3Chain {
     /// `None` unless the apex has an NSEC3 record with these parameters.
-    fn new(table: &Table, apex: &Name, wanted: &[u8]) -> Option<Self> {
+    fn new(table: &RecordTable, apex: &Name, wanted: &[u8]) -> Option<Self> {
         let (&[algorithm, _, high, low, _], salt) = wanted.split_first_chunk()?;
         let parameters = Nsec3Parameters::new(algorithm, u16::from_be_bytes([high, low]), salt)?;
-        let is_ours =
-            |data| matches!(data, Data::Nsec3 { parameters, .. } if parameters.get(2..) == wanted.get(2..));
-        let owners = table.hashed_names.iter().filter_map(|&id| {
+        let is_ours = |data| matches!(data, RecordData::Nsec3 { parameters, .. } if parameters.get(2..) == wanted.get(2..));
+        let owners = table.nsec3_owners.iter().filter_map(|&id| {
             let name = table.name(id);
-            let is_in_chain = above(name) == Some(apex.wire()) && table.records(id).any(is_ours);
+            let is_in_chain = parent_of(name) == Some(apex.wire()) && table.records(id).any(is_ours);
             Some((Nsec3Parameters::hash_in(first_label(name)).filter(|_| is_in_chain)?, id))
         });
         let mut chain = Self { parameters, apex_octets: apex.octets(), owners: owners.collect(), apex: None };

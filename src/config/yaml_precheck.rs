@@ -3,7 +3,7 @@
 //! The parser holds a whole document in memory and takes quadratic time over deep brackets, so
 //! those limits must be applied first. A few slips also get a better message here than from it.
 
-use crate::input::{Place, Problem};
+use crate::input::{ParseError, PlaceInFile};
 
 pub const MAX_DEPTH: usize = 32;
 /// The parser needs about 130 bytes for each.
@@ -11,7 +11,7 @@ const MAX_VALUES: usize = 16_000_000;
 
 /// Replaces no-break and other wide spaces where they touch YAML's own marks, as in text that was
 /// copied from a web page. Those inside a value stay.
-pub fn mend_spaces(text: String) -> String {
+pub fn normalize_spaces(text: String) -> String {
     let is_space = |c: char| c != '\n' && c.is_whitespace();
     let is_odd = |c: char| !c.is_ascii() && c.is_whitespace();
     if text.is_ascii() || !text.contains(is_odd) {
@@ -33,10 +33,10 @@ pub fn mend_spaces(text: String) -> String {
     mended + rest
 }
 
-pub fn screen(text: &str) -> Result<(), Problem> {
+pub fn precheck(text: &str) -> Result<(), ParseError> {
     let (mut depth, mut values) = (0usize, 0usize);
     for (number, line) in (1..).zip(text.lines()) {
-        let refuse = |message: String| Err(Problem::new(Place::Line(number), message));
+        let refuse = |message: String| Err(ParseError::new(PlaceInFile::Line(number), message));
         if line.trim_start().starts_with("```") {
             return refuse(
                 "this is a code fence, pasted with the text; remove the lines that start with ```".into(),
@@ -86,9 +86,9 @@ pub fn too_deep() -> String {
 }
 
 /// A better message for a syntax error at `line`, if a tab is the likely cause.
-pub fn blame_tab(text: &str, line: usize) -> Option<Problem> {
+pub fn tab_indent_error(text: &str, line: usize) -> Option<ParseError> {
     let is_tabbed = |text: &str| text.trim_start_matches(' ').starts_with('\t');
     let (line, _) =
         (1..).zip(text.lines()).skip(line.saturating_sub(1)).take(2).find(|line| is_tabbed(line.1))?;
-    Some(Problem::new(Place::Line(line), "it is indented with a tab; YAML needs spaces"))
+    Some(ParseError::new(PlaceInFile::Line(line), "it is indented with a tab; YAML needs spaces"))
 }

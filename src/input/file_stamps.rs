@@ -15,7 +15,7 @@ pub struct FileStamps {
 
 impl FileStamps {
     /// To be called before the file is read, so that an edit in between is not missed.
-    pub fn note(&mut self, path: &Path) {
+    pub fn record(&mut self, path: &Path) {
         let file = path.metadata().ok();
         self.files
             .push((path.into(), file.map(|file| (file.ino(), file.len(), file.ctime(), file.ctime_nsec()))));
@@ -33,9 +33,9 @@ impl FileStamps {
     }
 
     /// The same files and patterns, as they are now.
-    pub fn again(&self) -> Self {
+    pub fn current(&self) -> Self {
         let mut now = Self::default();
-        self.files.iter().for_each(|file| now.note(&file.0));
+        self.files.iter().for_each(|file| now.record(&file.0));
         self.patterns.iter().for_each(|pattern| drop(now.expand(&pattern.0)));
         now
     }

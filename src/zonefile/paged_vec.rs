@@ -2,18 +2,18 @@
 
 const PAGE: usize = 1 << 16;
 
-pub struct Pages<T> {
+pub struct PagedVec<T> {
     pages: Vec<Vec<T>>,
     length: usize,
 }
 
-impl<T> Default for Pages<T> {
+impl<T> Default for PagedVec<T> {
     fn default() -> Self {
         Self { pages: Vec::new(), length: 0 }
     }
 }
 
-impl<T> Pages<T> {
+impl<T> PagedVec<T> {
     pub fn len(&self) -> usize {
         self.length
     }
@@ -39,11 +39,11 @@ impl<T> Pages<T> {
 
 /// Strings of up to 65535 bytes.
 #[derive(Default)]
-pub struct Strings {
+pub struct ByteArena {
     pages: Vec<Vec<u8>>,
 }
 
-impl Strings {
+impl ByteArena {
     const PAGE: usize = 1 << 20;
 
     /// Returns where it starts, or `None` past 4 GiB.

@@ -5,20 +5,20 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::entry::{Overrides, ROOT_HAS_NO_PARENT};
 use super::membership::ListMembership;
+use super::zone_entry::{ROOT_HAS_NO_PARENT, ZoneOverrides};
 use super::{Zone, ZoneSettings, yaml};
-use crate::input::{Error, Place, Problem};
+use crate::input::{FileError, ParseError, PlaceInFile};
 use crate::referral::Name;
 
 const MAX_ZONES: usize = 2_000_000;
 
 /// Which zones of other files a load keeps. It is told a zone's name, and whether the zone has
 /// settings of its own.
-pub type Wanted<'a> = &'a dyn Fn(&Name, bool) -> bool;
+pub type ZoneFilter<'a> = &'a dyn Fn(&Name, bool) -> bool;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Order {
+pub enum ZoneOrder {
     #[default]
     AsListed,
     ByName,
@@ -26,18 +26,18 @@ pub enum Order {
 
 /// Settings that entries share.
 #[derive(Clone, Copy)]
-pub struct Shared(u32);
+pub struct OverridesId(u32);
 
-struct Entry {
+struct ListedZone {
     /// Names are compared by this first, which spares a trip to memory.
     key: u128,
     name: Name,
     /// Its place among all entries.
     number: u32,
-    settings: Shared,
+    settings: OverridesId,
 }
 
-struct File {
+struct SourceFile {
     path: PathBuf,
     first_entry: usize,
     /// Of a YAML file, for finding a node's line.
@@ -45,27 +45,31 @@ struct File {
 }
 
 /// Collects entries before the file's defaults are known. The first file is the config itself.
-pub struct ZoneList<'a> {
-    wanted: Wanted<'a>,
-    entries: Vec<Entry>,
-    places: Vec<Place>,
-    files: Vec<File>,
-    overrides: Vec<Overrides>,
-    known: HashMap<Overrides, Shared>,
+pub struct ZoneListBuilder<'a> {
+    wanted: ZoneFilter<'a>,
+    entries: Vec<ListedZone>,
+    places: Vec<PlaceInFile>,
+    files: Vec<SourceFile>,
+    overrides: Vec<ZoneOverrides>,
+    known: HashMap<ZoneOverrides, OverridesId>,
     membership: ListMembership,
 }
 
-impl<'a> ZoneList<'a> {
-    pub fn new(config: &Path, wanted: Wanted<'a>) -> Self {
+impl<'a> ZoneListBuilder<'a> {
+    pub fn new(config: &Path, wanted: ZoneFilter<'a>) -> Self {
         let (entries, places, files, overrides, known, membership) = Default::default();
         let mut list = Self { wanted, entries, places, files, overrides, known, membership };
-        list.share(Overrides::default());
+        list.intern_overrides(ZoneOverrides::default());
         list.begin_file(config);
         list
     }
 
     pub fn begin_file(&mut self, path: &Path) {
-        self.files.push(File { path: path.into(), first_entry: self.entries.len(), text: String::new() });
+        self.files.push(SourceFile {
+            path: path.into(),
+            first_entry: self.entries.len(),
+            text: String::new(),
+        });
         self.membership.begin_list(path);
     }
 
@@ -79,15 +83,15 @@ impl<'a> ZoneList<'a> {
         self.membership.is_last_list_empty()
     }
 
-    pub fn share(&mut self, overrides: Overrides) -> Shared {
+    pub fn intern_overrides(&mut self, overrides: ZoneOverrides) -> OverridesId {
         *self.known.entry(overrides).or_insert_with_key(|overrides| {
             self.overrides.push(overrides.clone());
-            Shared(self.overrides.len() as u32 - 1)
+            OverridesId(self.overrides.len() as u32 - 1)
         })
     }
 
-    pub fn add(&mut self, name: Name, settings: Shared, place: Place) -> Result<(), Problem> {
-        let refuse = |why: String| Err(Problem::new(place, why));
+    pub fn add(&mut self, name: Name, settings: OverridesId, place: PlaceInFile) -> Result<(), ParseError> {
+        let refuse = |why: String| Err(ParseError::new(place, why));
         match &self.overrides[settings.0 as usize].parent {
             _ if name.is_root() => return refuse(ROOT_HAS_NO_PARENT.into()),
             Some(parent) if !name.is_below(&parent.name) => {
@@ -106,7 +110,12 @@ impl<'a> ZoneList<'a> {
                 "there are more than the limit of {MAX_ZONES} zones; use zones_from and --shard"
             ));
         }
-        self.entries.push(Entry { key: name.sort_key(), name, number: self.entries.len() as u32, settings });
+        self.entries.push(ListedZone {
+            key: name.sort_key(),
+            name,
+            number: self.entries.len() as u32,
+            settings,
+        });
         self.places.push(place);
         Ok(())
     }
@@ -115,17 +124,17 @@ impl<'a> ZoneList<'a> {
     pub fn finish(
         mut self,
         defaults: &Arc<ZoneSettings>,
-        order: Order,
-    ) -> Result<(Vec<Zone>, ListMembership), Error> {
+        order: ZoneOrder,
+    ) -> Result<(Vec<Zone>, ListMembership), FileError> {
         let settings: Vec<_> =
             self.overrides.drain(..).map(|overrides| overrides.applied_to(defaults)).collect();
-        let settings_of = |entry: &Entry| &settings[entry.settings.0 as usize];
+        let settings_of = |entry: &ListedZone| &settings[entry.settings.0 as usize];
         let mut entries = std::mem::take(&mut self.entries);
         entries.sort_unstable_by(|a, b| {
             a.key.cmp(&b.key).then_with(|| (&a.name, a.number).cmp(&(&b.name, b.number)))
         });
         let own_entries = self.files.get(1).map_or(usize::MAX, |file| file.first_entry);
-        let is_own = |entry: &Entry| (entry.number as usize) < own_entries;
+        let is_own = |entry: &ListedZone| (entry.number as usize) < own_entries;
         let (mut doubled, mut conflict) = (Vec::new(), None);
         entries.dedup_by(|later, first| {
             let is_same = later.key == first.key && later.name == first.name;
@@ -143,19 +152,19 @@ impl<'a> ZoneList<'a> {
         if let Some(first) = doubled.first() {
             tracing::warn!(zone = %first, duplicates = doubled.len(), "A zone is listed twice; the entries agree and were merged");
         }
-        if order == Order::AsListed {
+        if order == ZoneOrder::AsListed {
             entries.sort_unstable_by_key(|entry| entry.number);
         }
-        let zone = |entry: Entry| Zone { settings: settings_of(&entry).clone(), name: entry.name };
+        let zone = |entry: ListedZone| Zone { settings: settings_of(&entry).clone(), name: entry.name };
         Ok((entries.into_iter().map(zone).collect(), self.membership))
     }
 
-    fn conflict(&self, name: &Name, first: usize, later: usize) -> Error {
+    fn conflict(&self, name: &Name, first: usize, later: usize) -> FileError {
         let file_of = |number| &self.files[self.files.partition_point(|file| file.first_entry <= number) - 1];
         let (file, other) = (file_of(later), &file_of(first).path);
         let elsewhere =
             if *other == file.path { String::new() } else { format!(", here and in {}", other.display()) };
         let why = format!("{name} is listed twice with different settings{elsewhere}; keep one entry");
-        yaml::locate(&file.path, &file.text, Problem::new(self.places[later], why))
+        yaml::locate(&file.path, &file.text, ParseError::new(self.places[later], why))
     }
 }
