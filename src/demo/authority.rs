@@ -110,7 +110,7 @@ pub fn answer(zones: &[ServedZone], query: &Message) -> Message {
 }
 
 /// Encodes `reply` in at most `limit` bytes.
-pub fn fit(mut reply: Message, limit: usize, overflow: Overflow) -> Option<Vec<u8>> {
+pub fn encode_within(mut reply: Message, limit: usize, overflow: Overflow) -> Option<Vec<u8>> {
     loop {
         let bytes = reply.to_vec().ok()?;
         if bytes.len() <= limit {

@@ -4,7 +4,7 @@
 //! glue silently, and lacks the latest change of one zone. A third serves the children.
 
 pub mod authority;
-mod past;
+mod history;
 pub mod server;
 
 use std::io;
@@ -15,33 +15,33 @@ use std::time::{Duration, Instant};
 use crate::config::{self, Config, ZoneSettings};
 use crate::dns::DnsSettings;
 use authority::{Overflow, ServedZone};
-pub use past::history;
+pub use history::history;
 
 const ADDRESSES: [Ipv4Addr; 3] =
     [Ipv4Addr::new(127, 0, 0, 1), Ipv4Addr::new(127, 0, 0, 2), Ipv4Addr::new(127, 0, 0, 3)];
 const INTERVAL: Duration = Duration::from_secs(5);
-/// The name servers of `growing.example`, for each `STEP` of a seven-minute cycle. Seven are over 512.
-const GROWTH: [usize; 14] = [6, 7, 8, 8, 8, 8, 8, 8, 8, 8, 7, 6, 5, 4];
-const STEP: Duration = Duration::from_secs(30);
+/// The name servers of `growing.example`, for each `GROWTH_STEP` of a seven-minute cycle. Seven are over 512.
+const GROWING_HOST_COUNTS: [usize; 14] = [6, 7, 8, 8, 8, 8, 8, 8, 8, 8, 7, 6, 5, 4];
+const GROWTH_STEP: Duration = Duration::from_secs(30);
 
-struct Child {
+struct DemoZone {
     zone: &'static str,
     team: &'static str,
     hosts: Vec<String>,
     is_signed: bool,
 }
 
-fn children(growing: usize, is_lagging: bool) -> Vec<Child> {
+fn children(growing: usize, is_lagging: bool) -> Vec<DemoZone> {
     let hosts = |count, name: &dyn Fn(usize) -> String| (1..=count).map(name).collect::<Vec<_>>();
     let own = |zone, count| hosts(count, &|n| format!("ns{n}.{zone}"));
-    let child = |zone, team, hosts| Child { zone, team, hosts, is_signed: false };
+    let child = |zone, team, hosts| DemoZone { zone, team, hosts, is_signed: false };
     let providers = [
         hosts(4, &|n| format!("ns{n}.p{n}.first-provider.example")),
         hosts(4, &|n| format!("ns-{n}00.second-provider-{n}0.example")),
     ];
     vec![
         child("small.example", "web", own("small.example", 2)),
-        Child { is_signed: true, ..child("signed.example", "web", own("signed.example", 4)) },
+        DemoZone { is_signed: true, ..child("signed.example", "web", own("signed.example", 4)) },
         child("almost.example", "web", own("almost.example", 10)),
         child("two-providers.example", "shop", providers.concat()),
         child(
@@ -54,7 +54,7 @@ fn children(growing: usize, is_lagging: bool) -> Vec<Child> {
     ]
 }
 
-impl Child {
+impl DemoZone {
     /// The IPv6 addresses only add weight: the demo's config lets nothing but 127.0.0.0/8 be asked.
     fn records(&self) -> String {
         let (zone, ipv4) = (self.zone, ADDRESSES[2]);
@@ -97,9 +97,10 @@ pub async fn start() -> io::Result<Config> {
     for (index, sockets) in sockets.into_iter().enumerate() {
         let zones =
             |growing| if index < 2 { parent_zones(growing, index == 1) } else { child_zones(growing) };
-        let steps = GROWTH.into_iter().map(zones).collect::<io::Result<Vec<_>>>()?;
-        let now =
-            move || steps[(started.elapsed().as_secs() / STEP.as_secs()) as usize % steps.len()].clone();
+        let steps = GROWING_HOST_COUNTS.into_iter().map(zones).collect::<io::Result<Vec<_>>>()?;
+        let now = move || {
+            steps[(started.elapsed().as_secs() / GROWTH_STEP.as_secs()) as usize % steps.len()].clone()
+        };
         server::serve(
             sockets,
             Arc::new(now),

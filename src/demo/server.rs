@@ -8,21 +8,21 @@ use hickory_proto::op::Message;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 
-use super::authority::{Overflow, ServedZone, answer, fit};
+use super::authority::{Overflow, ServedZone, answer, encode_within};
 
-pub struct Sockets {
+pub struct ServerSockets {
     pub udp: UdpSocket,
     pub tcp: TcpListener,
 }
 
 /// Binds one free port on all of `addresses`, for both protocols.
-pub async fn bind(addresses: &[Ipv4Addr]) -> io::Result<(u16, Vec<Sockets>)> {
+pub async fn bind(addresses: &[Ipv4Addr]) -> io::Result<(u16, Vec<ServerSockets>)> {
     let attempt = || async {
         let (mut port, mut bound) = (0, Vec::new());
         for &address in addresses {
             let tcp = TcpListener::bind(SocketAddr::from((address, port))).await?;
             port = tcp.local_addr()?.port();
-            bound.push(Sockets { udp: UdpSocket::bind(SocketAddr::from((address, port))).await?, tcp });
+            bound.push(ServerSockets { udp: UdpSocket::bind(SocketAddr::from((address, port))).await?, tcp });
         }
         Ok::<_, io::Error>((port, bound))
     };
@@ -38,7 +38,7 @@ pub async fn bind(addresses: &[Ipv4Addr]) -> io::Result<(u16, Vec<Sockets>)> {
 /// Gives the zones as they are now.
 pub type ServedZones = Arc<dyn Fn() -> Arc<[ServedZone]> + Send + Sync>;
 
-pub fn serve(Sockets { udp, tcp }: Sockets, zones: ServedZones, overflow: Overflow) {
+pub fn serve(ServerSockets { udp, tcp }: ServerSockets, zones: ServedZones, overflow: Overflow) {
     let for_tcp = zones.clone();
     tokio::spawn(async move {
         loop {
@@ -52,7 +52,8 @@ pub fn serve(Sockets { udp, tcp }: Sockets, zones: ServedZones, overflow: Overfl
         loop {
             if let Ok((octets, client)) = udp.recv_from(&mut buffer).await
                 && let Ok(query) = Message::from_vec(&buffer[..octets])
-                && let Some(reply) = fit(answer(&zones(), &query), query.max_payload().into(), overflow)
+                && let Some(reply) =
+                    encode_within(answer(&zones(), &query), query.max_payload().into(), overflow)
             {
                 // A lost reply is the client's to ask for again.
                 let _ = udp.send_to(&reply, client).await;

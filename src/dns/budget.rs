@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::sleep;
 
-use super::fault::QueryError;
+use super::error::QueryError;
 
 /// For the walk, host lookups and the child. Enough for two lookups each of some 200 hosts.
 pub const QUERIES_PER_CHECK: u32 = 500;
@@ -20,14 +20,14 @@ const TICKS: u32 = 16;
 
 /// Counts the tasks that wait in a queue of ours: for one check, one shared lookup or one server.
 #[derive(Clone, Default)]
-pub struct Queued(Arc<AtomicU32>);
+pub struct QueueCounter(Arc<AtomicU32>);
 
-pub struct Waiting<'a>(&'a Queued);
+pub struct QueueGuard<'a>(&'a QueueCounter);
 
-impl Queued {
-    pub fn enter(&self) -> Waiting<'_> {
+impl QueueCounter {
+    pub fn enter(&self) -> QueueGuard<'_> {
         self.0.fetch_add(1, Relaxed);
-        Waiting(self)
+        QueueGuard(self)
     }
 
     pub fn count(&self) -> u32 {
@@ -35,54 +35,54 @@ impl Queued {
     }
 }
 
-impl Drop for Waiting<'_> {
+impl Drop for QueueGuard<'_> {
     fn drop(&mut self) {
         self.0.0.fetch_sub(1, Relaxed);
     }
 }
 
 #[derive(Clone)]
-pub struct Budget {
-    check: Arc<Check>,
-    queued: Queued,
+pub struct CheckBudget {
+    check: Arc<SharedBudget>,
+    queued: QueueCounter,
     metered: bool,
-    pub effort: Effort,
+    pub retry_policy: RetryPolicy,
 }
 
 /// How hard a query is tried.
 #[derive(Clone, Copy)]
-pub struct Effort {
+pub struct RetryPolicy {
     /// At most; `dns.attempts` may allow fewer.
     pub attempts: u32,
     /// It is sent even to a server that is held to be dead.
-    pub insists: bool,
+    pub ignores_backoff: bool,
     /// Some servers ignore certain queries, or zones that they do not serve. A timeout is then no
     /// sign that a server which answers others is dead.
     pub expects_silence: bool,
 }
 
-impl Effort {
-    pub const USUAL: Self = Self { attempts: u32::MAX, insists: false, expects_silence: false };
+impl RetryPolicy {
+    pub const USUAL: Self = Self { attempts: u32::MAX, ignores_backoff: false, expects_silence: false };
 }
 
 #[derive(Default)]
-struct Check {
+struct SharedBudget {
     queries: AtomicU32,
     is_over: AtomicBool,
     over: Notify,
     /// The check's own, and that of each shared lookup that it joined.
-    queues: Mutex<Vec<Queued>>,
+    queues: Mutex<Vec<QueueCounter>>,
 }
 
-impl Budget {
+impl CheckBudget {
     pub fn new() -> Self {
-        let queued = Queued::default();
-        let check = Check { queues: vec![queued.clone()].into(), ..Check::default() };
-        Self { check: check.into(), queued, metered: true, effort: Effort::USUAL }
+        let queued = QueueCounter::default();
+        let check = SharedBudget { queues: vec![queued.clone()].into(), ..SharedBudget::default() };
+        Self { check: check.into(), queued, metered: true, retry_policy: RetryPolicy::USUAL }
     }
 
     /// The same budget, for work that several checks wait for: its queueing stops all their clocks.
-    pub fn joining(&self, queued: Queued) -> Self {
+    pub fn sharing_queue(&self, queued: QueueCounter) -> Self {
         self.check.queues.lock().push(queued.clone());
         Self { queued, ..self.clone() }
     }
@@ -92,8 +92,8 @@ impl Budget {
         Self { metered: false, ..self.clone() }
     }
 
-    pub fn trying(&self, effort: Effort) -> Self {
-        Self { effort, ..self.clone() }
+    pub fn with_retry_policy(&self, retry_policy: RetryPolicy) -> Self {
+        Self { retry_policy, ..self.clone() }
     }
 
     pub fn spend_query(&self) -> Result<(), QueryError> {
@@ -108,7 +108,7 @@ impl Budget {
     }
 
     /// Sleeps for `duration` of this check's clock.
-    pub async fn elapse(&self, duration: Duration) {
+    pub async fn sleep_unqueued(&self, duration: Duration) {
         let mut ticks = 0;
         while ticks < TICKS {
             sleep(duration / TICKS).await;
@@ -150,24 +150,25 @@ mod tests {
 
     const SECOND: Duration = Duration::from_secs(1);
 
-    async fn work_for(budget: &Budget, duration: Duration) -> Result<(), QueryError> {
+    async fn work_for(budget: &CheckBudget, duration: Duration) -> Result<(), QueryError> {
         let work = async {
             sleep(duration).await;
             Ok(())
         };
-        budget.run(budget.elapse(SECOND), budget.guard(work)).await
+        budget.run(budget.sleep_unqueued(SECOND), budget.guard(work)).await
     }
 
     #[tokio::test(start_paused = true)]
     async fn time_runs_out() {
-        assert_eq!(work_for(&Budget::new(), SECOND / 2).await, Ok(()));
-        assert_eq!(work_for(&Budget::new(), SECOND * 2).await, Err(QueryError::Deadline));
+        assert_eq!(work_for(&CheckBudget::new(), SECOND / 2).await, Ok(()));
+        assert_eq!(work_for(&CheckBudget::new(), SECOND * 2).await, Err(QueryError::Deadline));
     }
 
     #[tokio::test(start_paused = true)]
     async fn a_shared_lookup_in_the_queue_stops_the_clock_of_all_who_wait_for_it() {
-        let lookup = Queued::default();
-        let (leader, waiter) = (Budget::new().joining(lookup.clone()), Budget::new().joining(lookup));
+        let lookup = QueueCounter::default();
+        let (leader, waiter) =
+            (CheckBudget::new().sharing_queue(lookup.clone()), CheckBudget::new().sharing_queue(lookup));
         let ((), result) = tokio::join!(leader.queue(sleep(SECOND * 60)), work_for(&waiter, SECOND * 60));
         assert_eq!(result, Ok(()));
     }

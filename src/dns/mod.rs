@@ -3,12 +3,12 @@
 //! `transport` exchanges one query with one address, and `ladder` finds a way of asking that works.
 //! `resolve` finds parents and host addresses. `check` uses them to survey one zone's delegation.
 
+mod address_policy;
 mod budget;
 mod check;
-mod fault;
+mod error;
+mod fallback;
 mod hints;
-mod ladder;
-mod policy;
 mod resolve;
 mod settings;
 #[cfg(test)]
@@ -19,7 +19,7 @@ pub mod wire;
 pub use check::CheckRequest;
 #[cfg(any(test, fuzzing))]
 pub use check::reference::interpret;
-pub use fault::{CheckFailure, FailureReason};
+pub use error::{CheckFailure, FailureReason};
 pub use resolve::{Resolver, UpstreamError};
 pub use settings::{DnsSettings, ParentServer, PrivateParent, ServersToAsk, Upstream};
 pub use transport::{QueryCounters, QueryErrorKind};

@@ -60,7 +60,7 @@ pub struct DnsSettings {
 
 impl DnsSettings {
     /// The least time between two queries to one address.
-    pub fn gap(&self) -> Option<Duration> {
+    pub fn query_interval(&self) -> Option<Duration> {
         Duration::try_from_secs_f64(self.queries_per_second.recip()).ok()
     }
 

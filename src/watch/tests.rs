@@ -5,7 +5,7 @@ use super::stored_status::ZoneUpdate;
 use super::{SchedulerHandle, Snapshot, WatchList, ZoneStatus, query_load};
 use crate::condition::{Acceptance, Condition};
 use crate::config::{Config, Zone, ZoneSettings};
-use crate::dns::tests::lab::{Action, Lab, kid, many_kids};
+use crate::dns::tests::lab::{Lab, ReplyAction, kid, many_kids};
 use crate::dns::{PrivateParent, ServersToAsk};
 use crate::referral::tests::name;
 use crate::referral::{Finding, Measure, Method};
@@ -121,7 +121,7 @@ async fn a_reload_keeps_drops_relabels_and_adds() {
 #[tokio::test]
 async fn a_check_in_flight_lands_on_its_zone_after_a_reload() {
     let lab = Lab::new(&many_kids(3)).await;
-    lab.server(1).script(|_, _| Action::Ignore);
+    lab.server(1).script(|_, _| ReplyAction::Ignore);
     let mut zones = [0, 1, 2].map(|n| zone(&format!("z{n}.test"), HOUR));
     let scheduler = start(&lab, &zones);
     until(&scheduler, |_| lab.server(1).queries() > 0).await;
@@ -159,7 +159,7 @@ async fn a_long_list_under_one_parent_does_not_start_before_all_others() {
         (0..30).map(|n| zone(&format!("z{n}.test"), HOUR)).chain([zone("zz.example", HOUR)]).collect();
     until(&start(&lab, &zones), |snapshot| snapshot.pending() == 0).await;
     let asked = lab.server(4).seen.lock()[0].at;
-    let earlier = |server: &&Arc<crate::dns::tests::lab::Server>| {
+    let earlier = |server: &&Arc<crate::dns::tests::lab::LabServer>| {
         server.seen.lock().iter().filter(|query| query.at < asked).count()
     };
     assert_eq!(lab.parents().each_ref().map(earlier), [1, 1]);

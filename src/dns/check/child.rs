@@ -9,44 +9,45 @@ use hickory_proto::rr::RecordType;
 
 use super::CheckRequest;
 use crate::dns::Resolver;
-use crate::dns::budget::{Budget, Effort};
-use crate::dns::fault::QueryError;
-use crate::dns::ladder::{Purpose, Reading, Way};
-use crate::dns::resolve::{Addresses, Context, Cut};
-use crate::dns::transport::Server;
+use crate::dns::budget::{CheckBudget, RetryPolicy};
+use crate::dns::error::QueryError;
+use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
+use crate::dns::resolve::{HostAddresses, ResolveContext, ZoneCut};
+use crate::dns::transport::RemoteServer;
 use crate::dns::wire::Reply;
 use crate::keyword::Keyword;
 use crate::referral::{Family, Name};
 use crate::state::{ChildReply, ChildState, ZoneState};
 
 /// Of the child's addresses, this many are asked.
-const CHILD_SERVERS: usize = 32;
+const MAX_CHILD_SERVERS: usize = 32;
 
 impl Resolver {
     /// Asks all of the child's servers, so that the result does not depend on which is fastest.
-    pub(super) async fn visit_child(
+    pub(super) async fn check_child(
         &self,
         request: &CheckRequest<'_>,
-        context: &Context,
+        context: &ResolveContext,
         state: &ZoneState,
     ) -> ChildState {
         let mut child = state.child.clone();
         let versions: Vec<_> = state.delegations().collect();
         let delegated = || versions.iter().flat_map(|version| &version.hosts);
         let addresses: Vec<_> = delegated().flat_map(|host| &host.addresses).map(|&one| one.into()).collect();
-        let servers = match self.targets(context, addresses) {
+        let servers = match self.usable_servers(context, addresses) {
             Ok(servers) => servers,
-            Err(fault) => {
-                child.note_none_asked(!matches!(fault, QueryError::NoRoute(_) | QueryError::NoSource(_)));
+            Err(error) => {
+                child.note_none_asked(!matches!(error, QueryError::NoRoute(_) | QueryError::NoSource(_)));
                 return child;
             }
         };
-        let ask = async |server: &Server| {
+        let ask = async |server: &RemoteServer| {
             let expects_silence = state.child.was_silent(server.address.ip());
-            let budget = context.budget.trying(Effort { expects_silence, ..Effort::USUAL });
+            let budget =
+                context.budget.with_retry_policy(RetryPolicy { expects_silence, ..RetryPolicy::USUAL });
             (server.address.ip(), self.ask_child(server, request.zone, &budget).await)
         };
-        let replies = join_all(servers.iter().take(CHILD_SERVERS).map(|server| ask(server))).await;
+        let replies = join_all(servers.iter().take(MAX_CHILD_SERVERS).map(|server| ask(server))).await;
         let replies = replies.into_iter().filter_map(|(address, result)| {
             Some((address, self.child_reply(result, address, &state.child)?))
         });
@@ -59,7 +60,7 @@ impl Resolver {
         names.sort_unstable();
         names.dedup();
         let context = context
-            .with_child(Cut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect()));
+            .with_child(ZoneCut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect()));
         let found = self.authoritative_addresses(&context, &names, state).await;
         let (mut hosts, mut stale_glue) = (Vec::new(), Vec::new());
         for (name, found) in names.into_iter().zip(found) {
@@ -68,7 +69,7 @@ impl Resolver {
                 stale_glue.push(name.clone());
             }
             let delegated = || versions.iter().find_map(|version| version.host(&name));
-            hosts.push(found.or_known(&name, child.last_known(&name).or_else(delegated)));
+            hosts.push(found.to_host(&name, child.last_known(&name).or_else(delegated)));
         }
         child.note_hosts(hosts, stale_glue);
         child
@@ -77,19 +78,19 @@ impl Resolver {
     /// The zone's own NS set, from a server that has authority for it.
     async fn ask_child(
         &self,
-        server: &Server,
+        server: &RemoteServer,
         zone: &Name,
-        budget: &Budget,
+        budget: &CheckBudget,
     ) -> Result<ChildReply, QueryError> {
         let address = server.address.ip();
-        let ask = |way: Way, budget: Budget| async move {
-            let query = way.query(zone, RecordType::NS);
-            let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
+        let ask = |style: QueryStyle, budget: CheckBudget| async move {
+            let query = style.query(zone, RecordType::NS);
+            let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
             reply.require_authority(address)?;
             let ns = apex_hosts(&reply, zone, query.kind).ok_or(QueryError::Lame(address))?;
-            Ok(Reading::Sure(ChildReply::Authoritative(ns, reply.ns_ttl(zone))))
+            Ok(UsableReply::Conclusive(ChildReply::Authoritative(ns, reply.ns_ttl(zone))))
         };
-        Ok(self.climb(server, Purpose::Apex, zone, budget, ask).await?.value)
+        Ok(self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await?.value)
     }
 
     /// `None` if the fault is this host's, which cannot ask there.
@@ -101,7 +102,7 @@ impl Resolver {
     ) -> Option<ChildReply> {
         Some(match result {
             Ok(reply) => reply,
-            Err(fault) if fault.is_of_the_check() => ChildReply::Unfinished,
+            Err(error) if error.is_budget_exhausted() => ChildReply::Unfinished,
             Err(
                 QueryError::Code(..)
                 | QueryError::Lame(_)
@@ -114,7 +115,7 @@ impl Resolver {
             Err(QueryError::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
             // A route that leads nowhere makes every server of that family look dead. A silence that was
             // believed before a restart still is.
-            Err(_) if !self.transport.has_heard(Family::of(address)) && !before.was_silent(address) => {
+            Err(_) if !self.transport.has_any_reply(Family::of(address)) && !before.was_silent(address) => {
                 return None;
             }
             Err(_) => ChildReply::Silent,
@@ -124,10 +125,10 @@ impl Resolver {
     /// A cached address is no evidence against glue, which is fetched anew in each round.
     async fn authoritative_addresses(
         &self,
-        context: &Context,
+        context: &ResolveContext,
         names: &[Name],
         state: &ZoneState,
-    ) -> Vec<Arc<Addresses>> {
+    ) -> Vec<Arc<HostAddresses>> {
         for name in names {
             if self.cached_host(context, name).is_some_and(|cached| contradicts_glue(state, name, &cached)) {
                 self.forget_host(context, name);
@@ -137,7 +138,7 @@ impl Resolver {
     }
 }
 
-fn contradicts_glue(state: &ZoneState, name: &Name, found: &Addresses) -> bool {
+fn contradicts_glue(state: &ZoneState, name: &Name, found: &HostAddresses) -> bool {
     let mut known = Family::all().zip(&found.0).filter_map(|(family, found)| Some((family, found.as_ref()?)));
     known.any(|(family, found)| state.glue_differs(name, family, found))
 }

@@ -9,15 +9,15 @@ use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::time::{Instant, sleep_until};
 
-use super::budget::Budget;
-use super::resolve::{Context, Cut};
+use super::budget::CheckBudget;
+use super::resolve::{ResolveContext, ZoneCut};
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Host, Measure, Measures, Name};
 use crate::state::{AnswerContent, Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
-use survey::Survey;
+use survey::ParentSurvey;
 
 /// How often one check walks again after learning of a new cut above the zone.
-const WALKS: usize = 4;
+const MAX_WALKS: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct CheckRequest<'a> {
@@ -32,10 +32,10 @@ pub struct CheckRequest<'a> {
 }
 
 /// What a round that showed a delegation found.
-struct Found {
+struct RoundOutcome {
     change: Option<Change>,
     /// False if the delegation changed under the probes.
-    held_still: bool,
+    is_unchanged: bool,
 }
 
 impl Resolver {
@@ -45,29 +45,29 @@ impl Resolver {
         request: &CheckRequest<'_>,
         state: &mut ZoneState,
     ) -> Result<Vec<Change>, CheckFailure> {
-        let budget = Budget::new();
+        let budget = CheckBudget::new();
         let limit = async {
-            let time = budget.elapse(self.settings().zone_timeout);
+            let time = budget.sleep_unqueued(self.settings().zone_timeout);
             match request.deadline {
                 Some(deadline) => tokio::select! { () = time => {}, () = sleep_until(deadline) => {} },
                 None => time.await,
             }
         };
-        let result = budget.run(limit, self.rounds(request, &budget, state).boxed()).await;
+        let result = budget.run(limit, self.run_rounds(request, &budget, state).boxed()).await;
         state.next_turn();
         result
     }
 
-    async fn rounds(
+    async fn run_rounds(
         &self,
         request: &CheckRequest<'_>,
-        budget: &Budget,
+        budget: &CheckBudget,
         state: &mut ZoneState,
     ) -> Result<Vec<Change>, CheckFailure> {
         let context = self.context(request.parent, budget).await?;
         let found = self.round(request, &context, state).await?;
         let mut changes = Vec::from_iter(found.change);
-        if !found.held_still {
+        if !found.is_unchanged {
             // If the second look fails, the first stands.
             let mut again = state.clone();
             if let Ok(found) = Box::pin(self.round(
@@ -87,41 +87,41 @@ impl Resolver {
     async fn round(
         &self,
         request: &CheckRequest<'_>,
-        context: &Context,
+        context: &ResolveContext,
         state: &mut ZoneState,
-    ) -> Result<Found, CheckFailure> {
+    ) -> Result<RoundOutcome, CheckFailure> {
         let survey = self.ask_parent(request, context, state).await?;
         let parent = &survey.parent.zone;
         match state.record_round(&survey.round(request)) {
             Ok(()) => {}
             Err(NoDelegation::Denied) => return Err(CheckFailure::not_delegated(parent, request.zone)),
             Err(NoDelegation::NoAnswer) => {
-                self.doubt(context, parent);
-                return Err(CheckFailure::at(parent, &survey.worst_fault()));
+                self.expire_cut_soon(context, parent);
+                return Err(CheckFailure::at(parent, &survey.worst_error()));
             }
         }
-        let mut held_still = true;
+        let mut is_unchanged = true;
         if request.measures.contains(Measure::Probes) {
             // Before the lookups, which can be slow: the sooner after the reference, the better.
-            held_still = Box::pin(self.probe_all(context, &survey, state)).await;
+            is_unchanged = Box::pin(self.probe_all(context, &survey, state)).await;
         }
         let lookups = self.look_up_hosts(request, context, state).await;
         let change = state.finish_round(lookups, request.measures, request.at);
         if request.measures.contains(Measure::AllAddresses) {
-            state.child = Box::pin(self.visit_child(request, context, state)).await;
+            state.child = Box::pin(self.check_child(request, context, state)).await;
         }
-        Ok(Found { change, held_still })
+        Ok(RoundOutcome { change, is_unchanged })
     }
 
     async fn ask_parent(
         &self,
         request: &CheckRequest<'_>,
-        context: &Context,
+        context: &ResolveContext,
         state: &ZoneState,
-    ) -> Result<Survey, CheckFailure> {
+    ) -> Result<ParentSurvey, CheckFailure> {
         let budget = context.budget.unmetered();
         let mut context = context.clone();
-        for _ in 0..WALKS {
+        for _ in 0..MAX_WALKS {
             let parent = self.find_parent(&context, request.zone).await?;
             let survey = self.survey(request, parent, state, &budget).await;
             if survey.some_server_refers() {
@@ -142,8 +142,8 @@ impl Resolver {
                 _ => None,
             });
             let Some(cut) = cut_above else { return Ok(survey) };
-            self.forget(&context, &cut);
-            context.doubts_denials = true;
+            self.forget_cut(&context, &cut);
+            context.rechecks_denials = true;
         }
         let message = format!(
             "the servers above {} contradict each other about which zone is its parent",
@@ -153,7 +153,12 @@ impl Resolver {
     }
 
     /// Probes each server that referred in this round. Returns whether the delegation held still.
-    async fn probe_all(&self, context: &Context, survey: &Survey, state: &mut ZoneState) -> bool {
+    async fn probe_all(
+        &self,
+        context: &ResolveContext,
+        survey: &ParentSurvey,
+        state: &mut ZoneState,
+    ) -> bool {
         let (budget, known) = (&context.budget.unmetered(), &*state);
         let mut runs = Vec::new();
         for (server, result) in &survey.asked {
@@ -163,18 +168,18 @@ impl Resolver {
                 );
             }
         }
-        let mut held_still = true;
+        let mut is_unchanged = true;
         for (endpoint, results) in join_all(runs).await {
-            held_still &= results.is_ok();
+            is_unchanged &= results.is_ok();
             state.note_probes(endpoint, results.unwrap_or_default());
         }
-        held_still
+        is_unchanged
     }
 
     async fn look_up_hosts(
         &self,
         request: &CheckRequest<'_>,
-        context: &Context,
+        context: &ResolveContext,
         state: &ZoneState,
     ) -> Vec<Host> {
         let wanted = state.hosts_to_look_up(request.measures);
@@ -186,21 +191,21 @@ impl Resolver {
         }
         // The parent's other servers may deny the zone, and with it the hosts inside.
         let servers = Some(state.servers_of_child_apex()).filter(|servers| !servers.is_empty());
-        let inside = servers.map(|servers| context.with_child(Cut::at(request.zone.clone(), servers)));
+        let inside = servers.map(|servers| context.with_child(ZoneCut::at(request.zone.clone(), servers)));
         let names: Vec<_> = wanted.into_iter().map(|host| host.name).collect();
         let found = self.lookup_all(inside.as_ref().unwrap_or(context), &names).await;
-        names.iter().zip(found).map(|(name, found)| found.or_known(name, state.looked_up(name))).collect()
+        names.iter().zip(found).map(|(name, found)| found.to_host(name, state.looked_up(name))).collect()
     }
 
     /// The addresses of a host that is not in any delegation yet; `None` if the lookup failed.
     pub async fn look_up(&self, name: &Name, parent: Option<&PrivateParent>) -> Option<Host> {
-        let budget = Budget::new();
+        let budget = CheckBudget::new();
         let lookup = async {
             self.lookup_all(&self.context(parent, &budget).await.ok()?, std::slice::from_ref(name))
                 .await
                 .pop()
         };
-        let found = budget.run(budget.elapse(self.settings().zone_timeout), lookup).await?;
-        found.0.iter().all(Option::is_some).then(|| found.or_known(name, None))
+        let found = budget.run(budget.sleep_unqueued(self.settings().zone_timeout), lookup).await?;
+        found.0.iter().all(Option::is_some).then(|| found.to_host(name, None))
     }
 }

@@ -5,12 +5,12 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
 
-use super::reference::{Inquiry, Reference};
+use super::reference::{ReferenceReferral, ReferralQuestion};
 use crate::dns::Resolver;
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
-use crate::dns::ladder::Form;
-use crate::dns::transport::{Protocol, Server};
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
+use crate::dns::fallback::QuestionForm;
+use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Edns, Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::{Delegation, EDNS_LIMIT, Method, UDP_LIMIT};
@@ -20,14 +20,14 @@ use crate::state::{LongNameResult, Probe, ProbeOutcome, ProbeOutcomes, ProbeResu
 const RATE_LIMIT_PAUSE: Duration = Duration::from_millis(1100);
 
 /// The delegation changed between the reference referral and a probe.
-pub(super) struct Moved;
+pub(super) struct DelegationChanged;
 
 /// One server's probes for one zone.
-struct Trial<'a> {
-    server: &'a Server,
-    reference: &'a Reference,
+struct ServerProber<'a> {
+    server: &'a RemoteServer,
+    reference: &'a ReferenceReferral,
     /// With the glue that other servers send too.
-    held: &'a Delegation,
+    expected: &'a Delegation,
     last: &'a ProbeOutcomes,
 }
 
@@ -35,18 +35,19 @@ fn limit(probe: Probe) -> usize {
     if probe == Probe::Dnssec1232 { EDNS_LIMIT } else { UDP_LIMIT }
 }
 
-impl Trial<'_> {
+impl ServerProber<'_> {
     /// `None` if the probe needs the longest name, and the server refuses that.
     fn query(&self, probe: Probe) -> Option<Query> {
         let edns = (probe != Probe::Udp512).then_some(Edns { size: limit(probe) as u16, dnssec_ok: true });
         let (zone, takes_long_names) =
-            (&self.held.zone, self.reference.answer.long_name != LongNameResult::Refused);
+            (&self.expected.zone, self.reference.answer.long_name != LongNameResult::Refused);
         if probe == Probe::Dnssec512 {
-            let hosts = self.held.in_domain().map(|host| &host.name).filter(|_| takes_long_names);
+            let hosts = self.expected.in_domain().map(|host| &host.name).filter(|_| takes_long_names);
             let longest = hosts.min_by_key(|name| std::cmp::Reverse(name.octets()));
             return Some(Query::new(longest.unwrap_or(zone).clone(), RecordType::A, edns));
         }
-        let kind = if self.reference.way.kind == Form::Wanted { RecordType::NS } else { RecordType::A };
+        let kind =
+            if self.reference.style.kind == QuestionForm::Preferred { RecordType::NS } else { RecordType::A };
         takes_long_names.then(|| Query::new(zone.longest_descendant(), kind, edns))
     }
 
@@ -68,9 +69,13 @@ impl Trial<'_> {
         self.last[probe.index()].as_ref().map(|probed| probed.result)
     }
 
-    fn judge(&self, probe: Probe, result: Result<Reply, QueryError>) -> Result<Option<ProbeOutcome>, Moved> {
+    fn classify(
+        &self,
+        probe: Probe,
+        result: Result<Reply, QueryError>,
+    ) -> Result<Option<ProbeOutcome>, DelegationChanged> {
         let plain = |result| Ok(Some(ProbeOutcome::plain(result)));
-        let Delegation { zone, parent, .. } = self.held;
+        let Delegation { zone, parent, .. } = self.expected;
         match result {
             Ok(Reply { octets, .. }) | Err(QueryError::Malformed { octets, .. }) if octets > limit(probe) => {
                 plain(ProbeResult::Oversize)
@@ -81,21 +86,23 @@ impl Trial<'_> {
                 plain(ProbeResult::NoAnswer)
             }
             Ok(reply) if reply.referral(parent, zone) == Some(zone) => {
-                ProbeOutcome::of_referral(&reply.delegation(zone, parent), self.held).map(Some).ok_or(Moved)
+                ProbeOutcome::of_referral(&reply.delegation(zone, parent), self.expected)
+                    .map(Some)
+                    .ok_or(DelegationChanged)
             }
-            Ok(reply) if reply.authoritative && reply.is_about_the_name() => Err(Moved),
-            Err(fault) if fault.is_of_the_check() => Ok(self.last[probe.index()].clone()),
+            Ok(reply) if reply.authoritative && reply.is_about_the_name() => Err(DelegationChanged),
+            Err(error) if error.is_budget_exhausted() => Ok(self.last[probe.index()].clone()),
             _ => plain(ProbeResult::NoAnswer),
         }
     }
 
-    fn is_news(&self, probe: Probe, new: &ProbeOutcome) -> bool {
+    fn differs_from_last(&self, probe: Probe, new: &ProbeOutcome) -> bool {
         self.last_result(probe) != Some(new.result)
     }
 
     fn log_omission(&self, probe: Probe, probed: &ProbeOutcome) {
-        let (zone, server, result) = (&self.held.zone, self.server.endpoint, probed.result);
-        let missing = || probed.missing_glue(self.held).join(", ");
+        let (zone, server, result) = (&self.expected.zone, self.server.endpoint, probed.result);
+        let missing = || probed.missing_glue(self.expected).join(", ");
         if result.breaks_rfc_9471() {
             tracing::debug!(%zone, %server, %probe, %result, missing = missing(), "Required glue left out without TC");
         } else {
@@ -108,37 +115,37 @@ impl Resolver {
     /// Runs the probes on a server that has just referred.
     pub(super) async fn probe(
         &self,
-        server: &Server,
-        reference: &Reference,
+        server: &RemoteServer,
+        reference: &ReferenceReferral,
         state: &ZoneState,
-        budget: &Budget,
-    ) -> Result<ProbeOutcomes, Moved> {
-        let Some((held, last)) = state.referral_at(server.endpoint) else {
+        budget: &CheckBudget,
+    ) -> Result<ProbeOutcomes, DelegationChanged> {
+        let Some((expected, last)) = state.referral_at(server.endpoint) else {
             return Ok(ProbeOutcomes::default());
         };
-        let trial = Trial { server, reference, held, last };
-        let send = |probe| self.send_probe(&trial, probe, budget);
+        let prober = ServerProber { server, reference, expected, last };
+        let send = |probe| self.send_probe(&prober, probe, budget);
         let mut outcomes = Vec::new();
         for (probe, mut result) in Probe::all().zip(join_all(Probe::all().map(send)).await) {
             // A server that was held to be dead gets one probe. If it answered, the others are due.
-            if matches!(result, Some(Err(QueryError::Resting(_)))) && !server.is_resting(Protocol::Udp) {
+            if matches!(result, Some(Err(QueryError::BackedOff(_)))) && !server.is_backed_off(Protocol::Udp) {
                 result = Box::pin(send(probe)).await;
             }
-            outcomes.push(result.map_or(Ok(None), |result| trial.judge(probe, result)));
+            outcomes.push(result.map_or(Ok(None), |result| prober.classify(probe, result)));
         }
 
         // Glue that was just withdrawn looks the same as glue that was left out. Ask again before accusing.
-        let is_in_doubt = Probe::all().zip(&outcomes).any(|(probe, outcome)| match outcome {
-            Ok(new) => {
-                new.as_ref().is_some_and(|new| new.result.breaks_rfc_9471() && trial.is_news(probe, new))
-            }
-            Err(Moved) => true,
+        let needs_confirmation = Probe::all().zip(&outcomes).any(|(probe, outcome)| match outcome {
+            Ok(new) => new
+                .as_ref()
+                .is_some_and(|new| new.result.breaks_rfc_9471() && prober.differs_from_last(probe, new)),
+            Err(DelegationChanged) => true,
         });
-        if is_in_doubt {
-            let inquiry = Inquiry { zone: &held.zone, parent: &held.parent, state };
-            match Box::pin(self.reference(server, inquiry, budget)).await {
+        if needs_confirmation {
+            let question = ReferralQuestion { zone: &expected.zone, parent: &expected.parent, state };
+            match Box::pin(self.ask_for_reference(server, question, budget)).await {
                 Ok(again) if state.is_as_before(server.endpoint, &again.answer) => {}
-                Ok(_) => return Err(Moved),
+                Ok(_) => return Err(DelegationChanged),
                 Err(_) => return Ok(last.clone()),
             }
         }
@@ -146,9 +153,11 @@ impl Resolver {
         let mut results = ProbeOutcomes::default();
         for (probe, outcome) in Probe::all().zip(outcomes) {
             // A reply of another delegation, from a server whose reference stands, shows nothing.
-            let new = outcome.unwrap_or_else(|Moved| last[probe.index()].clone());
-            if let Some(probed) = new.as_ref().filter(|new| new.lacks_glue() && trial.is_news(probe, new)) {
-                trial.log_omission(probe, probed);
+            let new = outcome.unwrap_or_else(|DelegationChanged| last[probe.index()].clone());
+            if let Some(probed) =
+                new.as_ref().filter(|new| new.lacks_glue() && prober.differs_from_last(probe, new))
+            {
+                prober.log_omission(probe, probed);
             }
             results[probe.index()] = new;
         }
@@ -159,17 +168,17 @@ impl Resolver {
     /// that keeps to it after each pause does truncate, and is not asked twice from then on.
     async fn send_probe(
         &self,
-        trial: &Trial<'_>,
+        prober: &ServerProber<'_>,
         probe: Probe,
-        budget: &Budget,
+        budget: &CheckBudget,
     ) -> Option<Result<Reply, QueryError>> {
-        let query = trial.query(probe)?;
+        let query = prober.query(probe)?;
         let mut attempts = self.settings().attempts.clamp(2, 4);
         loop {
-            let result = self.transport.exchange(trial.server, Protocol::Udp, &query, budget).await;
+            let result = self.transport.exchange(prober.server, Protocol::Udp, &query, budget).await;
             let is_slip = result.as_ref().is_ok_and(|reply| reply.truncated)
-                && trial.last_result(probe) != Some(ProbeResult::Truncated)
-                && trial.would_fit(probe, &query);
+                && prober.last_result(probe) != Some(ProbeResult::Truncated)
+                && prober.would_fit(probe, &query);
             attempts -= 1;
             if !is_slip || attempts == 0 {
                 return Some(result);
@@ -179,8 +188,8 @@ impl Resolver {
                 tokio::time::sleep(RATE_LIMIT_PAUSE.mul_f64(1.0 + probe.index() as f64 / 2.0)).await;
                 Ok(())
             };
-            if let Err(own) = Box::pin(budget.guard(pause)).await {
-                return Some(Err(own));
+            if let Err(exhausted) = Box::pin(budget.guard(pause)).await {
+                return Some(Err(exhausted));
             }
         }
     }

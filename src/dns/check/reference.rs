@@ -6,49 +6,53 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::RecordType;
 
 use crate::dns::Resolver;
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
-use crate::dns::ladder::{Form, Outcome, Purpose, Reading, Way};
-use crate::dns::transport::{Protocol, Server};
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
+use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, QuestionForm, UsableReply};
+use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Query, Reply};
 use crate::referral::{AddressSource, Delegation, Host, Name};
 use crate::state::{AnswerContent, CutProof, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
 
 /// A question about one zone's delegation.
 #[derive(Clone, Copy)]
-pub(super) struct Inquiry<'a> {
+pub(super) struct ReferralQuestion<'a> {
     pub zone: &'a Name,
     pub parent: &'a Name,
     pub state: &'a ZoneState,
 }
 
 /// An answer, and how it was got.
-pub(super) struct Reference {
+pub(super) struct ReferenceReferral {
     pub answer: ParentAnswer,
-    pub way: Way,
+    pub style: QueryStyle,
     pub offers_recursion: bool,
 }
 
 impl Resolver {
-    pub(super) async fn reference(
+    pub(super) async fn ask_for_reference(
         &self,
-        server: &Server,
-        inquiry: Inquiry<'_>,
-        budget: &Budget,
-    ) -> Result<Reference, QueryError> {
-        let ask = |way, budget| self.ask_for_referral(server, inquiry, way, budget);
-        let Outcome { value: mut reference, way, is_best } =
-            match self.climb(server, Purpose::Reference, inquiry.zone, budget, ask).await {
-                Ok(outcome) => outcome,
-                Err(fault) => return Err(Box::pin(self.unmask(server, inquiry.parent, fault, budget)).await),
-            };
+        server: &RemoteServer,
+        question: ReferralQuestion<'_>,
+        budget: &CheckBudget,
+    ) -> Result<ReferenceReferral, QueryError> {
+        let ask = |style, budget| self.ask_for_referral(server, question, style, budget);
+        let FallbackOutcome { value: mut reference, style, is_fullest } = match self
+            .ask_with_fallback(server, QueryPurpose::Reference, question.zone, budget, ask)
+            .await
+        {
+            Ok(outcome) => outcome,
+            Err(error) => {
+                return Err(Box::pin(self.diagnose_interception(server, question.parent, error, budget)).await);
+            }
+        };
         let answer = &mut reference.answer;
         match answer.content {
-            AnswerContent::Refers(_) if way.name == Form::Plain && is_best => {
+            AnswerContent::Refers(_) if style.name == QuestionForm::Plain && is_fullest => {
                 answer.long_name = LongNameResult::Refused
             }
-            AnswerContent::Serves(_) if inquiry.state.needs_proof_of_cut() => {
-                answer.cut = Box::pin(self.ask_for_cut(server, inquiry, budget)).await;
+            AnswerContent::Serves(_) if question.state.needs_proof_of_cut() => {
+                answer.cut = Box::pin(self.ask_for_cut_proof(server, question, budget)).await;
             }
             _ => {}
         }
@@ -57,61 +61,63 @@ impl Resolver {
 
     async fn ask_for_referral(
         &self,
-        server: &Server,
-        inquiry: Inquiry<'_>,
-        way: Way,
-        budget: Budget,
-    ) -> Result<Reading<Reference>, QueryError> {
-        let Inquiry { zone, parent, state } = inquiry;
+        server: &RemoteServer,
+        question: ReferralQuestion<'_>,
+        style: QueryStyle,
+        budget: CheckBudget,
+    ) -> Result<UsableReply<ReferenceReferral>, QueryError> {
+        let ReferralQuestion { zone, parent, state } = question;
         let address = server.address.ip();
         let (longest, budget) = (zone.longest_descendant(), &budget);
         let ask = |name| async move {
-            let query = way.query(name, RecordType::NS);
-            let reply = self.transport.exchange(server, way.protocol, &query, budget).await?;
-            interpret(&reply, &query, zone, parent, address).map(|statement| (reply, statement))
+            let query = style.query(name, RecordType::NS);
+            let reply = self.transport.exchange(server, style.protocol, &query, budget).await?;
+            interpret(&reply, &query, zone, parent, address).map(|content| (reply, content))
         };
-        let refers = |statement: &Option<AnswerContent>| matches!(statement, Some(AnswerContent::Refers(_)));
+        let refers = |content: &Option<AnswerContent>| matches!(content, Some(AnswerContent::Refers(_)));
 
         // A server that answers from the child says nothing of use about the longest name.
         let mut short = None;
-        if way.name == Form::Plain || state.expects_child_apex(server.endpoint) {
+        if style.name == QuestionForm::Plain || state.expects_child_apex(server.endpoint) {
             short = Some(Box::pin(ask(zone)).await?);
         }
-        let (reply, statement, long_name) = match short {
-            Some((reply, statement)) if way.name == Form::Plain || !refers(&statement) => {
-                (reply, statement, LongNameResult::Unknown)
+        let (reply, content, long_name) = match short {
+            Some((reply, content)) if style.name == QuestionForm::Plain || !refers(&content) => {
+                (reply, content, LongNameResult::Unknown)
             }
             _ => match ask(&longest).await? {
-                (reply, statement) if refers(&statement) => {
+                (reply, content) if refers(&content) => {
                     let long_name = LongNameResult::Referred(reply.octets);
-                    (reply, statement, long_name)
+                    (reply, content, long_name)
                 }
-                (reply, Some(statement)) => (reply, Some(statement), LongNameResult::Unknown),
+                (reply, Some(content)) => (reply, Some(content), LongNameResult::Unknown),
                 // The short name settles who holds the zone, and leaves more room over UDP.
                 (long, None) => {
-                    let (reply, statement) = Box::pin(ask(zone)).await?;
-                    let is_refusal = refers(&statement) && !long.truncated;
+                    let (reply, content) = Box::pin(ask(zone)).await?;
+                    let is_refusal = refers(&content) && !long.truncated;
                     (
                         reply,
-                        statement,
+                        content,
                         if is_refusal { LongNameResult::Refused } else { LongNameResult::Unknown },
                     )
                 }
             },
         };
-        let statement = statement.ok_or(if reply.truncated {
+        let content = content.ok_or(if reply.truncated {
             QueryError::Truncated(address)
         } else {
             QueryError::NoNsSet(address)
         })?;
-        let spare = match way.protocol {
+        let spare = match style.protocol {
             Protocol::Tcp => SpareBytes::Unlimited,
-            Protocol::Udp => SpareBytes::Spare(way.sure_limit(reply.payload).saturating_sub(reply.octets)),
+            Protocol::Udp => {
+                SpareBytes::Spare(style.guaranteed_udp_size(reply.payload).saturating_sub(reply.octets))
+            }
         };
         // A server without EDNS may just ignore the OPT record.
-        let shows_dnssec = way.shows_dnssec() && reply.payload.is_some();
+        let shows_dnssec = style.shows_dnssec() && reply.payload.is_some();
         let answer = ParentAnswer {
-            content: statement,
+            content: content,
             spare,
             long_name,
             shows_dnssec,
@@ -119,28 +125,40 @@ impl Resolver {
             ttl: reply.ns_ttl(zone),
         };
         if reply.offers_recursion && !reply.authoritative {
-            Box::pin(self.vouch_for(server, parent, way, state.is_known_answer(&answer), budget)).await?;
+            Box::pin(self.require_not_intercepted(
+                server,
+                parent,
+                style,
+                state.is_known_answer(&answer),
+                budget,
+            ))
+            .await?;
         }
         let is_denial = matches!(answer.content, AnswerContent::Denies);
-        let reference = Reference { answer, way, offers_recursion: reply.offers_recursion };
-        Ok(if is_denial { Reading::Negative(reference) } else { Reading::Sure(reference) })
+        let reference = ReferenceReferral { answer, style, offers_recursion: reply.offers_recursion };
+        Ok(if is_denial { UsableReply::Denial(reference) } else { UsableReply::Conclusive(reference) })
     }
 
     /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.
-    async fn ask_for_cut(&self, server: &Server, inquiry: Inquiry<'_>, budget: &Budget) -> CutProof {
-        let ask = |way: Way, budget: Budget| async move {
-            let query = way.query_exactly(inquiry.zone, RecordType::DS);
-            let reply = self.transport.exchange(server, way.protocol, &query, &budget).await?;
+    async fn ask_for_cut_proof(
+        &self,
+        server: &RemoteServer,
+        question: ReferralQuestion<'_>,
+        budget: &CheckBudget,
+    ) -> CutProof {
+        let ask = |style: QueryStyle, budget: CheckBudget| async move {
+            let query = style.query_exactly(question.zone, RecordType::DS);
+            let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
             reply.require_authority(server.address.ip())?;
-            let is_from_parent = reply.soa().is_some_and(|soa| soa.owner == *inquiry.parent);
-            let lacks_cut = reply.code == ResponseCode::NXDomain || reply.proves_no_ns(inquiry.zone);
-            Ok(Reading::Sure(if is_from_parent && lacks_cut {
+            let is_from_parent = reply.soa().is_some_and(|soa| soa.owner == *question.parent);
+            let lacks_cut = reply.code == ResponseCode::NXDomain || reply.proves_no_ns(question.zone);
+            Ok(UsableReply::Conclusive(if is_from_parent && lacks_cut {
                 CutProof::Refuted
             } else {
                 CutProof::NotRefuted
             }))
         };
-        let outcome = self.climb(server, Purpose::Ds, inquiry.zone, budget, ask).await;
+        let outcome = self.ask_with_fallback(server, QueryPurpose::Ds, question.zone, budget, ask).await;
         outcome.map_or(CutProof::NotAsked, |outcome| outcome.value)
     }
 }

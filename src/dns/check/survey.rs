@@ -1,31 +1,33 @@
 //! Asks as many of the parent's servers as a round needs.
 
+use std::sync::Arc;
+
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
 use super::CheckRequest;
-use super::reference::{Inquiry, Reference};
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
-use crate::dns::resolve::Parent;
-use crate::dns::transport::Target;
+use super::reference::{ReferenceReferral, ReferralQuestion};
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
+use crate::dns::resolve::DiscoveredParent;
+use crate::dns::transport::RemoteServer;
 use crate::dns::{Resolver, ServersToAsk};
 use crate::state::{ParentAnswer, Round, ServerAddress, ZoneState};
 
-pub(super) struct Survey {
-    pub parent: Parent,
+pub(super) struct ParentSurvey {
+    pub parent: DiscoveredParent,
     listed: Vec<ServerAddress>,
-    pub asked: Vec<(Target, Result<Reference, QueryError>)>,
+    pub asked: Vec<(Arc<RemoteServer>, Result<ReferenceReferral, QueryError>)>,
 }
 
-impl Survey {
+impl ParentSurvey {
     pub fn answers(&self) -> impl Iterator<Item = (ServerAddress, &ParentAnswer)> {
         self.asked
             .iter()
             .filter_map(|(server, result)| Some((server.endpoint, &result.as_ref().ok()?.answer)))
     }
 
-    fn faults(&self) -> impl Iterator<Item = (ServerAddress, &QueryError)> {
+    fn errors(&self) -> impl Iterator<Item = (ServerAddress, &QueryError)> {
         self.asked.iter().filter_map(|(server, result)| Some((server.endpoint, result.as_ref().err()?)))
     }
 
@@ -33,8 +35,10 @@ impl Survey {
         self.answers().any(|(_, answer)| answer.refers())
     }
 
-    pub fn worst_fault(&self) -> QueryError {
-        self.faults().map(|(_, fault)| fault.clone()).fold(QueryError::NoAddress, QueryError::or_worse)
+    pub fn worst_error(&self) -> QueryError {
+        self.errors()
+            .map(|(_, error)| error.clone())
+            .fold(QueryError::NoAddress, QueryError::or_more_informative)
     }
 
     pub fn round(&self, request: &CheckRequest<'_>) -> Round<'_> {
@@ -45,8 +49,8 @@ impl Survey {
             is_list_complete: self.parent.is_complete,
             answers: self.answers().collect(),
             silent: self
-                .faults()
-                .filter(|(_, fault)| !fault.is_of_the_check())
+                .errors()
+                .filter(|(_, error)| !error.is_budget_exhausted())
                 .map(|(from, _)| from)
                 .collect(),
         }
@@ -57,23 +61,23 @@ impl Resolver {
     pub(super) async fn survey(
         &self,
         request: &CheckRequest<'_>,
-        parent: Parent,
+        parent: DiscoveredParent,
         state: &ZoneState,
-        budget: &Budget,
-    ) -> Survey {
+        budget: &CheckBudget,
+    ) -> ParentSurvey {
         let listed: Vec<_> = parent.servers.iter().map(|server| server.endpoint).collect();
         let order = parent.servers.iter().cycle().skip(state.first_to_ask(request.zone, &listed));
-        let inquiry = Inquiry { zone: request.zone, parent: &parent.zone, state };
-        let ask = |server: &Target| {
+        let question = ReferralQuestion { zone: request.zone, parent: &parent.zone, state };
+        let ask = |server: &Arc<RemoteServer>| {
             let server = server.clone();
             async move {
-                let result = self.reference(&server, inquiry, budget).await;
+                let result = self.ask_for_reference(&server, question, budget).await;
                 (server, result)
             }
         };
         let mut waiting = order.take(listed.len()).collect::<Vec<_>>().into_iter();
         let mut running = FuturesUnordered::new();
-        let mut asked: Vec<(Target, Result<Reference, QueryError>)> = Vec::new();
+        let mut asked: Vec<(Arc<RemoteServer>, Result<ReferenceReferral, QueryError>)> = Vec::new();
 
         let mut is_settled = false;
         if request.ask == ServersToAsk::Rotate && !state.must_ask_all(request.full_survey) {
@@ -91,7 +95,7 @@ impl Resolver {
                         }
                         None => break,
                     },
-                    () = budget.elapse(self.settings().timeout), if waiting.len() > 0 => running.len(),
+                    () = budget.sleep_unqueued(self.settings().timeout), if waiting.len() > 0 => running.len(),
                 };
             }
             // The slow ones get their attempts: that is how they come to be known as dead.
@@ -109,6 +113,6 @@ impl Resolver {
             running.extend(waiting.map(ask));
         }
         asked.extend(running.collect::<Vec<_>>().await);
-        Survey { parent, listed, asked }
+        ParentSurvey { parent, listed, asked }
     }
 }

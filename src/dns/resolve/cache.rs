@@ -8,12 +8,12 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 /// The cache holds between one and two generations.
-const GENERATION: usize = 100_000;
+const GENERATION_SIZE: usize = 100_000;
 const LONGEST_TTL: Duration = Duration::from_secs(86_400);
 /// Even a TTL of zero must last for the check that asked.
 const SHORTEST_TTL: Duration = Duration::from_secs(1);
 
-struct Entry<V> {
+struct CacheEntry<V> {
     value: V,
     stored: Instant,
     ttl: Duration,
@@ -21,31 +21,31 @@ struct Entry<V> {
 
 /// Entries that are used move to the young generation. When that is full or a day old, the old one
 /// is dropped whole: close to "least recently used", with no bookkeeping per entry.
-pub struct Cache<K, V>(Mutex<Generations<K, V>>);
+pub struct TtlCache<K, V>(Mutex<CacheGenerations<K, V>>);
 
-struct Generations<K, V> {
-    young: HashMap<K, Entry<V>>,
-    old: HashMap<K, Entry<V>>,
-    born: Instant,
+struct CacheGenerations<K, V> {
+    young: HashMap<K, CacheEntry<V>>,
+    old: HashMap<K, CacheEntry<V>>,
+    young_since: Instant,
 }
 
-impl<K: Hash + Eq, V> Generations<K, V> {
-    fn insert(&mut self, key: K, entry: Entry<V>) {
-        if self.young.len() >= GENERATION || self.born.elapsed() > LONGEST_TTL {
+impl<K: Hash + Eq, V> CacheGenerations<K, V> {
+    fn insert(&mut self, key: K, entry: CacheEntry<V>) {
+        if self.young.len() >= GENERATION_SIZE || self.young_since.elapsed() > LONGEST_TTL {
             self.old = std::mem::take(&mut self.young);
-            self.born = Instant::now();
+            self.young_since = Instant::now();
         }
         self.old.remove(&key);
         self.young.insert(key, entry);
     }
 }
 
-impl<K: Hash + Eq, V: Clone> Cache<K, V> {
+impl<K: Hash + Eq, V: Clone> TtlCache<K, V> {
     pub fn new() -> Self {
-        Self(Mutex::new(Generations {
+        Self(Mutex::new(CacheGenerations {
             young: HashMap::default(),
             old: HashMap::default(),
-            born: Instant::now(),
+            young_since: Instant::now(),
         }))
     }
 
@@ -60,7 +60,7 @@ impl<K: Hash + Eq, V: Clone> Cache<K, V> {
 
     pub fn insert(&self, key: K, value: V, ttl: Duration) {
         let ttl = ttl.clamp(SHORTEST_TTL, LONGEST_TTL);
-        self.0.lock().insert(key, Entry { value, stored: Instant::now(), ttl });
+        self.0.lock().insert(key, CacheEntry { value, stored: Instant::now(), ttl });
     }
 
     /// Lets an entry live no longer than `ttl` from when it was stored.
@@ -78,7 +78,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn entries_expire() {
-        let cache = Cache::new();
+        let cache = TtlCache::new();
         cache.insert(1, "short", Duration::from_secs(10));
         cache.insert(2, "long", Duration::MAX);
         tokio::time::advance(Duration::from_secs(10)).await;
@@ -89,8 +89,8 @@ mod tests {
 
     #[test]
     fn a_full_cache_keeps_what_is_used() {
-        let cache = Cache::new();
-        for key in 0..=2 * GENERATION {
+        let cache = TtlCache::new();
+        for key in 0..=2 * GENERATION_SIZE {
             cache.insert(key, (), LONGEST_TTL);
             if key % 1000 == 0 {
                 assert!(cache.get(&0).is_some());

@@ -1,54 +1,53 @@
 //! Iterative resolution: which zone is the parent, and what addresses a host has.
 
-mod authority;
+mod ask_server;
+mod ask_zone;
 mod cache;
-mod flights;
-mod lookup;
-mod origin;
-mod question;
-mod step;
+mod find_parent;
+mod host_lookup;
+mod interception;
+mod single_flight;
+mod starting_zone;
 mod upstream;
-mod walk;
 
 use std::hash::RandomState;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
-use crate::dns::QueryCounters;
-
-use super::DnsSettings;
-use super::budget::Budget;
-use super::transport::Transport;
+use super::budget::CheckBudget;
+use super::error::QueryError;
+use super::transport::{RemoteServer, Transport};
+use super::{DnsSettings, QueryCounters};
 use crate::referral::{Host, Name};
 use crate::state::ServerAddress;
-use cache::Cache;
-use flights::Flights;
-pub use lookup::Addresses;
+use cache::TtlCache;
+pub use find_parent::DiscoveredParent;
+pub use host_lookup::HostAddresses;
+use single_flight::SingleFlight;
 pub use upstream::UpstreamError;
-pub use walk::Parent;
 
 pub struct Resolver {
     pub(super) transport: Transport,
-    hints: Arc<Cut>,
-    impostors: authority::Impostors,
-    upstream: Option<upstream::Upstream>,
-    cache: Cache<Key, Step>,
+    hints: Arc<ZoneCut>,
+    interception: interception::InterceptionCache,
+    upstream: Option<upstream::UpstreamResolver>,
+    cache: TtlCache<CacheKey, StepAnswer>,
     /// Keyed also by the zone and the group of its servers that is asked.
-    flights: Flights<(Key, Name, usize), Step>,
-    views: RandomState,
+    in_flight: SingleFlight<(CacheKey, Name, usize), StepAnswer>,
+    view_hasher: RandomState,
 }
 
 /// A zone and its servers.
 #[derive(Debug)]
-pub struct Cut {
+pub struct ZoneCut {
     pub zone: Name,
     hosts: Vec<Host>,
     /// Servers known without a name: from the config, or seen to answer for the zone.
     servers: Vec<ServerAddress>,
 }
 
-impl Cut {
+impl ZoneCut {
     pub fn at(zone: Name, servers: Vec<ServerAddress>) -> Arc<Self> {
         Arc::new(Self { zone, hosts: Vec::new(), servers })
     }
@@ -63,70 +62,70 @@ impl Cut {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Question {
+enum QuestionKind {
     /// Is there a zone cut at this name?
-    Cut,
+    ZoneCut,
     /// What addresses has this name?
     Host,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Key {
+struct CacheKey {
     /// 0 for the tree under the root. A private parent's names may mean something else there.
     view: u64,
     name: Name,
-    question: Question,
+    kind: QuestionKind,
 }
 
-/// What a zone's servers said to one [`Question`].
+/// What a zone's servers said to one [`QuestionKind`].
 #[derive(Clone)]
-enum Step {
-    Cut(Arc<Cut>),
+enum StepAnswer {
+    ZoneCut(Arc<ZoneCut>),
     NoCut,
     Alias(Name),
-    Host(Arc<Addresses>),
+    Host(Arc<HostAddresses>),
 }
 
 /// The part of the DNS that one check sees, and what it may spend there.
 #[derive(Clone)]
-pub struct Context {
-    pub budget: Budget,
-    private: Option<Arc<Private>>,
+pub struct ResolveContext {
+    pub budget: CheckBudget,
+    private: Option<Arc<ResolvedPrivateParent>>,
     /// The watched zone, once its servers are known to answer.
-    child: Option<Arc<Cut>>,
+    child: Option<Arc<ZoneCut>>,
     /// A server has referred to a cut that the walk was told is not there.
-    pub doubts_denials: bool,
+    pub rechecks_denials: bool,
 }
 
 /// A private parent.
-struct Private {
-    cut: Arc<Cut>,
-    /// See [`Key::view`].
+struct ResolvedPrivateParent {
+    cut: Arc<ZoneCut>,
+    /// See [`CacheKey::view`].
     view: u64,
     /// The addresses that the operator wrote.
-    written: Vec<IpAddr>,
+    configured: Vec<IpAddr>,
     /// False if no address was found for a server that is given by name.
     is_complete: bool,
 }
 
-impl Context {
-    pub fn with_child(&self, child: Arc<Cut>) -> Self {
+impl ResolveContext {
+    pub fn with_child(&self, child: Arc<ZoneCut>) -> Self {
         Self { child: Some(child), ..self.clone() }
     }
 
-    fn private_for(&self, name: &Name) -> Option<&Private> {
+    fn private_for(&self, name: &Name) -> Option<&ResolvedPrivateParent> {
         self.private.as_deref().filter(|private| name.is_within(&private.cut.zone))
     }
 
-    fn key(&self, name: &Name, question: Question) -> Key {
-        Key { view: self.private_for(name).map_or(0, |private| private.view), name: name.clone(), question }
+    fn key(&self, name: &Name, kind: QuestionKind) -> CacheKey {
+        CacheKey { view: self.private_for(name).map_or(0, |private| private.view), name: name.clone(), kind }
     }
 }
 
 /// One lookup and those nested in it, for hosts without glue.
 #[derive(Clone)]
-struct Trail<'a> {
-    context: &'a Context,
+struct LookupChain<'a> {
+    context: &'a ResolveContext,
     /// The hosts whose lookups wait for this one.
     hosts: Vec<Name>,
     /// Counts nested lookups. The query budget is not enough: cached cuts cost no query.
@@ -136,13 +135,13 @@ struct Trail<'a> {
 impl Resolver {
     pub fn new(settings: Arc<DnsSettings>, counters: QueryCounters) -> Result<Self, UpstreamError> {
         Ok(Self {
-            hints: Cut::at(Name::root(), settings.root.iter().map(|&address| address.into()).collect()),
-            impostors: authority::Impostors::new(),
-            upstream: upstream::Upstream::new(&settings)?,
+            hints: ZoneCut::at(Name::root(), settings.root.iter().map(|&address| address.into()).collect()),
+            interception: interception::InterceptionCache::new(),
+            upstream: upstream::UpstreamResolver::new(&settings)?,
             transport: Transport::new(settings, counters),
-            cache: Cache::new(),
-            flights: Flights::new(),
-            views: RandomState::new(),
+            cache: TtlCache::new(),
+            in_flight: SingleFlight::new(),
+            view_hasher: RandomState::new(),
         })
     }
 
@@ -150,12 +149,12 @@ impl Resolver {
         &self.transport.settings
     }
 
-    pub(super) fn targets(
+    pub(super) fn usable_servers(
         &self,
-        context: &Context,
+        context: &ResolveContext,
         endpoints: impl IntoIterator<Item = ServerAddress>,
-    ) -> Result<Vec<super::transport::Target>, super::fault::QueryError> {
-        let private = context.private.as_ref().map_or(&[][..], |private| &private.written);
-        self.transport.targets(endpoints, &[&self.settings().root, private])
+    ) -> Result<Vec<Arc<RemoteServer>>, QueryError> {
+        let private = context.private.as_ref().map_or(&[][..], |private| &private.configured);
+        self.transport.usable_servers(endpoints, &[&self.settings().root, private])
     }
 }

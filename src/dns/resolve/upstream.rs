@@ -12,9 +12,9 @@ use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError};
 use tokio::sync::Semaphore;
 
-use super::{Addresses, Key, Resolver, Step};
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
+use super::{CacheKey, HostAddresses, Resolver, StepAnswer};
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
 use crate::dns::wire::to_hickory;
 use crate::dns::{self, DnsSettings};
 use crate::referral::Name;
@@ -36,14 +36,14 @@ pub enum UpstreamError {
     Build(#[from] NetError),
 }
 
-pub struct Upstream {
+pub struct UpstreamResolver {
     resolver: TokioResolver,
     /// The rate limit is kept on this address, which is asked first.
     first: IpAddr,
     slots: Semaphore,
 }
 
-impl Upstream {
+impl UpstreamResolver {
     pub fn new(settings: &DnsSettings) -> Result<Option<Self>, UpstreamError> {
         if settings.upstream.is_empty() {
             return Ok(None);
@@ -91,41 +91,41 @@ impl Upstream {
 impl Resolver {
     pub(super) async fn ask_upstream(
         &self,
-        upstream: &Upstream,
-        key: Key,
-        budget: &Budget,
-    ) -> Result<Step, QueryError> {
+        upstream: &UpstreamResolver,
+        key: CacheKey,
+        budget: &CheckBudget,
+    ) -> Result<StepAnswer, QueryError> {
         if let Some(step) = self.cache.get(&key) {
             return Ok(step);
         }
-        let flight = (key.clone(), Name::root(), usize::MAX);
-        let fetch = |budget: Budget| async move {
+        let call_key = (key.clone(), Name::root(), usize::MAX);
+        let fetch = |budget: CheckBudget| async move {
             let (v4, v4_ttl) = self.upstream_records(upstream, &key.name, RecordType::A, &budget).await?;
             let (v6, v6_ttl) = self.upstream_records(upstream, &key.name, RecordType::AAAA, &budget).await?;
-            let step = Step::Host(Arc::new(Addresses([v4, v6])));
+            let step = StepAnswer::Host(Arc::new(HostAddresses([v4, v6])));
             self.cache.insert(key, step.clone(), v4_ttl.min(v6_ttl));
             Ok(step)
         };
-        self.flights.share(flight, budget, fetch).await
+        self.in_flight.share(call_key, budget, fetch).await
     }
 
     async fn upstream_records(
         &self,
-        upstream: &Upstream,
+        upstream: &UpstreamResolver,
         name: &Name,
         kind: RecordType,
-        budget: &Budget,
+        budget: &CheckBudget,
     ) -> Result<(Option<Vec<IpAddr>>, Duration), QueryError> {
         let _slot = budget.queue(upstream.slots.acquire()).await;
         let mut result = Err(NetError::Timeout);
         for _ in 0..self.settings().attempts {
-            self.transport.admit_foreign_query(upstream.first, budget).await?;
+            self.transport.admit_upstream_query(upstream.first, budget).await?;
             result = upstream.resolver.lookup(to_hickory(name), kind).await;
             if !matches!(result, Err(NetError::Timeout)) {
                 break;
             }
             for _ in 0..RETRANSMISSIONS {
-                self.transport.admit_foreign_query(upstream.first, budget).await?;
+                self.transport.admit_upstream_query(upstream.first, budget).await?;
             }
         }
         Ok(match result {

@@ -5,7 +5,7 @@ use hickory_proto::rr::rdata::NULL;
 use hickory_proto::rr::{RData, Record, RecordType};
 use serde_json::{Value, json};
 
-use super::lab::{Lab, Watched, kid};
+use super::lab::{Lab, LabZone, kid};
 use crate::clock::Time;
 use crate::dns::wire::to_hickory;
 use crate::dns::{FailureReason, ServersToAsk};
@@ -14,7 +14,7 @@ use crate::present::{TrialCommand, ZoneReport, json};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Nsec3Parameters};
 
-fn reports(zone: &Watched) -> (Value, String) {
+fn reports(zone: &LabZone) -> (Value, String) {
     let zone_report =
         ZoneReport::new(&zone.status, &zone.status.state(), Time::now(), &TrialCommand::Simulate);
     let mut text = Text::new(false);
@@ -72,7 +72,7 @@ async fn glue_differs_until_it_is_mended_on_either_side() {
 async fn a_zone_that_one_parent_server_hosts_and_another_denies_lacks_its_delegation() {
     let lab = Lab::new("").await;
     lab.server(2).serve_test("", &[("kid.test", &kid("kid.test", 2))]);
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
     for _ in 0..6 {
         assert_eq!((zone.round().await.size(), zone.status.change_count), (351, 0));
         assert!(zone.has("delegation_missing") && zone.has("parent_servers_disagree"));
@@ -91,7 +91,7 @@ async fn a_ds_query_shows_whether_a_hosted_zone_has_a_cut_at_no_extra_cost() {
     let lab = Lab::new("").await;
     let serve = |parent| lab.parents().map(|server| server.serve_test(parent, &[("kid.test", child)]));
     serve("");
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     assert!(zone.round().await.has("delegation_missing"));
     serve(child);
     assert!(!zone.round().await.has("delegation_missing") && zone.has("served_by_parent"));
@@ -128,7 +128,7 @@ async fn nsec_and_nsec3_show_that_a_name_with_other_records_has_no_cut() {
                 reply.authorities.extend((seen.kind == RecordType::DS).then(|| proof.clone()))
             });
         }
-        let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+        let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
         assert_eq!(
             zone.check(ServersToAsk::All).await.has("delegation_missing"),
             is_missing,

@@ -101,7 +101,7 @@ async fn zones_that_need_each_other_fail_without_a_deadlock() {
     let lab = Lab::new("a.test NS ns.b.test\nb.test NS ns.a.test").await;
     let resolver = lab.resolver();
     let mut zones = ["a.test", "b.test", "x.a.test", "x.b.test"]
-        .map(|zone| super::lab::Watched::new(&resolver, zone, crate::keyword::Keyword::ALL));
+        .map(|zone| super::lab::LabZone::new(&resolver, zone, crate::keyword::Keyword::ALL));
     futures_util::future::join_all(zones.iter_mut().map(|zone| zone.round())).await;
     assert!(zones[..2].iter().all(|zone| zone.has("unresolved_nameserver")));
     assert!(zones[2..].iter().all(|zone| zone.reason() == Some(FailureReason::ParentUnreachable)));

@@ -8,32 +8,32 @@ use futures_util::future::join_all;
 use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RecordType;
 
-use super::lab::{Action, Lab, Seen, TIMEOUT, Tcp, Watched, kid, many_kids};
+use super::lab::{Lab, LabZone, ReceivedQuery, ReplyAction, TIMEOUT, TcpBehaviour, kid, many_kids};
 use crate::dns::{FailureReason, ServersToAsk};
 use crate::referral::{Measure, Method};
 use crate::state::Probe;
 
-type Dislike = fn(&Seen) -> bool;
-type Failing = fn(&mut Message) -> Action;
+type Dislike = fn(&ReceivedQuery) -> bool;
+type Failing = fn(&mut Message) -> ReplyAction;
 
 const IS_LONG: Dislike = |seen| seen.name.octets() > 200;
 
-fn error(reply: &mut Message, code: ResponseCode) -> Action {
+fn error(reply: &mut Message, code: ResponseCode) -> ReplyAction {
     (reply.answers, reply.authorities, reply.additionals) = Default::default();
     (reply.metadata.response_code, reply.metadata.authoritative) = (code, false);
-    Action::Reply
+    ReplyAction::Reply
 }
 
-fn deny(reply: &mut Message) -> Action {
+fn deny(reply: &mut Message) -> ReplyAction {
     error(reply, ResponseCode::NXDomain);
     reply.metadata.authoritative = true;
-    Action::Reply
+    ReplyAction::Reply
 }
 
 fn fail_on(lab: &Lab, servers: &[usize], dislike: Dislike, failing: Failing) {
     for &server in servers {
         lab.server(server)
-            .script(move |seen, reply| if dislike(seen) { failing(reply) } else { Action::Reply });
+            .script(move |seen, reply| if dislike(seen) { failing(reply) } else { ReplyAction::Reply });
     }
 }
 
@@ -56,16 +56,16 @@ async fn any_dislike_shown_in_any_way_still_gives_the_size_and_the_childs_answer
         ("an empty reply", |reply| error(reply, ResponseCode::NoError)),
         ("a broken reply", |reply| {
             let whole = reply.to_vec().unwrap();
-            Action::Send(vec![whole[..whole.len() - 1].to_vec()])
+            ReplyAction::Send(vec![whole[..whole.len() - 1].to_vec()])
         }),
-        ("silence", |_| Action::Ignore),
+        ("silence", |_| ReplyAction::Ignore),
     ];
     let case = async |(what, dislike): (&str, Dislike), (how, failing): (&str, Failing)| {
         let lab = Lab::new(&kid("kid.deep.test", 2)).await;
         lab.server(5).serve(&[("kid.deep.test", &kid("kid.deep.test", 2))]);
         fail_on(&lab, &[1, 2, 3, 5], dislike, failing);
         let mut zone =
-            Watched::new(&lab.resolver(), "kid.deep.test", &[Measure::Delegation03, Measure::AllAddresses]);
+            LabZone::new(&lab.resolver(), "kid.deep.test", &[Measure::Delegation03, Measure::AllAddresses]);
         zone.check(ServersToAsk::All).await;
         assert_eq!((zone.reason(), zone.by(Method::Delegation03)), (None, Some(351)), "{how} for {what}");
         assert!(!zone.has("lame_nameserver") && !zone.has("parent_servers_disagree"), "{how} for {what}");
@@ -108,9 +108,9 @@ async fn what_needs_the_longest_name_or_edns_is_absent_and_not_guessed() {
 async fn a_referral_too_large_for_the_plainest_question_is_got_with_edns() {
     let lab = Lab::new(&kid("kid.test", 12)).await;
     for server in lab.parents() {
-        *server.tcp.lock() = Tcp::HangsUp;
+        *server.tcp.lock() = TcpBehaviour::HangsUp;
     }
-    fail_on(&lab, &[2, 3], |seen| seen.edns > Some(1232), |_| Action::Ignore);
+    fail_on(&lab, &[2, 3], |seen| seen.edns > Some(1232), |_| ReplyAction::Ignore);
     assert_eq!(lab.check("kid.test").await.by(Method::Full), Some(271 + 12 * 62));
 }
 
@@ -120,7 +120,7 @@ async fn what_works_is_remembered_and_the_full_way_is_tried_again() {
     lab.settings.timeout = TIMEOUT / 2;
     fail_on(&lab, &[2, 3], IS_LONG, |reply| error(reply, ResponseCode::Refused));
     let resolver = lab.resolver();
-    let watch = |n| Watched::new(&resolver, &format!("z{n}.test"), &[Measure::Delegation03]);
+    let watch = |n| LabZone::new(&resolver, &format!("z{n}.test"), &[Measure::Delegation03]);
     for n in 0..3 {
         watch(n).check(ServersToAsk::All).await;
     }
@@ -140,7 +140,7 @@ async fn one_odd_zone_gives_its_neighbours_no_finding() {
     let is_odd: Dislike = |seen| IS_LONG(seen) && seen.name.to_string().ends_with("z0.test");
     fail_on(&lab, &[2, 3], is_odd, |reply| error(reply, ResponseCode::Refused));
     let resolver = lab.resolver();
-    let mut zones = ["z0.test", "z1.test"].map(|zone| Watched::new(&resolver, zone, &[Measure::Full]));
+    let mut zones = ["z0.test", "z1.test"].map(|zone| LabZone::new(&resolver, zone, &[Measure::Full]));
     for _ in 0..5 {
         assert!(zones[0].round().await.has("long_names_refused"));
         assert!(!zones[1].round().await.has("long_names_refused"));
@@ -150,14 +150,14 @@ async fn one_odd_zone_gives_its_neighbours_no_finding() {
 #[tokio::test]
 async fn a_deleted_zone_costs_one_query_more_and_a_dead_server_three() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
-    let mut zone = Watched::new(&lab.resolver(), "gone.test", &[Measure::Delegation03]);
+    let mut zone = LabZone::new(&lab.resolver(), "gone.test", &[Measure::Delegation03]);
     zone.round().await;
     let before = lab.queries();
     assert_eq!((zone.round().await.reason(), lab.queries() - before), (Some(FailureReason::NotDelegated), 2));
 
     lab.server(2).fall_silent();
     let before = lab.server(2).queries();
-    Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]).check(ServersToAsk::All).await;
+    LabZone::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]).check(ServersToAsk::All).await;
     assert_eq!(lab.server(2).queries() - before, 2 * 3 + 3);
 }
 
@@ -171,7 +171,7 @@ async fn a_record_without_data_spoils_no_reply() {
             for kind in [[0xff, 0], [0, 16]] {
                 message.extend([&[0xc0, 12][..], &kind, &[0, 1, 0, 0, 0, 60, 0, 0]].concat());
             }
-            Action::Send(vec![message])
+            ReplyAction::Send(vec![message])
         });
     }
     assert_eq!(lab.check("kid.test").await.size(), 351);
@@ -200,7 +200,7 @@ async fn tc_for_a_reply_that_fits_is_asked_about_again() {
 async fn glue_that_no_server_sends_any_more_counts_until_it_is_stale() {
     let hosts = "kid.test NS a.test\nkid.test NS b.test\n";
     let lab = Lab::new(&format!("{hosts}a.test A 127.0.0.5\nb.test A 127.0.0.6")).await;
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     zone.settings().stale_after = Duration::from_secs(1);
     zone.round().await;
     lab.server(2).serve_test(hosts, &[]);

@@ -7,7 +7,7 @@ use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::rdata::NS;
 use hickory_proto::rr::{RData, Record};
 
-use super::lab::{Action, Lab, Tcp, check_many, kid, many_kids};
+use super::lab::{Lab, ReplyAction, TcpBehaviour, check_many, kid, many_kids};
 use crate::dns::FailureReason;
 use crate::dns::wire::to_hickory;
 use crate::referral::tests::name;
@@ -30,8 +30,8 @@ async fn thirty_percent_udp_loss_changes_no_figure() {
         let count = AtomicUsize::new(0);
         lab.server(server).script(move |seen, _| {
             match seen.tcp || count.fetch_add(1, Ordering::Relaxed) * 3 % 10 >= 3 {
-                true => Action::Reply,
-                false => Action::Ignore,
+                true => ReplyAction::Reply,
+                false => ReplyAction::Ignore,
             }
         });
     }
@@ -48,7 +48,11 @@ async fn a_reply_cut_mid_record_is_truncated_with_tc_and_unusable_without() {
             lab.server(server).script(move |seen, reply| {
                 reply.metadata.truncation = tc && !seen.tcp;
                 let whole = bytes(reply);
-                if seen.tcp { Action::Reply } else { Action::Send(vec![whole[..whole.len() - 17].to_vec()]) }
+                if seen.tcp {
+                    ReplyAction::Reply
+                } else {
+                    ReplyAction::Send(vec![whole[..whole.len() - 17].to_vec()])
+                }
             });
         }
         let zone = lab.check("kid.test").await;
@@ -69,7 +73,7 @@ async fn replies_with_a_wrong_id_or_question_are_passed_over() {
             forged[1].queries[0].name = to_hickory(&name("other.test"));
             forged[2].queries[0].query_type = hickory_proto::rr::RecordType::MX;
             forged[3].queries.clear();
-            Action::Send(forged.iter().chain([&*reply]).map(bytes).collect())
+            ReplyAction::Send(forged.iter().chain([&*reply]).map(bytes).collect())
         });
     }
     let zone = lab.check("kid.test").await;
@@ -79,7 +83,9 @@ async fn replies_with_a_wrong_id_or_question_are_passed_over() {
 #[tokio::test]
 async fn a_reply_from_another_source_is_passed_over() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
-    lab.parents().iter().for_each(|server| server.script(|_, reply| Action::Spoof(bytes(&reply.truncate()))));
+    lab.parents()
+        .iter()
+        .for_each(|server| server.script(|_, reply| ReplyAction::Spoof(bytes(&reply.truncate()))));
     assert_eq!(lab.check("kid.test").await.probe(Probe::Udp512), "2 complete");
 }
 
@@ -90,7 +96,7 @@ async fn formerr_to_edns_is_asked_again_without() {
         lab.server(server).script(|seen, reply| {
             // A bare header that echoes the query's counts, as old servers send it.
             let formerr = [&reply.metadata.id.to_be_bytes()[..], &[0x80, 1, 0, 1, 0, 0, 0, 0, 0, 1]].concat();
-            if seen.edns.is_some() { Action::Send(vec![formerr]) } else { Action::Reply }
+            if seen.edns.is_some() { ReplyAction::Send(vec![formerr]) } else { ReplyAction::Reply }
         });
     }
     let zone = lab.check("kid.test").await;
@@ -140,7 +146,7 @@ async fn a_compression_loop_is_a_parent_error() {
         server.script(|seen, reply| {
             let (mut message, owner) = (bytes(reply), 12 + seen.name.octets() + 4);
             message[owner..owner + 2].copy_from_slice(&(0xc000 | owner as u16).to_be_bytes());
-            Action::Send(vec![message])
+            ReplyAction::Send(vec![message])
         });
     }
     assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
@@ -150,7 +156,7 @@ async fn a_compression_loop_is_a_parent_error() {
 async fn without_tcp_the_reference_comes_over_udp() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.server(2).refuse_tcp().await;
-    lab.server(3).script(|seen, _| if seen.tcp { Action::Ignore } else { Action::Reply });
+    lab.server(3).script(|seen, _| if seen.tcp { ReplyAction::Ignore } else { ReplyAction::Reply });
     let zone = lab.check("kid.test").await;
     assert_eq!((zone.size(), zone.probe(Probe::Udp512)), (351, "2 complete".into()));
     assert!(zone.has("tcp_unavailable"));
@@ -158,7 +164,12 @@ async fn without_tcp_the_reference_comes_over_udp() {
 
 #[tokio::test]
 async fn odd_tcp_servers_still_give_every_reference_over_tcp() {
-    for mode in [Tcp::ClosesAfter(1), Tcp::ClosesAfter(7), Tcp::Reversed, Tcp::Drips(Duration::ZERO)] {
+    for mode in [
+        TcpBehaviour::ClosesAfter(1),
+        TcpBehaviour::ClosesAfter(7),
+        TcpBehaviour::Reversed,
+        TcpBehaviour::Drips(Duration::ZERO),
+    ] {
         let lab = Lab::new(&(0..40).map(|n| kid(&format!("z{n}.test"), 2 + n % 3)).collect::<String>()).await;
         lab.parents().iter().for_each(|server| *server.tcp.lock() = mode);
         for (n, zone) in check_many(&lab.resolver(), 40, &[Measure::Delegation03]).await.iter().enumerate() {
@@ -171,7 +182,9 @@ async fn odd_tcp_servers_still_give_every_reference_over_tcp() {
 #[tokio::test]
 async fn tcp_that_drips_too_slowly_is_given_up() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
-    lab.parents().iter().for_each(|server| *server.tcp.lock() = Tcp::Drips(Duration::from_millis(100)));
+    lab.parents()
+        .iter()
+        .for_each(|server| *server.tcp.lock() = TcpBehaviour::Drips(Duration::from_millis(100)));
     let zone = lab.check("kid.test").await;
     assert_eq!(zone.size(), 351);
     assert!(zone.has("tcp_unavailable"));

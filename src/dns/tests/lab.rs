@@ -14,7 +14,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::clock::Time;
 use crate::config::{self, ZoneSettings};
-use crate::demo::authority::{Overflow, ServedZone, answer, fit};
+use crate::demo::authority::{Overflow, ServedZone, answer, encode_within};
 use crate::demo::server::{bind, frame, read_message};
 use crate::dns::wire::from_hickory;
 use crate::dns::{DnsSettings, FailureReason, Resolver, ServersToAsk};
@@ -44,7 +44,7 @@ pub fn address(server: u8) -> IpAddr {
 }
 
 #[derive(Clone)]
-pub struct Seen {
+pub struct ReceivedQuery {
     pub name: Name,
     pub kind: RecordType,
     pub tcp: bool,
@@ -55,7 +55,7 @@ pub struct Seen {
     pub at: Instant,
 }
 
-pub enum Action {
+pub enum ReplyAction {
     /// Sends the reply, as the script left it.
     Reply,
     Ignore,
@@ -65,7 +65,7 @@ pub enum Action {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Tcp {
+pub enum TcpBehaviour {
     Normal,
     HangsUp,
     ClosesAfter(usize),
@@ -74,19 +74,19 @@ pub enum Tcp {
     Drips(Duration),
 }
 
-type Script = Arc<dyn Fn(&Seen, &mut Message) -> Action + Send + Sync>;
+type Script = Arc<dyn Fn(&ReceivedQuery, &mut Message) -> ReplyAction + Send + Sync>;
 
-pub struct Server {
+pub struct LabServer {
     zones: Mutex<Vec<ServedZone>>,
     script: Mutex<Script>,
-    pub tcp: Mutex<Tcp>,
+    pub tcp: Mutex<TcpBehaviour>,
     pub overflow: Mutex<Overflow>,
-    pub seen: Mutex<Vec<Seen>>,
+    pub seen: Mutex<Vec<ReceivedQuery>>,
     pub connections: Mutex<usize>,
     listener: Mutex<Option<AbortHandle>>,
 }
 
-impl Server {
+impl LabServer {
     pub fn serve(&self, zones: &[(&str, &str)]) {
         *self.zones.lock() =
             zones.iter().map(|(apex, text)| ServedZone::parse(apex, text).unwrap()).collect();
@@ -96,24 +96,27 @@ impl Server {
         self.serve(&[&[("test", &*format!("{TEST_APEX}{records}"))], others].concat());
     }
 
-    pub fn script(&self, script: impl Fn(&Seen, &mut Message) -> Action + Send + Sync + 'static) {
+    pub fn script(
+        &self,
+        script: impl Fn(&ReceivedQuery, &mut Message) -> ReplyAction + Send + Sync + 'static,
+    ) {
         *self.script.lock() = Arc::new(script);
     }
 
     /// Changes each reply before it is sent.
-    pub fn tamper(&self, change: impl Fn(&Seen, &mut Message) + Send + Sync + 'static) {
+    pub fn tamper(&self, change: impl Fn(&ReceivedQuery, &mut Message) + Send + Sync + 'static) {
         self.script(move |seen, reply| {
             change(seen, reply);
-            Action::Reply
+            ReplyAction::Reply
         });
     }
 
     pub fn fall_silent(&self) {
-        self.script(|_, _| Action::Ignore);
+        self.script(|_, _| ReplyAction::Ignore);
     }
 
     pub fn behave(&self) {
-        self.script(|_, _| Action::Reply);
+        self.script(|_, _| ReplyAction::Reply);
     }
 
     pub async fn refuse_tcp(&self) {
@@ -132,7 +135,7 @@ impl Server {
         let name = from_hickory(&question.name).unwrap();
         let dnssec_ok = query.edns.as_ref().is_some_and(|edns| edns.flags().dnssec_ok);
         let wants_recursion = query.metadata.recursion_desired;
-        let seen = Seen {
+        let seen = ReceivedQuery {
             name,
             kind: question.query_type,
             tcp,
@@ -147,12 +150,12 @@ impl Server {
         let action = script(&seen, &mut reply);
         self.seen.lock().push(seen);
         let limit = if tcp { 65_535 } else { query.max_payload().min(1232).into() };
-        let encode = || vec![fit(reply, limit, *self.overflow.lock()).unwrap()];
+        let encode = || vec![encode_within(reply, limit, *self.overflow.lock()).unwrap()];
         match action {
-            Action::Reply => (None, encode()),
-            Action::Ignore => (None, Vec::new()),
-            Action::Send(messages) => (None, messages),
-            Action::Spoof(message) => (Some(message), encode()),
+            ReplyAction::Reply => (None, encode()),
+            ReplyAction::Ignore => (None, Vec::new()),
+            ReplyAction::Send(messages) => (None, messages),
+            ReplyAction::Spoof(message) => (Some(message), encode()),
         }
     }
 
@@ -174,28 +177,28 @@ impl Server {
     async fn run_tcp(self: Arc<Self>, listener: TcpListener) {
         while let Ok((stream, _)) = listener.accept().await {
             *self.connections.lock() += 1;
-            tokio::spawn(self.clone().converse(stream));
+            tokio::spawn(self.clone().serve_connection(stream));
         }
     }
 
-    async fn converse(self: Arc<Self>, mut stream: TcpStream) -> std::io::Result<()> {
+    async fn serve_connection(self: Arc<Self>, mut stream: TcpStream) -> std::io::Result<()> {
         stream.set_nodelay(true)?;
         let client = stream.peer_addr()?.ip();
         for replies in 0.. {
-            if *self.tcp.lock() == Tcp::ClosesAfter(replies) {
+            if *self.tcp.lock() == TcpBehaviour::ClosesAfter(replies) {
                 break;
             }
             let mut queries = vec![read_message(&mut stream).await?];
             let mode = *self.tcp.lock();
-            while mode == Tcp::Reversed
+            while mode == TcpBehaviour::Reversed
                 && timeout(Duration::from_millis(20), stream.peek(&mut [0])).await.is_ok()
             {
                 queries.push(read_message(&mut stream).await?);
             }
             for message in queries.iter().rev().flat_map(|query| self.respond(query, true, client).1) {
                 match mode {
-                    Tcp::HangsUp => return Ok(()),
-                    Tcp::Drips(pause) => {
+                    TcpBehaviour::HangsUp => return Ok(()),
+                    TcpBehaviour::Drips(pause) => {
                         for byte in frame(&message) {
                             stream.write_all(&[byte]).await?;
                             if pause.is_zero() { tokio::task::yield_now().await } else { sleep(pause).await }
@@ -210,7 +213,7 @@ impl Server {
 }
 
 pub struct Lab {
-    servers: Vec<Arc<Server>>,
+    servers: Vec<Arc<LabServer>>,
     pub settings: DnsSettings,
 }
 
@@ -218,11 +221,11 @@ impl Lab {
     /// `records` go into `test`. Server 4 has `example`, with one host; 5 and 6 have nothing yet.
     pub async fn new(records: &str) -> Self {
         let (port, sockets) = bind(&[1, 2, 3, 4, 5, 6].map(|n| Ipv4Addr::new(127, 0, 0, n))).await.unwrap();
-        let start = |sockets: crate::demo::server::Sockets| {
-            let server = Arc::new(Server {
+        let start = |sockets: crate::demo::server::ServerSockets| {
+            let server = Arc::new(LabServer {
                 zones: Mutex::default(),
-                script: Mutex::new(Arc::new(|_, _| Action::Reply)),
-                tcp: Mutex::new(Tcp::Normal),
+                script: Mutex::new(Arc::new(|_, _| ReplyAction::Reply)),
+                tcp: Mutex::new(TcpBehaviour::Normal),
                 overflow: Mutex::new(Overflow::Truncate),
                 seen: Mutex::default(),
                 connections: Mutex::default(),
@@ -240,11 +243,11 @@ impl Lab {
         lab
     }
 
-    pub fn server(&self, number: usize) -> &Arc<Server> {
+    pub fn server(&self, number: usize) -> &Arc<LabServer> {
         &self.servers[number - 1]
     }
 
-    pub fn parents(&self) -> [&Arc<Server>; 2] {
+    pub fn parents(&self) -> [&Arc<LabServer>; 2] {
         [self.server(2), self.server(3)]
     }
 
@@ -264,12 +267,12 @@ impl Lab {
         Arc::new(Resolver::new(self.settings.clone().into(), OwnMetrics::new().unwrap().dns).unwrap())
     }
 
-    pub fn watch(&self, zone: &str) -> Watched {
-        Watched::new(&self.resolver(), zone, Measure::ALL)
+    pub fn watch(&self, zone: &str) -> LabZone {
+        LabZone::new(&self.resolver(), zone, Measure::ALL)
     }
 
     /// One check that asks every server.
-    pub async fn check(&self, zone: &str) -> Watched {
+    pub async fn check(&self, zone: &str) -> LabZone {
         let mut watched = self.watch(zone);
         watched.check(ServersToAsk::All).await;
         watched
@@ -277,12 +280,12 @@ impl Lab {
 }
 
 /// A zone's state over rounds, kept as the daemon keeps it.
-pub struct Watched {
+pub struct LabZone {
     resolver: Arc<Resolver>,
     pub status: ZoneStatus,
 }
 
-impl Watched {
+impl LabZone {
     pub fn new(resolver: &Arc<Resolver>, zone: &str, measures: &[Measure]) -> Self {
         let settings =
             ZoneSettings { measures: measures.iter().copied().collect(), ..ZoneSettings::default() };
@@ -343,10 +346,10 @@ impl Watched {
 }
 
 /// Checks `count` zones at once: `z0.test` and so on.
-pub async fn check_many(resolver: &Arc<Resolver>, count: usize, measures: &[Measure]) -> Vec<Watched> {
+pub async fn check_many(resolver: &Arc<Resolver>, count: usize, measures: &[Measure]) -> Vec<LabZone> {
     let mut zones: Vec<_> =
-        (0..count).map(|n| Watched::new(resolver, &format!("z{n}.test"), measures)).collect();
-    futures_util::future::join_all(zones.iter_mut().map(Watched::round)).await;
+        (0..count).map(|n| LabZone::new(resolver, &format!("z{n}.test"), measures)).collect();
+    futures_util::future::join_all(zones.iter_mut().map(LabZone::round)).await;
     zones
 }
 

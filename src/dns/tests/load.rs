@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::lab::{Action, Lab, TIMEOUT, Watched, check_many, kid, many_kids};
+use super::lab::{Lab, LabZone, ReplyAction, TIMEOUT, check_many, kid, many_kids};
 use crate::dns::{FailureReason, ServersToAsk};
 use crate::keyword::Keyword;
 use crate::referral::Measure;
@@ -32,7 +32,7 @@ async fn a_warm_round_costs_one_query_and_three_more_with_probes() {
         (&[Measure::Probes], 4),
     ] {
         let lab = Lab::new(&format!("{}kid.deep.test NS ns.isp.example", kid("kid.deep.test", 2))).await;
-        let mut zone = Watched::new(&lab.resolver(), "kid.deep.test", measures);
+        let mut zone = LabZone::new(&lab.resolver(), "kid.deep.test", measures);
         zone.round().await;
         let (warm, second) = (lab.queries(), lab.server(2).queries());
         for _ in 0..10 {
@@ -56,7 +56,7 @@ async fn a_dead_server_is_tried_now_and_then_not_for_each_zone() {
     let resolver = lab.resolver();
     for n in 0..60 {
         assert_eq!(
-            Watched::new(&resolver, &format!("z{n}.test"), &[Measure::Delegation03]).round().await.size(),
+            LabZone::new(&resolver, &format!("z{n}.test"), &[Measure::Delegation03]).round().await.size(),
             351
         );
     }
@@ -81,11 +81,12 @@ async fn zones_that_a_server_ignores_do_not_get_it_held_dead_for_others() {
     let mut lab = Lab::new(&many_kids(2)).await;
     lab.settings.timeout = TIMEOUT / 2;
     lab.server(5).serve(&[("z0.test", &kid("z0.test", 2))]);
-    lab.server(5)
-        .script(|_, reply| if reply.metadata.authoritative { Action::Reply } else { Action::Ignore });
+    lab.server(5).script(
+        |_, reply| if reply.metadata.authoritative { ReplyAction::Reply } else { ReplyAction::Ignore },
+    );
     let resolver = lab.resolver();
     let [mut served, mut ignored] =
-        ["z0.test", "z1.test"].map(|zone| Watched::new(&resolver, zone, &[Measure::AllAddresses]));
+        ["z0.test", "z1.test"].map(|zone| LabZone::new(&resolver, zone, &[Measure::AllAddresses]));
     served.round().await;
     for _ in 0..3 {
         assert!(ignored.round().await.has("child_unreachable"));
@@ -96,10 +97,10 @@ async fn zones_that_a_server_ignores_do_not_get_it_held_dead_for_others() {
 #[tokio::test]
 async fn every_probe_is_sent_once_udp_is_back() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
-    lab.parents()
-        .iter()
-        .for_each(|server| server.script(|seen, _| if seen.tcp { Action::Reply } else { Action::Ignore }));
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Probes]);
+    lab.parents().iter().for_each(|server| {
+        server.script(|seen, _| if seen.tcp { ReplyAction::Reply } else { ReplyAction::Ignore })
+    });
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Probes]);
     zone.check(ServersToAsk::All).await;
     assert_eq!(zone.check(ServersToAsk::All).await.probe(Probe::Dnssec1232), "2 no_answer");
     lab.parents().iter().for_each(|server| server.behave());

@@ -5,7 +5,7 @@ use std::time::Duration;
 use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::RecordType;
 
-use super::lab::{Lab, Watched, address, check_many, kid};
+use super::lab::{Lab, LabZone, address, check_many, kid};
 use crate::dns::Upstream;
 use crate::referral::{Measure, Method};
 
@@ -28,7 +28,7 @@ async fn a_failed_lookup_keeps_the_last_addresses_and_a_denial_does_not() {
     // So that the failure is cached for no more than a second.
     lab.settings.timeout = Duration::from_millis(200);
     lab.server(4).tamper(|_, reply| reply.answers.iter_mut().for_each(|record| record.ttl = 0));
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Type2]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Type2]);
     assert_eq!(zone.round().await.by(Method::Type2), Some(BARE + 44));
 
     lab.server(4).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
@@ -67,7 +67,7 @@ async fn one_lookup_serves_all_zones_that_wait_for_it() {
 #[tokio::test]
 async fn hosts_are_not_looked_up_unless_a_measure_needs_them() {
     let lab = Lab::new(OUTSIDE).await;
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     assert!(!zone.round().await.has("unresolved_nameserver"));
     // Priming, the walk and the reference.
     assert_eq!(lab.queries(), 3);

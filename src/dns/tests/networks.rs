@@ -3,16 +3,16 @@
 use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::RecordType;
 
-use super::lab::{Lab, Seen, Watched, address, kid};
+use super::lab::{Lab, LabZone, ReceivedQuery, address, kid};
 use crate::dns::{FailureReason, ParentServer, PrivateParent, ServersToAsk};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method};
 
-fn from_a_cache(_: &Seen, reply: &mut Message) {
+fn from_a_cache(_: &ReceivedQuery, reply: &mut Message) {
     (reply.metadata.authoritative, reply.metadata.recursion_available) = (false, true);
 }
 
-fn only_with_rd(seen: &Seen, reply: &mut Message) {
+fn only_with_rd(seen: &ReceivedQuery, reply: &mut Message) {
     from_a_cache(seen, reply);
     if !seen.wants_recursion {
         (reply.metadata.response_code, reply.metadata.recursion_available) = (ResponseCode::Refused, false);
@@ -40,7 +40,7 @@ async fn a_parent_that_recurses_too_is_believed_until_a_cache_takes_its_place() 
     lab.parents()
         .iter()
         .for_each(|server| server.tamper(|_, reply| reply.metadata.recursion_available = true));
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
     assert_eq!(zone.check(ServersToAsk::All).await.size(), 531);
     let before = lab.queries();
     assert_eq!((zone.round().await.size(), lab.queries() - before), (531, 1));
@@ -84,13 +84,13 @@ async fn the_root_is_asked_where_it_says_that_it_is() {
     [1, 6].into_iter().for_each(|server| lab.server(server).serve(&[(".", &root)]));
     // The hints have `b.root` where it used to be.
     lab.settings.root.push(address(7));
-    let mut zone = Watched::new(&lab.resolver(), "kid", &[Measure::Observed]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid", &[Measure::Observed]);
     zone.check(ServersToAsk::All).await;
     zone.round().await;
     let asked: Vec<_> =
         zone.status.state().server_reports().iter().map(|server| server.address().ip).collect();
     assert_eq!(asked, [address(1), address(6)]);
-    let is_priming = |seen: &&Seen| seen.name.is_root() && seen.kind == RecordType::NS;
+    let is_priming = |seen: &&ReceivedQuery| seen.name.is_root() && seen.kind == RecordType::NS;
     assert_eq!(lab.server(1).seen.lock().iter().filter(is_priming).count(), 1);
 }
 
@@ -112,7 +112,7 @@ async fn a_private_parents_servers_may_be_names_and_have_ports() {
         ((ParentServer::Name(name("a.nic.test")), None), Some(FailureReason::NotDelegated)),
         ((ParentServer::Name(name("absent.example")), port), Some(FailureReason::ParentUnreachable)),
     ] {
-        let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
+        let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
         zone.settings().parent = Some(PrivateParent { name: name("test"), servers: vec![server] });
         assert_eq!(zone.round().await.reason(), reason);
     }

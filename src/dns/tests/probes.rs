@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use super::lab::{Action, Lab, kid};
+use super::lab::{Lab, ReplyAction, kid};
 use crate::demo::authority::Overflow;
 use crate::state::Probe;
 
@@ -27,7 +27,7 @@ async fn each_way_of_shortening_a_referral_has_its_result() {
 async fn results_and_missing_glue_are_kept_per_server() {
     let lab = Lab::new(&kid("kid.test", 4)).await;
     *lab.server(2).overflow.lock() = Overflow::DropGlue;
-    lab.server(3).script(|_, reply| Action::Send(vec![reply.to_vec().unwrap()]));
+    lab.server(3).script(|_, reply| ReplyAction::Send(vec![reply.to_vec().unwrap()]));
     let mut zone = lab.watch("kid.test");
     zone.round().await;
     for _ in 0..3 {

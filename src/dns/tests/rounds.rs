@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use hickory_proto::op::ResponseCode;
 
-use super::lab::{Lab, Tcp, Watched, kid};
+use super::lab::{Lab, LabZone, TcpBehaviour, kid};
 use crate::demo::authority::Overflow;
 use crate::dns::FailureReason;
 use crate::keyword::Keyword;
@@ -15,10 +15,10 @@ async fn servers_that_disagree_leave_size_and_counter_still_for_50_rounds() {
     for measures in [Measure::ALL, &[Measure::Delegation03]] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
         lab.server(3).serve_test(&kid("kid.test", 3), &[]);
-        let mut zone = Watched::new(&lab.resolver(), "kid.test", measures);
+        let mut zone = LabZone::new(&lab.resolver(), "kid.test", measures);
         zone.round().await;
         // A missed round does show in the probes.
-        let without_probes = |zone: &Watched| {
+        let without_probes = |zone: &LabZone| {
             let mut measured = zone.measurements().clone();
             measured.probes = Default::default();
             measured
@@ -121,11 +121,11 @@ async fn servers_that_sign_differently_do_not_disagree_or_flap() {
 async fn glue_that_udp_drops_is_no_change_and_no_disagreement() {
     let lab = Lab::new(&kid("kid.test", 20)).await;
     lab.parents().iter().for_each(|server| *server.overflow.lock() = Overflow::DropGlue);
-    *lab.server(2).tcp.lock() = Tcp::HangsUp;
+    *lab.server(2).tcp.lock() = TcpBehaviour::HangsUp;
     let mut zone = lab.watch("kid.test");
     for round in 0..6 {
         if round == 3 {
-            *lab.server(3).tcp.lock() = Tcp::HangsUp;
+            *lab.server(3).tcp.lock() = TcpBehaviour::HangsUp;
         }
         assert_eq!((zone.round().await.by(Method::Full), zone.status.change_count), (Some(271 + 20 * 62), 0));
         assert!(!zone.has("parent_servers_disagree"));
@@ -184,9 +184,9 @@ async fn a_stale_server_with_a_cut_above_the_zone_is_outweighed() {
 async fn a_udp_only_parent_that_drops_other_glue_each_time_makes_no_change() {
     let lab = Lab::new(&kid("kid.test", 20)).await;
     for server in lab.parents() {
-        (*server.overflow.lock(), *server.tcp.lock()) = (Overflow::DropGlue, Tcp::HangsUp);
+        (*server.overflow.lock(), *server.tcp.lock()) = (Overflow::DropGlue, TcpBehaviour::HangsUp);
     }
-    let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     for round in 0..6 {
         lab.parents()
             .iter()
@@ -212,7 +212,7 @@ async fn new_signatures_on_one_server_do_not_discard_a_silent_ones_version() {
 async fn a_deletion_shows_even_if_the_server_last_asked_is_down() {
     for down in [2, 3] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
-        let mut zone = Watched::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
+        let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]);
         zone.round().await;
         zone.round().await;
         lab.serve_test("");

@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::time::{Instant, timeout};
 
-use super::tcp::{self, Connection};
-use super::{Protocol, Server, Transport};
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
+use super::tcp::{self, TcpConnection};
+use super::{Protocol, RemoteServer, Transport};
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
 use crate::dns::wire::{Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::Family;
@@ -17,15 +17,15 @@ use crate::referral::Family;
 impl Transport {
     pub(super) async fn attempt(
         &self,
-        server: &Server,
+        server: &RemoteServer,
         protocol: Protocol,
         is_shared: bool,
         query: &Query,
-        budget: &Budget,
+        budget: &CheckBudget,
     ) -> Result<Reply, QueryError> {
         let address = server.address.ip();
-        if !budget.effort.insists && server.is_resting(protocol) {
-            return Err(QueryError::Resting(address));
+        if !budget.retry_policy.ignores_backoff && server.is_backed_off(protocol) {
+            return Err(QueryError::BackedOff(address));
         }
         budget.spend_query()?;
         let (sent, result) = match protocol {
@@ -36,11 +36,11 @@ impl Transport {
         match result.map_err(|error| error.kind()) {
             Ok(message) => {
                 server.note_reply(protocol, sent);
-                self.heard[Family::of(address).index()].store(true, Relaxed);
+                self.has_reply_in_family[Family::of(address).index()].store(true, Relaxed);
                 Reply::decode(&message).ok_or(QueryError::Malformed { address, octets: message.len() })
             }
             Err(io::ErrorKind::TimedOut) => {
-                if !(budget.effort.expects_silence && server.has_replied()) {
+                if !(budget.retry_policy.expects_silence && server.has_replied()) {
                     server.note_timeout(protocol, sent, &self.settings);
                 }
                 Err(QueryError::Timeout(address))
@@ -51,13 +51,25 @@ impl Transport {
     }
 
     /// The time of sending, unless the server is held to be dead.
-    fn admit(&self, server: &Server, protocol: Protocol, budget: &Budget) -> Result<Instant, QueryError> {
-        let is_admitted = budget.effort.insists || server.admit(protocol, &self.settings);
-        is_admitted.then(Instant::now).ok_or(QueryError::Resting(server.address.ip()))
+    fn admit(
+        &self,
+        server: &RemoteServer,
+        protocol: Protocol,
+        budget: &CheckBudget,
+    ) -> Result<Instant, QueryError> {
+        let is_admitted = budget.retry_policy.ignores_backoff || server.admit(protocol, &self.settings);
+        is_admitted.then(Instant::now).ok_or(QueryError::BackedOff(server.address.ip()))
     }
 
-    async fn over_udp(&self, server: &Server, query: &Query, budget: &Budget) -> Result<Attempt, QueryError> {
-        let _socket = server.turn(self.settings.gap(), budget, self.udp_sockets.acquire()).await;
+    async fn over_udp(
+        &self,
+        server: &RemoteServer,
+        query: &Query,
+        budget: &CheckBudget,
+    ) -> Result<SentQuery, QueryError> {
+        let _socket = server
+            .wait_for_rate_limit(self.settings.query_interval(), budget, self.udp_sockets.acquire())
+            .await;
         let sent = self.admit(server, Protocol::Udp, budget)?;
         self.counters.queries.inc();
         let result =
@@ -67,23 +79,23 @@ impl Transport {
 
     async fn over_shared_tcp(
         &self,
-        server: &Server,
+        server: &RemoteServer,
         query: &Query,
-        budget: &Budget,
-    ) -> Result<Attempt, QueryError> {
+        budget: &CheckBudget,
+    ) -> Result<SentQuery, QueryError> {
         let started = self.admit(server, Protocol::Tcp, budget)?;
         // Connect first, or queries would take their turns meanwhile and then leave all at once.
-        let mut dial = self.dial(server, budget).await;
+        let mut connect_attempt = self.connect_shared(server, budget).await;
         for _ in 0..2 {
-            let Ok(connection) = tcp::connection(&dial) else { break };
-            server.turn(self.settings.gap(), budget, async {}).await;
+            let Ok(connection) = tcp::connection(&connect_attempt) else { break };
+            server.wait_for_rate_limit(self.settings.query_interval(), budget, async {}).await;
             if connection.is_open() {
                 break;
             }
             // It closed during the wait, so the turn is void.
-            dial = self.dial(server, budget).await;
+            connect_attempt = self.connect_shared(server, budget).await;
         }
-        let connection = match tcp::connection(&dial) {
+        let connection = match tcp::connection(&connect_attempt) {
             Ok(connection) => connection,
             Err(error) => return Ok((started, Err(error))),
         };
@@ -91,7 +103,7 @@ impl Transport {
         self.counters.queries.inc();
         let result = connection.exchange(query, self.settings.timeout).await;
         if let Err(error) = &result {
-            server.tcp.retire(&dial);
+            server.tcp.retire(&connect_attempt);
             if error.kind() == io::ErrorKind::UnexpectedEof && connection.replies() <= 1 {
                 server.tcp.stop_pipelining();
             }
@@ -101,15 +113,21 @@ impl Transport {
 
     async fn over_own_tcp(
         &self,
-        server: &Server,
+        server: &RemoteServer,
         query: &Query,
-        budget: &Budget,
-    ) -> Result<Attempt, QueryError> {
+        budget: &CheckBudget,
+    ) -> Result<SentQuery, QueryError> {
         let _slot = budget.queue(server.tcp.single_use.acquire()).await;
-        let socket = server.turn(self.settings.gap(), budget, self.tcp.sockets.clone().acquire_owned()).await;
+        let socket = server
+            .wait_for_rate_limit(
+                self.settings.query_interval(),
+                budget,
+                self.tcp.sockets.clone().acquire_owned(),
+            )
+            .await;
         let sent = self.admit(server, Protocol::Tcp, budget)?;
         let exchange = async {
-            let connection = Connection::open(
+            let connection = TcpConnection::open(
                 server.address,
                 server.source,
                 self.settings.timeout,
@@ -124,14 +142,14 @@ impl Transport {
     }
 
     /// The shared connection, once it is open or has failed to open.
-    async fn dial(&self, server: &Server, budget: &Budget) -> Arc<tcp::Dial> {
-        let dial = server.tcp.shared();
-        if dial.initialized() {
-            return dial;
+    async fn connect_shared(&self, server: &RemoteServer, budget: &CheckBudget) -> Arc<tcp::ConnectAttempt> {
+        let connect_attempt = server.tcp.shared();
+        if connect_attempt.initialized() {
+            return connect_attempt;
         }
-        let open = Box::pin(dial.get_or_init(|| async {
+        let open = Box::pin(connect_attempt.get_or_init(|| async {
             let socket = self.tcp.sockets.clone().acquire_owned().await.map_err(|_| io::ErrorKind::Other)?;
-            Connection::open(server.address, server.source, self.settings.timeout, &self.tcp, socket)
+            TcpConnection::open(server.address, server.source, self.settings.timeout, &self.tcp, socket)
                 .await
                 .map_err(|error| error.kind())
         }));
@@ -140,9 +158,9 @@ impl Transport {
         } else {
             open.await;
         }
-        dial
+        connect_attempt
     }
 }
 
 /// When a query was sent, and what came back.
-type Attempt = (Instant, io::Result<Vec<u8>>);
+type SentQuery = (Instant, io::Result<Vec<u8>>);

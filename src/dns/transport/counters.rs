@@ -3,7 +3,7 @@
 use hickory_proto::op::ResponseCode;
 use prometheus::IntCounter;
 
-use crate::dns::fault::QueryError;
+use crate::dns::error::QueryError;
 use crate::dns::wire::Reply;
 use crate::keyword::{Keyword, keywords};
 

@@ -2,8 +2,8 @@
 
 mod attempt;
 mod counters;
-mod server;
-mod targets;
+mod remote_server;
+mod server_table;
 mod tcp;
 mod udp;
 
@@ -16,15 +16,14 @@ use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use super::DnsSettings;
-use super::budget::Budget;
-use super::fault::QueryError;
+use super::budget::CheckBudget;
+use super::error::QueryError;
 use super::wire::{Query, Reply};
 use crate::keyword::Keyword;
 use crate::referral::Family;
 pub use counters::{QueryCounters, QueryErrorKind};
-pub use server::Server;
-use targets::Servers;
-pub use targets::Target;
+pub use remote_server::RemoteServer;
+use server_table::ServerTable;
 
 /// With the web server's connections and the upstream's sockets, these stay under 1,024 open files.
 const UDP_SOCKETS: usize = 448;
@@ -38,12 +37,12 @@ pub enum Protocol {
 
 pub struct Transport {
     pub settings: Arc<DnsSettings>,
-    servers: Mutex<Servers>,
-    udp: udp::Sockets,
+    servers: Mutex<ServerTable>,
+    udp: udp::UdpSocketPool,
     udp_sockets: Semaphore,
-    tcp: Arc<tcp::Pool>,
+    tcp: Arc<tcp::TcpPool>,
     counters: QueryCounters,
-    heard: [AtomicBool; Family::ALL.len()],
+    has_reply_in_family: [AtomicBool; Family::ALL.len()],
 }
 
 impl Transport {
@@ -51,26 +50,26 @@ impl Transport {
         Self {
             settings,
             servers: Mutex::default(),
-            udp: udp::Sockets::default(),
+            udp: udp::UdpSocketPool::default(),
             udp_sockets: Semaphore::new(UDP_SOCKETS),
-            tcp: tcp::Pool::new(TCP_SOCKETS),
+            tcp: tcp::TcpPool::new(TCP_SOCKETS),
             counters,
-            heard: Default::default(),
+            has_reply_in_family: Default::default(),
         }
     }
 
     /// Whether any server has ever replied over this family.
-    pub fn has_heard(&self, family: Family) -> bool {
-        self.heard[family.index()].load(Relaxed)
+    pub fn has_any_reply(&self, family: Family) -> bool {
+        self.has_reply_in_family[family.index()].load(Relaxed)
     }
 
     /// Sends exactly `query`, up to `attempts` times.
     pub async fn exchange(
         &self,
-        server: &Server,
+        server: &RemoteServer,
         protocol: Protocol,
         query: &Query,
-        budget: &Budget,
+        budget: &CheckBudget,
     ) -> Result<Reply, QueryError> {
         let mut failures = 0;
         let mut reconnects = 0;
@@ -80,17 +79,17 @@ impl Transport {
                 protocol == Protocol::Tcp && failures == 0 && reconnects < 2 && server.tcp.pipelines();
             let result = budget.guard(self.attempt(server, protocol, is_shared, query, budget).boxed()).await;
             self.counters.note(&result);
-            let Err(fault) = result else { return result };
-            match fault {
+            let Err(error) = result else { return result };
+            match error {
                 // A server may close a connection whenever it likes: RFC 7766, section 6.2.4.
                 QueryError::Closed(_) if is_shared => reconnects += 1,
                 QueryError::Timeout(_) | QueryError::Closed(_) => failures += 1,
                 QueryError::Malformed { .. } if protocol == Protocol::Udp => failures += 1,
-                QueryError::Resting(address) if failures > 0 => return Err(QueryError::Timeout(address)),
-                _ => return Err(fault),
+                QueryError::BackedOff(address) if failures > 0 => return Err(QueryError::Timeout(address)),
+                _ => return Err(error),
             }
-            if failures >= self.settings.attempts.min(budget.effort.attempts) {
-                return Err(fault);
+            if failures >= self.settings.attempts.min(budget.retry_policy.attempts) {
+                return Err(error);
             }
         }
     }

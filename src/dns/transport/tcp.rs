@@ -18,45 +18,45 @@ use tokio::time::{Instant, interval_at, timeout};
 use crate::dns::wire::Query;
 
 /// RFC 7766, section 6.2.3 asks clients to close idle connections.
-const IDLE: Duration = Duration::from_secs(5);
-const HOUSEKEEPING: Duration = Duration::from_millis(200);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
+const HOUSEKEEPING_INTERVAL: Duration = Duration::from_millis(200);
 /// How long a server that closes after each reply gets one connection per query.
-const NO_PIPELINING: Duration = Duration::from_secs(600);
+const NO_PIPELINING_FOR: Duration = Duration::from_secs(600);
 /// Connections to one server, beside the shared one.
 const SINGLE_USE_CONNECTIONS: usize = 4;
 
 /// A connection that has had no reply for this long may still be in the server's listen queue.
-const UNSERVED: Duration = Duration::from_millis(500);
+const UNSERVED_AFTER: Duration = Duration::from_millis(500);
 
 /// What all connections share.
-pub struct Pool {
+pub struct TcpPool {
     pub sockets: Arc<Semaphore>,
     /// Counts the times that a connection was found unserved. Many addresses can be one server with
     /// few slots (PowerDNS has 20), and our idle connections may be what keeps that one waiting.
     unserved: AtomicU64,
 }
 
-impl Pool {
+impl TcpPool {
     pub fn new(sockets: usize) -> Arc<Self> {
         Arc::new(Self { sockets: Arc::new(Semaphore::new(sockets)), unserved: AtomicU64::new(0) })
     }
 }
 
 /// One try at a connection, whose outcome is shared by all who wait for it.
-pub type Dial = OnceCell<Result<Connection, io::ErrorKind>>;
+pub type ConnectAttempt = OnceCell<Result<TcpConnection, io::ErrorKind>>;
 
-pub fn connection(dial: &Dial) -> io::Result<&Connection> {
-    dial.get().ok_or(io::ErrorKind::NotConnected)?.as_ref().map_err(|&kind| kind.into())
+pub fn connection(connect_attempt: &ConnectAttempt) -> io::Result<&TcpConnection> {
+    connect_attempt.get().ok_or(io::ErrorKind::NotConnected)?.as_ref().map_err(|&kind| kind.into())
 }
 
 /// The connections to one server.
-pub struct Link {
-    shared: Mutex<Option<Arc<Dial>>>,
+pub struct ServerConnections {
+    shared: Mutex<Option<Arc<ConnectAttempt>>>,
     no_pipelining_until: Mutex<Option<Instant>>,
     pub single_use: Semaphore,
 }
 
-impl Default for Link {
+impl Default for ServerConnections {
     fn default() -> Self {
         Self {
             shared: Mutex::default(),
@@ -66,17 +66,19 @@ impl Default for Link {
     }
 }
 
-impl Link {
+impl ServerConnections {
     /// The shared connection: open, being opened, or for the caller to open.
-    pub fn shared(&self) -> Arc<Dial> {
+    pub fn shared(&self) -> Arc<ConnectAttempt> {
         let mut shared = self.shared.lock();
-        shared.take_if(|dial| dial.initialized() && !connection(dial).is_ok_and(Connection::is_open));
+        shared.take_if(|connect_attempt| {
+            connect_attempt.initialized() && !connection(connect_attempt).is_ok_and(TcpConnection::is_open)
+        });
         shared.get_or_insert_default().clone()
     }
 
-    /// Sends no more queries on `dial`. It closes once those under way are done.
-    pub fn retire(&self, dial: &Arc<Dial>) {
-        self.shared.lock().take_if(|shared| Arc::ptr_eq(shared, dial));
+    /// Sends no more queries on `connect_attempt`. It closes once those under way are done.
+    pub fn retire(&self, connect_attempt: &Arc<ConnectAttempt>) {
+        self.shared.lock().take_if(|shared| Arc::ptr_eq(shared, connect_attempt));
     }
 
     pub fn pipelines(&self) -> bool {
@@ -84,27 +86,27 @@ impl Link {
     }
 
     pub fn stop_pipelining(&self) {
-        *self.no_pipelining_until.lock() = Some(Instant::now() + NO_PIPELINING);
+        *self.no_pipelining_until.lock() = Some(Instant::now() + NO_PIPELINING_FOR);
     }
 }
 
-struct Request {
+struct PendingQuery {
     query: Query,
     reply: oneshot::Sender<Vec<u8>>,
 }
 
-pub struct Connection {
-    requests: mpsc::UnboundedSender<Request>,
+pub struct TcpConnection {
+    requests: mpsc::UnboundedSender<PendingQuery>,
     sent: AtomicU64,
     replies: Arc<AtomicU64>,
 }
 
-impl Connection {
+impl TcpConnection {
     pub async fn open(
         server: SocketAddr,
         source: Option<IpAddr>,
         wait: Duration,
-        pool: &Arc<Pool>,
+        pool: &Arc<TcpPool>,
         permit: OwnedSemaphorePermit,
     ) -> io::Result<Self> {
         let socket = if server.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
@@ -115,7 +117,7 @@ impl Connection {
         stream.set_nodelay(true)?;
         let (requests, queue) = mpsc::unbounded_channel();
         let replies = Arc::<AtomicU64>::default();
-        tokio::spawn(drive(stream, queue, replies.clone(), pool.clone(), permit));
+        tokio::spawn(run_connection(stream, queue, replies.clone(), pool.clone(), permit));
         Ok(Self { requests, sent: AtomicU64::new(0), replies })
     }
 
@@ -132,7 +134,7 @@ impl Connection {
         let closed = || io::Error::from(io::ErrorKind::UnexpectedEof);
         let (reply, mut response) = oneshot::channel();
         let ahead = self.sent.fetch_add(1, Relaxed);
-        self.requests.send(Request { query: query.clone(), reply }).map_err(|_| closed())?;
+        self.requests.send(PendingQuery { query: query.clone(), reply }).map_err(|_| closed())?;
         let mut progress = self.replies();
         loop {
             match timeout(wait, &mut response).await {
@@ -146,22 +148,22 @@ impl Connection {
 }
 
 /// Owns the socket: writes queries, and hands each response to its query in whatever order they come.
-async fn drive(
+async fn run_connection(
     mut stream: TcpStream,
-    mut queue: mpsc::UnboundedReceiver<Request>,
+    mut queue: mpsc::UnboundedReceiver<PendingQuery>,
     replies: Arc<AtomicU64>,
-    pool: Arc<Pool>,
+    pool: Arc<TcpPool>,
     _permit: OwnedSemaphorePermit,
 ) {
     let (mut reader, mut writer) = stream.split();
-    let (mut inbox, mut outbox) = (BytesMut::new(), BytesMut::new());
-    let mut pending = HashMap::<u16, Request>::new();
+    let (mut read_buffer, mut write_buffer) = (BytesMut::new(), BytesMut::new());
+    let mut pending = HashMap::<u16, PendingQuery>::new();
     let mut batch = Vec::new();
     let opened = Instant::now();
     let (mut last_use, mut unserved) = (opened, pool.unserved.load(Relaxed));
-    let mut housekeeping = interval_at(last_use + HOUSEKEEPING, HOUSEKEEPING);
+    let mut housekeeping = interval_at(last_use + HOUSEKEEPING_INTERVAL, HOUSEKEEPING_INTERVAL);
     loop {
-        inbox.reserve(4096);
+        read_buffer.reserve(4096);
         tokio::select! {
             // Half of the ids stay free, so that a random one is soon found.
             count = queue.recv_many(&mut batch, 256), if pending.len() < 1 << 15 => {
@@ -174,23 +176,23 @@ async fn drive(
                         id = rand::random();
                     }
                     let message = request.query.encode(id);
-                    outbox.put_u16(message.len() as u16);
-                    outbox.put_slice(&message);
+                    write_buffer.put_u16(message.len() as u16);
+                    write_buffer.put_slice(&message);
                     pending.insert(id, request);
                 }
                 last_use = Instant::now();
             }
-            written = writer.write_buf(&mut outbox), if !outbox.is_empty() => {
+            written = writer.write_buf(&mut write_buffer), if !write_buffer.is_empty() => {
                 // Replies may still be waiting to be read; the end shows on that side too.
                 if written.is_err() {
-                    outbox.clear();
+                    write_buffer.clear();
                 }
             }
-            read = reader.read_buf(&mut inbox) => {
+            read = reader.read_buf(&mut read_buffer) => {
                 if !matches!(read, Ok(1..)) {
                     break;
                 }
-                deliver(&mut inbox, &mut pending, &replies);
+                deliver(&mut read_buffer, &mut pending, &replies);
                 // A server that uses Nagle's algorithm, as NSD does, holds its next replies until this
                 // one is acknowledged, and a delayed acknowledgement takes 40 ms.
                 #[cfg(target_os = "linux")]
@@ -200,12 +202,12 @@ async fn drive(
             }
             _ = housekeeping.tick() => {
                 pending.retain(|_, request| !request.reply.is_closed());
-                if !pending.is_empty() && replies.load(Relaxed) == 0 && opened.elapsed() >= UNSERVED {
+                if !pending.is_empty() && replies.load(Relaxed) == 0 && opened.elapsed() >= UNSERVED_AFTER {
                     pool.unserved.fetch_add(1, Relaxed);
                 }
                 let last_unserved = std::mem::replace(&mut unserved, pool.unserved.load(Relaxed));
                 let is_wanted_elsewhere = unserved != last_unserved || pool.sockets.available_permits() == 0;
-                let idle = if is_wanted_elsewhere { HOUSEKEEPING } else { IDLE };
+                let idle = if is_wanted_elsewhere { HOUSEKEEPING_INTERVAL } else { IDLE_TIMEOUT };
                 if pending.is_empty() && queue.is_empty() && last_use.elapsed() >= idle {
                     break;
                 }
@@ -216,8 +218,8 @@ async fn drive(
     queue.close();
 }
 
-fn deliver(inbox: &mut BytesMut, pending: &mut HashMap<u16, Request>, replies: &AtomicU64) {
-    while let Some((&length, rest)) = inbox.split_first_chunk()
+fn deliver(read_buffer: &mut BytesMut, pending: &mut HashMap<u16, PendingQuery>, replies: &AtomicU64) {
+    while let Some((&length, rest)) = read_buffer.split_first_chunk()
         && let Some(message) = rest.get(..usize::from(u16::from_be_bytes(length)))
     {
         if let Some(id) = message.first_chunk().copied().map(u16::from_be_bytes)
@@ -228,6 +230,6 @@ fn deliver(inbox: &mut BytesMut, pending: &mut HashMap<u16, Request>, replies: &
             // The query may have given up by now.
             let _ = request.reply.send(message.to_vec());
         }
-        inbox.advance(2 + message.len());
+        read_buffer.advance(2 + message.len());
     }
 }

@@ -11,7 +11,7 @@ use socket2::{Domain, SockRef, Socket, Type};
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 
-use crate::dns::fault::QueryError;
+use crate::dns::error::QueryError;
 use crate::dns::wire::Query;
 
 /// A spare socket that is not needed for this long is closed at the next query.
@@ -56,9 +56,9 @@ fn release_port(_: &UdpSocket) -> bool {
 /// Sockets without a port, for each family, the longest unused first. Making a socket and
 /// registering it costs the kernel more than the query does.
 #[derive(Default)]
-pub struct Sockets(Mutex<[VecDeque<(UdpSocket, Instant)>; 2]>);
+pub struct UdpSocketPool(Mutex<[VecDeque<(UdpSocket, Instant)>; 2]>);
 
-impl Sockets {
+impl UdpSocketPool {
     fn take(&self, server: SocketAddr, source: Option<IpAddr>) -> io::Result<UdpSocket> {
         let family = usize::from(server.is_ipv6());
         let mut spare = self.0.lock();
@@ -128,7 +128,7 @@ mod tests {
     #[tokio::test]
     async fn a_reused_socket_has_a_new_port_and_the_same_source_for_each_query() {
         let server = UdpSocket::bind("127.0.0.1:0").await.unwrap();
-        let (sockets, mut ports) = (Sockets::default(), HashSet::new());
+        let (sockets, mut ports) = (UdpSocketPool::default(), HashSet::new());
         let query = Query::new("example".parse().unwrap(), hickory_proto::rr::RecordType::NS, None);
         let source = IpAddr::from([127, 0, 0, 77]);
         for _ in 0..50 {

@@ -9,7 +9,7 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
-use super::{Data, HEADER, Record, Reply, from_hickory, is_truncated};
+use super::{HEADER, RecordData, Reply, ReplyRecord, from_hickory, is_truncated};
 use crate::referral::{Name, ProofType};
 
 const CLASS_IN: u16 = 1;
@@ -32,7 +32,8 @@ impl Reply {
         }
         reply.authoritative = header[2] & 0x04 != 0;
         let count = |section: usize| u16::from_be_bytes([header[4 + 2 * section], header[5 + 2 * section]]);
-        let mut reader = Reader { message, decoder: BinDecoder::new(message), last_owner: None, opt: None };
+        let mut reader =
+            ReplyReader { message, decoder: BinDecoder::new(message), last_owner: None, opt: None };
         reader.take(HEADER)?;
         for _ in 0..count(0) {
             reader.name()?;
@@ -41,7 +42,7 @@ impl Reply {
         reply.answers = reader.section(count(1))?;
         reply.authorities = reader.section(count(2))?;
         reply.additionals = reader.section(count(3))?;
-        if let Some(Opt { payload, high_code }) = reader.opt {
+        if let Some(OptRecord { payload, high_code }) = reader.opt {
             (reply.payload, reply.code) = (Some(payload), ResponseCode::from(high_code, header[3] & 0x0f));
         }
         Some(reply)
@@ -49,20 +50,20 @@ impl Reply {
 }
 
 /// RFC 6891, section 6.1.
-struct Opt {
+struct OptRecord {
     payload: u16,
     high_code: u8,
 }
 
-struct Reader<'a> {
+struct ReplyReader<'a> {
     message: &'a [u8],
     decoder: BinDecoder<'a>,
     /// As it was written, and as it was read. Records come in sets, which can share their owner.
     last_owner: Option<(&'a [u8], Name)>,
-    opt: Option<Opt>,
+    opt: Option<OptRecord>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ReplyReader<'a> {
     fn take(&mut self, octets: usize) -> Option<&'a [u8]> {
         Some(self.decoder.read_slice(octets).ok()?.unverified())
     }
@@ -83,7 +84,7 @@ impl<'a> Reader<'a> {
         Some(name)
     }
 
-    fn section(&mut self, count: u16) -> Option<Vec<Record>> {
+    fn section(&mut self, count: u16) -> Option<Vec<ReplyRecord>> {
         let mut records = Vec::with_capacity(usize::from(count).min(64));
         for _ in 0..count {
             let owner = self.owner()?;
@@ -95,30 +96,34 @@ impl<'a> Reader<'a> {
             // RFC 2181, section 8: a TTL with the top bit set counts as zero.
             let ttl = if fields[4] < 0x80 { u32::from(word(4)) << 16 | u32::from(word(6)) } else { 0 };
             if kind == RecordType::OPT {
-                self.opt = Some(Opt { payload: class, high_code: fields[4] });
+                self.opt = Some(OptRecord { payload: class, high_code: fields[4] });
             } else if class == CLASS_IN {
-                records.push(Record { owner, ttl, data });
+                records.push(ReplyRecord { owner, ttl, data });
             }
         }
         Some(records)
     }
 
-    fn skip(&mut self, octets: usize) -> Option<Data> {
-        self.take(octets).map(|_| Data::Other)
+    fn skip(&mut self, octets: usize) -> Option<RecordData> {
+        self.take(octets).map(|_| RecordData::Other)
     }
 
-    fn data(&mut self, kind: RecordType, octets: usize) -> Option<Data> {
+    fn data(&mut self, kind: RecordType, octets: usize) -> Option<RecordData> {
         let end = self.decoder.index() + octets;
         let data = match kind {
-            RecordType::NS => Data::Ns(self.name()?),
-            RecordType::CNAME => Data::Alias(self.name()?),
-            RecordType::A => Data::Address(IpAddr::from(<[u8; 4]>::try_from(self.take(octets)?).ok()?)),
-            RecordType::AAAA => Data::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?)),
-            RecordType::SOA => Data::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) },
-            RecordType::DS => Data::Ds(self.take(octets)?.to_vec()),
-            RecordType::NSEC => Data::Denial(ProofType::Nsec, self.take(octets)?.to_vec()),
-            RecordType::NSEC3 => Data::Denial(ProofType::Nsec3, self.take(octets)?.to_vec()),
-            RecordType::RRSIG => Data::Signature { octets: self.take(octets)?.len() as u16 },
+            RecordType::NS => RecordData::Ns(self.name()?),
+            RecordType::CNAME => RecordData::Alias(self.name()?),
+            RecordType::A => RecordData::Address(IpAddr::from(<[u8; 4]>::try_from(self.take(octets)?).ok()?)),
+            RecordType::AAAA => {
+                RecordData::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?))
+            }
+            RecordType::SOA => {
+                RecordData::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) }
+            }
+            RecordType::DS => RecordData::Ds(self.take(octets)?.to_vec()),
+            RecordType::NSEC => RecordData::Denial(ProofType::Nsec, self.take(octets)?.to_vec()),
+            RecordType::NSEC3 => RecordData::Denial(ProofType::Nsec3, self.take(octets)?.to_vec()),
+            RecordType::RRSIG => RecordData::Signature { octets: self.take(octets)?.len() as u16 },
             _ => self.skip(octets)?,
         };
         (self.decoder.index() == end).then_some(data)

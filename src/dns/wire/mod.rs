@@ -8,7 +8,7 @@ use std::net::IpAddr;
 use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 
-use super::fault::QueryError;
+use super::error::QueryError;
 use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name, ProofType};
 
 const HEADER: usize = 12;
@@ -79,7 +79,7 @@ fn is_truncated(message: &[u8]) -> bool {
 }
 
 #[derive(Clone, Debug)]
-pub enum Data {
+pub enum RecordData {
     Ns(Name),
     Address(IpAddr),
     Alias(Name),
@@ -91,10 +91,10 @@ pub enum Data {
 }
 
 #[derive(Clone, Debug)]
-pub struct Record {
+pub struct ReplyRecord {
     pub owner: Name,
     pub ttl: u32,
-    pub data: Data,
+    pub data: RecordData,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -106,9 +106,9 @@ pub struct Reply {
     pub offers_recursion: bool,
     /// The server's own EDNS buffer size.
     pub payload: Option<u16>,
-    pub answers: Vec<Record>,
-    pub authorities: Vec<Record>,
-    pub additionals: Vec<Record>,
+    pub answers: Vec<ReplyRecord>,
+    pub authorities: Vec<ReplyRecord>,
+    pub additionals: Vec<ReplyRecord>,
 }
 
 impl Reply {
@@ -136,8 +136,9 @@ impl Reply {
     /// For how long a cache may keep the NS records of `zone`, or the addresses that came with them.
     pub fn ns_ttl(&self, zone: &Name) -> Option<u32> {
         let records = self.answers.iter().chain(&self.authorities);
-        let ns = records.filter(|record| matches!(record.data, Data::Ns(_)) && record.owner == *zone);
-        let addresses = self.additionals.iter().filter(|record| matches!(record.data, Data::Address(_)));
+        let ns = records.filter(|record| matches!(record.data, RecordData::Ns(_)) && record.owner == *zone);
+        let addresses =
+            self.additionals.iter().filter(|record| matches!(record.data, RecordData::Address(_)));
         let longest = ns.map(|record| record.ttl).max()?;
         Some(addresses.map(|record| record.ttl).fold(longest, u32::max))
     }
@@ -147,18 +148,18 @@ impl Reply {
         if self.code != ResponseCode::NoError || !self.answers.is_empty() || self.soa().is_some() {
             return None;
         }
-        let owners = self.authorities.iter().filter(|record| matches!(record.data, Data::Ns(_)));
+        let owners = self.authorities.iter().filter(|record| matches!(record.data, RecordData::Ns(_)));
         owners.map(|record| &record.owner).find(|cut| cut.is_below(zone) && name.is_within(cut))
     }
 
-    pub fn soa(&self) -> Option<&Record> {
-        self.authorities.iter().find(|record| matches!(record.data, Data::Soa { .. }))
+    pub fn soa(&self) -> Option<&ReplyRecord> {
+        self.authorities.iter().find(|record| matches!(record.data, RecordData::Soa { .. }))
     }
 
     /// RFC 2308, section 5.
     pub fn negative_ttl(&self) -> u32 {
         match self.soa() {
-            Some(&Record { ttl, data: Data::Soa { minimum }, .. }) => ttl.min(minimum),
+            Some(&ReplyRecord { ttl, data: RecordData::Soa { minimum }, .. }) => ttl.min(minimum),
             _ => DEFAULT_NEGATIVE_TTL,
         }
     }
@@ -173,7 +174,7 @@ impl Reply {
     pub fn with_glue(&self, hosts: Vec<Name>, bailiwick: &Name) -> Vec<Host> {
         let mut glue = vec![Vec::new(); hosts.len()];
         for record in &self.additionals {
-            if let Data::Address(address) = record.data
+            if let RecordData::Address(address) = record.data
                 && let Ok(index) = hosts.binary_search(&record.owner)
                 && record.owner.is_within(bailiwick)
             {
@@ -193,20 +194,20 @@ impl Reply {
         let in_bailiwick = self.authorities.iter().filter(|record| record.owner.is_within(parent));
         let mut security: Vec<_> = in_bailiwick
             .filter_map(|record| match &record.data {
-                Data::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
-                Data::Denial(kind, data) => Some(DnssecRecord::Opaque {
+                RecordData::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
+                RecordData::Denial(kind, data) => Some(DnssecRecord::Opaque {
                     kind: *kind,
                     owner: record.owner.clone(),
                     octets: data.len() as u16,
                 }),
-                &Data::Signature { octets } => {
+                &RecordData::Signature { octets } => {
                     Some(DnssecRecord::Opaque { kind: ProofType::Rrsig, owner: record.owner.clone(), octets })
                 }
                 _ => None,
             })
             .collect();
         for record in &self.additionals {
-            if let Data::Signature { octets } = record.data
+            if let RecordData::Signature { octets } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
                 security.push(DnssecRecord::Opaque {
@@ -224,11 +225,11 @@ impl Reply {
 }
 
 /// The sorted targets of the NS records at `zone`.
-pub fn ns_set(records: &[Record], zone: &Name) -> Vec<Name> {
+pub fn ns_set(records: &[ReplyRecord], zone: &Name) -> Vec<Name> {
     let mut hosts: Vec<_> = records
         .iter()
         .filter_map(|record| match &record.data {
-            Data::Ns(host) if record.owner == *zone => Some(host.clone()),
+            RecordData::Ns(host) if record.owner == *zone => Some(host.clone()),
             _ => None,
         })
         .collect();

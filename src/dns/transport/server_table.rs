@@ -6,29 +6,26 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use tokio::time::Instant;
 
-use super::{Server, Transport};
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
-use crate::dns::policy;
+use super::{RemoteServer, Transport};
+use crate::dns::address_policy;
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
 use crate::state::ServerAddress;
 
 /// Past this many addresses, those that are neither in use nor asked often are forgotten.
 const SERVERS_REMEMBERED: usize = 32_768;
 
-/// An address that the policy lets us query.
-pub type Target = Arc<Server>;
-
 /// Each with whether it was used since the table was last swept.
-pub type Servers = HashMap<ServerAddress, (Target, bool)>;
+pub type ServerTable = HashMap<ServerAddress, (Arc<RemoteServer>, bool)>;
 
 impl Transport {
     /// Those of `endpoints` that may and can be asked, each once and in a fixed order; or why there
-    /// is none. `written` are the addresses that the operator wrote, which the policy does not judge.
-    pub fn targets(
+    /// is none. `configured` are the addresses that the operator wrote, which the policy does not judge.
+    pub fn usable_servers(
         &self,
         endpoints: impl IntoIterator<Item = ServerAddress>,
-        written: &[&[IpAddr]],
-    ) -> Result<Vec<Target>, QueryError> {
+        configured: &[&[IpAddr]],
+    ) -> Result<Vec<Arc<RemoteServer>>, QueryError> {
         let plain = |ServerAddress { ip: address, port }| ServerAddress {
             ip: address.to_canonical(),
             port: port.filter(|&port| port != self.settings.port),
@@ -36,30 +33,31 @@ impl Transport {
         let mut endpoints: Vec<_> = endpoints.into_iter().map(plain).collect();
         endpoints.sort_unstable();
         endpoints.dedup();
-        let mut fault = QueryError::NoAddress;
-        let mut targets = Vec::with_capacity(endpoints.len());
+        let mut error = QueryError::NoAddress;
+        let mut usable = Vec::with_capacity(endpoints.len());
         let now = Instant::now();
         let mut servers = self.servers.lock();
         for endpoint @ ServerAddress { ip: address, .. } in endpoints {
-            let is_written =
-                || written.iter().copied().flatten().any(|written| written.to_canonical() == address);
+            let is_configured = || {
+                configured.iter().copied().flatten().any(|configured| configured.to_canonical() == address)
+            };
             let target = if !(if address.is_ipv4() { self.settings.ipv4 } else { self.settings.ipv6 }) {
                 Err(QueryError::NoRoute(address))
-            } else if policy::allows(&self.settings, address) || is_written() {
+            } else if address_policy::allows(&self.settings, address) || is_configured() {
                 let server = self.server(&mut servers, endpoint);
                 server.route(now).map(|()| server)
             } else {
                 Err(QueryError::Denied(address))
             };
             match target {
-                Ok(target) => targets.push(target),
-                Err(other) => fault = fault.or_worse(other),
+                Ok(target) => usable.push(target),
+                Err(other) => error = error.or_more_informative(other),
             }
         }
-        if targets.is_empty() { Err(fault) } else { Ok(targets) }
+        if usable.is_empty() { Err(error) } else { Ok(usable) }
     }
 
-    fn server(&self, servers: &mut Servers, endpoint: ServerAddress) -> Target {
+    fn server(&self, servers: &mut ServerTable, endpoint: ServerAddress) -> Arc<RemoteServer> {
         if let Some((server, is_used)) = servers.get_mut(&endpoint) {
             *is_used = true;
             return server.clone();
@@ -71,16 +69,20 @@ impl Transport {
                     .retain(|_, (server, is_used)| std::mem::take(is_used) || Arc::strong_count(server) > 1);
             }
         }
-        let server = Arc::new(Server::new(endpoint, &self.settings));
+        let server = Arc::new(RemoteServer::new(endpoint, &self.settings));
         servers.insert(endpoint, (server.clone(), false));
         server
     }
 
     /// Accounts for a query that another client is about to send to `address`.
-    pub async fn admit_foreign_query(&self, address: IpAddr, budget: &Budget) -> Result<(), QueryError> {
+    pub async fn admit_upstream_query(
+        &self,
+        address: IpAddr,
+        budget: &CheckBudget,
+    ) -> Result<(), QueryError> {
         budget.spend_query()?;
         let server = self.server(&mut self.servers.lock(), address.into());
-        server.turn(self.settings.gap(), budget, async {}).await;
+        server.wait_for_rate_limit(self.settings.query_interval(), budget, async {}).await;
         self.counters.queries.inc();
         Ok(())
     }

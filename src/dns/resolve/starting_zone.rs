@@ -3,9 +3,11 @@
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use super::{Context, Cut, Private, Question, Resolver, Step, Trail};
-use crate::dns::budget::Budget;
-use crate::dns::fault::QueryError;
+use super::{
+    LookupChain, QuestionKind, ResolveContext, ResolvedPrivateParent, Resolver, StepAnswer, ZoneCut,
+};
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
 use crate::dns::{CheckFailure, FailureReason, ParentServer, PrivateParent};
 use crate::referral::Name;
 use crate::state::ServerAddress;
@@ -15,17 +17,17 @@ impl Resolver {
     pub(in crate::dns) async fn context(
         &self,
         parent: Option<&PrivateParent>,
-        budget: &Budget,
-    ) -> Result<Context, CheckFailure> {
+        budget: &CheckBudget,
+    ) -> Result<ResolveContext, CheckFailure> {
         let mut context =
-            Context { budget: budget.clone(), private: None, child: None, doubts_denials: false };
+            ResolveContext { budget: budget.clone(), private: None, child: None, rechecks_denials: false };
         let Some(parent) = parent else { return Ok(context) };
-        let (mut written, mut servers, mut unresolved) = (Vec::new(), Vec::new(), None);
+        let (mut configured, mut servers, mut unresolved) = (Vec::new(), Vec::new(), None);
         for (server, port) in &parent.servers {
             let endpoint = |address| ServerAddress { ip: address, port: *port };
             match server {
                 ParentServer::Address(address) => {
-                    written.push(*address);
+                    configured.push(*address);
                     servers.push(endpoint(*address));
                 }
                 // Not through the private parent, which cannot be reached yet.
@@ -45,46 +47,51 @@ impl Resolver {
             );
             return Err(CheckFailure { reason: FailureReason::ParentUnreachable, message });
         }
-        context.private = Some(Arc::new(Private {
-            cut: Cut::at(parent.name.clone(), servers),
-            view: self.views.hash_one(parent) | 1,
-            written,
+        context.private = Some(Arc::new(ResolvedPrivateParent {
+            cut: ZoneCut::at(parent.name.clone(), servers),
+            view: self.view_hasher.hash_one(parent) | 1,
+            configured,
             is_complete: unresolved.is_none(),
         }));
         Ok(context)
     }
 
     /// The deepest known zone at or above `name`.
-    pub(super) async fn closest_cut(&self, trail: &Trail<'_>, name: &Name) -> Result<Arc<Cut>, QueryError> {
-        let context = trail.context;
+    pub(super) async fn closest_cut(
+        &self,
+        chain: &LookupChain<'_>,
+        name: &Name,
+    ) -> Result<Arc<ZoneCut>, QueryError> {
+        let context = chain.context;
         let child = context.child.as_ref().filter(|child| name.is_within(&child.zone));
         let top = child.or(context.private_for(name).map(|private| &private.cut));
         let mut below_top =
             name.ancestry().take_while(|ancestor| top.is_none_or(|top| *ancestor != top.zone));
-        let cached =
-            below_top.find_map(|ancestor| match self.cache.get(&context.key(&ancestor, Question::Cut)) {
-                Some(Step::Cut(cut)) => Some(cut),
+        let cached = below_top.find_map(|ancestor| {
+            match self.cache.get(&context.key(&ancestor, QuestionKind::ZoneCut)) {
+                Some(StepAnswer::ZoneCut(cut)) => Some(cut),
                 _ => None,
-            });
+            }
+        });
         match cached.or(top.cloned()) {
             Some(cut) => Ok(cut),
-            None => Box::pin(self.primed_root(trail)).await,
+            None => Box::pin(self.primed_root(chain)).await,
         }
     }
 
     /// The root's servers as the root itself lists them (RFC 8109), or else the hints.
-    async fn primed_root(&self, trail: &Trail<'_>) -> Result<Arc<Cut>, QueryError> {
+    async fn primed_root(&self, chain: &LookupChain<'_>) -> Result<Arc<ZoneCut>, QueryError> {
         let root = &self.hints.zone;
-        let key = trail.context.key(root, Question::Cut);
-        match self.step(trail, &self.hints, &key, root).await {
-            Ok(Step::Cut(primed)) if !primed.hosts.is_empty() => Ok(primed),
+        let key = chain.context.key(root, QuestionKind::ZoneCut);
+        match self.ask_zone(chain, &self.hints, &key, root).await {
+            Ok(StepAnswer::ZoneCut(primed)) if !primed.hosts.is_empty() => Ok(primed),
             Ok(_) => Ok(self.hints.clone()),
             // These would only be met again.
-            Err(fault) if fault.is_of_the_check() || fault.reason() == FailureReason::Intercepted => {
-                Err(fault)
+            Err(error) if error.is_budget_exhausted() || error.reason() == FailureReason::Intercepted => {
+                Err(error)
             }
             Err(_) => {
-                self.cache.insert(key, Step::NoCut, self.failure_ttl());
+                self.cache.insert(key, StepAnswer::NoCut, self.failure_ttl());
                 Ok(self.hints.clone())
             }
         }

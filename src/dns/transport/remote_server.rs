@@ -8,105 +8,105 @@ use tokio::time::{Instant, sleep_until};
 
 use super::{Protocol, tcp, udp};
 use crate::dns::DnsSettings;
-use crate::dns::budget::{Budget, Queued};
-use crate::dns::fault::QueryError;
-use crate::dns::ladder::Habits;
+use crate::dns::budget::{CheckBudget, QueueCounter};
+use crate::dns::error::QueryError;
+use crate::dns::fallback::ServerQuirks;
 use crate::state::ServerAddress;
 
 /// A dead server is tried once after one timeout, then after two, and so on up to this many.
-const LONGEST_PAUSE: u32 = 30;
-const ROUTE_MEMORY: Duration = Duration::from_secs(60);
+const LONGEST_BACKOFF: u32 = 30;
+const ROUTE_TTL: Duration = Duration::from_secs(60);
 /// Timers fire up to this much late. Without allowing for it, high rates would not be reached.
 const TIMER_SLACK: Duration = Duration::from_millis(2);
 
-pub struct Server {
+pub struct RemoteServer {
     pub endpoint: ServerAddress,
     pub address: SocketAddr,
     pub source: Option<IpAddr>,
-    pub habits: Mutex<Habits>,
-    pub tcp: tcp::Link,
+    pub quirks: Mutex<ServerQuirks>,
+    pub tcp: tcp::ServerConnections,
     /// When the next query may leave. The lock is fair, and so is the queue of the rate limit.
-    next_turn: tokio::sync::Mutex<Instant>,
-    waiting: Queued,
-    health: Mutex<Health>,
+    next_send: tokio::sync::Mutex<Instant>,
+    waiting: QueueCounter,
+    health: Mutex<ServerHealth>,
 }
 
-struct Health {
+struct ServerHealth {
     has_replied: bool,
     rtt: Duration,
     route: Option<(Result<(), QueryError>, Instant)>,
-    silence: [Silence; 2],
+    timeouts: [TimeoutHistory; 2],
 }
 
 #[derive(Clone, Copy)]
-struct Silence {
+struct TimeoutHistory {
     /// Timeouts one after the other. Queries that were lost together count once.
-    misses: u32,
+    consecutive: u32,
     /// The last reply or counted timeout.
     since: Instant,
     /// Set while the server is held to be dead: when to try it again, and the pause in timeouts.
     retry: Option<(Instant, u32)>,
 }
 
-impl Silence {
+impl TimeoutHistory {
     fn none() -> Self {
-        Self { misses: 0, since: Instant::now(), retry: None }
+        Self { consecutive: 0, since: Instant::now(), retry: None }
     }
 }
 
-impl Server {
+impl RemoteServer {
     pub fn new(endpoint: ServerAddress, settings: &DnsSettings) -> Self {
-        let health =
-            Health { has_replied: false, rtt: Duration::ZERO, route: None, silence: [Silence::none(); 2] };
+        let health = ServerHealth {
+            has_replied: false,
+            rtt: Duration::ZERO,
+            route: None,
+            timeouts: [TimeoutHistory::none(); 2],
+        };
         Self {
             endpoint,
             address: SocketAddr::new(endpoint.ip, endpoint.port.unwrap_or(settings.port)),
             source: settings.source_for(endpoint.ip),
-            habits: Mutex::default(),
-            tcp: tcp::Link::default(),
-            next_turn: Instant::now().into(),
-            waiting: Queued::default(),
+            quirks: Mutex::default(),
+            tcp: tcp::ServerConnections::default(),
+            next_send: Instant::now().into(),
+            waiting: QueueCounter::default(),
             health: health.into(),
         }
     }
 
     /// Waits until the rate limit lets a query leave and `socket` is ready for it.
     /// The turn counts from then, so that waiting for sockets cannot bunch queries.
-    pub async fn turn<T>(
+    pub async fn wait_for_rate_limit<T>(
         &self,
-        gap: Option<Duration>,
-        budget: &Budget,
+        query_interval: Option<Duration>,
+        budget: &CheckBudget,
         socket: impl Future<Output = T>,
     ) -> T {
-        let Some(gap) = gap else { return budget.queue(socket).await };
+        let Some(query_interval) = query_interval else { return budget.queue(socket).await };
         let _waiting = self.waiting.enter();
         let wait = async {
-            let mut next = self.next_turn.lock().await;
+            let mut next = self.next_send.lock().await;
             if *next > Instant::now() {
                 sleep_until(*next).await;
             }
             let socket = socket.await;
             let late = next.elapsed().saturating_sub(TIMER_SLACK);
-            *next += late + gap;
+            *next += late + query_interval;
             socket
         };
         budget.queue(wait).await
     }
 
     /// How long an answer is likely to take. A server that was never asked looks fast, and so gets tried.
-    pub fn expected_delay(&self, gap: Option<Duration>) -> Duration {
-        self.health.lock().rtt + gap.unwrap_or_default() * self.waiting.count()
+    pub fn expected_delay(&self, query_interval: Option<Duration>) -> Duration {
+        self.health.lock().rtt + query_interval.unwrap_or_default() * self.waiting.count()
     }
 
     pub fn route(&self, now: Instant) -> Result<(), QueryError> {
         let mut health = self.health.lock();
         match &health.route {
             Some((route, until)) if now < *until => route.clone(),
-            _ => health
-                .route
-                .insert((udp::find_route(self.address, self.source), now + ROUTE_MEMORY))
-                .0
-                .clone(),
+            _ => health.route.insert((udp::find_route(self.address, self.source), now + ROUTE_TTL)).0.clone(),
         }
     }
 
@@ -116,22 +116,22 @@ impl Server {
 
     /// Whether it has been tried again since it was held to be dead.
     pub fn is_long_dead(&self) -> bool {
-        self.health.lock().silence.iter().all(|silence| silence.retry.is_some_and(|(_, pause)| pause > 1))
+        self.health.lock().timeouts.iter().all(|timeouts| timeouts.retry.is_some_and(|(_, pause)| pause > 1))
     }
 
-    pub fn is_resting(&self, protocol: Protocol) -> bool {
-        self.health.lock().silence[protocol as usize].retry.is_some_and(|(at, _)| Instant::now() < at)
+    pub fn is_backed_off(&self, protocol: Protocol) -> bool {
+        self.health.lock().timeouts[protocol as usize].retry.is_some_and(|(at, _)| Instant::now() < at)
     }
 
     /// Whether a query may be sent. A dead server gets one now and then.
     pub fn admit(&self, protocol: Protocol, settings: &DnsSettings) -> bool {
         let mut health = self.health.lock();
-        let Some((at, pause)) = &mut health.silence[protocol as usize].retry else { return true };
+        let Some((at, pause)) = &mut health.timeouts[protocol as usize].retry else { return true };
         let now = Instant::now();
         if now < *at {
             return false;
         }
-        *pause = (*pause * 2).min(LONGEST_PAUSE);
+        *pause = (*pause * 2).min(LONGEST_BACKOFF);
         *at = now + settings.timeout * (1 + *pause);
         true
     }
@@ -140,20 +140,20 @@ impl Server {
         let mut health = self.health.lock();
         health.has_replied = true;
         health.rtt = (health.rtt + sent.elapsed()) / 2;
-        health.silence[protocol as usize] = Silence::none();
+        health.timeouts[protocol as usize] = TimeoutHistory::none();
     }
 
     pub fn note_timeout(&self, protocol: Protocol, sent: Instant, settings: &DnsSettings) {
         let mut health = self.health.lock();
         health.rtt = health.rtt.max(settings.timeout);
         // One unlucky query on a lossy path must not condemn a server that is known to answer.
-        let patience = settings.attempts.max(3) * if health.has_replied { 2 } else { 1 };
-        let silence = &mut health.silence[protocol as usize];
-        if sent >= silence.since {
-            silence.misses = silence.misses.saturating_add(1);
-            silence.since = Instant::now();
-            if silence.misses >= patience {
-                silence.retry.get_or_insert((silence.since + settings.timeout, 1));
+        let timeouts_until_dead = settings.attempts.max(3) * if health.has_replied { 2 } else { 1 };
+        let timeouts = &mut health.timeouts[protocol as usize];
+        if sent >= timeouts.since {
+            timeouts.consecutive = timeouts.consecutive.saturating_add(1);
+            timeouts.since = Instant::now();
+            if timeouts.consecutive >= timeouts_until_dead {
+                timeouts.retry.get_or_insert((timeouts.since + settings.timeout, 1));
             }
         }
     }

@@ -9,29 +9,29 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, stream};
 
-use super::{Context, Question, Resolver, Step, Trail};
-use crate::dns::fault::QueryError;
+use super::{LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer};
+use crate::dns::error::QueryError;
 use crate::keyword::Keyword;
 use crate::referral::{AddressSource, Family, Host, Name};
 use crate::state::ServerAddress;
 
 /// Lookups of hosts without glue: how deep they nest, and how many one lookup may cause.
-const DEPTH: usize = 8;
-const NESTED_LOOKUPS: u32 = 64;
-const ALIASES: usize = 8;
+const MAX_LOOKUP_DEPTH: usize = 8;
+const MAX_NESTED_LOOKUPS: u32 = 64;
+const MAX_ALIASES: usize = 8;
 pub(super) const PARALLEL_LOOKUPS: usize = 16;
 
 /// Per family. `None` where the lookup failed, which is not the same as having no address.
 #[derive(Clone, Debug, Default)]
-pub struct Addresses(pub [Option<Vec<IpAddr>>; 2]);
+pub struct HostAddresses(pub [Option<Vec<IpAddr>>; 2]);
 
-impl Addresses {
+impl HostAddresses {
     fn none() -> Self {
         Self([Some(Vec::new()), Some(Vec::new())])
     }
 
     /// The host, with the addresses of `known` for each family whose lookup failed.
-    pub fn or_known(&self, name: &Name, known: Option<&Host>) -> Host {
+    pub fn to_host(&self, name: &Name, known: Option<&Host>) -> Host {
         let mut addresses = Vec::new();
         for (family, found) in Family::all().zip(&self.0) {
             match found {
@@ -51,20 +51,24 @@ impl Addresses {
 
 impl Resolver {
     /// Looks up each of `names`, and keeps their order.
-    pub(in crate::dns) async fn lookup_all(&self, context: &Context, names: &[Name]) -> Vec<Arc<Addresses>> {
+    pub(in crate::dns) async fn lookup_all(
+        &self,
+        context: &ResolveContext,
+        names: &[Name],
+    ) -> Vec<Arc<HostAddresses>> {
         let lookups = stream::iter(0..names.len()).map(|index| self.lookup(context, &names[index]));
         lookups.buffered(PARALLEL_LOOKUPS).collect().await
     }
 
-    pub(super) async fn lookup(&self, context: &Context, name: &Name) -> Arc<Addresses> {
-        let trail = Trail { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
-        self.nested_lookup(&trail, name).await.unwrap_or_else(|fault| {
-            tracing::debug!(host = %name, error = %fault, "Host lookup failed");
+    pub(super) async fn lookup(&self, context: &ResolveContext, name: &Name) -> Arc<HostAddresses> {
+        let chain = LookupChain { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
+        self.nested_lookup(&chain, name).await.unwrap_or_else(|error| {
+            tracing::debug!(host = %name, error = %error, "Host lookup failed");
             // Zones that share a broken host should not each pay for finding that out.
-            if !fault.is_of_the_check() {
+            if !error.is_budget_exhausted() {
                 self.cache.insert(
-                    context.key(name, Question::Host),
-                    Step::Host(Arc::default()),
+                    context.key(name, QuestionKind::Host),
+                    StepAnswer::Host(Arc::default()),
                     self.failure_ttl(),
                 );
             }
@@ -72,16 +76,20 @@ impl Resolver {
         })
     }
 
-    pub(in crate::dns) fn cached_host(&self, context: &Context, host: &Name) -> Option<Arc<Addresses>> {
-        match self.cache.get(&context.key(host, Question::Host))? {
-            Step::Host(addresses) => Some(addresses),
+    pub(in crate::dns) fn cached_host(
+        &self,
+        context: &ResolveContext,
+        host: &Name,
+    ) -> Option<Arc<HostAddresses>> {
+        match self.cache.get(&context.key(host, QuestionKind::Host))? {
+            StepAnswer::Host(addresses) => Some(addresses),
             _ => None,
         }
     }
 
     /// Makes the next lookup of `host` ask again.
-    pub(in crate::dns) fn forget_host(&self, context: &Context, host: &Name) {
-        self.cache.shorten(&context.key(host, Question::Host), Duration::ZERO);
+    pub(in crate::dns) fn forget_host(&self, context: &ResolveContext, host: &Name) {
+        self.cache.shorten(&context.key(host, QuestionKind::Host), Duration::ZERO);
     }
 
     pub(super) fn failure_ttl(&self) -> Duration {
@@ -91,19 +99,19 @@ impl Resolver {
     /// The addresses of a name server that is to be asked.
     pub(super) async fn server_addresses(
         &self,
-        trail: &Trail<'_>,
+        chain: &LookupChain<'_>,
         host: &Name,
     ) -> Result<Vec<ServerAddress>, QueryError> {
-        match self.nested_lookup(trail, host).await {
+        match self.nested_lookup(chain, host).await {
             Ok(found) if found.0.iter().any(Option::is_some) => {
                 Ok(found.0.iter().flatten().flatten().map(|&address| address.into()).collect())
             }
             Err(
-                fault @ (QueryError::Deadline
+                error @ (QueryError::Deadline
                 | QueryError::Limit
                 | QueryError::Denied(_)
                 | QueryError::Intercepted(_)),
-            ) => Err(fault),
+            ) => Err(error),
             // An error of some other zone's server is not an error of this zone's.
             _ => Err(QueryError::NoAddress),
         }
@@ -111,52 +119,55 @@ impl Resolver {
 
     fn nested_lookup<'a>(
         &'a self,
-        trail: &'a Trail<'a>,
+        chain: &'a LookupChain<'a>,
         host: &'a Name,
-    ) -> BoxFuture<'a, Result<Arc<Addresses>, QueryError>> {
-        if let Some(addresses) = self.cached_host(trail.context, host) {
+    ) -> BoxFuture<'a, Result<Arc<HostAddresses>, QueryError>> {
+        if let Some(addresses) = self.cached_host(chain.context, host) {
             return Box::pin(std::future::ready(Ok(addresses)));
         }
         Box::pin(async move {
-            if trail.hosts.contains(host) {
+            if chain.hosts.contains(host) {
                 return Err(QueryError::NoAddress);
             }
-            if trail.hosts.len() >= DEPTH || trail.lookups.fetch_add(1, Relaxed) >= NESTED_LOOKUPS {
+            if chain.hosts.len() >= MAX_LOOKUP_DEPTH
+                || chain.lookups.fetch_add(1, Relaxed) >= MAX_NESTED_LOOKUPS
+            {
                 return Err(QueryError::Limit);
             }
-            let mut trail = trail.clone();
-            trail.hosts.push(host.clone());
+            let mut chain = chain.clone();
+            chain.hosts.push(host.clone());
             let mut name = host.clone();
-            for _ in 0..=ALIASES {
-                match self.descend(&trail, &name).await? {
-                    Step::Host(addresses) => return Ok(addresses),
+            for _ in 0..=MAX_ALIASES {
+                match self.follow_referrals(&chain, &name).await? {
+                    StepAnswer::Host(addresses) => return Ok(addresses),
                     // The target is looked up afresh: what came with the alias may be out of bailiwick.
-                    Step::Alias(target) => name = target,
-                    Step::Cut(_) | Step::NoCut => break,
+                    StepAnswer::Alias(target) => name = target,
+                    StepAnswer::ZoneCut(_) | StepAnswer::NoCut => break,
                 }
             }
-            Ok(Arc::new(Addresses::none()))
+            Ok(Arc::new(HostAddresses::none()))
         })
     }
 
     /// Follows referrals until a server answers for `name`. Each leads strictly down, so this ends.
-    async fn descend(&self, trail: &Trail<'_>, name: &Name) -> Result<Step, QueryError> {
-        let context = trail.context;
-        let key = context.key(name, Question::Host);
+    async fn follow_referrals(&self, chain: &LookupChain<'_>, name: &Name) -> Result<StepAnswer, QueryError> {
+        let context = chain.context;
+        let key = context.key(name, QuestionKind::Host);
         if let Some(upstream) = self.upstream.as_ref().filter(|_| context.private_for(name).is_none()) {
             return self.ask_upstream(upstream, key, &context.budget).await;
         }
-        let mut cut = self.closest_cut(trail, name).await?;
+        let mut cut = self.closest_cut(chain, name).await?;
         // The root is asked about the TLD only, so that all hosts under it share that one query.
         if cut.zone.is_root()
             && let Some(tld) = name.ancestry().last()
-            && let Step::Cut(below) = self.step(trail, &cut, &context.key(&tld, Question::Cut), name).await?
+            && let StepAnswer::ZoneCut(below) =
+                self.ask_zone(chain, &cut, &context.key(&tld, QuestionKind::ZoneCut), name).await?
         {
             cut = below;
         }
         loop {
-            match self.step(trail, &cut, &key, name).await? {
-                Step::Cut(below) => cut = below,
+            match self.ask_zone(chain, &cut, &key, name).await? {
+                StepAnswer::ZoneCut(below) => cut = below,
                 step => return Ok(step),
             }
         }

@@ -28,9 +28,9 @@ pub struct CheckFailure {
 
 impl CheckFailure {
     /// The servers of `zone` gave nothing usable.
-    pub(super) fn at(zone: &Name, fault: &QueryError) -> Self {
-        let message = format!("no usable answer from the servers of {}: {fault}", in_words(zone));
-        Self { reason: fault.reason(), message }
+    pub(super) fn at(zone: &Name, error: &QueryError) -> Self {
+        let message = format!("no usable answer from the servers of {}: {error}", in_words(zone));
+        Self { reason: error.reason(), message }
     }
 
     pub(super) fn not_delegated(parent: &Name, zone: &Name) -> Self {
@@ -61,7 +61,7 @@ pub enum QueryError {
     Timeout(IpAddr),
     /// The query was not sent.
     #[error("{0} did not reply in time to the last queries")]
-    Resting(IpAddr),
+    BackedOff(IpAddr),
     #[error("{0} closed the connection without a reply")]
     Closed(IpAddr),
     #[error("{0}: {1}")]
@@ -101,31 +101,31 @@ impl QueryError {
             | Self::NoSource(_)
             | Self::Deadline
             | Self::Timeout(_)
-            | Self::Resting(_)
+            | Self::BackedOff(_)
             | Self::Closed(_)
             | Self::Io(..) => FailureReason::ParentUnreachable,
         }
     }
 
     /// Whether it is about the check that asked, and says nothing about the server.
-    pub fn is_of_the_check(&self) -> bool {
+    pub fn is_budget_exhausted(&self) -> bool {
         matches!(self, Self::Deadline | Self::Limit)
     }
 
     /// Whether no whole reply came, so that the other protocol may do better with the same query.
-    pub fn is_of_the_path(&self) -> bool {
-        !self.is_of_the_check()
+    pub fn is_transport_failure(&self) -> bool {
+        !self.is_budget_exhausted()
             && !matches!(self, Self::Code(..) | Self::Lame(_) | Self::NoNsSet(_) | Self::Intercepted(_))
     }
 
     /// Whether the server is willing, and it takes a fuller question to get the answer.
-    pub fn asks_for_more(&self) -> bool {
+    pub fn needs_fuller_query(&self) -> bool {
         matches!(self, Self::Truncated(_) | Self::NoNsSet(_))
     }
 
     /// Of two faults, the one that tells an operator more.
-    pub fn or_worse(self, other: Self) -> Self {
-        let rank = |fault: &Self| match (fault, fault.reason()) {
+    pub fn or_more_informative(self, other: Self) -> Self {
+        let rank = |error: &Self| match (error, error.reason()) {
             (Self::NoAddress, _) => 0,
             (Self::NoRoute(_), _) => 1,
             (Self::NoSource(_) | Self::Denied(_), _) => 2,
