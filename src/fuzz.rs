@@ -6,7 +6,7 @@ use crate::config::{Config, ConfigFiles};
 use crate::dns::interpret;
 use crate::dns::wire::{Query, Reply};
 use crate::input::{Input, TextStream};
-use crate::present::text::Text;
+use crate::present::text::TextRenderer;
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, json};
 use crate::referral::{Measures, Method, Name};
 use crate::state::AnswerContent;
@@ -81,7 +81,7 @@ pub fn reply(data: &[u8]) {
             DelegationReport::planned(sent, Measures::all(), Default::default(), TrialCommand::Check(None));
         let zone_report = ZoneReport::without_a_check(today);
         assert!(serde_json::to_string(&json::ZoneJson::new(&zone_report)).is_ok());
-        let mut text = Text::new(false);
+        let mut text = TextRenderer::new(false);
         text.report(&zone_report);
         assert!(text.finish().bytes().all(|byte| byte == b'\n' || (b' '..=b'~').contains(&byte)));
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use super::values::{
-    TypedDs, TypedHost, duration, external_url, label, telemetry_path, zone, zone_and_no_file,
+    DsArgument, HostArgument, duration, external_url, label, telemetry_path, zone, zone_and_no_file,
 };
 use crate::clock::Time;
 use crate::referral::{DsPattern, Name};
@@ -136,7 +136,7 @@ pub struct CheckArgs {
 pub struct PlanArgs {
     /// Plan to add this name server, also to a zone that is not delegated yet; repeatable. The exit status is then the plan's
     #[arg(long, value_name = "NAME[/ADDR...]")]
-    pub add_ns: Vec<TypedHost>,
+    pub add_ns: Vec<HostArgument>,
 
     /// Plan to remove this name server; repeatable
     #[arg(long, value_name = "NAME", value_parser = Name::from_shown)]
@@ -144,7 +144,7 @@ pub struct PlanArgs {
 
     /// Plan to add this DS record; repeatable
     #[arg(long, value_name = "'TAG ALGORITHM TYPE DIGEST'")]
-    pub add_ds: Vec<TypedDs>,
+    pub add_ds: Vec<DsArgument>,
 
     /// Plan to remove the DS records of this key, or with 'TAG ALGORITHM TYPE' one of them; repeatable
     #[arg(long, value_name = "TAG")]
@@ -171,7 +171,7 @@ pub struct SimulateArgs {
 
     /// The name servers, such as ns1.example.com/192.0.2.1/2001:db8::1
     #[arg(value_name = "NAME[/ADDR...]", required = true)]
-    pub hosts: Vec<TypedHost>,
+    pub hosts: Vec<HostArgument>,
 }
 
 #[derive(Args)]

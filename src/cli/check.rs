@@ -19,6 +19,7 @@ use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, ZoneStatus};
 
 pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> Result<Exit, Error> {
+    // With zones on the command line, those of `--zones-from` count as named there too.
     if !args.zones.is_empty() && !files.lists.is_empty() {
         let listed = ConfigFiles { config: None, ..files.clone() }.load_all()?.zones;
         args.zones.extend(listed.into_iter().map(|zone| zone.name));
@@ -26,7 +27,7 @@ pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> R
     files.are_zones_optional = !args.zones.is_empty() || files.config.is_none();
     let config = files.load_all()?;
     let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.dns)?;
-    let mut zones = select(config, &args);
+    let mut zones = select_zones(config, &args);
     if zones.is_empty() {
         return Err(Error::Usage(
             "there is nothing to check; name a zone, or give a list with --zones-from or --config.file"
@@ -34,46 +35,103 @@ pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> R
         ));
     }
     zones.retain(|zone| shard.holds(&zone.name));
-    let count = zones.len();
-    let progress = if count > 1 && !args.json { progress::over_zones(count) } else { ProgressBar::hidden() };
     let trial_command = TrialCommand::check_with(files.config.as_deref());
+    check_and_print(&resolver, zones, &args, &trial_command).await
+}
+
+async fn check_and_print(
+    resolver: &Resolver,
+    zones: Vec<Zone>,
+    args: &CheckArgs,
+    trial_command: &TrialCommand,
+) -> Result<Exit, Error> {
+    let mut printer = ReportPrinter::new(zones.len(), args.json);
     // Not `buffered`: there, one slow zone would hold up those behind it.
-    let checks = zones.into_iter().enumerate().map(|(index, zone)| {
-        check(&resolver, zone, &args, &trial_command).map(move |result| (index, result))
-    });
+    let checks = zones
+        .into_iter()
+        .enumerate()
+        .map(|(index, zone)| check(resolver, zone, args, trial_command).map(move |result| (index, result)));
     let mut checks = stream::iter(checks).buffer_unordered(resolver.settings().concurrency);
-    let (mut output, mut exit) = (Output::new(), Exit::Ok);
-    let (mut early, mut next, mut rows) = (BTreeMap::new(), 0, Vec::new());
     loop {
-        let done = match checks.next().now_or_never() {
-            Some(done) => done,
+        let finished = match checks.next().now_or_never() {
+            Some(finished) => finished,
             None => {
-                output.flush()?;
+                // Show what there is before waiting.
+                printer.output.flush()?;
                 checks.next().await
             }
         };
-        let Some((index, zone_report)) = done else { break };
-        progress.inc(1);
-        early.insert(index, zone_report?);
-        while let Some(zone_report) = early.remove(&next) {
-            next += 1;
-            exit = exit.max(Exit::of(&zone_report));
-            match count {
-                _ if args.json => output.json_line(&json::ZoneJson::new(&zone_report))?,
-                1 => output.text(|text| text.report(&zone_report))?,
-                _ => rows.push(SummaryRow::new(&zone_report)),
-            }
+        let Some((index, zone_report)) = finished else { break };
+        printer.add(index, zone_report?)?;
+    }
+    printer.finish()
+}
+
+enum ReportFormat {
+    JsonLines,
+    FullText,
+    SummaryTable,
+}
+
+/// Prints reports in the order of the zones, whatever order their checks finish in.
+struct ReportPrinter {
+    format: ReportFormat,
+    output: Output,
+    progress: ProgressBar,
+    /// Reports that wait for an earlier one, by their zone's index.
+    waiting: BTreeMap<usize, ZoneReport>,
+    next_index: usize,
+    summary_rows: Vec<SummaryRow>,
+    worst_exit: Exit,
+}
+
+impl ReportPrinter {
+    fn new(zone_count: usize, is_json: bool) -> Self {
+        let format = match zone_count {
+            _ if is_json => ReportFormat::JsonLines,
+            1 => ReportFormat::FullText,
+            _ => ReportFormat::SummaryTable,
+        };
+        let progress =
+            if zone_count > 1 && !is_json { progress::over_zones(zone_count) } else { ProgressBar::hidden() };
+        Self {
+            format,
+            output: Output::new(),
+            progress,
+            waiting: BTreeMap::new(),
+            next_index: 0,
+            summary_rows: Vec::new(),
+            worst_exit: Exit::Ok,
         }
     }
-    drop(progress);
-    if !rows.is_empty() {
-        output.text(|text| text.summary(rows))?;
+
+    fn add(&mut self, index: usize, zone_report: ZoneReport) -> Result<(), Error> {
+        self.progress.inc(1);
+        self.waiting.insert(index, zone_report);
+        while let Some(zone_report) = self.waiting.remove(&self.next_index) {
+            self.next_index += 1;
+            self.worst_exit = self.worst_exit.max(Exit::of(&zone_report));
+            match self.format {
+                ReportFormat::JsonLines => self.output.json_line(&json::ZoneJson::new(&zone_report))?,
+                ReportFormat::FullText => self.output.text(|text| text.report(&zone_report))?,
+                ReportFormat::SummaryTable => self.summary_rows.push(SummaryRow::new(&zone_report)),
+            }
+        }
+        Ok(())
     }
-    output.flush().map(|()| exit)
+
+    fn finish(mut self) -> Result<Exit, Error> {
+        drop(self.progress);
+        if !self.summary_rows.is_empty() {
+            self.output.text(|text| text.summary(self.summary_rows))?;
+        }
+        self.output.flush()?;
+        Ok(self.worst_exit)
+    }
 }
 
 /// The named zones, each with its settings from the file if it is listed there; else the file's.
-fn select(config: Config, args: &CheckArgs) -> Vec<Zone> {
+fn select_zones(config: Config, args: &CheckArgs) -> Vec<Zone> {
     if args.zones.is_empty() {
         return config.zones;
     }

@@ -27,7 +27,7 @@ fn file_source(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Config
 
 pub fn check_config(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
     let list = WatchList::new(file_source(files, web, shard)?.load()?, shard, None, &OwnMetrics::new()?)?;
-    web::Guard::new(web.web_config_file.clone())?;
+    web::AccessControl::new(web.web_config_file.clone())?;
     let count = list.zone_count();
     let place = if shard.count() > 1 { " in this shard" } else { "" };
     Output::new()
@@ -50,7 +50,7 @@ pub async fn run(
     if let Some(interval) = auto_reload {
         tokio::spawn(exporter.clone().follow_edits(interval));
     }
-    Ok(signals.obey(exporter).await)
+    Ok(signals.handle_until_stop(exporter).await)
 }
 
 pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
@@ -65,7 +65,7 @@ pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
         TrialCommand::Simulate,
     )?;
     Output::new().print(format!("The demo is running. Open {url} and stop it with Ctrl-C.\n"))?;
-    Ok(signals.obey(exporter).await)
+    Ok(signals.handle_until_stop(exporter).await)
 }
 
 /// Returns the URL of the first listener too.
@@ -80,7 +80,7 @@ fn start(
     let metrics = OwnMetrics::new()?;
     metrics.set_identity((shard.index(), shard.count()), web.external_url.as_deref())?;
     let mut list = WatchList::new(source.load()?, shard, None, &metrics)?;
-    let guard = web::Guard::new(web.web_config_file)?;
+    let access = web::AccessControl::new(web.web_config_file)?;
     if let Some(store) = &store {
         list.restore_all(store)?;
     }
@@ -91,7 +91,7 @@ fn start(
 
     tracing::info!(version = env!("CARGO_PKG_VERSION"), zones = list.zone_count(), "Starting");
     let exporter = Arc::new(Exporter::start(source, shard, list, metrics, store)?);
-    let scheme = if guard.has_tls() { "https" } else { "http" };
+    let scheme = if access.has_tls() { "https" } else { "http" };
     let url = |address: SocketAddr| match address.ip().is_unspecified() {
         true => format!("{scheme}://localhost:{}/", address.port()),
         false => format!("{scheme}://{address}/"),
@@ -100,7 +100,7 @@ fn start(
     let telemetry_path = web.telemetry_path.unwrap_or("/metrics".into());
     web::serve(
         listeners,
-        web::Site::new(exporter.clone(), guard, telemetry_path, web.enable_probe, trial_command),
+        web::Router::new(exporter.clone(), access, telemetry_path, web.enable_probe, trial_command),
     );
     Ok((exporter, url))
 }
@@ -122,7 +122,7 @@ impl Signals {
         })
     }
 
-    async fn obey(mut self, exporter: Arc<Exporter>) -> Exit {
+    async fn handle_until_stop(mut self, exporter: Arc<Exporter>) -> Exit {
         let reloads = async {
             while self.hangup.recv().await.is_some() {
                 // The outcome is logged and exported.

@@ -65,7 +65,7 @@ fn spans_of(reader: &Reader, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
 fn show(reader: &Reader, zone: &Name, json: bool) -> Result<(), Error> {
     let (spans, mut output) = (spans_of(reader, zone)?, Output::new());
     if json {
-        output.json_line(&history::Json::new(zone, &spans))?;
+        output.json_line(&history::HistoryJson::new(zone, &spans))?;
     } else {
         output.text(|text| text.section(&history::section(zone, &spans)))?;
     }

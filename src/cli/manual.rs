@@ -23,12 +23,15 @@ pub fn page() -> io::Result<Vec<u8>> {
     man.render_synopsis_section(&mut page)?;
     man.render_description_section(&mut page)?;
     man.render_options_section(&mut page)?;
-    let commands = command.get_subcommands().flat_map(|outer| {
-        let inner = outer
-            .get_subcommands()
-            .map(|inner| (format!("{} {}", outer.get_name(), inner.get_name()), inner));
-        inner.chain((!outer.has_subcommands()).then(|| (outer.get_name().to_owned(), outer)))
-    });
+    let mut commands = Vec::new();
+    for outer in command.get_subcommands() {
+        if !outer.has_subcommands() {
+            commands.push((outer.get_name().to_owned(), outer));
+        }
+        for inner in outer.get_subcommands() {
+            commands.push((format!("{} {}", outer.get_name(), inner.get_name()), inner));
+        }
+    }
     for (name, subcommand) in commands {
         let about = subcommand.get_about().map(ToString::to_string).unwrap_or_default();
         let usage = subcommand.clone().bin_name(format!("{} {name}", command.get_name())).render_usage();

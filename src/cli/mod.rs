@@ -28,7 +28,7 @@ use args::{Cli, Command, LogFormat, LogLevel, WebArgs};
 use output::Output;
 
 /// The work is waiting for packets. More threads would only cost memory on a large machine.
-const MOST_THREADS: usize = 4;
+const MAX_THREADS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Exit {
@@ -82,29 +82,35 @@ enum Error {
 #[doc(hidden)]
 pub fn main() -> ExitCode {
     let exit = match Cli::try_parse() {
-        Ok(cli) => {
-            let is_daemon = matches!(cli.command, None | Some(Command::Demo(_))) && !cli.config_check;
-            let is_check = matches!(cli.command, Some(Command::Check(_)));
-            let level = cli.log_level.unwrap_or(if is_check { LogLevel::Warn } else { LogLevel::Info });
-            let _log = logging::init(level, cli.log_format.unwrap_or(LogFormat::Logfmt), is_daemon);
-            // With no argument at all, it is a person who tries it.
-            let is_for_a_log = is_daemon && std::env::args_os().len() > 1 || cli.log_format.is_some();
-            run(cli).unwrap_or_else(|error| {
-                fail(&format!("error: {}", printable(&error.to_string())), is_for_a_log)
-            })
-        }
+        Ok(cli) => run_with_log(cli),
         // clap's own status, 2, would read as "too large".
-        Err(error) if error.use_stderr() => {
-            let log =
-                log_format_in_bad_arguments().map(|format| logging::init(LogLevel::Error, format, false));
-            fail(&error.to_string().lines().map(printable).collect::<Vec<_>>().join("\n"), log.is_some())
-        }
+        Err(error) if error.use_stderr() => report_bad_arguments(&error),
         Err(help) => {
             let _ = help.print();
             Exit::Ok
         }
     };
     ExitCode::from(exit as u8)
+}
+
+fn run_with_log(cli: Cli) -> Exit {
+    let is_daemon = matches!(cli.command, None | Some(Command::Demo(_))) && !cli.config_check;
+    let is_check = matches!(cli.command, Some(Command::Check(_)));
+    let level = cli.log_level.unwrap_or(if is_check { LogLevel::Warn } else { LogLevel::Info });
+    let _log = logging::init(level, cli.log_format.unwrap_or(LogFormat::Logfmt), is_daemon);
+    // With no argument at all, it is a person who tries it.
+    let is_for_a_log = is_daemon && std::env::args_os().len() > 1 || cli.log_format.is_some();
+    match run(cli) {
+        Ok(exit) => exit,
+        Err(error) => fail(&format!("error: {}", printable(&error.to_string())), is_for_a_log),
+    }
+}
+
+fn report_bad_arguments(error: &clap::Error) -> Exit {
+    let message = error.to_string().lines().map(printable).collect::<Vec<_>>().join("\n");
+    let Some(format) = log_format_in_bad_arguments() else { return fail(&message, false) };
+    let _log = logging::init(LogLevel::Error, format, false);
+    fail(&message, true)
 }
 
 fn fail(message: &str, is_for_a_log: bool) -> Exit {
@@ -135,7 +141,7 @@ fn run(cli: Cli) -> Result<Exit, Error> {
     refuse_flags_without_effect(&cli)?;
     let lists = cli.zones_from.into_iter().map(|path| Input::from(path).reopenable()).collect();
     let files = ConfigFiles { config: cli.config_file, lists, ..ConfigFiles::default() };
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     let mut threaded = Builder::new_multi_thread();
     threaded.worker_threads(threads);
     match cli.command {

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, IsTerminal, Write};
 
 use super::Error;
-use crate::present::text::Text;
+use crate::present::text::TextRenderer;
 
 const BUFFER: usize = 64 << 10;
 
@@ -51,9 +51,9 @@ impl Output {
         self.flush()
     }
 
-    pub fn text(&mut self, draw: impl FnOnce(&mut Text)) -> Result<(), Error> {
+    pub fn text(&mut self, draw: impl FnOnce(&mut TextRenderer)) -> Result<(), Error> {
         let variable = |name| std::env::var_os(name).unwrap_or_default();
-        let mut text = Text::new(
+        let mut text = TextRenderer::new(
             io::stdout().is_terminal() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb",
         );
         draw(&mut text);

@@ -28,10 +28,9 @@ pub fn bar_beside_output(length: u64, doing: &'static str) -> ProgressBar {
 }
 
 pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<ParentZone, Error> {
-    let size = input.name().metadata().ok().filter(|file| matches!(input, Input::File(_)) && file.is_file());
-    let bar = match size {
-        Some(file) => bar(file.len(), "reading"),
-        None => styled(ProgressBar::no_length(), "reading {bytes}"),
+    let bar = match input.name().metadata() {
+        Ok(file) if matches!(input, Input::File(_)) && file.is_file() => bar(file.len(), "reading"),
+        _ => styled(ProgressBar::no_length(), "reading {bytes}"),
     };
     let text = input
         .raw()

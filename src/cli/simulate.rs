@@ -32,7 +32,9 @@ pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
     let parent = args.parent.or(zone.parent()).unwrap_or_else(Name::root);
     let mut delegation = Delegation::new(zone.clone(), parent.clone())
         .ok_or_else(|| Error::Usage(format!("--parent: {zone} is not below {parent}")))?;
-    hosts.into_iter().for_each(|(name, addresses)| delegation.add_nameserver(name, addresses));
+    for (name, addresses) in hosts {
+        delegation.add_nameserver(name, addresses);
+    }
     let advice_context = AdviceContext { own_domains: args.own_domain, ..AdviceContext::default() };
     let today =
         DelegationReport::planned(delegation, Measures::all(), advice_context, TrialCommand::Simulate);

@@ -9,12 +9,12 @@ use crate::config::{self, RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name, is
 use crate::referral::{Ds, Name};
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct TypedHost {
+pub struct HostArgument {
     pub name: Name,
     pub addresses: Vec<IpAddr>,
 }
 
-impl FromStr for TypedHost {
+impl FromStr for HostArgument {
     type Err = String;
 
     /// From the right, since a name in a classless reverse zone has a slash of its own.
@@ -34,9 +34,9 @@ impl FromStr for TypedHost {
 }
 
 #[derive(Clone, PartialEq)]
-pub struct TypedDs(pub Vec<u8>);
+pub struct DsArgument(pub Vec<u8>);
 
-impl FromStr for TypedDs {
+impl FromStr for DsArgument {
     type Err = String;
 
     /// Also takes the whole record, as `dnssec-dsfromkey` and `dig` print it.
@@ -53,7 +53,8 @@ pub fn zone(text: &str) -> Result<Name, String> {
 }
 
 pub fn zone_and_no_file(text: &str) -> Result<Name, String> {
-    let (path, name) = (Path::new(text), zone(text));
+    let path = Path::new(text);
+    let name = zone(text);
     // A zone file is often named as its zone is.
     if text == "-" || path.is_file() && (is_named_like_a_list(path) || name.is_err()) {
         return Err(
@@ -94,11 +95,13 @@ pub fn label(text: &str) -> Result<(String, String), &'static str> {
 /// Without a final slash.
 pub fn external_url(text: &str) -> Result<String, &'static str> {
     let is_plain = |c: char| c.is_ascii_graphic() && !"?#\"<>\\".contains(c);
-    let url =
-        text.parse::<hyper::Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
-    let url = url.filter(|url| {
-        text.chars().all(is_plain) && url.authority().is_some_and(|host| !host.as_str().contains('@'))
-    });
-    url.map(|_| text.trim_end_matches('/').into())
-        .ok_or("write an address such as https://dns.example.com/referrals")
+    let is_http_without_user = |url: hyper::Uri| {
+        matches!(url.scheme_str(), Some("http" | "https"))
+            && url.authority().is_some_and(|host| !host.as_str().contains('@'))
+    };
+    if text.chars().all(is_plain) && text.parse().is_ok_and(is_http_without_user) {
+        Ok(text.trim_end_matches('/').into())
+    } else {
+        Err("write an address such as https://dns.example.com/referrals")
+    }
 }

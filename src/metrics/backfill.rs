@@ -61,12 +61,13 @@ impl Series {
                 Family::all().map(|family| (Some(("family", family.word())), glue(family))).collect()
             }
             Self::LastChange => {
-                let changed = span.diff.aspects().filter(|_| before.is_some() && version.is_change).chain(
-                    moved_from
-                        .and(before)
-                        .filter(|before| before.version.origin.can_date_move_to(version.origin))
-                        .map(|_| ChangedPart::Size),
-                );
+                let changed =
+                    span.diff.changed_parts().filter(|_| before.is_some() && version.is_change).chain(
+                        moved_from
+                            .and(before)
+                            .filter(|before| before.version.origin.can_date_move_to(version.origin))
+                            .map(|_| ChangedPart::Size),
+                    );
                 changed.map(|what| (Some(("what", what.word())), version.since.seconds())).collect()
             }
             Self::PreviousSize => Vec::from_iter(moved_from.map(|bytes| (None, bytes as u64))),

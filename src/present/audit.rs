@@ -1,36 +1,40 @@
 //! The text report of `audit`.
 
 use super::explain::{Block, Section};
-use super::table::{Cell, Table, Tone};
-use super::text::Text;
+use super::table::{Cell, StatusColor, Table};
+use super::text::TextRenderer;
 use crate::audit::{Audit, AuditSummary};
 use crate::keyword::Keyword;
 use crate::referral::{Delegation, Method, SizeHistogram, UDP_LIMIT, Verdict};
 
 const BAR_WIDTH: usize = 50;
 
-pub fn draw(text: &mut Text, audit: &Audit<'_>, summary: &AuditSummary) {
-    let (spread, name) = (&summary.spread, &audit.parent.name);
+pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary) {
+    let histogram = &summary.spread;
+    let name = &audit.parent.name;
     let parent = if name.is_root() { "The root".to_owned() } else { name.to_string() };
     let counts =
-        Verdict::all().map(|verdict| format!("{} {verdict}", spread.count(verdict))).collect::<Vec<_>>();
+        Verdict::all().map(|verdict| format!("{} {verdict}", histogram.count(verdict))).collect::<Vec<_>>();
     let headline = match audit.baseline {
         Some(_) => {
             format!("Delegations that have newly passed a limit by delegation03: {}.", counts[1..].join(", "))
         }
         None => {
-            format!("{parent} has {} delegations. By delegation03: {}.", spread.total(), counts.join(", "))
+            format!("{parent} has {} delegations. By delegation03: {}.", histogram.total(), counts.join(", "))
         }
     };
-    text.headline(&Cell::toned(
+    text.headline(&Cell::colored(
         headline,
-        Verdict::all().filter(|&verdict| spread.count(verdict) > 0).max().map_or(Tone::Good, Tone::from),
+        Verdict::all()
+            .filter(|&verdict| histogram.count(verdict) > 0)
+            .max()
+            .map_or(StatusColor::Good, StatusColor::from),
     ));
-    if spread.total() == 0 {
+    if histogram.total() == 0 {
         return;
     }
     if audit.baseline.is_none() {
-        text.section(&Section::new("Sizes by delegation03", [Block::Table(distribution(spread))]));
+        text.section(&Section::new("Sizes by delegation03", [Block::Table(distribution(histogram))]));
     }
     let rows = summary.worst.iter().map(|&(bytes, cut)| row(&audit.referral(cut), bytes));
     let titles = ["zone", "verdict", ">bytes", ">at most", ">spare", ">full", ">dnssec", ">NS", "findings"];
@@ -41,18 +45,24 @@ pub fn draw(text: &mut Text, audit: &Audit<'_>, summary: &AuditSummary) {
     text.section(&Section::new("Notes", notes(audit, summary).into_iter().map(Block::Text)));
 }
 
-fn distribution(spread: &SizeHistogram) -> Table {
-    let most = spread.steps().map(|step| step.1).max().unwrap_or(0).max(1);
+fn distribution(histogram: &SizeHistogram) -> Table {
+    let most = histogram.steps().map(|(_, zones)| zones).max().unwrap_or(0).max(1);
     let mut from = 0;
-    let rows = spread.steps().map(|(end, zones)| {
-        let span = match (std::mem::replace(&mut from, end.unwrap_or(0) + 1), end) {
-            (0, Some(end)) => format!("up to {end}"),
-            (from, Some(end)) => format!("{from}-{end}"),
-            (from, None) => format!("{from} or more"),
+    let mut rows = Vec::new();
+    for (end, zones) in histogram.steps() {
+        let range = match end {
+            Some(end) if from == 0 => format!("up to {end}"),
+            Some(end) => format!("{from}-{end}"),
+            None => format!("{from} or more"),
         };
         let bar = "#".repeat((zones * BAR_WIDTH).div_ceil(most));
-        vec![Cell::plain(span), Cell::plain(zones), Cell::toned(bar, Verdict::of(end.unwrap_or(usize::MAX)))]
-    });
+        rows.push(vec![
+            Cell::plain(range),
+            Cell::plain(zones),
+            Cell::colored(bar, Verdict::of(end.unwrap_or(usize::MAX))),
+        ]);
+        from = end.unwrap_or(0) + 1;
+    }
     Table::new(&[">bytes", ">zones", ""], rows)
 }
 

@@ -11,8 +11,8 @@ use crate::condition::Condition;
 use crate::dns::CheckFailure;
 use crate::keyword::Keyword;
 use crate::referral::{
-    Delegation, Ds, Family, Finding, Fit, GlueKind, Headroom, Host, KeyHeadroom, Method, Name, Party,
-    QuerySize, Respsize, Scope, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
+    Delegation, Ds, Family, Finding, GlueFit, GlueKind, Headroom, Host, KeyHeadroom, Method, Name, QuerySize,
+    ResponsibleParty, Respsize, Scope, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
 };
 use crate::state::{Change, ChildAnswer, ChildReport, Probe, ProbeResult, ServerReport};
 use crate::watch::ZoneStatus;
@@ -25,32 +25,32 @@ pub struct ZoneJson<'a> {
     conditions: &'a [Condition],
     accepted: &'a [Condition],
     #[serde(flatten)]
-    body: Body<'a>,
+    delegation: DelegationJson<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    plan: Option<Body<'a>>,
+    plan: Option<DelegationJson<'a>>,
     #[serde(flatten)]
-    watched: Option<Watched<'a>>,
+    watched: Option<WatchedZoneJson<'a>>,
 }
 
 #[derive(Default, Serialize)]
-struct Body<'a> {
+struct DelegationJson<'a> {
     parent: Option<&'a Name>,
-    nameservers: Vec<Nameserver>,
+    nameservers: Vec<NameserverJson>,
     ds: Vec<String>,
-    sizes: BTreeMap<Method, Size>,
-    tests: BTreeMap<TestCase, TestResult>,
-    respsize: BTreeMap<QuerySize, BTreeMap<GlueKind, Fit>>,
+    sizes: BTreeMap<Method, SizeJson>,
+    tests: BTreeMap<TestCase, TestResultJson>,
+    respsize: BTreeMap<QuerySize, BTreeMap<GlueKind, GlueFit>>,
     probes: BTreeMap<Probe, BTreeMap<ProbeResult, u8>>,
     servers: &'a [ServerReport],
     findings: Vec<Finding>,
     headroom: Option<Headroom>,
     key_headroom: Option<KeyHeadroom>,
-    advice: Vec<Suggestion>,
+    advice: Vec<SuggestionJson>,
     advice_notes: Vec<String>,
 }
 
 #[derive(Serialize)]
-struct Watched<'a> {
+struct WatchedZoneJson<'a> {
     labels: BTreeMap<&'a str, &'a str>,
     last_check: Option<Time>,
     last_success: Option<Time>,
@@ -59,7 +59,7 @@ struct Watched<'a> {
 }
 
 #[derive(Serialize)]
-struct Nameserver {
+struct NameserverJson {
     name: Name,
     scope: Option<Scope>,
     glue: bool,
@@ -75,7 +75,7 @@ struct Nameserver {
 }
 
 #[derive(Serialize)]
-pub(super) struct Size {
+pub(super) struct SizeJson {
     bytes: usize,
     verdict: Verdict,
     /// Only if the truth could be larger.
@@ -84,21 +84,21 @@ pub(super) struct Size {
 }
 
 #[derive(Serialize)]
-struct TestResult {
+struct TestResultJson {
     outcome: TestOutcome,
     messages: Vec<TestMessage>,
 }
 
 #[derive(Serialize)]
-struct Suggestion {
+struct SuggestionJson {
     change: String,
     steps: Vec<String>,
     cost: String,
-    needs: Vec<Party>,
+    needs: Vec<ResponsibleParty>,
     command: String,
-    nameservers: Vec<Nameserver>,
+    nameservers: Vec<NameserverJson>,
     ds: Vec<String>,
-    sizes: BTreeMap<Method, Size>,
+    sizes: BTreeMap<Method, SizeJson>,
 }
 
 impl<'a> ZoneJson<'a> {
@@ -108,14 +108,14 @@ impl<'a> ZoneJson<'a> {
             error: zone_report.error.as_ref(),
             conditions: &zone_report.conditions.holding,
             accepted: &zone_report.conditions.accepted,
-            body: zone_report.today.as_ref().map(body).unwrap_or_default(),
-            plan: zone_report.plan.as_ref().map(body),
+            delegation: zone_report.today.as_ref().map(delegation).unwrap_or_default(),
+            plan: zone_report.plan.as_ref().map(delegation),
             watched: None,
         }
     }
 
     pub fn watched(zone_report: &'a ZoneReport, status: &'a ZoneStatus) -> Self {
-        let watched = Watched {
+        let watched = WatchedZoneJson {
             labels: status
                 .zone
                 .settings
@@ -135,83 +135,93 @@ impl<'a> ZoneJson<'a> {
     pub fn respsize_only(hosts: &[Host], table: Respsize) -> Self {
         let nameservers = hosts.iter().map(|host| nameserver(host, None, &ChildReport::default())).collect();
         Self {
-            body: Body { nameservers, respsize: respsize(Some(table)), ..Body::default() },
+            delegation: DelegationJson {
+                nameservers,
+                respsize: respsize(Some(table)),
+                ..DelegationJson::default()
+            },
             ..Self::default()
         }
     }
 }
 
-fn body(details: &DelegationReport) -> Body<'_> {
-    let report = &details.measurements;
+fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
+    let measurements = &report.measurements;
     let test = |test: TestCase| {
         Some((
             test,
-            TestResult { outcome: test.outcome(&report.sizes)?, messages: test.messages(&report.sizes) },
+            TestResultJson {
+                outcome: test.outcome(&measurements.sizes)?,
+                messages: test.messages(&measurements.sizes),
+            },
         ))
     };
     let probes =
-        Probe::all().map(|probe| (probe, details.measurements.probes.of(probe).collect::<BTreeMap<_, _>>()));
-    let advice = details.advice();
-    let suggestions = advice.suggestions.into_iter().map(|suggestion| Suggestion {
-        command: details.command(&suggestion.delegation),
+        Probe::all().map(|probe| (probe, report.measurements.probes.of(probe).collect::<BTreeMap<_, _>>()));
+    let advice = report.advice();
+    let suggestions = advice.suggestions.into_iter().map(|suggestion| SuggestionJson {
+        command: report.command(&suggestion.delegation),
         needs: suggestion.needs,
-        nameservers: nameservers(&suggestion.delegation, &details.child),
+        nameservers: nameservers(&suggestion.delegation, &report.child),
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(
-            &Sizes::of(&suggestion.delegation, details.measured()),
+            &Sizes::of(&suggestion.delegation, report.measured()),
             suggestion.delegation.doubtful_bytes(),
         ),
         change: suggestion.change,
         steps: suggestion.steps,
         cost: suggestion.cost,
     });
-    Body {
-        parent: Some(&details.delegation.parent),
-        nameservers: nameservers(&details.delegation, &details.child),
-        ds: details.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&report.sizes, details.delegation.doubtful_bytes()),
+    DelegationJson {
+        parent: Some(&report.delegation.parent),
+        nameservers: nameservers(&report.delegation, &report.child),
+        ds: report.delegation.ds().map(Ds::describe).collect(),
+        sizes: sizes(&measurements.sizes, report.delegation.doubtful_bytes()),
         tests: TestCase::all().filter_map(test).collect(),
-        respsize: respsize(report.respsize),
+        respsize: respsize(measurements.respsize),
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
-        servers: &details.servers,
-        findings: report.findings.iter().collect(),
-        headroom: details.headroom(),
-        key_headroom: details.key_headroom(),
+        servers: &report.servers,
+        findings: measurements.findings.iter().collect(),
+        headroom: report.headroom(),
+        key_headroom: report.key_headroom(),
         advice: suggestions.collect(),
         advice_notes: advice.notes,
     }
 }
 
-fn nameservers(delegation: &Delegation, child: &ChildReport) -> Vec<Nameserver> {
+fn nameservers(delegation: &Delegation, child: &ChildReport) -> Vec<NameserverJson> {
     delegation.hosts.iter().map(|host| nameserver(host, Some(delegation.scope(&host.name)), child)).collect()
 }
 
-fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> Nameserver {
+fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> NameserverJson {
     let [ipv4, ipv6] = [Family::V4, Family::V6].map(|family| host.addresses_in(family).collect());
     let answers = child.of(host);
     let is_mixed = child.by_address(host).any(|asked| Some(asked.1) != answers);
     let own = child.stale_glue.iter().find(|own| own.name == host.name);
-    Nameserver {
+    NameserverJson {
         name: host.name.clone(),
         scope,
         glue: !host.glue().is_empty(),
         ipv4,
         ipv6,
         answers,
-        answers_by_address: child.by_address(host).filter(|_| is_mixed).collect(),
+        answers_by_address: if is_mixed { child.by_address(host).collect() } else { BTreeMap::new() },
         authoritative_addresses: own.map(|own| own.addresses.clone()),
     }
 }
 
-pub(super) fn sizes(sizes: &Sizes, doubtful_bytes: usize) -> BTreeMap<Method, Size> {
+pub(super) fn sizes(sizes: &Sizes, doubtful_bytes: usize) -> BTreeMap<Method, SizeJson> {
     let size = |(method, bytes)| {
         let doubt = if method == Method::Delegation03 { doubtful_bytes } else { 0 };
-        (method, Size { bytes, verdict: Verdict::of(bytes), at_most: (doubt > 0).then_some(bytes + doubt) })
+        (
+            method,
+            SizeJson { bytes, verdict: Verdict::of(bytes), at_most: (doubt > 0).then_some(bytes + doubt) },
+        )
     };
     sizes.iter().map(size).collect()
 }
 
-fn respsize(respsize: Option<Respsize>) -> BTreeMap<QuerySize, BTreeMap<GlueKind, Fit>> {
+fn respsize(respsize: Option<Respsize>) -> BTreeMap<QuerySize, BTreeMap<GlueKind, GlueFit>> {
     let mut table = BTreeMap::<_, BTreeMap<_, _>>::new();
     for (query, glue, fit) in respsize.iter().flat_map(|respsize| respsize.table()) {
         table.entry(query).or_default().insert(glue, fit);

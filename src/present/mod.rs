@@ -1,12 +1,12 @@
 //! A zone's report for people and programs. `check`, `simulate` and the pages all go through here.
 
 pub mod audit;
-mod command;
 pub mod explain;
 pub mod history;
 pub mod json;
 pub mod table;
 pub mod text;
+mod trial_command;
 
 use crate::clock::Time;
 use crate::condition::{Acceptances, Condition, Evidence};
@@ -18,7 +18,7 @@ use crate::referral::{
 use crate::state::Measurements;
 use crate::state::{ChildReport, ServerReport, ZoneState};
 use crate::watch::ZoneStatus;
-pub use command::TrialCommand;
+pub use trial_command::TrialCommand;
 
 /// Everything that is known about one zone.
 pub struct ZoneReport {
@@ -28,17 +28,17 @@ pub struct ZoneReport {
     pub today: Option<DelegationReport>,
     /// With `--add-ns` and the like.
     pub plan: Option<DelegationReport>,
-    pub conditions: Conditions,
+    pub conditions: ZoneConditions,
 }
 
 /// Each list has the worst first.
 #[derive(Default)]
-pub struct Conditions {
+pub struct ZoneConditions {
     pub holding: Vec<Condition>,
     pub accepted: Vec<Condition>,
 }
 
-impl Conditions {
+impl ZoneConditions {
     fn of(evidence: &Evidence<'_>) -> Self {
         Self { holding: evidence.holding(), accepted: evidence.accepted() }
     }
@@ -47,7 +47,7 @@ impl Conditions {
 pub struct DelegationReport {
     pub delegation: Delegation,
     /// Another server's version, if that is the one that gives the `delegation03` size.
-    heavier: Option<Delegation>,
+    larger_version: Option<Delegation>,
     pub measures: Measures,
     pub measurements: Measurements,
     pub servers: Vec<ServerReport>,
@@ -55,16 +55,16 @@ pub struct DelegationReport {
     advice_context: AdviceContext,
     trial_command: TrialCommand,
     /// For a plan, the delegation that it starts from.
-    origin: Option<Delegation>,
+    before_plan: Option<Delegation>,
 }
 
 impl ZoneReport {
     pub fn new(status: &ZoneStatus, state: &ZoneState, now: Time, trial_command: &TrialCommand) -> Self {
         let today = status.measurements_at(now).zip(state.delegation()).map(|(measurements, delegation)| {
-            let weight = |version: &Delegation| version.size(Method::Delegation03);
-            let others = state.delegations().filter(|other| weight(other) > weight(&delegation));
+            let size = |version: &Delegation| version.size(Method::Delegation03);
+            let others = state.delegations().filter(|other| size(other) > size(&delegation));
             DelegationReport {
-                heavier: others.max_by_key(|other| weight(other)).map(|other| other.into_owned()),
+                larger_version: others.max_by_key(|other| size(other)).map(|other| other.into_owned()),
                 delegation: delegation.into_owned(),
                 measures: status.zone.settings.measures,
                 measurements: measurements.clone(),
@@ -72,17 +72,17 @@ impl ZoneReport {
                 child: state.child.report(),
                 advice_context: state.advice_context(&status.zone.settings.own_domains),
                 trial_command: trial_command.clone(),
-                origin: None,
+                before_plan: None,
             }
         });
-        let conditions = status.evidence(now).as_ref().map(Conditions::of).unwrap_or_default();
+        let conditions = status.evidence(now).as_ref().map(ZoneConditions::of).unwrap_or_default();
         let error = status.failure.as_deref().cloned();
         Self { zone: status.zone.name.clone(), error, today, plan: None, conditions }
     }
 
     /// Of a delegation that was typed, or read from a file.
     pub fn without_a_check(today: DelegationReport) -> Self {
-        let conditions = Conditions::of(&Evidence {
+        let conditions = ZoneConditions::of(&Evidence {
             measures: today.measures,
             accept: Acceptances::NONE,
             failure: None,
@@ -94,12 +94,19 @@ impl ZoneReport {
 
     /// By `delegation03`, of the plan if there is one. `None` if the zone could not be checked.
     pub fn size(&self) -> Option<usize> {
-        let details = self.plan.as_ref().or(self.today.as_ref().filter(|_| self.error.is_none()))?;
-        details
+        if self.error.is_some() && self.plan.is_none() {
+            return None;
+        }
+        let report = self.plan_or_today()?;
+        report
             .measurements
             .sizes
             .get(Method::Delegation03)
-            .or_else(|| details.heaviest().size(Method::Delegation03))
+            .or_else(|| report.largest_version().size(Method::Delegation03))
+    }
+
+    fn plan_or_today(&self) -> Option<&DelegationReport> {
+        self.plan.as_ref().or(self.today.as_ref())
     }
 
     pub fn verdict(&self) -> Option<Verdict> {
@@ -121,14 +128,14 @@ impl DelegationReport {
         let measurements = Measurements::of(&delegation, measures);
         Self {
             delegation,
-            heavier: None,
+            larger_version: None,
             measures,
             measurements,
             servers: Vec::new(),
             child: ChildReport::default(),
             advice_context,
             trial_command,
-            origin: None,
+            before_plan: None,
         }
     }
 
@@ -144,7 +151,8 @@ impl DelegationReport {
     }
 
     pub fn after(&self, plan: &PlannedChange) -> Self {
-        let (today, mut measures) = (self.heaviest(), self.measured());
+        let today = self.largest_version();
+        let mut measures = self.measured();
         let after = plan.apply(today);
         // The parent would then prove that there is no DS record, with records that were never seen.
         let goes_insecure = today.ds().next().is_some() && after.ds().next().is_none();
@@ -152,7 +160,7 @@ impl DelegationReport {
             measures.set(Measure::Dnssec, false);
         }
         Self {
-            origin: Some(today.clone()),
+            before_plan: Some(today.clone()),
             ..Self::planned(after, measures, self.advice_context.clone(), self.trial_command.clone())
         }
     }
@@ -165,24 +173,24 @@ impl DelegationReport {
     }
 
     /// The version that the byte map and the advice are about.
-    pub fn heaviest(&self) -> &Delegation {
-        self.heavier.as_ref().unwrap_or(&self.delegation)
+    pub fn largest_version(&self) -> &Delegation {
+        self.larger_version.as_ref().unwrap_or(&self.delegation)
     }
 
     /// Searches, so call it only when the advice is wanted.
     pub fn advice(&self) -> Advice {
-        Advice::new(self.heaviest(), self.measured(), &self.advice_context)
+        Advice::new(self.largest_version(), self.measured(), &self.advice_context)
     }
 
     fn command(&self, suggested: &Delegation) -> String {
-        self.trial_command.command(self.origin.as_ref().unwrap_or(self.heaviest()), suggested)
+        self.trial_command.command(self.before_plan.as_ref().unwrap_or(self.largest_version()), suggested)
     }
 
     fn key_headroom(&self) -> Option<KeyHeadroom> {
-        self.measurements.sizes.get(Method::Dnssec).and_then(|_| self.heaviest().key_headroom())
+        if self.measured().contains(Measure::Dnssec) { self.largest_version().key_headroom() } else { None }
     }
 
     fn headroom(&self) -> Option<Headroom> {
-        self.measures.contains(Measure::Delegation03).then(|| self.heaviest().headroom()).flatten()
+        if self.measures.contains(Measure::Delegation03) { self.largest_version().headroom() } else { None }
     }
 }

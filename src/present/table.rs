@@ -2,11 +2,11 @@
 
 use crate::condition::Severity;
 use crate::keyword::keywords;
-use crate::referral::{Grade, Verdict};
+use crate::referral::{RespsizeGrade, Verdict};
 
 keywords! {
     /// The colour of a word. The word always says the same by itself.
-    pub enum Tone {
+    pub enum StatusColor {
         Plain = "plain",
         Good = "good",
         Warning = "warning",
@@ -14,7 +14,7 @@ keywords! {
     }
 }
 
-impl From<Verdict> for Tone {
+impl From<Verdict> for StatusColor {
     fn from(verdict: Verdict) -> Self {
         match verdict {
             Verdict::Ok => Self::Good,
@@ -24,7 +24,7 @@ impl From<Verdict> for Tone {
     }
 }
 
-impl From<Severity> for Tone {
+impl From<Severity> for StatusColor {
     fn from(severity: Severity) -> Self {
         match severity {
             Severity::Critical => Self::Bad,
@@ -34,28 +34,28 @@ impl From<Severity> for Tone {
     }
 }
 
-impl From<Grade> for Tone {
-    fn from(grade: Grade) -> Self {
+impl From<RespsizeGrade> for StatusColor {
+    fn from(grade: RespsizeGrade) -> Self {
         match grade {
-            Grade::Green => Self::Good,
-            Grade::Yellow | Grade::Orange => Self::Warning,
-            Grade::Red => Self::Bad,
+            RespsizeGrade::Green => Self::Good,
+            RespsizeGrade::Yellow | RespsizeGrade::Orange => Self::Warning,
+            RespsizeGrade::Red => Self::Bad,
         }
     }
 }
 
 pub struct Cell {
     pub text: String,
-    pub tone: Tone,
+    pub color: StatusColor,
 }
 
 impl Cell {
-    pub fn toned(text: impl ToString, tone: impl Into<Tone>) -> Self {
-        Self { text: text.to_string(), tone: tone.into() }
+    pub fn colored(text: impl ToString, color: impl Into<StatusColor>) -> Self {
+        Self { text: text.to_string(), color: color.into() }
     }
 
     pub fn plain(text: impl ToString) -> Self {
-        Self::toned(text, Tone::Plain)
+        Self::colored(text, StatusColor::Plain)
     }
 
     /// Empty for `None`.
@@ -64,7 +64,7 @@ impl Cell {
     }
 
     pub fn verdict(bytes: usize) -> Self {
-        Self::toned(Verdict::of(bytes), Verdict::of(bytes))
+        Self::colored(Verdict::of(bytes), Verdict::of(bytes))
     }
 }
 

@@ -1,25 +1,27 @@
 //! Draws reports for a terminal, in ASCII.
 
 use super::ZoneReport;
-use super::explain::{Bar, Block, Card, Explanation, Section, Stretch};
-use super::table::{Cell, Table, Tone};
+use super::explain::{Block, ByteBar, ByteCategory, ReportLayout, Section, SuggestionText};
+use super::table::{Cell, StatusColor, Table};
 use crate::keyword::Keyword;
 use crate::printable::printable;
 use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT};
 
 const WIDTH: usize = 100;
 /// A last column is wrapped, unless that would leave it narrower than this.
-const NARROWEST: usize = 30;
+const MIN_WRAP_WIDTH: usize = 30;
+/// A longer cell does not widen its column: one long name should not shift every other row.
+const MAX_COLUMN_WIDTH: usize = 64;
 const BAR_WIDTH: usize = 72;
 
-pub struct Text {
+pub struct TextRenderer {
     out: String,
-    colour: bool,
+    use_color: bool,
 }
 
-impl Text {
-    pub fn new(colour: bool) -> Self {
-        Self { out: String::new(), colour }
+impl TextRenderer {
+    pub fn new(use_color: bool) -> Self {
+        Self { out: String::new(), use_color }
     }
 
     pub fn finish(self) -> String {
@@ -27,15 +29,17 @@ impl Text {
     }
 
     pub fn report(&mut self, zone_report: &ZoneReport) {
-        let explanation = Explanation::new(zone_report);
-        explanation.verdicts.iter().for_each(|verdict| self.headline(verdict));
-        for section in explanation.conditions.iter().chain(&explanation.sections) {
+        let layout = ReportLayout::new(zone_report);
+        for verdict in &layout.verdicts {
+            self.headline(verdict);
+        }
+        for section in layout.conditions.iter().chain(&layout.sections) {
             self.section(section);
         }
     }
 
     pub fn headline(&mut self, sentence: &Cell) {
-        self.line(&self.paint(&printable(&sentence.text), sentence.tone));
+        self.line(&self.paint(&printable(&sentence.text), sentence.color));
     }
 
     pub fn section(&mut self, section: &Section) {
@@ -56,24 +60,30 @@ impl Text {
                     self.paragraph("  ", sentence);
                     self.diff("    ", diff);
                 }
-                Block::Suggestion(card) => self.card(card),
+                Block::Suggestion(suggestion) => self.suggestion(suggestion),
             }
         }
     }
 
     fn diff(&mut self, indent: &str, diff: &Diff) {
-        diff.removed.iter().for_each(|record| self.line(&format!("{indent}- {record}")));
-        diff.added.iter().for_each(|record| self.line(&format!("{indent}+ {record}")));
+        for record in &diff.removed {
+            self.line(&format!("{indent}- {record}"));
+        }
+        for record in &diff.added {
+            self.line(&format!("{indent}+ {record}"));
+        }
     }
 
-    fn card(&mut self, card: &Card) {
-        self.paragraph(&format!("  {}. ", card.number), &card.change);
-        card.steps.iter().for_each(|step| self.paragraph("     - ", step));
-        card.facts
-            .iter()
-            .for_each(|(title, text)| self.paragraph(&format!("     {:8}", format!("{title}:")), text));
+    fn suggestion(&mut self, suggestion: &SuggestionText) {
+        self.paragraph(&format!("  {}. ", suggestion.number), &suggestion.change);
+        for step in &suggestion.steps {
+            self.paragraph("     - ", step);
+        }
+        for (title, text) in &suggestion.facts {
+            self.paragraph(&format!("     {:8}", format!("{title}:")), text);
+        }
         // On one line, so that it can be copied.
-        self.line(&format!("     Try it: {}", printable(&card.command)));
+        self.line(&format!("     Try it: {}", printable(&suggestion.command)));
     }
 
     /// One line for each zone, worst first.
@@ -97,15 +107,15 @@ impl Text {
     }
 
     fn styled(&self, text: &str, style: &str) -> String {
-        if self.colour { format!("\x1b[{style}m{text}\x1b[0m") } else { text.to_owned() }
+        if self.use_color { format!("\x1b[{style}m{text}\x1b[0m") } else { text.to_owned() }
     }
 
-    fn paint(&self, text: &str, tone: Tone) -> String {
-        match tone {
-            Tone::Plain => text.to_owned(),
-            Tone::Good => self.styled(text, "32"),
-            Tone::Warning => self.styled(text, "33"),
-            Tone::Bad => self.styled(text, "31"),
+    fn paint(&self, text: &str, color: StatusColor) -> String {
+        match color {
+            StatusColor::Plain => text.to_owned(),
+            StatusColor::Good => self.styled(text, "32"),
+            StatusColor::Warning => self.styled(text, "33"),
+            StatusColor::Bad => self.styled(text, "31"),
         }
     }
 
@@ -116,75 +126,89 @@ impl Text {
     }
 
     fn table(&mut self, indent: &str, table: &Table) {
-        let titles = table.columns.iter().map(|column| Cell::plain(column.title)).collect();
-        let rows = || std::iter::once(&titles).chain(&table.rows);
-        let widths: Vec<_> = (0..table.columns.len())
-            // One very long name should not push every other row aside.
-            .map(|index| {
-                rows()
-                    .map(|row: &Vec<Cell>| row[index].text.len())
-                    .filter(|&width| width <= 64)
-                    .max()
-                    .unwrap_or(0)
-            })
-            .collect();
-        let start = indent.len() + widths.iter().rev().skip(1).map(|width| width + 2).sum::<usize>();
-        for row in rows() {
-            let (mut line, mut overflow) = (indent.to_owned(), Vec::new());
+        let titles: Vec<_> = table.columns.iter().map(|column| Cell::plain(column.title)).collect();
+        let widths = column_widths(&titles, &table.rows);
+        let last_column_start =
+            indent.len() + widths.iter().rev().skip(1).map(|width| width + 2).sum::<usize>();
+        let wraps_last_column = !indent.is_empty() && last_column_start + MIN_WRAP_WIDTH <= WIDTH;
+        for row in std::iter::once(&titles).chain(&table.rows) {
+            let mut line = indent.to_owned();
+            let mut continuation_lines = Vec::new();
             for (index, (cell, column)) in row.iter().zip(&table.columns).enumerate() {
                 let mut text = printable(&cell.text);
-                if index + 1 == row.len() && !indent.is_empty() && start + NARROWEST <= WIDTH {
-                    overflow = wrap(&text, WIDTH - start);
-                    text = overflow.remove(0);
+                if wraps_last_column && index + 1 == row.len() {
+                    continuation_lines = wrap(&text, WIDTH - last_column_start);
+                    text = continuation_lines.remove(0);
                 }
                 let padding = " ".repeat(widths[index].saturating_sub(text.len()));
-                let text = self.paint(&text, cell.tone);
-                line.extend(if column.is_numeric {
-                    [&*padding, &text, "  "]
+                let text = self.paint(&text, cell.color);
+                if column.is_numeric {
+                    line.extend([&*padding, &text, "  "]);
                 } else {
-                    [&*text, &padding, "  "]
-                });
+                    line.extend([&*text, &padding, "  "]);
+                }
             }
             self.line(&line);
-            overflow.iter().for_each(|rest| self.line(&format!("{:start$}{rest}", "")));
+            for rest in continuation_lines {
+                self.line(&format!("{:last_column_start$}{rest}", ""));
+            }
         }
     }
 
-    fn bars(&mut self, bars: &[Bar]) {
+    fn bars(&mut self, bars: &[ByteBar]) {
         let longest = bars.iter().map(|bar| bar.bytes).fold(EDNS_LIMIT, usize::max);
         let column = |bytes: usize| (bytes * BAR_WIDTH).div_ceil(longest);
         let limits = [UDP_LIMIT, EDNS_LIMIT].map(column);
         let gap = limits[1] - limits[0];
         self.line(&format!("{UDP_LIMIT:>first$} {EDNS_LIMIT:>gap$}", first = 22 + limits[0] + 1));
         for bar in bars {
-            let (mut cells, mut end) = (Vec::new(), 0);
-            for piece in &bar.pieces {
-                end += piece.bytes;
-                cells.resize(column(end), symbol(piece.stretch));
+            let mut cells = Vec::new();
+            let mut end = 0;
+            for segment in &bar.segments {
+                end += segment.bytes;
+                cells.resize(column(end), symbol(segment.category));
             }
             // A referral that is over a limit always shows past its line.
             for (limit, at) in [UDP_LIMIT, EDNS_LIMIT].into_iter().zip(limits) {
-                if let Some(&last) = cells.last().filter(|_| bar.bytes > limit && cells.len() <= at) {
+                if bar.bytes > limit
+                    && cells.len() <= at
+                    && let Some(&last) = cells.last()
+                {
                     cells.resize(at + 1, last);
                 }
             }
             cells.resize(cells.len().max(BAR_WIDTH), ' ');
-            limits.into_iter().rev().for_each(|at| cells.insert(at, '|'));
+            for at in limits.into_iter().rev() {
+                cells.insert(at, '|');
+            }
             self.line(&format!("  {:13} {:>5} {}", bar.method, bar.bytes, String::from_iter(cells)));
         }
-        let legend: Vec<_> =
-            Stretch::all().map(|stretch| format!("{} {}", symbol(stretch), stretch.title())).collect();
+        let legend: Vec<_> = ByteCategory::all()
+            .map(|category| format!("{} {}", symbol(category), category.title()))
+            .collect();
         self.line(&format!("{:22}{}", "", legend.join("   ")));
     }
 }
 
-fn symbol(stretch: Stretch) -> char {
-    match stretch {
-        Stretch::Header => '#',
-        Stretch::Question => '.',
-        Stretch::Ns => '=',
-        Stretch::Dnssec => '~',
-        Stretch::Glue => '+',
+fn column_widths(titles: &[Cell], rows: &[Vec<Cell>]) -> Vec<usize> {
+    let mut widths: Vec<_> = titles.iter().map(|title| title.text.len()).collect();
+    for row in rows {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            if cell.text.len() <= MAX_COLUMN_WIDTH {
+                *width = cell.text.len().max(*width);
+            }
+        }
+    }
+    widths
+}
+
+fn symbol(category: ByteCategory) -> char {
+    match category {
+        ByteCategory::Header => '#',
+        ByteCategory::Question => '.',
+        ByteCategory::Ns => '=',
+        ByteCategory::Dnssec => '~',
+        ByteCategory::Glue => '+',
     }
 }
 
@@ -209,27 +233,29 @@ pub struct SummaryRow {
 impl SummaryRow {
     pub fn new(zone_report: &ZoneReport) -> Self {
         let size = zone_report.size();
-        let report =
-            zone_report.plan.as_ref().or(zone_report.today.as_ref()).map(|details| &details.measurements);
-        let mut notes: Vec<_> =
-            zone_report.error.iter().map(|error| format!("{}: {}", error.reason, error.message)).collect();
-        if let Some(today) = zone_report.today.as_ref().filter(|_| zone_report.plan.is_some()) {
-            notes.extend(
-                today.heaviest().size(Method::Delegation03).map(|bytes| format!("{bytes} bytes today")),
-            );
+        let measurements = zone_report.plan_or_today().map(|report| &report.measurements);
+        let mut notes = Vec::new();
+        if let Some(error) = &zone_report.error {
+            notes.push(format!("{}: {}", error.reason, error.message));
         }
-        notes.extend(
-            report.iter().flat_map(|report| report.findings.iter()).map(|finding| finding.to_string()),
-        );
-        let by = |method| Cell::maybe(report.and_then(|report| report.sizes.get(method)));
+        if zone_report.plan.is_some()
+            && let Some(today) = &zone_report.today
+            && let Some(bytes) = today.largest_version().size(Method::Delegation03)
+        {
+            notes.push(format!("{bytes} bytes today"));
+        }
+        if let Some(measurements) = measurements {
+            notes.extend(measurements.findings.iter().map(|finding| finding.to_string()));
+        }
+        let by = |method| Cell::maybe(measurements.and_then(|measurements| measurements.sizes.get(method)));
         let cells = vec![
             Cell::plain(&zone_report.zone),
-            size.map_or_else(|| Cell::toned("failed", Tone::Bad), Cell::verdict),
+            size.map_or_else(|| Cell::colored("failed", StatusColor::Bad), Cell::verdict),
             Cell::maybe(size),
             Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
             by(Method::Full),
             by(Method::Dnssec),
-            Cell::maybe(report.map(|report| report.nameservers)),
+            Cell::maybe(measurements.map(|measurements| measurements.nameservers)),
             Cell::plain(notes.join(", ")),
         ];
         Self { size, cells }

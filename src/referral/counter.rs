@@ -16,13 +16,13 @@ pub(crate) const POINTER: usize = 2;
 /// A pointer has 14 bits.
 const POINTER_RANGE: usize = 1 << 14;
 
-pub(crate) struct Counter<'a> {
+pub(crate) struct LengthCounter<'a> {
     length: usize,
     /// The suffixes that a pointer can reach.
     targets: HashSet<&'a [u8]>,
 }
 
-impl<'a> Counter<'a> {
+impl<'a> LengthCounter<'a> {
     /// A message of only a header.
     pub fn new() -> Self {
         Self { length: HEADER, targets: HashSet::with_capacity(28) }

@@ -150,10 +150,10 @@ impl Delegation {
     /// Adds a name server, or replaces the one of that name.
     /// Its addresses are glue if the name is at or below the parent.
     pub fn add_nameserver(&mut self, name: Name, addresses: impl IntoIterator<Item = IpAddr>) {
-        self.insert(self.typed_host(name, addresses.into_iter().collect()));
+        self.insert(self.host_with_addresses(name, addresses.into_iter().collect()));
     }
 
-    pub(crate) fn typed_host(&self, name: Name, addresses: Vec<IpAddr>) -> Host {
+    pub(crate) fn host_with_addresses(&self, name: Name, addresses: Vec<IpAddr>) -> Host {
         let is_glue = self.scope(&name) != Scope::Outside && !addresses.is_empty();
         Host::new(name, if is_glue { AddressSource::Glue } else { AddressSource::Lookup }, addresses)
     }

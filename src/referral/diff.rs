@@ -35,13 +35,13 @@ impl Diff {
     }
 
     /// The kinds of record that differ. Names are in lower case, so none is taken for a type.
-    pub fn aspects(&self) -> impl Iterator<Item = ChangedPart> + use<> {
-        let aspect = |record: &String| match record.split(' ').next() {
+    pub fn changed_parts(&self) -> impl Iterator<Item = ChangedPart> + use<> {
+        let part = |record: &String| match record.split(' ').next() {
             Some("NS") => ChangedPart::Ns,
             Some("DS") => ChangedPart::Ds,
             _ => ChangedPart::Glue,
         };
-        self.added.iter().chain(&self.removed).map(aspect).collect::<Set<_>>().iter()
+        self.added.iter().chain(&self.removed).map(part).collect::<Set<_>>().iter()
     }
 }
 

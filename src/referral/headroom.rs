@@ -1,9 +1,9 @@
 //! What still fits under the limits.
 
 use super::counter::{POINTER, RECORD_FIELDS};
-use super::{Content, Delegation, Ds, EDNS_LIMIT, Family, Host, Method, Name, Scope, UDP_LIMIT};
+use super::{Delegation, Ds, EDNS_LIMIT, Family, Host, Method, Name, PartContent, Scope, UDP_LIMIT};
 
-/// The room under 512 bytes by `delegation03`.
+/// The bytes left under 512 bytes by `delegation03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub(crate) struct Headroom {
     pub spare_bytes: usize,
@@ -12,7 +12,7 @@ pub(crate) struct Headroom {
     pub one_more_server_fits: bool,
 }
 
-/// The room under 1232 bytes by `dnssec`, for a signed zone.
+/// The bytes left under 1232 bytes by `dnssec`, for a signed zone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub(crate) struct KeyHeadroom {
     pub spare_bytes: usize,
@@ -34,14 +34,13 @@ impl Delegation {
         Some(KeyHeadroom { spare_bytes, next_key_bytes, one_more_key_fits: next_key_bytes <= spare_bytes })
     }
 
-    /// What the dearest NS record adds to the others. A provider that puts each server in a domain of
+    /// What the longest NS record adds to the others. A provider that puts each server in a domain of
     /// its own makes the next one cost far more than a label.
     pub(crate) fn next_server_bytes(&self) -> usize {
         let mut uses = foldhash::HashMap::<&[u8], usize>::default();
-        self.names()
-            .chain([&self.zone])
-            .flat_map(Name::suffixes)
-            .for_each(|suffix| *uses.entry(suffix).or_default() += 1);
+        for suffix in self.names().chain([&self.zone]).flat_map(Name::suffixes) {
+            *uses.entry(suffix).or_default() += 1;
+        }
         let cost = |name: &Name| {
             let shared = name.suffixes().skip(1).find(|suffix| uses.get(suffix) > Some(&1));
             name.octets() - shared.map_or(0, |suffix| suffix.len() - POINTER)
@@ -68,27 +67,39 @@ impl Delegation {
     /// The hosts with glue, in the order of draft-ietf-dnsop-respsize-15, section 3.3, each with
     /// whether all its glue fits in 512 bytes after the longest name.
     pub(crate) fn glue_by_priority(&self) -> Vec<(&Host, bool)> {
-        let is_in_domain = |host: &Host| self.scope(&host.name) == Scope::InDomain;
-        let is_dual = |host: &Host| host.has(Family::V4) && host.has(Family::V6);
-        let mut rest: Vec<_> = self.hosts.iter().filter(|host| !host.glue().is_empty()).collect();
-        let mut take = |test: &dyn Fn(&Host) -> bool| {
-            rest.iter().position(|host| test(host)).map(|index| rest.remove(index))
-        };
+        let parts = self.byte_map(Method::Full);
+        let without_glue = parts.iter().filter(|part| !matches!(part.content, PartContent::Address { .. }));
+        let mut spare_bytes = UDP_LIMIT.saturating_sub(without_glue.map(|part| part.bytes).sum());
+        let mut hosts = Vec::new();
+        for host in self.hosts_in_glue_order() {
+            let bytes: usize = host.glue().iter().map(|&address| Family::of(address).record_octets()).sum();
+            let fits = bytes <= spare_bytes;
+            if fits {
+                spare_bytes -= bytes;
+            }
+            hosts.push((host, fits));
+        }
+        hosts
+    }
 
-        // First one that is both; then the two kinds in turn; then the others.
-        let mut order = Vec::from_iter(take(&|host| is_in_domain(host) && is_dual(host)));
-        while let turn @ ([Some(_), _] | [_, Some(_)]) = [take(&is_in_domain), take(&is_dual)] {
-            order.extend(turn.into_iter().flatten());
+    /// First a host that is both in-domain and dual-stack; then the two kinds in turn; then the others.
+    fn hosts_in_glue_order(&self) -> Vec<&Host> {
+        let is_in_domain = |host: &Host| self.scope(&host.name) == Scope::InDomain;
+        let is_dual_stack = |host: &Host| host.has(Family::V4) && host.has(Family::V6);
+        let mut rest: Vec<_> = self.hosts.iter().filter(|host| !host.glue().is_empty()).collect();
+        let mut order = Vec::new();
+        move_first_match(&mut rest, &mut order, |host| is_in_domain(host) && is_dual_stack(host));
+        while rest.iter().any(|host| is_in_domain(host) || is_dual_stack(host)) {
+            move_first_match(&mut rest, &mut order, is_in_domain);
+            move_first_match(&mut rest, &mut order, is_dual_stack);
         }
         order.extend(rest);
+        order
+    }
+}
 
-        let parts = self.byte_map(Method::Full);
-        let without_glue = parts.iter().filter(|part| !matches!(part.content, Content::Address { .. }));
-        let mut room = UDP_LIMIT.saturating_sub(without_glue.map(|part| part.bytes).sum());
-        let fit = |host: &Host| {
-            let bytes = host.glue().iter().map(|&address| Family::of(address).record_octets()).sum();
-            room.checked_sub(bytes).inspect(|&left| room = left).is_some()
-        };
-        order.iter().copied().zip(order.iter().copied().map(fit)).collect()
+fn move_first_match<'a>(from: &mut Vec<&'a Host>, to: &mut Vec<&'a Host>, matches: impl Fn(&Host) -> bool) {
+    if let Some(index) = from.iter().position(|host| matches(host)) {
+        to.push(from.remove(index));
     }
 }

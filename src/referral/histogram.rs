@@ -1,25 +1,28 @@
-//! How the sizes of many referrals are spread.
+//! A histogram of referral sizes.
 
 use super::{EDNS_LIMIT, UDP_LIMIT, Verdict};
 
-/// The upper ends of the steps, which are finest near 512. The last step has none.
-const STEPS: [usize; 13] = [320, 352, 384, 416, 448, 480, UDP_LIMIT, 544, 576, 640, 768, 1024, EDNS_LIMIT];
+/// The upper ends of the buckets, which are finest near 512. The last bucket has none.
+const BUCKET_BOUNDS: [usize; 13] =
+    [320, 352, 384, 416, 448, 480, UDP_LIMIT, 544, 576, 640, 768, 1024, EDNS_LIMIT];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct SizeHistogram([usize; STEPS.len() + 1]);
+pub(crate) struct SizeHistogram([usize; BUCKET_BOUNDS.len() + 1]);
 
 impl SizeHistogram {
     pub fn add(&mut self, bytes: usize) {
-        self.0[STEPS.partition_point(|&end| end < bytes)] += 1;
+        self.0[BUCKET_BOUNDS.partition_point(|&end| end < bytes)] += 1;
     }
 
     pub fn merge(&mut self, other: &Self) {
-        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
+        for (count, more) in self.0.iter_mut().zip(other.0) {
+            *count += more;
+        }
     }
 
-    /// Each step's upper end, and how many sizes are in it.
+    /// Each bucket's upper end, and how many sizes are in it.
     pub fn steps(&self) -> impl Iterator<Item = (Option<usize>, usize)> {
-        STEPS.into_iter().map(Some).chain([None]).zip(self.0)
+        BUCKET_BOUNDS.into_iter().map(Some).chain([None]).zip(self.0)
     }
 
     pub fn total(&self) -> usize {
@@ -28,8 +31,8 @@ impl SizeHistogram {
 
     pub fn count(&self, verdict: Verdict) -> usize {
         self.steps()
-            .filter(|step| Verdict::of(step.0.unwrap_or(usize::MAX)) == verdict)
-            .map(|step| step.1)
+            .filter(|(end, _)| Verdict::of(end.unwrap_or(usize::MAX)) == verdict)
+            .map(|(_, count)| count)
             .sum()
     }
 }

@@ -29,7 +29,10 @@ impl Measures {
     }
 
     pub fn methods(self) -> impl Iterator<Item = Method> {
-        Method::all().zip(Measure::all()).filter(move |pair| self.contains(pair.1)).map(|pair| pair.0)
+        Method::all()
+            .zip(Measure::all())
+            .filter(move |&(_, measure)| self.contains(measure))
+            .map(|(method, _)| method)
     }
 
     /// Whether any figure depends on the addresses of hosts without glue.
@@ -72,7 +75,9 @@ impl Sizes {
 
     /// Takes over the sizes that this lacks.
     pub fn fill_from(&mut self, other: &Self) {
-        self.0.iter_mut().zip(other.0).for_each(|(size, other)| *size = size.or(other));
+        for (size, other) in self.0.iter_mut().zip(other.0) {
+            *size = size.or(other);
+        }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Method, usize)> {

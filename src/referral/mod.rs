@@ -28,10 +28,10 @@ mod measure;
 mod name;
 mod name_text;
 mod nsec3;
-mod outcome;
 mod plan;
 mod respsize;
 mod size;
+mod test_case;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -40,7 +40,7 @@ pub use name::Name;
 pub use name_text::NameError;
 pub use size::{Method, Verdict};
 
-pub(crate) use advice::{Advice, AdviceContext, Party};
+pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty};
 pub(crate) use delegation::{AddressSource, DnssecRecord, Family, Host, PackedDelegation, ProofType, Scope};
 pub(crate) use diff::{ChangedPart, Diff, describe_glue};
 pub(crate) use ds::Ds;
@@ -50,7 +50,7 @@ pub(crate) use histogram::SizeHistogram;
 pub(crate) use measure::{Measure, Measures, Sizes};
 pub(crate) use name::{MAX_LABEL, MAX_NAME};
 pub(crate) use nsec3::{Nsec3Hash, Nsec3Parameters};
-pub(crate) use outcome::{TestCase, TestMessage, TestOutcome};
 pub(crate) use plan::{DsPattern, PlannedChange};
-pub(crate) use respsize::{Fit, GlueKind, Grade, QuerySize, Respsize};
-pub(crate) use size::{Content, EDNS_LIMIT, UDP_LIMIT, all_addresses_size};
+pub(crate) use respsize::{GlueFit, GlueKind, QuerySize, Respsize, RespsizeGrade};
+pub(crate) use size::{EDNS_LIMIT, PartContent, UDP_LIMIT, all_addresses_size};
+pub(crate) use test_case::{TestCase, TestMessage, TestOutcome};

@@ -40,7 +40,7 @@ impl FromStr for Name {
     type Err = NameError;
 
     fn from_str(text: &str) -> Result<Self, NameError> {
-        if let Some(name) = ordinary(text.as_bytes()) {
+        if let Some(name) = parse_plain_ascii(text.as_bytes()) {
             return Ok(name);
         }
         let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'));
@@ -75,7 +75,8 @@ impl Name {
     /// that way, and one stands in decimal for something that nobody would escape or use.
     pub(crate) fn reading_as_octal(text: &str) -> Option<Self> {
         let (start, escapes) = text.split_once('\\')?;
-        let (mut in_decimal, mut is_unlikely) = (start.to_owned(), false);
+        let mut in_decimal = start.to_owned();
+        let mut is_unlikely = false;
         for piece in escapes.split('\\') {
             let (digits, rest) = piece.split_at_checked(3)?;
             let octet = u8::from_str_radix(digits, 8).ok().filter(|octet| octet.is_ascii_punctuation())?;
@@ -83,16 +84,19 @@ impl Name {
                 digits.parse().is_ok_and(|read: u8| read.is_ascii_alphanumeric() || !read.is_ascii());
             in_decimal += &format!("\\{octet:03}{rest}");
         }
-        in_decimal.parse().ok().filter(|_| is_unlikely)
+        if is_unlikely { in_decimal.parse().ok() } else { None }
     }
 }
 
-/// The quick way, for long lists.
-fn ordinary(text: &[u8]) -> Option<Name> {
+/// The fast path, for long lists.
+fn parse_plain_ascii(text: &[u8]) -> Option<Name> {
     let is_ordinary = |octet: &u8| octet.is_ascii_alphanumeric() || matches!(octet, b'-' | b'_' | b'.');
     let labels = text.strip_suffix(b".").unwrap_or(text).split(|&octet| octet == b'.');
-    (text.iter().all(is_ordinary) && text.iter().any(u8::is_ascii_alphabetic))
-        .then(|| Name::from_labels(labels).ok())?
+    if text.iter().all(is_ordinary) && text.iter().any(u8::is_ascii_alphabetic) {
+        Name::from_labels(labels).ok()
+    } else {
+        None
+    }
 }
 
 fn refuse_lookalikes(text: &str) -> Result<(), NameError> {

@@ -69,7 +69,9 @@ impl PlannedChange {
 
     pub fn apply(&self, today: &Delegation) -> Delegation {
         let mut after = today.clone();
-        self.remove_ns.iter().for_each(|name| drop(after.remove(name)));
+        for name in &self.remove_ns {
+            after.remove(name);
+        }
         for host in &self.add_ns {
             after.remove(&host.name);
             after.security.extend(address_signatures(today, host));
@@ -103,9 +105,10 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
         .filter_map(DnssecRecord::signed_host)
         .find(|signed| signed.parent() == host.name.parent() || domain(signed) == domain(&host.name));
     let is_sibling_glue = today.scope(&host.name) == Scope::Sibling && !host.glue().is_empty();
-    let Some(neighbour) = neighbour.and_then(|name| today.host(name)).filter(|_| is_sibling_glue) else {
+    if !is_sibling_glue {
         return Vec::new();
-    };
+    }
+    let Some(neighbour) = neighbour.and_then(|name| today.host(name)) else { return Vec::new() };
     let lengths = today.security.iter().filter_map(|record| match record {
         DnssecRecord::Opaque { octets, .. } if record.signed_host() == Some(&neighbour.name) => Some(*octets),
         _ => None,
@@ -119,13 +122,24 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
 
 /// The first DS record ends the need to prove that there is none, and is signed as that proof was.
 fn sign_ds_in_place_of_denial(delegation: &mut Delegation) {
-    let mut signed = None;
-    delegation.security.retain_mut(|record| match record {
-        DnssecRecord::Opaque { kind: ProofType::Nsec | ProofType::Nsec3, .. } => false,
-        DnssecRecord::Opaque { kind: ProofType::Rrsig, owner, .. } => {
-            let old = std::mem::replace(owner, delegation.zone.clone());
-            *signed.get_or_insert(old.clone()) == old
+    // A proof may have several records. The signatures of the first become those of the DS records.
+    let mut first_owner = None;
+    for record in std::mem::take(&mut delegation.security) {
+        match record {
+            DnssecRecord::Opaque { kind: ProofType::Nsec | ProofType::Nsec3, .. } => {}
+            DnssecRecord::Opaque { kind: kind @ ProofType::Rrsig, owner, octets } => {
+                if first_owner.is_none() {
+                    first_owner = Some(owner.clone());
+                }
+                if first_owner == Some(owner) {
+                    delegation.security.push(DnssecRecord::Opaque {
+                        kind,
+                        owner: delegation.zone.clone(),
+                        octets,
+                    });
+                }
+            }
+            other => delegation.security.push(other),
         }
-        _ => true,
-    });
+    }
 }

@@ -1,6 +1,6 @@
 //! The simulator of draft-ietf-dnsop-respsize-15, appendix A: how many servers' glue fits in 512 bytes.
 
-use super::counter::{Counter, POINTER, RECORD_FIELDS};
+use super::counter::{LengthCounter, POINTER, RECORD_FIELDS};
 use super::{Family, Name, UDP_LIMIT};
 use crate::keyword::{Keyword, keywords};
 
@@ -21,7 +21,7 @@ keywords! {
 }
 
 keywords! {
-    pub(crate) enum Grade {
+    pub(crate) enum RespsizeGrade {
         Green = "green",
         Yellow = "yellow",
         Orange = "orange",
@@ -39,9 +39,9 @@ impl QuerySize {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-pub(crate) struct Fit {
+pub(crate) struct GlueFit {
     pub servers: u16,
-    pub grade: Grade,
+    pub grade: RespsizeGrade,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,7 +56,7 @@ impl Respsize {
     pub fn new<'a>(zone: Option<&'a Name>, hosts: impl IntoIterator<Item = &'a Name>) -> Self {
         let root = Name::root();
         let zone = zone.unwrap_or(&root);
-        let mut message = Counter::new();
+        let mut message = LengthCounter::new();
         message.add_question(zone, zone.octets());
         let mut servers = 0u16;
         for host in hosts {
@@ -71,7 +71,7 @@ impl Respsize {
         self.servers
     }
 
-    pub fn fit(self, query: QuerySize, glue: GlueKind) -> Fit {
+    pub fn fit(self, query: QuerySize, glue: GlueKind) -> GlueFit {
         let [a, aaaa] = [Family::V4, Family::V6].map(Family::record_octets);
         let space = UDP_LIMIT.saturating_sub(self.fixed as usize + query.octets());
         let fitting = match glue {
@@ -81,15 +81,15 @@ impl Respsize {
         };
         let servers = self.servers.min(fitting as u16);
         let grade = match servers {
-            _ if servers == self.servers => Grade::Green,
-            0 => Grade::Red,
-            1 => Grade::Orange,
-            _ => Grade::Yellow,
+            _ if servers == self.servers => RespsizeGrade::Green,
+            0 => RespsizeGrade::Red,
+            1 => RespsizeGrade::Orange,
+            _ => RespsizeGrade::Yellow,
         };
-        Fit { servers, grade }
+        GlueFit { servers, grade }
     }
 
-    pub fn table(self) -> impl Iterator<Item = (QuerySize, GlueKind, Fit)> {
+    pub fn table(self) -> impl Iterator<Item = (QuerySize, GlueKind, GlueFit)> {
         QuerySize::all()
             .flat_map(move |query| GlueKind::all().map(move |glue| (query, glue, self.fit(query, glue))))
     }

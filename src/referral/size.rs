@@ -1,6 +1,6 @@
 //! The size methods: which records each puts in the referral.
 
-use super::counter::{Counter, HEADER, QUESTION_FIELDS, RECORD_FIELDS};
+use super::counter::{HEADER, LengthCounter, QUESTION_FIELDS, RECORD_FIELDS};
 use super::name::MAX_NAME;
 use super::{AddressSource, Delegation, DnssecRecord, Family, Host, Name, Scope};
 use crate::keyword::{Keyword, keywords};
@@ -60,7 +60,7 @@ impl Verdict {
 
 /// What a stretch of a referral holds.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Content<'a> {
+pub(crate) enum PartContent<'a> {
     Header,
     Question { octets: usize },
     Ns { host: &'a Name, saved: usize },
@@ -70,8 +70,8 @@ pub(crate) enum Content<'a> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Part<'a> {
-    pub content: Content<'a>,
+pub(crate) struct MessagePart<'a> {
+    pub content: PartContent<'a>,
     pub bytes: usize,
 }
 
@@ -110,7 +110,7 @@ impl Delegation {
     }
 
     /// Where the bytes of [`Self::size`] go, in the order of the message.
-    pub(crate) fn byte_map(&self, method: Method) -> Vec<Part<'_>> {
+    pub(crate) fn byte_map(&self, method: Method) -> Vec<MessagePart<'_>> {
         let mut parts = Vec::new();
         self.lay_out(method, |part| parts.push(part));
         parts
@@ -120,37 +120,37 @@ impl Delegation {
         self.zone.longest_within(MAX_NAME).unwrap_or(MAX_NAME)
     }
 
-    fn lay_out<'a>(&'a self, method: Method, mut visit: impl FnMut(Part<'a>)) -> Option<usize> {
+    fn lay_out<'a>(&'a self, method: Method, mut visit: impl FnMut(MessagePart<'a>)) -> Option<usize> {
         let addresses = self.address_records(method)?;
-        let mut message = Counter::new();
-        visit(Part { content: Content::Header, bytes: HEADER });
+        let mut message = LengthCounter::new();
+        visit(MessagePart { content: PartContent::Header, bytes: HEADER });
         let mut start = HEADER;
-        let mut close = |message: &Counter<'_>, content| {
-            visit(Part { content, bytes: message.length() - start });
+        let mut close = |message: &LengthCounter<'_>, content| {
+            visit(MessagePart { content, bytes: message.length() - start });
             start = message.length();
         };
 
         let octets = self.question_octets();
         message.add_question(&self.zone, octets);
-        close(&message, Content::Question { octets });
+        close(&message, PartContent::Question { octets });
         for host in self.names() {
             let saved = message.add_ns(&self.zone, host);
-            close(&message, Content::Ns { host, saved });
+            close(&message, PartContent::Ns { host, saved });
         }
         for record in self.security.iter().filter(|_| method == Method::Dnssec) {
             match record {
                 DnssecRecord::Ds(data) => message.add_record(&self.zone, data.len()),
                 DnssecRecord::Opaque { owner, octets, .. } => message.add_record(owner, usize::from(*octets)),
             }
-            close(&message, Content::DnssecRecord(record));
+            close(&message, PartContent::DnssecRecord(record));
         }
         for (host, family) in addresses {
             message.add_record_again(host, family.octets());
-            close(&message, Content::Address { host, family });
+            close(&message, PartContent::Address { host, family });
         }
         if method == Method::Dnssec {
             message.add_octets(OPT);
-            close(&message, Content::Opt);
+            close(&message, PartContent::Opt);
         }
         Some(message.length())
     }
@@ -180,7 +180,7 @@ impl Delegation {
 
 /// The size by [`Method::AllAddresses`], given the hosts of parent and child together.
 pub(crate) fn all_addresses_size(zone: &Name, hosts: &[&Host]) -> usize {
-    let mut message = Counter::new();
+    let mut message = LengthCounter::new();
     for host in hosts {
         message.add_ns(zone, &host.name);
     }

@@ -37,7 +37,7 @@ impl RecentChanges {
 
     /// Returns the change as it is kept.
     pub fn note_change(&mut self, mut change: Change) -> &Change {
-        for part in change.diff.aspects() {
+        for part in change.diff.changed_parts() {
             self.last[part.index()] = Some(change.at);
         }
         for records in [&mut change.diff.added, &mut change.diff.removed] {

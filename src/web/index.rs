@@ -5,20 +5,20 @@ use std::cmp::Reverse;
 use askama::Template;
 use hyper::StatusCode;
 
-use super::reply::{self, Response};
-use super::{Visit, parameter, path_segment};
+use super::response::{self, Response};
+use super::{PageRequest, parameter, path_segment};
 use crate::clock::Time;
 use crate::keyword::{Keyword, keywords};
-use crate::present::table::{Cell, Tone};
+use crate::present::table::{Cell, StatusColor};
 use crate::referral::{ChangedPart, Name, UDP_LIMIT, Verdict};
-use crate::watch::ZoneStatus;
+use crate::watch::{Snapshot, ZoneStatus};
 
 const PAGE_ROWS: usize = 100;
 const LATEST_CHANGES: usize = 8;
 
 keywords! {
     /// Worst first.
-    enum Standing {
+    enum ZoneRating {
         TooLarge = "too_large",
         Large = "large",
         Failing = "failing",
@@ -30,19 +30,19 @@ keywords! {
 
 #[derive(Template)]
 #[template(path = "index.html")]
-struct Page<'a> {
-    visit: &'a Visit,
+struct IndexPage<'a> {
+    request: &'a PageRequest,
     search: String,
-    verdict: Option<Standing>,
-    filters: Vec<Filter>,
+    verdict: Option<ZoneRating>,
+    filters: Vec<FilterLink>,
     changes: Vec<LatestChange>,
-    rows: Vec<Row>,
+    rows: Vec<IndexRow>,
     matches: usize,
     page: usize,
     pages: usize,
 }
 
-struct Filter {
+struct FilterLink {
     title: &'static str,
     count: usize,
     link: String,
@@ -57,10 +57,10 @@ struct LatestChange {
     size: Cell,
 }
 
-struct Row {
+struct IndexRow {
     zone: Name,
     link: String,
-    standing: Cell,
+    rating: Cell,
     bytes: Cell,
     spare: Cell,
     nameservers: Cell,
@@ -72,91 +72,159 @@ fn size(status: &ZoneStatus, now: Time) -> Option<usize> {
     Some(status.measurements_at(now)?.sizes.iter().next()?.1)
 }
 
-/// A failing zone that still has its last good size has two.
-fn standings(status: &ZoneStatus, size: Option<usize>) -> impl Iterator<Item = Standing> + Clone + use<> {
-    let by_size = match size.map(Verdict::of) {
-        Some(Verdict::TooLarge) => Some(Standing::TooLarge),
-        Some(Verdict::Large) => Some(Standing::Large),
-        Some(Verdict::Ok) => status.failure.is_none().then_some(Standing::Ok),
-        None => status.failure.is_none().then_some(Standing::Unknown),
-    };
-    by_size.into_iter().chain(status.failure.as_ref().map(|_| Standing::Failing))
+/// `None` for a failing zone, unless its last good size is over a limit.
+fn rating_by_size(status: &ZoneStatus, size: Option<usize>) -> Option<ZoneRating> {
+    match size.map(Verdict::of) {
+        Some(Verdict::TooLarge) => Some(ZoneRating::TooLarge),
+        Some(Verdict::Large) => Some(ZoneRating::Large),
+        _ if status.failure.is_some() => None,
+        Some(Verdict::Ok) => Some(ZoneRating::Ok),
+        None => Some(ZoneRating::Unknown),
+    }
 }
 
-fn link(search: &str, verdict: Option<Standing>, page: usize) -> String {
+fn link(search: &str, verdict: Option<ZoneRating>, page: usize) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
-    query.extend_pairs((!search.is_empty()).then_some(("q", search)));
-    query.extend_pairs(verdict.map(|verdict| ("verdict", verdict.word())));
-    query.extend_pairs((page > 1).then(|| ("page", page.to_string())));
+    if !search.is_empty() {
+        query.append_pair("q", search);
+    }
+    if let Some(verdict) = verdict {
+        query.append_pair("verdict", verdict.word());
+    }
+    if page > 1 {
+        query.append_pair("page", &page.to_string());
+    }
     format!("./?{}", query.finish())
 }
 
-pub(super) fn respond(visit: &Visit) -> Response {
-    let now = Time::now();
-    let search = parameter(&visit.uri, "q").unwrap_or_default().trim().to_owned();
-    let verdict = parameter(&visit.uri, "verdict").and_then(|word| Standing::from_word(&word));
-    let needle = search.parse::<Name>().map_or_else(|_| search.to_lowercase(), |name| name.to_string());
+/// A zone that passes the search and the filter. The fields are in the order of sorting: worst first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct ListedZone {
+    rating: ZoneRating,
+    size: Reverse<u32>,
+    snapshot_index: u32,
+}
 
-    let (mut total, mut counts, mut matches, mut text) =
-        (0, [0; Standing::ALL.len()], Vec::new(), String::new());
-    let mut changed = Vec::new();
-    for (index, status) in visit.snapshot.iter().enumerate() {
-        if !needle.is_empty() {
-            text.clear();
-            status.zone.name.push_to(&mut text);
-            if !text.contains(&needle) {
-                continue;
+/// What one pass over the snapshot finds. Only `listed` is narrowed by the filter.
+#[derive(Default)]
+struct SearchResults<'a> {
+    total: usize,
+    counts_by_rating: [usize; ZoneRating::ALL.len()],
+    listed: Vec<ListedZone>,
+    /// The zones that have changed, each with the time of its latest change.
+    changed: Vec<(Time, &'a ZoneStatus)>,
+}
+
+impl<'a> SearchResults<'a> {
+    fn new(snapshot: &'a Snapshot, search: &str, filter: Option<ZoneRating>, now: Time) -> Self {
+        let needle = search.parse::<Name>().map_or_else(|_| search.to_lowercase(), |name| name.to_string());
+        let mut results = Self::default();
+        let mut name = String::new();
+        for (index, status) in snapshot.iter().enumerate() {
+            if !needle.is_empty() {
+                name.clear();
+                status.zone.name.push_to(&mut name);
+                if !name.contains(&needle) {
+                    continue;
+                }
             }
+            results.add(index, status, filter, now);
         }
+        results.listed.sort_unstable();
+        results.changed.sort_unstable_by_key(|&(at, _)| Reverse(at));
+        results
+    }
+
+    /// A failing zone whose last good size is over a limit counts under both ratings.
+    fn add(&mut self, index: usize, status: &'a ZoneStatus, filter: Option<ZoneRating>, now: Time) {
         let size = size(status, now);
-        let standings = standings(status, size);
-        changed.extend(status.recent_changes().latest().map(|at| (at, status)));
-        total += 1;
-        standings.clone().for_each(|standing| counts[standing.index()] += 1);
-        if verdict.is_none_or(|chosen| standings.clone().any(|standing| standing == chosen)) {
-            matches.push((standings.min(), Reverse(size.unwrap_or(0) as u32), index as u32));
+        let by_size = rating_by_size(status, size);
+        let is_failing = status.failure.is_some();
+        self.total += 1;
+        if let Some(rating) = by_size {
+            self.counts_by_rating[rating.index()] += 1;
+        }
+        if is_failing {
+            self.counts_by_rating[ZoneRating::Failing.index()] += 1;
+        }
+        if let Some(at) = status.recent_changes().latest() {
+            self.changed.push((at, status));
+        }
+        let passes_filter = match filter {
+            None => true,
+            Some(ZoneRating::Failing) => is_failing,
+            Some(_) => by_size == filter,
+        };
+        if passes_filter {
+            self.listed.push(ListedZone {
+                rating: by_size.unwrap_or(ZoneRating::Failing),
+                size: Reverse(size.unwrap_or(0) as u32),
+                snapshot_index: index as u32,
+            });
         }
     }
-    matches.sort_unstable();
 
-    changed.sort_unstable_by_key(|&(at, _)| Reverse(at));
-    let is_front_page = verdict.is_none() && parameter(&visit.uri, "page").is_none();
-    let changed = changed.into_iter().take(if is_front_page { LATEST_CHANGES } else { 0 });
-    let changes = changed.map(|(at, status)| latest_change(status, at, now)).collect();
-    let pages = matches.len().div_ceil(PAGE_ROWS).max(1);
-    let page = parameter(&visit.uri, "page").and_then(|page| page.parse().ok()).unwrap_or(1).clamp(1, pages);
-    let shown = matches.iter().skip((page - 1) * PAGE_ROWS).take(PAGE_ROWS);
-    let rows = shown
-        .filter_map(|&(standing, _, index)| Some(row(visit.snapshot.get(index as usize)?, standing?, now)))
-        .collect();
-    let filter = |choice: Option<Standing>| Filter {
-        title: choice.map_or("all", Standing::word),
-        count: choice.map_or(total, |standing| counts[standing.index()]),
-        link: link(&search, choice, 1),
-        is_chosen: choice == verdict,
+    fn filter_links(&self, search: &str, chosen: Option<ZoneRating>) -> Vec<FilterLink> {
+        let filter_link = |filter: Option<ZoneRating>| FilterLink {
+            title: filter.map_or("all", ZoneRating::word),
+            count: filter.map_or(self.total, |rating| self.counts_by_rating[rating.index()]),
+            link: link(search, filter, 1),
+            is_chosen: filter == chosen,
+        };
+        std::iter::once(None).chain(ZoneRating::all().map(Some)).map(filter_link).collect()
+    }
+
+    fn rows(&self, snapshot: &Snapshot, page: usize, now: Time) -> Vec<IndexRow> {
+        let mut rows = Vec::new();
+        for zone in self.listed.iter().skip((page - 1) * PAGE_ROWS).take(PAGE_ROWS) {
+            if let Some(status) = snapshot.get(zone.snapshot_index as usize) {
+                rows.push(row(status, zone.rating, now));
+            }
+        }
+        rows
+    }
+
+    fn latest_changes(&self, now: Time) -> Vec<LatestChange> {
+        self.changed.iter().take(LATEST_CHANGES).map(|&(at, status)| latest_change(status, at, now)).collect()
+    }
+}
+
+pub(super) fn respond(request: &PageRequest) -> Response {
+    let now = Time::now();
+    let search = parameter(&request.uri, "q").unwrap_or_default().trim().to_owned();
+    let verdict = parameter(&request.uri, "verdict").and_then(|word| ZoneRating::from_word(&word));
+    let page_parameter = parameter(&request.uri, "page");
+    let is_front_page = verdict.is_none() && page_parameter.is_none();
+
+    let results = SearchResults::new(&request.snapshot, &search, verdict, now);
+    let pages = results.listed.len().div_ceil(PAGE_ROWS).max(1);
+    let page = page_parameter.and_then(|page| page.parse().ok()).unwrap_or(1).clamp(1, pages);
+    let index_page = IndexPage {
+        request,
+        verdict,
+        filters: results.filter_links(&search, verdict),
+        changes: if is_front_page { results.latest_changes(now) } else { Vec::new() },
+        rows: results.rows(&request.snapshot, page, now),
+        matches: results.listed.len(),
+        page,
+        pages,
+        search,
     };
-    let filters = std::iter::once(None).chain(Standing::all().map(Some)).map(filter).collect();
-    reply::html(
-        StatusCode::OK,
-        &Page { visit, verdict, filters, changes, rows, matches: matches.len(), page, pages, search },
-    )
+    response::html(StatusCode::OK, &index_page)
 }
 
 fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
     let recent_changes = status.recent_changes();
-    let aspects: Vec<_> =
-        recent_changes.last_changes().filter(|change| change.1 == at).map(|change| change.0).collect();
-    let size = match (
-        recent_changes.previous_size.filter(|_| aspects.contains(&ChangedPart::Size)),
-        status.last_size(),
-    ) {
-        (Some(before), Some(after)) => {
-            let tone = if after > UDP_LIMIT { Verdict::of(after).into() } else { Tone::Plain };
-            Cell::toned(format!("{before} to {after}"), tone)
+    let changed_parts: Vec<_> =
+        recent_changes.last_changes().filter(|&(_, time)| time == at).map(|(part, _)| part).collect();
+    let size = match (recent_changes.previous_size, status.last_size()) {
+        (Some(before), Some(after)) if changed_parts.contains(&ChangedPart::Size) => {
+            let color = if after > UDP_LIMIT { Verdict::of(after).into() } else { StatusColor::Plain };
+            Cell::colored(format!("{before} to {after}"), color)
         }
         _ => Cell::plain("same size"),
     };
-    let records = aspects.iter().filter_map(|aspect| match aspect {
+    let records = changed_parts.iter().filter_map(|part| match part {
         ChangedPart::Ns => Some("NS"),
         ChangedPart::Glue => Some("glue"),
         ChangedPart::Ds => Some("DS"),
@@ -164,7 +232,7 @@ fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
     });
     LatestChange {
         when: if now.since(at).as_secs() < 86_400 {
-            format!("{} ago", super::roughly(now.since(at)))
+            format!("{} ago", super::approximate_duration(now.since(at)))
         } else {
             at.date()
         },
@@ -175,7 +243,7 @@ fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
     }
 }
 
-fn row(status: &ZoneStatus, standing: Standing, now: Time) -> Row {
+fn row(status: &ZoneStatus, rating: ZoneRating, now: Time) -> IndexRow {
     let size = size(status, now);
     let measurements = status.measurements_at(now);
     let failure = status.failure.iter().map(|failure| failure.reason.word());
@@ -184,16 +252,16 @@ fn row(status: &ZoneStatus, standing: Standing, now: Time) -> Row {
     let findings = measurements.iter().flat_map(|measurements| measurements.findings.iter());
     let findings = findings.filter(|&finding| !is_named_already(finding)).map(Keyword::word);
     let conditions = conditions.iter().map(|condition| condition.title());
-    let tone = match standing {
-        Standing::TooLarge | Standing::Failing => Tone::Bad,
-        Standing::Large => Tone::Warning,
-        Standing::Ok => Tone::Good,
-        Standing::Unknown => Tone::Plain,
+    let color = match rating {
+        ZoneRating::TooLarge | ZoneRating::Failing => StatusColor::Bad,
+        ZoneRating::Large => StatusColor::Warning,
+        ZoneRating::Ok => StatusColor::Good,
+        ZoneRating::Unknown => StatusColor::Plain,
     };
-    Row {
+    IndexRow {
         zone: status.zone.name.clone(),
         link: format!("zones/{}", path_segment(&status.zone.name)),
-        standing: Cell::toned(standing, tone),
+        rating: Cell::colored(rating, color),
         bytes: Cell::maybe(size),
         spare: Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
         nameservers: Cell::maybe(measurements.map(|measurements| measurements.nameservers)),
@@ -201,7 +269,7 @@ fn row(status: &ZoneStatus, standing: Standing, now: Time) -> Row {
     }
 }
 
-impl Page<'_> {
+impl IndexPage<'_> {
     fn link_to(&self, page: usize) -> String {
         link(&self.search, self.verdict, page)
     }

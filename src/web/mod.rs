@@ -1,14 +1,14 @@
 //! The HTTP server. Handlers only read snapshots; `/probe` alone sends queries.
 
-mod chart;
-mod guard;
+mod access;
+mod byte_chart;
+mod history_chart;
 mod index;
 mod listener;
 mod probe;
-mod reply;
+mod response;
 mod scrape;
 mod server;
-mod trend;
 mod zone;
 
 use std::sync::Arc;
@@ -20,58 +20,60 @@ use tokio::sync::Semaphore;
 
 use crate::present::TrialCommand;
 use crate::watch::Exporter;
-pub use guard::Guard;
+pub use access::AccessControl;
 pub use listener::{ListenError, Listener, listen_on};
-use reply::Response;
+use response::Response;
 pub use server::serve;
 
-pub struct Site {
+pub struct Router {
     exporter: Arc<Exporter>,
-    guard: Guard,
+    access: AccessControl,
     telemetry_path: Arc<str>,
     trial_command: TrialCommand,
-    probe_slots: Option<probe::Slots>,
+    probe_limiter: Option<probe::ProbeLimiter>,
     /// Pages search for advice and sort the list. One at a time keeps a core free for scrapes.
     page_slot: Arc<Semaphore>,
 }
 
-impl Site {
+impl Router {
     pub fn new(
         exporter: Arc<Exporter>,
-        guard: Guard,
+        access: AccessControl,
         telemetry_path: String,
         enable_probe: bool,
         trial_command: TrialCommand,
     ) -> Self {
-        let probe_slots = enable_probe.then(probe::Slots::new);
+        let probe_limiter = enable_probe.then(probe::ProbeLimiter::new);
         Self {
             exporter,
-            guard,
+            access,
             telemetry_path: telemetry_path.into(),
             trial_command,
-            probe_slots,
+            probe_limiter,
             page_slot: Arc::new(Semaphore::new(1)),
         }
     }
 
     async fn respond(&self, request: &Parts) -> Response {
-        let rules = self.guard.rules();
-        let mut response = if self.guard.admits(&rules, &request.headers).await {
+        let loaded = self.access.current();
+        let mut response = if self.access.is_authorized(&loaded, &request.headers).await {
             self.route(request).await
         } else {
-            reply::with(
-                reply::text(StatusCode::UNAUTHORIZED, "Unauthorized"),
+            response::with_header(
+                response::text(StatusCode::UNAUTHORIZED, "Unauthorized"),
                 WWW_AUTHENTICATE,
                 "Basic realm=\"dns-referral-exporter\"",
             )
         };
-        response.headers_mut().extend(rules.config.headers.clone());
-        self.exporter.metrics.note_request(self.handler(request.uri.path()), response.status().as_str());
+        response.headers_mut().extend(loaded.config.headers.clone());
+        self.exporter
+            .metrics
+            .note_request(self.handler_label(request.uri.path()), response.status().as_str());
         response
     }
 
-    /// One of a few words, whatever is asked for.
-    fn handler(&self, path: &str) -> &'static str {
+    /// The `handler` label of the request counter. It has few values, whatever the path.
+    fn handler_label(&self, path: &str) -> &'static str {
         match path {
             _ if path == &*self.telemetry_path => "metrics",
             "/probe" => "probe",
@@ -84,32 +86,29 @@ impl Site {
     }
 
     async fn route(&self, request: &Parts) -> Response {
-        let (path, scheduler) = (request.uri.path(), &self.exporter.scheduler);
-        let only = |methods| {
-            reply::with(reply::text(StatusCode::METHOD_NOT_ALLOWED, format!("use {methods}")), ALLOW, methods)
+        let path = request.uri.path();
+        let scheduler = &self.exporter.scheduler;
+        let method_not_allowed = |methods| {
+            response::with_header(
+                response::text(StatusCode::METHOD_NOT_ALLOWED, format!("use {methods}")),
+                ALLOW,
+                methods,
+            )
         };
         match (path, &request.method) {
-            ("/-/reload", &Method::POST | &Method::PUT) => match self.exporter.reload().await {
-                Ok(()) => match self.guard.error() {
-                    None => reply::text(StatusCode::OK, "Reloaded"),
-                    Some(error) => reply::failure(format!(
-                        "the zones were reloaded, but the old web config stays: {error}"
-                    )),
-                },
-                Err(error) => reply::failure(format!("the old config keeps running: {error}")),
-            },
-            ("/-/reload", _) => only("POST, PUT"),
-            (_, method) if method != Method::GET && method != Method::HEAD => only("GET, HEAD"),
+            ("/-/reload", &Method::POST | &Method::PUT) => self.reload().await,
+            ("/-/reload", _) => method_not_allowed("POST, PUT"),
+            (_, method) if method != Method::GET && method != Method::HEAD => method_not_allowed("GET, HEAD"),
             _ if path == &*self.telemetry_path => {
-                scrape::respond(&self.exporter, self.guard.error().is_none(), &request.headers).await
+                scrape::respond(&self.exporter, self.access.error().is_none(), &request.headers).await
             }
-            ("/-/healthy" | "/-/ready", _) if scheduler.is_running() => reply::text(StatusCode::OK, "OK"),
+            ("/-/healthy" | "/-/ready", _) if scheduler.is_running() => response::text(StatusCode::OK, "OK"),
             ("/-/healthy" | "/-/ready", _) => {
-                reply::text(StatusCode::SERVICE_UNAVAILABLE, "the scheduler has stopped")
+                response::text(StatusCode::SERVICE_UNAVAILABLE, "the scheduler has stopped")
             }
-            ("/probe", _) => match &self.probe_slots {
-                Some(slots) => probe::respond(scheduler, slots, request).await,
-                None => reply::text(
+            ("/probe", _) => match &self.probe_limiter {
+                Some(limiter) => probe::respond(scheduler, limiter, request).await,
+                None => response::text(
                     StatusCode::NOT_FOUND,
                     "/probe is off; start the exporter with --web.enable-probe",
                 ),
@@ -118,13 +117,25 @@ impl Site {
             _ if path.starts_with(zone::PAGE) => self.page(request, zone::page).await,
             _ if path.starts_with(zone::API) => self.page(request, zone::api).await,
             _ if path.starts_with(zone::HISTORY_API) => self.page(request, zone::history_api).await,
-            _ => reply::text(StatusCode::NOT_FOUND, "Not found"),
+            _ => response::text(StatusCode::NOT_FOUND, "Not found"),
         }
     }
 
-    async fn page(&self, request: &Parts, render: fn(&Visit) -> Response) -> Response {
+    async fn reload(&self) -> Response {
+        if let Err(error) = self.exporter.reload().await {
+            return response::failure(format!("the old config keeps running: {error}"));
+        }
+        if let Some(error) = self.access.error() {
+            return response::failure(format!(
+                "the zones were reloaded, but the old web config stays: {error}"
+            ));
+        }
+        response::text(StatusCode::OK, "Reloaded")
+    }
+
+    async fn page(&self, request: &Parts, render: fn(&PageRequest) -> Response) -> Response {
         let slot = self.page_slot.clone().acquire_owned().await;
-        let visit = Visit {
+        let page_request = PageRequest {
             uri: request.uri.clone(),
             snapshot: self.exporter.scheduler.snapshot(),
             store: self.exporter.storage.as_ref().map(|storage| storage.store.location.clone()),
@@ -133,14 +144,14 @@ impl Site {
         };
         let render = move || {
             let _slot = slot;
-            render(&visit)
+            render(&page_request)
         };
-        tokio::task::spawn_blocking(render).await.unwrap_or_else(reply::failure)
+        tokio::task::spawn_blocking(render).await.unwrap_or_else(response::failure)
     }
 }
 
 /// A request for a page.
-struct Visit {
+struct PageRequest {
     uri: Uri,
     snapshot: crate::watch::Snapshot,
     store: Option<crate::store::StorePath>,
@@ -148,8 +159,8 @@ struct Visit {
     trial_command: TrialCommand,
 }
 
-impl Visit {
-    /// The way from this page to `/`. All links are relative, so a proxy's path prefix needs no setting.
+impl PageRequest {
+    /// The relative path from this page to `/`. All links are relative, so a proxy's path prefix needs no setting.
     fn home(&self) -> String {
         format!("./{}", "../".repeat(self.uri.path().matches('/').count().saturating_sub(1)))
     }
@@ -171,7 +182,7 @@ fn path_segment(zone: &crate::referral::Name) -> String {
 }
 
 /// In its two largest units.
-fn roughly(span: std::time::Duration) -> String {
+fn approximate_duration(span: std::time::Duration) -> String {
     let words = humantime::format_duration(std::time::Duration::from_secs(span.as_secs())).to_string();
     words.split(' ').take(2).collect::<Vec<_>>().join(" ")
 }

@@ -11,7 +11,7 @@ use hyper::body::Frame;
 use hyper::header::{ACCEPT_ENCODING, CONTENT_ENCODING, VARY};
 use hyper::{HeaderMap, StatusCode};
 
-use super::reply::{self, Body, Response};
+use super::response::{self, Response, ResponseBody};
 use crate::clock::Time;
 use crate::metrics::{self, CONTENT_TYPE, ScrapeOptions};
 use crate::telemetry::ScrapeReadings;
@@ -28,39 +28,42 @@ pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &He
     };
     let options =
         ScrapeOptions { export: exporter.scheduler.export(), is_sharded: exporter.shard.count() > 1 };
-    let survey = tokio::task::spawn_blocking(move || metrics::render(snapshot, options, Time::now())).await;
-    match (exporter.metrics.render(&readings), survey) {
+    let zone_metrics =
+        tokio::task::spawn_blocking(move || metrics::render(snapshot, options, Time::now())).await;
+    match (exporter.metrics.render(&readings), zone_metrics) {
         (Ok(own), Ok((fleet, zones))) => exposition([own, fleet].into_iter().chain(zones), headers),
-        (Err(error), _) => reply::failure(error),
-        (_, Err(error)) => reply::failure(error),
+        (Err(error), _) => response::failure(error),
+        (_, Err(error)) => response::failure(error),
     }
 }
 
-pub fn exposition(pieces: impl Iterator<Item = String> + Send + 'static, headers: &HeaderMap) -> Response {
-    let respond = |body| reply::with(reply::new(StatusCode::OK, CONTENT_TYPE, body), VARY, "Accept-Encoding");
+pub fn exposition(chunks: impl Iterator<Item = String> + Send + 'static, headers: &HeaderMap) -> Response {
+    let respond = |body| {
+        response::with_header(response::new(StatusCode::OK, CONTENT_TYPE, body), VARY, "Accept-Encoding")
+    };
     if accepts_gzip(headers) {
-        reply::with(respond(body(gzip(pieces))), CONTENT_ENCODING, "gzip")
+        response::with_header(respond(body(gzip(chunks))), CONTENT_ENCODING, "gzip")
     } else {
-        respond(body(pieces.map(String::into_bytes)))
+        respond(body(chunks.map(String::into_bytes)))
     }
 }
 
-fn body(pieces: impl Iterator<Item = Vec<u8>> + Send + 'static) -> Body {
-    let frames = stream::iter(pieces).then(|piece| async {
+fn body(chunks: impl Iterator<Item = Vec<u8>> + Send + 'static) -> ResponseBody {
+    let frames = stream::iter(chunks).then(|chunk| async {
         // A fast reader never makes the socket block, and would keep this thread from the checks.
         tokio::task::yield_now().await;
-        Ok(Frame::data(Bytes::from(piece)))
+        Ok(Frame::data(Bytes::from(chunk)))
     });
     StreamBody::new(frames).boxed_unsync()
 }
 
-fn gzip(mut pieces: impl Iterator<Item = String>) -> impl Iterator<Item = Vec<u8>> {
+fn gzip(mut chunks: impl Iterator<Item = String>) -> impl Iterator<Item = Vec<u8>> {
     let mut encoder = Some(GzEncoder::new(Vec::new(), Compression::fast()));
     // The encoder writes to memory, which cannot fail.
-    std::iter::from_fn(move || match pieces.next() {
-        Some(piece) => {
+    std::iter::from_fn(move || match chunks.next() {
+        Some(chunk) => {
             let encoder = encoder.as_mut()?;
-            encoder.write_all(piece.as_bytes()).ok()?;
+            encoder.write_all(chunk.as_bytes()).ok()?;
             Some(std::mem::take(encoder.get_mut()))
         }
         None => encoder.take()?.finish().ok(),

@@ -1,4 +1,4 @@
-//! Accepts connections, and keeps slow or idle ones from crowding out a scrape.
+//! Accepts connections, and keeps slow or idle ones from blocking a scrape.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -15,18 +15,18 @@ use tokio::net::TcpStream;
 use tokio::sync::{Notify, Semaphore};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{Listener, Site};
+use super::{Listener, Router};
 
-/// When all are taken, the one that has been quiet longest makes way for a new one.
-const CONNECTIONS: usize = 192;
+/// When all are taken, the one that has been quiet longest is closed for a new one.
+const MAX_CONNECTIONS: usize = 192;
 const REQUEST_HEAD_BYTES: usize = 32 << 10;
 /// For the TLS handshake and for each request's head, so also how long a connection may idle.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a client may leave a response unread.
-const STALL: Duration = Duration::from_secs(30);
+const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy)]
-enum Activity {
+enum ConnectionState {
     /// No whole request has come since this time.
     Idle(Instant),
     /// The client last took a piece of a response at this time.
@@ -35,45 +35,45 @@ enum Activity {
     Handling(Instant),
 }
 
-struct Connection {
-    activity: Mutex<Activity>,
+struct HttpConnection {
+    state: Mutex<ConnectionState>,
     evicted: Notify,
 }
 
 /// Lives as long as a response body.
-struct Sending(Arc<Connection>);
+struct SendingGuard(Arc<HttpConnection>);
 
-impl Sending {
+impl SendingGuard {
     fn note_progress(&self) {
-        *self.0.activity.lock() = Activity::Sending(Instant::now());
+        *self.0.state.lock() = ConnectionState::Sending(Instant::now());
     }
 }
 
-impl Drop for Sending {
+impl Drop for SendingGuard {
     fn drop(&mut self) {
-        *self.0.activity.lock() = Activity::Idle(Instant::now());
+        *self.0.state.lock() = ConnectionState::Idle(Instant::now());
     }
 }
 
-struct Server {
-    site: Site,
+struct HttpServer {
+    router: Router,
     slots: Arc<Semaphore>,
-    connections: Mutex<HashMap<usize, Arc<Connection>>>,
+    connections: Mutex<HashMap<usize, Arc<HttpConnection>>>,
 }
 
-pub fn serve(listeners: Vec<Listener>, site: Site) {
-    let server = Arc::new(Server {
-        site,
-        slots: Arc::new(Semaphore::new(CONNECTIONS)),
+pub fn serve(listeners: Vec<Listener>, router: Router) {
+    let server = Arc::new(HttpServer {
+        router,
+        slots: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
         connections: Mutex::default(),
     });
     for listener in listeners {
-        tracing::info!(address = %listener.address, tls = server.site.guard.has_tls(), "Listening");
+        tracing::info!(address = %listener.address, tls = server.router.access.has_tls(), "Listening");
         tokio::spawn(server.clone().accept(listener));
     }
 }
 
-impl Server {
+impl HttpServer {
     async fn accept(self: Arc<Self>, listener: Listener) {
         loop {
             let stream = match listener.socket.accept().await {
@@ -88,8 +88,8 @@ impl Server {
                 self.evict();
             }
             let slot = self.slots.clone().acquire_owned().await;
-            let connection = Arc::new(Connection {
-                activity: Mutex::new(Activity::Idle(Instant::now())),
+            let connection = Arc::new(HttpConnection {
+                state: Mutex::new(ConnectionState::Idle(Instant::now())),
                 evicted: Notify::new(),
             });
             let id = Arc::as_ptr(&connection).addr();
@@ -97,7 +97,7 @@ impl Server {
             let server = self.clone();
             tokio::spawn(async move {
                 tokio::select! {
-                    () = server.converse(stream, &connection) => {}
+                    () = server.serve_connection(stream, &connection) => {}
                     () = connection.evicted.notified() => {}
                     () = connection.stalled() => {}
                 }
@@ -109,22 +109,26 @@ impl Server {
 
     fn evict(&self) {
         let mut connections = self.connections.lock();
-        let activities: Vec<_> =
-            connections.iter().map(|(&id, connection)| (id, *connection.activity.lock())).collect();
-        // Idle connections go first if they are the crowd. If they are few, they may be scrapes that just arrived.
-        let idle = activities.iter().filter(|(_, activity)| matches!(activity, Activity::Idle(_))).count();
-        let rank = |activity| match activity {
-            Activity::Idle(since) => (false, since),
-            Activity::Sending(since) | Activity::Handling(since) => (idle > CONNECTIONS / 4, since),
+        let states: Vec<_> =
+            connections.iter().map(|(&id, connection)| (id, *connection.state.lock())).collect();
+        // Idle connections go first if there are many. If they are few, they may be scrapes that just arrived.
+        let idle = states.iter().filter(|(_, state)| matches!(state, ConnectionState::Idle(_))).count();
+        let spares_busy_ones = idle > MAX_CONNECTIONS / 4;
+        let rank = |state| match state {
+            ConnectionState::Idle(since) => (false, since),
+            ConnectionState::Sending(since) | ConnectionState::Handling(since) => (spares_busy_ones, since),
         };
-        let victim = activities.into_iter().min_by_key(|&(_, activity)| rank(activity)).map(|(id, _)| id);
-        victim.and_then(|id| connections.remove(&id)).inspect(|connection| connection.evicted.notify_one());
+        if let Some((id, _)) = states.into_iter().min_by_key(|&(_, state)| rank(state))
+            && let Some(connection) = connections.remove(&id)
+        {
+            connection.evicted.notify_one();
+        }
     }
 
-    async fn converse(&self, stream: TcpStream, connection: &Arc<Connection>) {
+    async fn serve_connection(&self, stream: TcpStream, connection: &Arc<HttpConnection>) {
         // Without it, responses are only a little slower.
         let _ = stream.set_nodelay(true);
-        let Some(tls) = self.site.guard.rules().config.tls.clone() else {
+        let Some(tls) = self.router.access.current().config.tls.clone() else {
             return self.http(stream, connection).await;
         };
         match timeout(REQUEST_TIMEOUT, tokio_rustls::TlsAcceptor::from(tls).accept(stream)).await {
@@ -134,11 +138,11 @@ impl Server {
         }
     }
 
-    async fn http(&self, stream: impl AsyncRead + AsyncWrite + Unpin, connection: &Arc<Connection>) {
+    async fn http(&self, stream: impl AsyncRead + AsyncWrite + Unpin, connection: &Arc<HttpConnection>) {
         let respond = service_fn(|request: hyper::Request<_>| async move {
-            *connection.activity.lock() = Activity::Handling(Instant::now());
-            let response = self.site.respond(&request.into_parts().0).await;
-            let sending = Sending(connection.clone());
+            *connection.state.lock() = ConnectionState::Handling(Instant::now());
+            let response = self.router.respond(&request.into_parts().0).await;
+            let sending = SendingGuard(connection.clone());
             sending.note_progress();
             Ok::<_, Infallible>(response.map(|body| body.inspect_frame(move |_| sending.note_progress())))
         });
@@ -153,12 +157,18 @@ impl Server {
     }
 }
 
-impl Connection {
+impl HttpConnection {
+    fn is_stalled(&self) -> bool {
+        match *self.state.lock() {
+            ConnectionState::Idle(since) | ConnectionState::Sending(since) => since.elapsed() > STALL_TIMEOUT,
+            ConnectionState::Handling(_) => false,
+        }
+    }
+
     async fn stalled(&self) {
         loop {
-            sleep(STALL / 6).await;
-            if matches!(*self.activity.lock(), Activity::Idle(since) | Activity::Sending(since) if since.elapsed() > STALL)
-            {
+            sleep(STALL_TIMEOUT / 6).await;
+            if self.is_stalled() {
                 return;
             }
         }

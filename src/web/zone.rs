@@ -3,13 +3,13 @@
 use askama::Template;
 use hyper::StatusCode;
 
-use super::chart::Chart;
-use super::reply::{self, Response};
-use super::trend::Trend;
-use super::{Visit, path_segment, roughly};
+use super::byte_chart::ByteChart;
+use super::history_chart::HistoryChart;
+use super::response::{self, Response};
+use super::{PageRequest, approximate_duration, path_segment};
 use crate::clock::Time;
 use crate::keyword::Keyword;
-use crate::present::explain::{ADVICE, Block, Explanation, Section, Stretch};
+use crate::present::explain::{ADVICE, Block, ByteCategory, ReportLayout, Section};
 use crate::present::{ZoneReport, history, json};
 use crate::printable::printable;
 use crate::referral::Name;
@@ -22,121 +22,137 @@ pub(super) const HISTORY_API: &str = "/api/v1/history/";
 
 #[derive(Template)]
 #[template(path = "zone.html")]
-struct Page<'a> {
-    visit: &'a Visit,
+struct ZonePage<'a> {
+    request: &'a PageRequest,
     zone: &'a Name,
     json_link: String,
     facts: Vec<(String, String)>,
     advice: Vec<Section>,
-    trend: Option<Trend>,
-    explanation: Explanation,
+    history_chart: Option<HistoryChart>,
+    layout: ReportLayout,
 }
 
 #[derive(Template)]
-#[template(path = "missing.html")]
-struct Missing<'a> {
-    visit: &'a Visit,
+#[template(path = "not_found.html")]
+struct NotFoundPage<'a> {
+    request: &'a PageRequest,
     message: String,
 }
 
 /// A slash in the name may come as it is, or as `%2F`.
-fn name_in_path(visit: &Visit, prefix: &str) -> Result<Name, String> {
-    let encoded = visit.uri.path().strip_prefix(prefix).unwrap_or_default().trim_end_matches('/');
+fn name_in_path(request: &PageRequest, prefix: &str) -> Result<Name, String> {
+    let encoded = request.uri.path().strip_prefix(prefix).unwrap_or_default().trim_end_matches('/');
     let text = percent_encoding::percent_decode_str(encoded).decode_utf8_lossy();
     Name::from_shown(&text).map_err(|error| format!("That is not a domain name: {error}."))
 }
 
-fn find<'a>(visit: &'a Visit, prefix: &str) -> Result<&'a ZoneStatus, String> {
-    let name = name_in_path(visit, prefix)?;
-    let status = visit.snapshot.find(&name);
+fn find<'a>(request: &'a PageRequest, prefix: &str) -> Result<&'a ZoneStatus, String> {
+    let name = name_in_path(request, prefix)?;
+    let status = request.snapshot.find(&name);
     status
         .map(AsRef::as_ref)
         .ok_or_else(|| format!("{name} is not watched here. It may be on another shard."))
 }
 
-pub(super) fn api(visit: &Visit) -> Response {
-    match find(visit, API) {
+pub(super) fn api(request: &PageRequest) -> Response {
+    match find(request, API) {
         Ok(status) => {
-            let zone_report = ZoneReport::new(status, &status.state(), Time::now(), &visit.trial_command);
-            reply::json(StatusCode::OK, &json::ZoneJson::watched(&zone_report, status))
+            let zone_report = ZoneReport::new(status, &status.state(), Time::now(), &request.trial_command);
+            response::json(StatusCode::OK, &json::ZoneJson::watched(&zone_report, status))
         }
-        Err(message) => refusal(StatusCode::NOT_FOUND, "not_watched", message),
+        Err(message) => json_error(StatusCode::NOT_FOUND, "not_watched", message),
     }
 }
 
-fn refusal(status: StatusCode, reason: &str, message: impl ToString) -> Response {
-    reply::json(status, &serde_json::json!({"error": {"reason": reason, "message": message.to_string()}}))
+fn json_error(status: StatusCode, reason: &str, message: impl ToString) -> Response {
+    response::json(status, &serde_json::json!({"error": {"reason": reason, "message": message.to_string()}}))
 }
 
-fn spans(store: &StorePath, zone: &Name) -> Result<Vec<TimelineEntry>, store::Error> {
+fn read_timeline(store: &StorePath, zone: &Name) -> Result<Vec<TimelineEntry>, store::Error> {
     store.read()?.versions(zone).map(timeline)
 }
 
 /// Also of a zone that is no longer watched.
-pub(super) fn history_api(visit: &Visit) -> Response {
-    let Some(store) = &visit.store else {
-        return refusal(
+pub(super) fn history_api(request: &PageRequest) -> Response {
+    let Some(store) = &request.store else {
+        return json_error(
             StatusCode::NOT_FOUND,
             "no_storage",
             "No history is kept; start the exporter with --storage.path.",
         );
     };
-    let zone = match name_in_path(visit, HISTORY_API) {
+    let zone = match name_in_path(request, HISTORY_API) {
         Ok(zone) => zone,
-        Err(message) => return refusal(StatusCode::NOT_FOUND, "not_watched", message),
+        Err(message) => return json_error(StatusCode::NOT_FOUND, "not_watched", message),
     };
-    match spans(store, &zone) {
-        Ok(spans) if spans.is_empty() && visit.snapshot.find(&zone).is_none() => {
-            refusal(StatusCode::NOT_FOUND, "not_watched", format!("There is no history of {zone} here."))
+    match read_timeline(store, &zone) {
+        Ok(entries) if entries.is_empty() && request.snapshot.find(&zone).is_none() => {
+            json_error(StatusCode::NOT_FOUND, "not_watched", format!("There is no history of {zone} here."))
         }
-        Ok(spans) => reply::json(StatusCode::OK, &history::Json::new(&zone, &spans)),
-        Err(error) => refusal(StatusCode::SERVICE_UNAVAILABLE, "storage_failing", error),
+        Ok(entries) => response::json(StatusCode::OK, &history::HistoryJson::new(&zone, &entries)),
+        Err(error) => json_error(StatusCode::SERVICE_UNAVAILABLE, "storage_failing", error),
     }
 }
 
-pub(super) fn page(visit: &Visit) -> Response {
-    let status = match find(visit, PAGE) {
+pub(super) fn page(request: &PageRequest) -> Response {
+    let status = match find(request, PAGE) {
         Ok(status) => status,
-        Err(message) => return reply::html(StatusCode::NOT_FOUND, &Missing { visit, message }),
+        Err(message) => return response::html(StatusCode::NOT_FOUND, &NotFoundPage { request, message }),
     };
     let now = Time::now();
-    let zone_report = ZoneReport::new(status, &status.state(), now, &visit.trial_command);
-    let mut explanation = Explanation::new(&zone_report);
     let zone = &status.zone.name;
-    // Whoever comes from an alert wants the cure and the cause first.
-    let advice = explanation.sections.extract_if(.., |section| section.title == ADVICE).collect();
-    let stored = visit.store.as_ref().map(|store| spans(store, zone));
-    let is_stored = |spans: &&Vec<TimelineEntry>| {
-        let (latest, recent_changes) = (
-            spans.last().map(|span| span.version.since),
-            status.recent_changes().changes.first().map(|change| change.at),
-        );
-        recent_changes.is_none_or(|recent_changes| latest >= Some(recent_changes))
-    };
-    let spans = stored.as_ref().and_then(|stored| stored.as_ref().ok());
-    let trend = spans.and_then(|spans| Trend::new(spans, now));
-    // The store may be behind, or fail.
-    explanation
-        .sections
-        .splice(0..0, changes(status, now).filter(|_| trend.is_none() || spans.filter(is_stored).is_none()));
+    let zone_report = ZoneReport::new(status, &status.state(), now, &request.trial_command);
+    let mut layout = ReportLayout::new(&zone_report);
+    // A reader who comes from an alert wants the advice and the history first.
+    let advice = layout.sections.extract_if(.., |section| section.title == ADVICE).collect();
 
-    let times = [
-        ("Last check", status.last_check),
-        ("Last good check", status.last_success.filter(|_| status.failure.is_some())),
-        ("Next check", status.next_check),
-    ];
-    let parent = zone_report.today.as_ref().map(|today| &today.delegation.parent);
-    let parent = parent.map(|parent| {
-        ("Parent".to_owned(), if parent.is_root() { "the root".into() } else { parent.to_string() })
-    });
-    let times = times.into_iter().filter_map(|(title, time)| Some((title.to_owned(), when(time?, now))));
-    let labels = status.zone.settings.labels.iter().map(|(name, value)| (name.clone(), printable(value)));
-    let facts = parent.into_iter().chain(times).chain(labels).collect();
-    let json_link = format!("{}{}{}", visit.home(), API.trim_start_matches('/'), path_segment(zone));
-    reply::html(StatusCode::OK, &Page { visit, zone, json_link, facts, advice, trend, explanation })
+    // If the store fails or is behind, the changes that are in memory are shown.
+    let stored = request.store.as_ref().and_then(|store| read_timeline(store, zone).ok()).unwrap_or_default();
+    let history_chart = HistoryChart::new(&stored, now);
+    let is_chart_current = history_chart.is_some() && has_latest_change(&stored, status);
+    if !is_chart_current && let Some(section) = recent_changes_section(status, now) {
+        layout.sections.insert(0, section);
+    }
+
+    let facts = facts(status, &zone_report, now);
+    let json_link = format!("{}{}{}", request.home(), API.trim_start_matches('/'), path_segment(zone));
+    response::html(
+        StatusCode::OK,
+        &ZonePage { request, zone, json_link, facts, advice, history_chart, layout },
+    )
 }
 
-fn changes(status: &ZoneStatus, now: Time) -> Option<Section> {
+fn has_latest_change(stored: &[TimelineEntry], status: &ZoneStatus) -> bool {
+    let Some(latest_change) = status.recent_changes().changes.first() else { return true };
+    stored.last().is_some_and(|entry| entry.version.since >= latest_change.at)
+}
+
+/// The titles and values under the verdict: the parent, the times of checks, and the labels.
+fn facts(status: &ZoneStatus, zone_report: &ZoneReport, now: Time) -> Vec<(String, String)> {
+    let mut facts = Vec::new();
+    if let Some(today) = &zone_report.today {
+        let parent = &today.delegation.parent;
+        let name = if parent.is_root() { "the root".into() } else { parent.to_string() };
+        facts.push(("Parent".into(), name));
+    }
+    if let Some(time) = status.last_check {
+        facts.push(("Last check".into(), when(time, now)));
+    }
+    if status.failure.is_some()
+        && let Some(time) = status.last_success
+    {
+        facts.push(("Last good check".into(), when(time, now)));
+    }
+    if let Some(time) = status.next_check {
+        facts.push(("Next check".into(), when(time, now)));
+    }
+    for (name, value) in status.zone.settings.labels.iter() {
+        facts.push((name.clone(), printable(value)));
+    }
+    facts
+}
+
+fn recent_changes_section(status: &ZoneStatus, now: Time) -> Option<Section> {
     let blocks = status.recent_changes().changes.iter().map(|change| {
         let heading = format!(
             "{}: from {} to {} bytes by {}.",
@@ -152,8 +168,8 @@ fn changes(status: &ZoneStatus, now: Time) -> Option<Section> {
 
 fn when(time: Time, now: Time) -> String {
     if time > now {
-        format!("{time}, in {}", roughly(time.since(now)))
+        format!("{time}, in {}", approximate_duration(time.since(now)))
     } else {
-        format!("{time}, {} ago", roughly(now.since(time)))
+        format!("{time}, {} ago", approximate_duration(now.since(time)))
     }
 }

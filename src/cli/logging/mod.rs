@@ -1,7 +1,7 @@
 //! Logs, to standard error.
 
-mod flood;
 mod queue;
+mod rate_limit;
 
 use std::io;
 
@@ -12,26 +12,26 @@ use tracing_subscriber::fmt::writer::BoxMakeWriter;
 use tracing_subscriber::prelude::*;
 
 use super::args::{LogFormat, LogLevel};
-use flood::Flood;
-use queue::Queue;
+use queue::LogQueue;
+use rate_limit::LogRateLimiter;
 
 /// Writes what is still pending when it is dropped.
-pub struct Log {
-    flood: Option<Flood>,
-    queue: Option<Queue>,
+pub struct LogGuard {
+    rate_limiter: Option<LogRateLimiter>,
+    queue: Option<LogQueue>,
 }
 
 /// A daemon must never wait for its log.
-pub fn init(level: LogLevel, format: LogFormat, is_daemon: bool) -> Log {
+pub fn init(level: LogLevel, format: LogFormat, is_daemon: bool) -> LogGuard {
     let level = match level {
         LogLevel::Debug => Level::DEBUG,
         LogLevel::Info => Level::INFO,
         LogLevel::Warn => Level::WARN,
         LogLevel::Error => Level::ERROR,
     };
-    let log = Log {
-        flood: (level < Level::DEBUG).then(Flood::start),
-        queue: is_daemon.then(Queue::start).flatten(),
+    let log = LogGuard {
+        rate_limiter: if level < Level::DEBUG { Some(LogRateLimiter::start()) } else { None },
+        queue: if is_daemon { LogQueue::start() } else { None },
     };
     let writer = match log.queue.clone() {
         Some(queue) => BoxMakeWriter::new(move || queue.clone()),
@@ -40,7 +40,7 @@ pub fn init(level: LogLevel, format: LogFormat, is_daemon: bool) -> Log {
     // Libraries log about malformed packets, which anyone can send.
     let registry = tracing_subscriber::registry()
         .with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level))
-        .with(log.flood.clone());
+        .with(log.rate_limiter.clone());
     // Reporting a failed write would write to the same stream, and panic if it is closed.
     let layer = tracing_subscriber::fmt::layer().with_writer(writer).log_internal_errors(false);
     match format {
@@ -53,9 +53,13 @@ pub fn init(level: LogLevel, format: LogFormat, is_daemon: bool) -> Log {
     log
 }
 
-impl Drop for Log {
+impl Drop for LogGuard {
     fn drop(&mut self) {
-        self.flood.iter().for_each(Flood::sum_up);
-        self.queue.iter().for_each(Queue::drain);
+        if let Some(rate_limiter) = &self.rate_limiter {
+            rate_limiter.log_summary();
+        }
+        if let Some(queue) = &self.queue {
+            queue.drain();
+        }
     }
 }

@@ -37,15 +37,15 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> Result<ReferenceReferral, QueryError> {
         let ask = |style, budget| self.ask_for_referral(server, question, style, budget);
-        let FallbackOutcome { value: mut reference, style, is_fullest } = match self
-            .ask_with_fallback(server, QueryPurpose::Reference, question.zone, budget, ask)
-            .await
-        {
-            Ok(outcome) => outcome,
-            Err(error) => {
-                return Err(Box::pin(self.diagnose_interception(server, question.parent, error, budget)).await);
-            }
-        };
+        let FallbackOutcome { value: mut reference, style, is_fullest } =
+            match self.ask_with_fallback(server, QueryPurpose::Reference, question.zone, budget, ask).await {
+                Ok(outcome) => outcome,
+                Err(error) => {
+                    return Err(
+                        Box::pin(self.diagnose_interception(server, question.parent, error, budget)).await
+                    );
+                }
+            };
         let answer = &mut reference.answer;
         match answer.content {
             AnswerContent::Refers(_) if style.name == QuestionForm::Plain && is_fullest => {

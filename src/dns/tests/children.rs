@@ -9,7 +9,7 @@ use super::lab::{Lab, LabZone, kid};
 use crate::clock::Time;
 use crate::dns::wire::to_hickory;
 use crate::dns::{FailureReason, ServersToAsk};
-use crate::present::text::Text;
+use crate::present::text::TextRenderer;
 use crate::present::{TrialCommand, ZoneReport, json};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Nsec3Parameters};
@@ -17,7 +17,7 @@ use crate::referral::{Measure, Nsec3Parameters};
 fn reports(zone: &LabZone) -> (Value, String) {
     let zone_report =
         ZoneReport::new(&zone.status, &zone.status.state(), Time::now(), &TrialCommand::Simulate);
-    let mut text = Text::new(false);
+    let mut text = TextRenderer::new(false);
     text.report(&zone_report);
     let words = text.finish().split_whitespace().collect::<Vec<_>>().join(" ");
     (serde_json::to_value(json::ZoneJson::new(&zone_report)).unwrap(), words)

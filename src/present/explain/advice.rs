@@ -1,10 +1,10 @@
-//! The room that is left, and the suggestions.
+//! The headroom, and the suggestions.
 
 use super::{ADVICE, Block, Section};
 use crate::present::DelegationReport;
-use crate::referral::{Method, Party};
+use crate::referral::{Method, ResponsibleParty};
 
-pub struct Card {
+pub struct SuggestionText {
     pub number: usize,
     pub change: String,
     pub steps: Vec<String>,
@@ -13,10 +13,12 @@ pub struct Card {
     pub command: String,
 }
 
-pub(super) fn section(details: &DelegationReport) -> Option<Section> {
-    let advice = details.advice();
-    let mut blocks: Vec<_> = room(details).into_iter().map(Block::Text).collect();
-    if let Some(limit) = advice.broken.first().filter(|_| !advice.suggestions.is_empty()) {
+pub(super) fn section(report: &DelegationReport) -> Option<Section> {
+    let advice = report.advice();
+    let mut blocks: Vec<_> = headroom_sentences(report).into_iter().map(Block::Text).collect();
+    if let Some(limit) = advice.broken.first()
+        && !advice.suggestions.is_empty()
+    {
         let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
         blocks.push(Block::Text(match advice.suggestions.len() {
             1 => format!("This brings {goal}:"),
@@ -24,14 +26,15 @@ pub(super) fn section(details: &DelegationReport) -> Option<Section> {
         }));
     }
     for (number, suggestion) in (1..).zip(advice.suggestions) {
-        let (today, after) = (details.heaviest(), &suggestion.delegation);
+        let today = report.largest_version();
+        let after = &suggestion.delegation;
         let methods = advice.broken.iter().map(|limit| limit.method).chain([Method::Full]);
         let results = methods
             .filter_map(|by| Some(format!("{by} {} bytes, from {}", after.size(by)?, today.size(by)?)));
         let needs: Vec<_> = suggestion.needs.into_iter().map(party).collect();
-        blocks.push(Block::Suggestion(Card {
+        blocks.push(Block::Suggestion(SuggestionText {
             number,
-            command: details.command(after),
+            command: report.command(after),
             facts: [
                 ("Result", results.collect::<Vec<_>>().join("; ") + "."),
                 ("Cost", suggestion.cost),
@@ -45,30 +48,30 @@ pub(super) fn section(details: &DelegationReport) -> Option<Section> {
     (!blocks.is_empty()).then(|| Section::new(ADVICE, blocks))
 }
 
-fn party(party: Party) -> &'static str {
+fn party(party: ResponsibleParty) -> &'static str {
     match party {
-        Party::Owner => "whoever edits the zone",
-        Party::Parent => "the registrar, or the parent's operator",
-        Party::Provider => "the provider",
+        ResponsibleParty::Owner => "whoever edits the zone",
+        ResponsibleParty::Parent => "the registrar, or the parent's operator",
+        ResponsibleParty::Provider => "the provider",
     }
 }
 
-fn room(details: &DelegationReport) -> Vec<String> {
+fn headroom_sentences(report: &DelegationReport) -> Vec<String> {
     let fits = |fits| if fits { "fits" } else { "does not fit" };
-    let for_a_server = details.headroom().map(|room| {
+    let for_a_server = report.headroom().map(|headroom| {
         format!(
             "{} bytes are spare under 512. One more server named like the others takes {}, and {}.",
-            room.spare_bytes,
-            room.next_server_bytes,
-            fits(room.one_more_server_fits)
+            headroom.spare_bytes,
+            headroom.next_server_bytes,
+            fits(headroom.one_more_server_fits)
         )
     });
-    let for_a_key = details.key_headroom().map(|room| {
+    let for_a_key = report.key_headroom().map(|headroom| {
         format!(
             "With DNSSEC, {} bytes are spare under 1232. One more key, as in a rollover, takes {} in DS records, and {}.",
-            room.spare_bytes,
-            room.next_key_bytes,
-            fits(room.one_more_key_fits)
+            headroom.spare_bytes,
+            headroom.next_key_bytes,
+            fits(headroom.one_more_key_fits)
         )
     });
     for_a_server.into_iter().chain(for_a_key).collect()

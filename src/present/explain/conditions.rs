@@ -2,15 +2,15 @@
 
 use super::{Block, Section};
 use crate::condition::Condition;
-use crate::present::Conditions;
+use crate::present::ZoneConditions;
 use crate::present::table::{Cell, Table};
 
-pub(super) fn section(conditions: &Conditions) -> Option<Section> {
+pub(super) fn section(conditions: &ZoneConditions) -> Option<Section> {
     let row =
         |condition: Condition, alert| vec![Cell::plain(condition.title()), alert, Cell::plain(condition)];
     let mut rows = Vec::new();
     for &condition in &conditions.holding {
-        rows.push(row(condition, Cell::toned(condition.severity(), condition.severity())));
+        rows.push(row(condition, Cell::colored(condition.severity(), condition.severity())));
     }
     for &condition in &conditions.accepted {
         rows.push(row(condition, Cell::plain("accepted in the config")));

@@ -2,14 +2,14 @@
 
 use super::{Block, Section};
 use crate::keyword::Keyword;
-use crate::present::table::{Cell, Table, Tone};
+use crate::present::table::{Cell, StatusColor, Table};
 use crate::referral::{Delegation, GlueKind, QuerySize, Respsize, Scope};
 use crate::state::{ChildAnswer, ChildReport};
 
 pub fn respsize(respsize: Respsize) -> Section {
     let row = |query: QuerySize| {
         let fits = GlueKind::all().map(|glue| respsize.fit(query, glue));
-        let cells = fits.map(|fit| Cell::toned(format!("{} {}", fit.servers, fit.grade), fit.grade));
+        let cells = fits.map(|fit| Cell::colored(format!("{} {}", fit.servers, fit.grade), fit.grade));
         std::iter::once(Cell::plain(format!("{query}, {} octets", query.octets()))).chain(cells).collect()
     };
     let table =
@@ -28,25 +28,29 @@ pub(super) fn nameservers(delegation: &Delegation, child: &ChildReport) -> Secti
     let rows = with_glue.chain(without).map(|(host, fits)| {
         let scope = delegation.scope(&host.name);
         let glue = match fits {
-            Some(true) => Cell::toned("fits", Tone::Good),
-            Some(false) if scope == Scope::InDomain => Cell::toned("needs TC", Tone::Warning),
+            Some(true) => Cell::colored("fits", StatusColor::Good),
+            Some(false) if scope == Scope::InDomain => Cell::colored("needs TC", StatusColor::Warning),
             Some(false) => Cell::plain("left out"),
-            None if scope == Scope::InDomain => Cell::toned("missing", Tone::Bad),
+            None if scope == Scope::InDomain => Cell::colored("missing", StatusColor::Bad),
             None => Cell::plain("none"),
         };
         let addresses: Vec<_> = host.addresses.iter().map(ToString::to_string).collect();
         let answers = match child.of(host) {
-            Some(ChildAnswer::Authoritative) => Cell::toned("yes", Tone::Good),
-            Some(failing) => Cell::toned(failing, Tone::Bad),
+            Some(ChildAnswer::Authoritative) => Cell::colored("yes", StatusColor::Good),
+            Some(failing) => Cell::colored(failing, StatusColor::Bad),
             None => Cell::plain("not asked"),
         };
         let mut cells = vec![Cell::plain(&host.name), Cell::plain(scope.word().replace('_', "-")), glue];
-        cells.extend(was_asked.then_some(answers));
+        if was_asked {
+            cells.push(answers);
+        }
         cells.push(Cell::plain(addresses.join(" ")));
         cells
     });
     let mut titles = vec!["host", "scope", "glue in 512"];
-    titles.extend(was_asked.then_some("answers"));
+    if was_asked {
+        titles.push("answers");
+    }
     titles.push("addresses");
     let table = Table::new(&titles, rows);
     Section::new("Name servers, in the order that their glue should be sent", [Block::Table(table)])

@@ -1,22 +1,22 @@
-//! Puts a dossier into words and tables. The text report and the zone page only draw the result.
+//! Puts a zone report into words and tables. The text report and the zone page only draw the result.
 
 mod advice;
-mod bytes;
+mod byte_map;
 mod conditions;
 mod findings;
 mod glue;
 mod servers;
 
-use super::table::{Cell, Table, Tone};
+use super::table::{Cell, StatusColor, Table};
 use super::{DelegationReport, ZoneReport};
 use crate::keyword::Keyword;
 use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT, Verdict};
 use crate::state::Measurements;
-pub use advice::Card;
-pub use bytes::{Bar, Stretch};
+pub use advice::SuggestionText;
+pub use byte_map::{BarSegment, ByteBar, ByteCategory};
 pub use glue::respsize;
 
-pub struct Explanation {
+pub struct ReportLayout {
     /// One sentence; with a failure and last good values, one for each.
     pub verdicts: Vec<Cell>,
     pub conditions: Option<Section>,
@@ -31,11 +31,11 @@ pub struct Section {
 pub enum Block {
     Text(String),
     Table(Table),
-    Bars(Vec<Bar>),
+    Bars(Vec<ByteBar>),
     Diff(Diff),
     /// A sentence, and the records that it is about.
     Change(String, Diff),
-    Suggestion(Card),
+    Suggestion(SuggestionText),
 }
 
 pub const ADVICE: &str = "Advice";
@@ -46,7 +46,7 @@ impl Section {
     }
 }
 
-impl Explanation {
+impl ReportLayout {
     pub fn new(zone_report: &ZoneReport) -> Self {
         let zone = &zone_report.zone;
         let mut verdicts = Vec::new();
@@ -54,14 +54,15 @@ impl Explanation {
             Some(error) if zone_report.plan.is_some() => {
                 verdicts.push(Cell::plain(format!("Today, {}.", error.message)))
             }
-            Some(error) => verdicts.push(Cell::toned(
+            Some(error) => verdicts.push(Cell::colored(
                 format!("{zone} could not be checked ({}): {}.", error.reason, error.message),
-                Tone::Bad,
+                StatusColor::Bad,
             )),
             None => {}
         }
-        let conditions = conditions::section(&zone_report.conditions).filter(|_| zone_report.plan.is_none());
-        let Some(shown) = zone_report.plan.as_ref().or(zone_report.today.as_ref()) else {
+        let conditions =
+            if zone_report.plan.is_none() { conditions::section(&zone_report.conditions) } else { None };
+        let Some(shown) = zone_report.plan_or_today() else {
             return Self { verdicts, conditions, sections: Vec::new() };
         };
         let subject = match (&zone_report.plan, &zone_report.error) {
@@ -69,27 +70,33 @@ impl Explanation {
             (None, Some(_)) => format!("At the last good check, {zone}"),
             (None, None) => zone.to_string(),
         };
-        let compared = zone_report.today.as_ref().zip(zone_report.plan.as_ref());
-        verdicts.extend(verdict(&subject, &shown.measurements));
-        let sections = [
-            compared.map(|(today, plan)| comparison(today, plan)),
-            bytes::section(shown),
-            sizes(&shown.measurements).filter(|_| compared.is_none()),
-            shown.measurements.respsize.map(respsize),
-            Some(glue::nameservers(&shown.delegation, &shown.child)),
-            servers::section(&shown.servers),
-            findings::section(shown),
-            advice::section(shown),
-        ];
-        Self { verdicts, conditions, sections: sections.into_iter().flatten().collect() }
+        if let Some(verdict) = verdict(&subject, &shown.measurements) {
+            verdicts.push(verdict);
+        }
+        Self { verdicts, conditions, sections: sections(zone_report, shown) }
     }
 }
 
+fn sections(zone_report: &ZoneReport, shown: &DelegationReport) -> Vec<Section> {
+    let mut sections = match (&zone_report.today, &zone_report.plan) {
+        (Some(today), Some(plan)) => vec![Some(comparison(today, plan)), byte_map::section(shown)],
+        _ => vec![byte_map::section(shown), sizes(&shown.measurements)],
+    };
+    sections.extend([
+        shown.measurements.respsize.map(respsize),
+        Some(glue::nameservers(&shown.delegation, &shown.child)),
+        servers::section(&shown.servers),
+        findings::section(shown),
+        advice::section(shown),
+    ]);
+    sections.into_iter().flatten().collect()
+}
+
 /// By the first method that is measured, which is `delegation03` unless that is switched off.
-fn verdict(subject: &str, report: &Measurements) -> Option<Cell> {
-    let (method, bytes) = report.sizes.iter().next()?;
+fn verdict(subject: &str, measurements: &Measurements) -> Option<Cell> {
+    let (method, bytes) = measurements.sizes.iter().next()?;
     let verdict = Verdict::of(bytes);
-    let (word, standing) = match verdict {
+    let (word, margin) = match verdict {
         Verdict::Ok => ("ok", format!("{} under the limit of 512", UDP_LIMIT - bytes)),
         Verdict::Large => (
             "large",
@@ -106,13 +113,13 @@ fn verdict(subject: &str, report: &Measurements) -> Option<Cell> {
             ),
         ),
     };
-    Some(Cell::toned(
-        format!("{subject} is {word}: its referral is {bytes} bytes by {method}, {standing}."),
+    Some(Cell::colored(
+        format!("{subject} is {word}: its referral is {bytes} bytes by {method}, {margin}."),
         verdict,
     ))
 }
 
-fn counted(method: Method) -> &'static str {
+fn what_it_counts(method: Method) -> &'static str {
     match method {
         Method::Delegation03 => "IANA's rule: one address per family",
         Method::Type1 => "one in-domain address per family",
@@ -125,11 +132,17 @@ fn counted(method: Method) -> &'static str {
     }
 }
 
-fn sizes(report: &Measurements) -> Option<Section> {
+fn sizes(measurements: &Measurements) -> Option<Section> {
     let row = |(method, bytes)| {
-        vec![Cell::plain(method), Cell::plain(bytes), Cell::verdict(bytes), Cell::plain(counted(method))]
+        vec![
+            Cell::plain(method),
+            Cell::plain(bytes),
+            Cell::verdict(bytes),
+            Cell::plain(what_it_counts(method)),
+        ]
     };
-    let table = Table::new(&["method", ">bytes", "verdict", "what it counts"], report.sizes.iter().map(row));
+    let table =
+        Table::new(&["method", ">bytes", "verdict", "what it counts"], measurements.sizes.iter().map(row));
     (!table.rows.is_empty()).then(|| Section::new("Sizes", [Block::Table(table)]))
 }
 

@@ -1,42 +1,71 @@
 //! What each parent server did.
 
 use super::{Block, Section};
-use crate::present::table::{Cell, Table, Tone};
+use crate::present::table::{Cell, StatusColor, Table};
 use crate::referral::Finding;
 use crate::state::{ParentResponse, ProbeResult, ServerReport};
 
 /// Of the glue that a probe missed, this much is named. The JSON has all of it.
-const NAMED: usize = 3;
+const MAX_NAMED_GLUE: usize = 3;
 
-pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
-    // Servers that did the same are listed together.
-    let mut groups: Vec<(&ServerReport, Vec<String>)> = Vec::new();
-    for server in servers {
-        let is_alike =
-            |other: &ServerReport| conduct(other) == conduct(server) && other.probes == server.probes;
-        match groups.iter_mut().find(|group| is_alike(group.0)) {
-            Some(group) => group.1.push(server.address().to_string()),
-            None => groups.push((server, vec![server.address().to_string()])),
-        }
-    }
-    let blocks = groups.into_iter().flat_map(|(server, addresses)| {
-        let rows = server.probes.iter().map(|(probe, report)| {
-            let mut missing = report.missing_glue.iter().take(NAMED).cloned().collect::<Vec<_>>().join(", ");
-            if report.missing_glue.len() > NAMED {
-                missing += &format!(" and {} more", report.missing_glue.len() - NAMED);
-            }
-            let missing = if missing.is_empty() { missing } else { format!(". Missing: {missing}") };
-            let meaning = format!("{}{missing}", report.result.explanation());
-            vec![Cell::plain(probe), Cell::toned(report.result, tone(report.result)), Cell::plain(meaning)]
-        });
-        let has_probes = !server.probes.is_empty() && server.answer != ParentResponse::NoAnswer;
-        let table = has_probes.then(|| Block::Table(Table::new(&["probe", "result", "meaning"], rows)));
-        std::iter::once(Block::Text(format!("{}: {}", addresses.join(", "), conduct(server)))).chain(table)
-    });
-    (!servers.is_empty()).then(|| Section::new("What the parent's servers did", blocks))
+/// Servers that did the same, which are listed together.
+struct ServerGroup<'a> {
+    first: &'a ServerReport,
+    description: String,
+    addresses: Vec<String>,
 }
 
-fn conduct(server: &ServerReport) -> String {
+pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
+    if servers.is_empty() {
+        return None;
+    }
+    let mut blocks = Vec::new();
+    for group in group_alike(servers) {
+        blocks.push(Block::Text(format!("{}: {}", group.addresses.join(", "), group.description)));
+        if !group.first.probes.is_empty() && group.first.answer != ParentResponse::NoAnswer {
+            blocks.push(Block::Table(probe_table(group.first)));
+        }
+    }
+    Some(Section::new("What the parent's servers did", blocks))
+}
+
+fn group_alike(servers: &[ServerReport]) -> Vec<ServerGroup<'_>> {
+    let mut groups: Vec<ServerGroup<'_>> = Vec::new();
+    for server in servers {
+        let description = describe_response(server);
+        let address = server.address().to_string();
+        match groups
+            .iter_mut()
+            .find(|group| group.description == description && group.first.probes == server.probes)
+        {
+            Some(group) => group.addresses.push(address),
+            None => groups.push(ServerGroup { first: server, description, addresses: vec![address] }),
+        }
+    }
+    groups
+}
+
+fn probe_table(server: &ServerReport) -> Table {
+    let mut rows = Vec::new();
+    for (probe, report) in &server.probes {
+        let mut meaning = report.result.explanation().to_owned();
+        let (named, unnamed) = report.missing_glue.split_at(report.missing_glue.len().min(MAX_NAMED_GLUE));
+        if !named.is_empty() {
+            meaning += &format!(". Missing: {}", named.join(", "));
+        }
+        if !unnamed.is_empty() {
+            meaning += &format!(" and {} more", unnamed.len());
+        }
+        rows.push(vec![
+            Cell::plain(probe),
+            Cell::colored(report.result, color(report.result)),
+            Cell::plain(meaning),
+        ]);
+    }
+    Table::new(&["probe", "result", "meaning"], rows)
+}
+
+fn describe_response(server: &ServerReport) -> String {
     let mut words = match (server.answer, server.bytes) {
         (ParentResponse::Refers, Some(bytes)) => format!("referred, in {bytes} bytes"),
         (ParentResponse::Refers, None) => "referred".to_owned(),
@@ -63,11 +92,13 @@ fn conduct(server: &ServerReport) -> String {
     words + "."
 }
 
-fn tone(result: ProbeResult) -> Tone {
+fn color(result: ProbeResult) -> StatusColor {
     match result {
-        ProbeResult::Complete => Tone::Good,
-        ProbeResult::Truncated | ProbeResult::OptionalGlueOmitted => Tone::Plain,
-        ProbeResult::RequiredGluePartial | ProbeResult::Oversize | ProbeResult::NoAnswer => Tone::Warning,
-        ProbeResult::RequiredGlueAbsent => Tone::Bad,
+        ProbeResult::Complete => StatusColor::Good,
+        ProbeResult::Truncated | ProbeResult::OptionalGlueOmitted => StatusColor::Plain,
+        ProbeResult::RequiredGluePartial | ProbeResult::Oversize | ProbeResult::NoAnswer => {
+            StatusColor::Warning
+        }
+        ProbeResult::RequiredGlueAbsent => StatusColor::Bad,
     }
 }

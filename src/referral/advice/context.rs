@@ -15,63 +15,67 @@ pub(crate) struct AdviceContext {
     pub child_ttl: Option<u32>,
 }
 
-/// The least worth keeping comes first.
+/// Whether a server answers for the zone with authority. The least worth keeping comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Health {
-    Dead,
+pub(super) enum Lameness {
+    Lame,
     Unknown,
-    Answers,
+    Authoritative,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Keeper {
+pub(super) enum HostOperator {
     Owner,
     Provider(String),
 }
 
 /// Today's delegation, with what is known of each host by its index.
-pub(super) struct Case<'a> {
+pub(super) struct AssessedDelegation<'a> {
     pub today: &'a Delegation,
     pub advice_context: &'a AdviceContext,
-    pub health: Vec<Health>,
-    pub keepers: Vec<Keeper>,
+    pub lameness: Vec<Lameness>,
+    pub operators: Vec<HostOperator>,
 }
 
 impl AdviceContext {
-    pub(super) fn health_of(&self, address: IpAddr) -> Health {
+    pub(super) fn lameness_of(&self, address: IpAddr) -> Lameness {
         match self.answers.iter().find(|asked| asked.0 == address.to_canonical()) {
-            Some((_, true)) => Health::Answers,
-            Some((_, false)) => Health::Dead,
-            None => Health::Unknown,
+            Some((_, true)) => Lameness::Authoritative,
+            Some((_, false)) => Lameness::Lame,
+            None => Lameness::Unknown,
         }
     }
 
-    fn health_of_host(&self, host: &Host) -> Health {
+    fn lameness_of_host(&self, host: &Host) -> Lameness {
         let mut asked =
-            host.addresses.iter().map(|&one| self.health_of(one)).filter(|&one| one != Health::Unknown);
+            host.addresses.iter().map(|&one| self.lameness_of(one)).filter(|&one| one != Lameness::Unknown);
         let has_no_address =
             host.addresses.is_empty() && host.source == AddressSource::Lookup && !self.answers.is_empty();
         match asked.next() {
-            Some(first) => asked.fold(first, Health::max),
-            None if has_no_address => Health::Dead,
-            None => Health::Unknown,
+            Some(first) => asked.fold(first, Lameness::max),
+            None if has_no_address => Lameness::Lame,
+            None => Lameness::Unknown,
         }
     }
 }
 
-impl<'a> Case<'a> {
+impl<'a> AssessedDelegation<'a> {
     pub fn new(today: &'a Delegation, advice_context: &'a AdviceContext) -> Self {
-        let health = today.hosts.iter().map(|host| advice_context.health_of_host(host)).collect();
-        let mut case = Self { today, advice_context, health, keepers: Vec::new() };
-        let keeper = |name| {
-            if case.home_of(name).is_some() { Keeper::Owner } else { Keeper::Provider(provider_of(name)) }
+        let lameness = today.hosts.iter().map(|host| advice_context.lameness_of_host(host)).collect();
+        let mut assessed = Self { today, advice_context, lameness, operators: Vec::new() };
+        let operator = |name| {
+            if assessed.own_domain_of(name).is_some() {
+                HostOperator::Owner
+            } else {
+                HostOperator::Provider(provider_of(name))
+            }
         };
-        case.keepers = today.names().map(keeper).collect();
-        case
+        assessed.operators = today.names().map(operator).collect();
+        assessed
     }
 
     /// The owner's domain that holds `name`: the zone itself, or else the deepest.
-    pub fn home_of(&self, name: &Name) -> Option<&'a Name> {
+    pub fn own_domain_of(&self, name: &Name) -> Option<&'a Name> {
         let own = self.advice_context.own_domains.iter().filter(|domain| name.is_within(domain));
         Some(&self.today.zone)
             .filter(|zone| name.is_within(zone))
@@ -82,7 +86,7 @@ impl<'a> Case<'a> {
         self.today.hosts.iter().enumerate()
     }
 
-    pub fn with_health(&self, health: Health) -> impl Iterator<Item = usize> {
-        (0..self.health.len()).filter(move |&index| self.health[index] == health)
+    pub fn with_lameness(&self, lameness: Lameness) -> impl Iterator<Item = usize> {
+        (0..self.lameness.len()).filter(move |&index| self.lameness[index] == lameness)
     }
 }

@@ -1,45 +1,45 @@
 //! What to change so that a referral comes under its limits.
 //!
-//! `moves` says what may be tried, `safety` what must hold afterwards, and `search` finds plans.
-//! Here the best are chosen; `words` and `steps` explain them.
+//! `edit_groups` says what may be tried, `safety` what must hold afterwards, and `search` finds plans.
+//! Here the best are chosen; `describe` and `steps` explain them.
 
 mod context;
+mod describe;
 mod edit;
-mod moves;
+mod edit_groups;
 mod provider;
 mod safety;
 mod search;
 mod steps;
-mod words;
 
 use std::mem::discriminant;
 
 use super::{Delegation, EDNS_LIMIT, Measures, Method, UDP_LIMIT};
 use crate::keyword::keywords;
 pub(crate) use context::AdviceContext;
-use context::{Case, Health};
-use edit::Edit;
-use moves::Kind;
-use search::Search;
+use context::{AssessedDelegation, Lameness};
+use edit::DelegationEdit;
+use edit_groups::Tactic;
+use search::EditSearch;
 
-const OFFERED: usize = 3;
+const MAX_SUGGESTIONS: usize = 3;
 /// Beyond this many hosts, or DS records, no search is made.
-const MOST_RECORDS: usize = 256;
+const MAX_RECORDS: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Limit {
+pub(crate) struct SizeLimit {
     pub method: Method,
     pub bytes: usize,
 }
 
 /// The most important first.
-const LIMITS: [Limit; 3] = [
-    Limit { method: Method::Delegation03, bytes: UDP_LIMIT },
-    Limit { method: Method::RequiredGlue, bytes: EDNS_LIMIT },
-    Limit { method: Method::Dnssec, bytes: EDNS_LIMIT },
+const LIMITS: [SizeLimit; 3] = [
+    SizeLimit { method: Method::Delegation03, bytes: UDP_LIMIT },
+    SizeLimit { method: Method::RequiredGlue, bytes: EDNS_LIMIT },
+    SizeLimit { method: Method::Dnssec, bytes: EDNS_LIMIT },
 ];
 
-impl Limit {
+impl SizeLimit {
     fn excess(self, delegation: &Delegation) -> usize {
         delegation.size(self.method).unwrap_or_default().saturating_sub(self.bytes)
     }
@@ -47,7 +47,7 @@ impl Limit {
 
 keywords! {
     /// Who must act.
-    pub(crate) enum Party {
+    pub(crate) enum ResponsibleParty {
         /// Whoever edits the zone.
         Owner = "owner",
         /// The registrar, or whoever edits the parent zone.
@@ -62,15 +62,15 @@ pub(crate) struct Suggestion {
     /// In an order that is safe to follow.
     pub steps: Vec<String>,
     pub cost: String,
-    pub needs: Vec<Party>,
+    pub needs: Vec<ResponsibleParty>,
     /// The whole delegation after the change.
     pub delegation: Delegation,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Advice {
-    /// The limits that are broken today. The suggestions mend the first, and break no other.
-    pub broken: Vec<Limit>,
+    /// The limits that are broken today. The suggestions meet the first, and break no other.
+    pub broken: Vec<SizeLimit>,
     /// The least disruptive first.
     pub suggestions: Vec<Suggestion>,
     /// Why there is none, and what is not known.
@@ -78,16 +78,16 @@ pub(crate) struct Advice {
 }
 
 /// A list of edits that is enough, and what it leads to.
-struct Candidate {
-    edits: Vec<Edit>,
+struct CandidatePlan {
+    edits: Vec<DelegationEdit>,
     after: Delegation,
     /// What resolvers really get is larger afterwards.
     grows: bool,
 }
 
-impl Candidate {
+impl CandidatePlan {
     fn rank(&self) -> (bool, usize) {
-        (self.grows, self.edits.iter().map(Edit::disruption).sum())
+        (self.grows, self.edits.iter().map(DelegationEdit::disruption).sum())
     }
 
     /// Whether it takes no kind of edit that `other` does without.
@@ -104,32 +104,24 @@ impl Advice {
             LIMITS.into_iter().filter(|limit| measures.methods().any(|method| method == limit.method));
         let (broken, kept): (Vec<_>, Vec<_>) = limits.partition(|limit| limit.excess(today) > 0);
         let Some(&first) = broken.first() else { return Self::default() };
-        let without = |note| Self { broken: broken.clone(), suggestions: Vec::new(), notes: vec![note] };
-        if today.hosts.len().max(today.security.len()) > MOST_RECORDS {
-            return without(format!(
-                "No search is made for a delegation of over {MOST_RECORDS} servers or DS records."
+        let only_a_note = |note| Self { broken: broken.clone(), suggestions: Vec::new(), notes: vec![note] };
+        if today.hosts.len().max(today.security.len()) > MAX_RECORDS {
+            return only_a_note(format!(
+                "No search is made for a delegation of over {MAX_RECORDS} servers or DS records."
             ));
         }
-        let case = Case::new(today, advice_context);
-        if case.with_health(Health::Dead).next().is_some()
-            && case.with_health(Health::Answers).next().is_none()
+        let assessed = AssessedDelegation::new(today, advice_context);
+        if assessed.with_lameness(Lameness::Lame).next().is_some()
+            && assessed.with_lameness(Lameness::Authoritative).next().is_none()
         {
-            return without(words::none_answers());
+            return only_a_note(describe::none_answers());
         }
-        let mut plans = best_plans(&case, &[&[first][..], &kept].concat());
-        plans.truncate(OFFERED);
-        // With several limits broken, one suggestion should mend them all.
-        if !plans.iter().any(|plan| broken.iter().all(|limit| limit.excess(&plan.after) == 0))
-            && broken.len() > 1
-        {
-            plans.extend(best_plans(&case, &[&broken[..], &kept].concat()).into_iter().take(1));
-            plans.sort_by_key(Candidate::rank);
-        }
-        let notes = words::notes(&case, first, &plans);
-        let suggest = |plan: Candidate| Suggestion {
-            change: words::title(&case, &plan),
-            steps: steps::steps(&case, &plan.edits),
-            cost: words::cost(&case, &plan),
+        let plans = plans_to_offer(&assessed, &broken, &kept);
+        let notes = describe::notes(&assessed, first, &plans);
+        let suggest = |plan: CandidatePlan| Suggestion {
+            change: describe::title(&assessed, &plan),
+            steps: steps::steps(&assessed, &plan.edits),
+            cost: describe::cost(&assessed, &plan),
             needs: needs(&plan.edits),
             delegation: plan.after,
         };
@@ -137,53 +129,92 @@ impl Advice {
     }
 }
 
-fn needs(edits: &[Edit]) -> Vec<Party> {
-    let touches_the_zone = edits.iter().any(|edit| !matches!(edit, Edit::DropDigest(_)));
-    let adopts = edits.iter().any(|edit| matches!(edit, Edit::Adopt(..)));
-    let parties = [(Party::Owner, touches_the_zone), (Party::Parent, true), (Party::Provider, adopts)];
-    parties.into_iter().filter_map(|(party, must_act)| must_act.then_some(party)).collect()
-}
-
-/// The best plan of each sort, the least disruptive first.
-fn best_plans(case: &Case<'_>, limits: &[Limit]) -> Vec<Candidate> {
-    let solve = |kinds: Vec<Kind>| {
-        let edits = Search::new(case, limits).solve(&kinds)?;
-        let after = edit::apply(case, &edits)?;
-        let grows =
-            [Method::RequiredGlue, Method::Full].into_iter().any(|by| after.size(by) > case.today.size(by));
-        Some(Candidate { edits, after, grows })
-    };
-    if let Some(removal_of_the_dead) = solve(Vec::new()) {
-        return vec![removal_of_the_dead];
+/// The best plans for the first broken limit. If none of them meets all broken limits, one that does is added.
+fn plans_to_offer(
+    assessed: &AssessedDelegation<'_>,
+    broken: &[SizeLimit],
+    kept: &[SizeLimit],
+) -> Vec<CandidatePlan> {
+    let Some(&first) = broken.first() else { return Vec::new() };
+    let mut plans = best_plans(assessed, &[&[first], kept].concat());
+    plans.truncate(MAX_SUGGESTIONS);
+    let meets_all = |plan: &CandidatePlan| broken.iter().all(|limit| limit.excess(&plan.after) == 0);
+    if broken.len() > 1 && !plans.iter().any(meets_all) {
+        plans.extend(best_plans(assessed, &[broken, kept].concat()).into_iter().take(1));
+        plans.sort_by_key(CandidatePlan::rank);
     }
-    let mut plans: Vec<_> = strategies(case).into_iter().filter_map(solve).collect();
-    plans.sort_by_key(Candidate::rank);
-    // Turning the alert off while the real referral grows is no cure, so it is only a last resort.
-    let has_a_cure = plans.first().is_some_and(|best| !best.grows);
-    plans.retain(|plan| !plan.grows || !has_a_cure);
-    let is_needless = |index: usize| {
-        let outdoes = |(place, other): (usize, &Candidate)| {
-            other.is_as_simple_as(&plans[index]) && (place < index || !plans[index].is_as_simple_as(other))
-        };
-        plans.iter().enumerate().any(outdoes)
-    };
-    let mut needless = (0..plans.len()).map(is_needless).collect::<Vec<_>>().into_iter();
-    plans.retain(|_| needless.next() == Some(false));
     plans
 }
 
-/// Each kind of edit alone, and with the gentler kinds before it and removals after.
-fn strategies(case: &Case<'_>) -> Vec<Vec<Kind>> {
-    let gentle = [Kind::DropDigests, Kind::Trim];
-    let places = case.gathering_places();
-    let own =
-        std::iter::once(Kind::Shorten).chain(places.iter().cloned().map(Kind::Gather)).map(|kind| vec![kind]);
-    let all = places.iter().map(|place| vec![Kind::Gather(place.clone()), Kind::Adopt(place.clone())]);
-    let mut strategies = vec![vec![Kind::DropDigests], vec![Kind::Trim]];
+fn needs(edits: &[DelegationEdit]) -> Vec<ResponsibleParty> {
+    let touches_the_zone = edits.iter().any(|edit| !matches!(edit, DelegationEdit::DropDigest(_)));
+    let has_vanity_names = edits.iter().any(|edit| matches!(edit, DelegationEdit::VanityName(..)));
+    let mut parties = Vec::new();
+    if touches_the_zone {
+        parties.push(ResponsibleParty::Owner);
+    }
+    parties.push(ResponsibleParty::Parent);
+    if has_vanity_names {
+        parties.push(ResponsibleParty::Provider);
+    }
+    parties
+}
+
+/// The best plan of each sort, the least disruptive first.
+fn best_plans(assessed: &AssessedDelegation<'_>, limits: &[SizeLimit]) -> Vec<CandidatePlan> {
+    let solve = |tactics: Vec<Tactic>| {
+        let edits = EditSearch::new(assessed, limits).solve(&tactics)?;
+        let after = edit::apply(assessed, &edits)?;
+        let grows = [Method::RequiredGlue, Method::Full]
+            .into_iter()
+            .any(|by| after.size(by) > assessed.today.size(by));
+        Some(CandidatePlan { edits, after, grows })
+    };
+    if let Some(lame_removals) = solve(Vec::new()) {
+        return vec![lame_removals];
+    }
+    let mut plans: Vec<_> = strategies(assessed).into_iter().filter_map(solve).collect();
+    plans.sort_by_key(CandidatePlan::rank);
+    // A plan that meets the limit while the real referral grows is offered only if there is no other.
+    if plans.iter().any(|plan| !plan.grows) {
+        plans.retain(|plan| !plan.grows);
+    }
+    without_redundant(plans)
+}
+
+/// Drops a plan if another takes fewer kinds of edit, or takes the same kinds and comes earlier.
+fn without_redundant(plans: Vec<CandidatePlan>) -> Vec<CandidatePlan> {
+    let is_redundant = |index: usize| {
+        let plan = &plans[index];
+        plans.iter().enumerate().any(|(other_index, other)| {
+            other.is_as_simple_as(plan) && (other_index < index || !plan.is_as_simple_as(other))
+        })
+    };
+    let redundant: Vec<_> = (0..plans.len()).map(is_redundant).collect();
+    let mut kept = Vec::new();
+    for (plan, is_redundant) in plans.into_iter().zip(redundant) {
+        if !is_redundant {
+            kept.push(plan);
+        }
+    }
+    kept
+}
+
+/// Each kind of edit alone, and with the less disruptive kinds before it and removals after.
+fn strategies(assessed: &AssessedDelegation<'_>) -> Vec<Vec<Tactic>> {
+    let least_disruptive = [Tactic::DropDigests, Tactic::TrimAddresses];
+    let domains = assessed.domains_for_new_names();
+    let own = std::iter::once(Tactic::Shorten)
+        .chain(domains.iter().cloned().map(Tactic::RenameInto))
+        .map(|tactic| vec![tactic]);
+    let all = domains
+        .iter()
+        .map(|domain| vec![Tactic::RenameInto(domain.clone()), Tactic::VanityName(domain.clone())]);
+    let mut strategies = vec![vec![Tactic::DropDigests], vec![Tactic::TrimAddresses]];
     for renames in std::iter::once(Vec::new()).chain(own).chain(all) {
-        if renames.last().is_none_or(|kind| !case.moves(kind).is_empty()) {
-            strategies.push([&gentle[..], &renames, &[Kind::Remove]].concat());
-            strategies.push(if renames.is_empty() { vec![Kind::Remove] } else { renames });
+        if renames.last().is_none_or(|tactic| !assessed.edit_groups(tactic).is_empty()) {
+            strategies.push([&least_disruptive[..], &renames, &[Tactic::Remove]].concat());
+            strategies.push(if renames.is_empty() { vec![Tactic::Remove] } else { renames });
         }
     }
     strategies

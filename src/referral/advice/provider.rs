@@ -8,7 +8,7 @@ const REGISTRY_LEVELS: &[&str] = &["ac", "co", "com", "edu", "go", "gob", "gov",
 const COMMON_LABELS: &[&str] = &["dns", "nic", "ns", "registry"];
 
 /// Whether the names directly below `domain` are for sale.
-pub(super) fn takes_registrations(domain: &Name) -> bool {
+pub(super) fn is_registry_domain(domain: &Name) -> bool {
     match domain.labels().collect::<Vec<_>>()[..] {
         [] | [_] => true,
         [level, country] => {
@@ -20,7 +20,7 @@ pub(super) fn takes_registrations(domain: &Name) -> bool {
 
 /// The domain that somebody registered to have this host.
 pub(super) fn registered_domain(host: &Name) -> Name {
-    host.ancestry().take_while(|domain| !takes_registrations(domain)).last().unwrap_or_else(|| host.clone())
+    host.ancestry().take_while(|domain| !is_registry_domain(domain)).last().unwrap_or_else(|| host.clone())
 }
 
 /// Large providers spread their hosts over domains that differ only in a number or the TLD, such as

@@ -3,29 +3,35 @@
 //! New names exist before any NS record names them. The zone changes before the parent, since many
 //! registries compare the two. Nothing is switched off while a cache may still lead to it.
 
-use super::context::{Case, Health, Keeper};
-use super::edit::{Edit, hosts_after};
-use super::words::{dropped_digests, list};
+use super::context::{AssessedDelegation, HostOperator, Lameness};
+use super::describe::{dropped_digests, list};
+use super::edit::{DelegationEdit, hosts_after};
 use crate::referral::{Host, Name};
+
+struct RenamedHost<'a> {
+    /// Its index in today's delegation.
+    old: usize,
+    new: &'a Host,
+}
 
 /// What happens to today's hosts.
 #[derive(Default)]
-struct Changes<'a> {
-    dead: Vec<usize>,
+struct HostChanges<'a> {
+    lame: Vec<usize>,
     removed: Vec<usize>,
-    renamed: Vec<(usize, &'a Host)>,
+    renamed: Vec<RenamedHost<'a>>,
     /// Each as `ADDRESS of HOST`.
     addresses: Vec<String>,
 }
 
-impl<'a> Changes<'a> {
-    fn new(case: &Case<'_>, after: &'a [Option<Host>]) -> Self {
+impl<'a> HostChanges<'a> {
+    fn new(assessed: &AssessedDelegation<'_>, after: &'a [Option<Host>]) -> Self {
         let mut changes = Self::default();
-        for ((index, old), new) in case.hosts().zip(after) {
+        for ((index, old), new) in assessed.hosts().zip(after) {
             match new {
-                None if case.health[index] == Health::Dead => changes.dead.push(index),
+                None if assessed.lameness[index] == Lameness::Lame => changes.lame.push(index),
                 None => changes.removed.push(index),
-                Some(new) if new.name != old.name => changes.renamed.push((index, new)),
+                Some(new) if new.name != old.name => changes.renamed.push(RenamedHost { old: index, new }),
                 Some(new) => {
                     let gone = old.addresses.iter().filter(|address| !new.addresses.contains(address));
                     changes.addresses.extend(gone.map(|address| format!("{address} of {}", old.name)));
@@ -36,15 +42,15 @@ impl<'a> Changes<'a> {
     }
 }
 
-pub(super) fn steps(case: &Case<'_>, edits: &[Edit]) -> Vec<String> {
-    let after = hosts_after(case, edits).unwrap_or_default();
-    let changes = Changes::new(case, &after);
-    let mut steps = checks_first(case, &changes, &after);
-    for (old, new) in &changes.renamed {
+pub(super) fn steps(assessed: &AssessedDelegation<'_>, edits: &[DelegationEdit]) -> Vec<String> {
+    let after = hosts_after(assessed, edits).unwrap_or_default();
+    let changes = HostChanges::new(assessed, &after);
+    let mut steps = precautions(assessed, &changes, &after);
+    for RenamedHost { old, new } in &changes.renamed {
         let addresses = list(&new.addresses);
-        steps.push(format!("Publish {}, with {addresses}, beside {}.", new.name, case.name(*old)));
+        steps.push(format!("Publish {}, with {addresses}, beside {}.", new.name, assessed.name(*old)));
     }
-    let ns_edit = ns_edit(case, &changes);
+    let ns_edit = ns_edit(assessed, &changes);
     if let Some(edit) = &ns_edit {
         steps.push(format!("In the zone's own NS records, {edit}."));
     }
@@ -54,8 +60,12 @@ pub(super) fn steps(case: &Case<'_>, edits: &[Edit]) -> Vec<String> {
             list(&changes.addresses)
         ));
     }
-    let glued: Vec<_> =
-        changes.renamed.iter().filter(|new| !new.1.glue().is_empty()).map(|new| &new.1.name).collect();
+    let glued: Vec<_> = changes
+        .renamed
+        .iter()
+        .filter(|host| !host.new.glue().is_empty())
+        .map(|host| &host.new.name)
+        .collect();
     match ns_edit {
         Some(_) if glued.is_empty() => {
             steps.push("At the parent, make the same change to the NS records.".into())
@@ -76,56 +86,72 @@ pub(super) fn steps(case: &Case<'_>, edits: &[Edit]) -> Vec<String> {
             list(dropped_digests(edits))
         ));
     }
-    steps.extend(retirement(case, &changes));
+    steps.extend(retirement(assessed, &changes));
     steps
 }
 
-fn checks_first(case: &Case<'_>, changes: &Changes<'_>, after: &[Option<Host>]) -> Vec<String> {
+fn precautions(
+    assessed: &AssessedDelegation<'_>,
+    changes: &HostChanges<'_>,
+    after: &[Option<Host>],
+) -> Vec<String> {
     let mut steps = Vec::new();
-    if !changes.dead.is_empty() {
-        let names = list(changes.dead.iter().map(|&host| case.name(host)));
+    if !changes.lame.is_empty() {
+        let names = list(changes.lame.iter().map(|&host| assessed.name(host)));
         steps.push(format!("Make sure that no answer from {names} is more than a passing fault."));
     }
-    let is_unsure = case.with_health(Health::Unknown).any(|host| after[host].is_some());
+    let is_unsure = assessed.with_lameness(Lameness::Unknown).any(|host| after[host].is_some());
     if is_unsure && !(changes.removed.is_empty() && changes.addresses.is_empty()) {
         steps.push(
             "Make sure that the servers that stay answer for the zone, since that is not known here.".into(),
         );
     }
-    let providers = case.provider_names(changes.renamed.iter().map(|renamed| renamed.0));
+    let providers = assessed.provider_names(changes.renamed.iter().map(|renamed| renamed.old));
     if !providers.is_empty() {
         steps.push(format!(
             "Have {} confirm that its servers may go by your names, and will keep their addresses.",
             list(providers)
         ));
     }
-    let homes =
-        changes.renamed.iter().filter(|(old, new)| case.home_of(case.name(*old)) != case.home_of(&new.name));
-    if let Some(home) =
-        homes.filter_map(|renamed| case.home_of(&renamed.1.name)).find(|home| **home != case.today.zone)
+    let moved = changes.renamed.iter().filter(|RenamedHost { old, new }| {
+        assessed.own_domain_of(assessed.name(*old)) != assessed.own_domain_of(&new.name)
+    });
+    if let Some(own_domain) = moved
+        .filter_map(|renamed| assessed.own_domain_of(&renamed.new.name))
+        .find(|own_domain| **own_domain != assessed.today.zone)
     {
-        steps.push(format!("Make sure that {home} resolves without any name under {}.", case.today.zone));
+        steps.push(format!(
+            "Make sure that {own_domain} resolves without any name under {}.",
+            assessed.today.zone
+        ));
     }
     steps
 }
 
-fn ns_edit(case: &Case<'_>, changes: &Changes<'_>) -> Option<String> {
-    let gone: Vec<&Name> = changes.dead.iter().chain(&changes.removed).map(|&host| case.name(host)).collect();
-    let swaps: Vec<_> =
-        changes.renamed.iter().map(|(old, new)| format!("{} with {}", case.name(*old), new.name)).collect();
+fn ns_edit(assessed: &AssessedDelegation<'_>, changes: &HostChanges<'_>) -> Option<String> {
+    let gone: Vec<&Name> =
+        changes.lame.iter().chain(&changes.removed).map(|&host| assessed.name(host)).collect();
+    let swaps: Vec<_> = changes
+        .renamed
+        .iter()
+        .map(|RenamedHost { old, new }| format!("{} with {}", assessed.name(*old), new.name))
+        .collect();
     let parts = [("remove", list(gone)), ("replace", list(swaps))];
-    let parts: Vec<_> =
-        parts.iter().filter(|part| !part.1.is_empty()).map(|(verb, what)| format!("{verb} {what}")).collect();
+    let parts: Vec<_> = parts
+        .iter()
+        .filter(|(_, what)| !what.is_empty())
+        .map(|(verb, what)| format!("{verb} {what}"))
+        .collect();
     (!parts.is_empty()).then(|| parts.join(", and "))
 }
 
-fn retirement(case: &Case<'_>, changes: &Changes<'_>) -> Vec<String> {
-    let is_own = |host: &usize| case.keepers[*host] == Keeper::Owner;
-    let old_names = changes.renamed.iter().map(|renamed| renamed.0).chain(changes.removed.iter().copied());
-    let old_names: Vec<_> = old_names.filter(is_own).map(|host| case.name(host)).collect();
+fn retirement(assessed: &AssessedDelegation<'_>, changes: &HostChanges<'_>) -> Vec<String> {
+    let is_own = |host: &usize| assessed.operators[*host] == HostOperator::Owner;
+    let old_names = changes.renamed.iter().map(|renamed| renamed.old).chain(changes.removed.iter().copied());
+    let old_names: Vec<_> = old_names.filter(is_own).map(|host| assessed.name(host)).collect();
     let mut steps = Vec::new();
     if !(changes.removed.is_empty() && changes.renamed.is_empty() && changes.addresses.is_empty()) {
-        steps.push(format!("Keep the old names and addresses answering, and wait {}.", wait(case)));
+        steps.push(format!("Keep the old names and addresses answering, and wait {}.", wait(assessed)));
     }
     if !old_names.is_empty() {
         steps.push(format!("Then retire {}, unless another zone is delegated there.", list(old_names)));
@@ -133,12 +159,12 @@ fn retirement(case: &Case<'_>, changes: &Changes<'_>) -> Vec<String> {
     steps
 }
 
-fn wait(case: &Case<'_>) -> String {
+fn wait(assessed: &AssessedDelegation<'_>) -> String {
     let in_words = |seconds: u32| match seconds {
         0..7200 => format!("{} minutes", seconds.div_ceil(60).max(2)),
         _ => format!("{} hours", seconds.div_ceil(3600)),
     };
-    match (case.advice_context.parent_ttl, case.advice_context.child_ttl) {
+    match (assessed.advice_context.parent_ttl, assessed.advice_context.child_ttl) {
         (Some(parent), Some(child)) => format!(
             "{} after the parent has changed, for the TTL of the NS records",
             in_words(parent.max(child))

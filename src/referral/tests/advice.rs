@@ -1,5 +1,5 @@
 use super::{delegation, dual, name};
-use crate::referral::{Advice, AdviceContext, Delegation, DnssecRecord, Measures, Method, Party};
+use crate::referral::{Advice, AdviceContext, Delegation, DnssecRecord, Measures, Method, ResponsibleParty};
 
 const ROUTE_53: [&str; 4] =
     ["ns-1.awsdns-01.com", "ns-600.awsdns-11.net", "ns-1100.awsdns-21.org", "ns-1700.awsdns-31.co.uk"];
@@ -95,7 +95,7 @@ fn a_plan_that_grows_the_referral_is_a_last_resort_and_says_so() {
         first.change.contains("kid.test") && first.change.contains("This grows the real referral"),
         "{first:?}"
     );
-    assert!(first.needs.contains(&Party::Provider) && advice.notes[0].contains("without growing"));
+    assert!(first.needs.contains(&ResponsibleParty::Provider) && advice.notes[0].contains("without growing"));
 
     let elsewhere = titles(&delegation("kid.test", &hosts), &owning("ours.example"));
     assert!(elsewhere[0].0.contains("ours.example") && !elsewhere[0].0.contains("grows"), "{elsewhere:?}");

@@ -9,8 +9,8 @@ use proptest::prelude::*;
 use super::{delegation, name, seeded};
 use crate::keyword::Keyword;
 use crate::referral::{
-    Advice, AdviceContext, Delegation, DnssecRecord, Ds, Family, Host, Measures, Method, Name, Party,
-    PlannedChange,
+    Advice, AdviceContext, Delegation, DnssecRecord, Ds, Family, Host, Measures, Method, Name, PlannedChange,
+    ResponsibleParty,
 };
 
 /// Keeper 0 is the owner. `#` is the host's number.
@@ -27,7 +27,7 @@ const NAMES: [(u8, &str); 9] = [
 ];
 
 #[derive(Debug)]
-struct World {
+struct GeneratedZone {
     today: Delegation,
     advice_context: AdviceContext,
     /// By the host's number, which is the third octet of its addresses: its keeper, and whether it answers.
@@ -41,7 +41,7 @@ fn number(host: &Host) -> usize {
     }
 }
 
-fn worlds() -> impl Strategy<Value = World> {
+fn generated_zones() -> impl Strategy<Value = GeneratedZone> {
     let answers =
         prop::sample::select(vec![Some(true), Some(true), Some(true), Some(true), Some(false), None]);
     let hosts = prop::collection::vec((0..NAMES.len(), answers, 1..4u8, 0..3u8), 5..15);
@@ -51,25 +51,25 @@ fn worlds() -> impl Strategy<Value = World> {
     );
     let zone = prop::sample::select(vec!["kid.test", "kid.test", "tld", "2.0.192.in-addr.arpa"]);
     (zone, hosts, keys).prop_map(|(zone, hosts, keys)| {
-        let mut world = World {
+        let mut generated = GeneratedZone {
             today: delegation::<&str>(zone, []),
             advice_context: AdviceContext::default(),
             hosts: Vec::new(),
         };
-        world.advice_context.own_domains.push(name("ours.example"));
+        generated.advice_context.own_domains.push(name("ours.example"));
         for (n, (pattern, answers, v4, v6)) in (0u8..).zip(hosts) {
             let (keeper, pattern) = NAMES[pattern];
             let v4 = (0..v4).map(|last| IpAddr::from([10, 0, n, last]));
             let v6 = (0..v6).map(|last| IpAddr::from([0xfd, 0, n, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, last]));
             let addresses: Vec<_> = v4.chain(v6).collect();
-            world
+            generated
                 .advice_context
                 .answers
                 .extend(addresses.iter().filter_map(|&address| Some((address, answers?))));
-            world
+            generated
                 .today
                 .add_nameserver(name(&pattern.replace('#', &n.to_string()).replace("ZONE", zone)), addresses);
-            world.hosts.push((keeper, answers));
+            generated.hosts.push((keeper, answers));
         }
         for (tag, types) in (1..).zip(keys) {
             let record = |&kind: &u8| {
@@ -77,13 +77,13 @@ fn worlds() -> impl Strategy<Value = World> {
                     [vec![0, tag, 13, kind], vec![0; [0, 20, 32, 0, 48][kind as usize]]].concat(),
                 )
             };
-            world.today.security.extend(types.iter().map(record));
+            generated.today.security.extend(types.iter().map(record));
         }
-        world
+        generated
     })
 }
 
-impl World {
+impl GeneratedZone {
     fn numbers(&self, delegation: &Delegation, test: impl Fn(Option<bool>) -> bool) -> BTreeSet<usize> {
         delegation.hosts.iter().map(number).filter(|&n| test(self.hosts[n].1)).collect()
     }
@@ -119,7 +119,7 @@ impl World {
         assert!(Family::all().all(|family| has(after, family) == has(&self.today, family)));
     }
 
-    fn only_the_owners_hosts_and_domains_are_used(&self, after: &Delegation, needs: &[Party]) {
+    fn only_the_owners_hosts_and_domains_are_used(&self, after: &Delegation, needs: &[ResponsibleParty]) {
         let mut has_adopted = false;
         for new in &after.hosts {
             let old = self.today.hosts.iter().find(|old| number(old) == number(new)).unwrap();
@@ -130,7 +130,10 @@ impl World {
                 has_adopted |= !self.is_owners(&old.name);
             }
         }
-        assert!(needs.contains(&Party::Parent) && needs.contains(&Party::Provider) == has_adopted);
+        assert!(
+            needs.contains(&ResponsibleParty::Parent)
+                && needs.contains(&ResponsibleParty::Provider) == has_adopted
+        );
     }
 }
 
@@ -138,19 +141,19 @@ proptest! {
     #![proptest_config(seeded(160))]
 
     #[test]
-    fn every_suggestion_keeps_the_rules(world in worlds()) {
-        let (today, mut has_grown) = (&world.today, false);
-        let advice = Advice::new(today, Measures::all(), &world.advice_context);
+    fn every_suggestion_keeps_the_rules(generated in generated_zones()) {
+        let (today, mut has_grown) = (&generated.today, false);
+        let advice = Advice::new(today, Measures::all(), &generated.advice_context);
         prop_assert!(advice.broken.is_empty() || !advice.suggestions.is_empty() || !advice.notes.is_empty());
         for suggestion in &advice.suggestions {
             let after = &suggestion.delegation;
             prop_assert!(after.size(advice.broken[0].method) <= Some(advice.broken[0].bytes));
-            world.nothing_breaks(after);
-            world.removals_take_the_lame_and_keep_providers_and_families(after);
+            generated.nothing_breaks(after);
+            generated.removals_take_the_lame_and_keep_providers_and_families(after);
             let grows = [Method::RequiredGlue, Method::Full].iter().any(|&by| after.size(by) > today.size(by));
             prop_assert!(grows == suggestion.change.contains("grows") && (grows || !has_grown));
             has_grown |= grows;
-            world.only_the_owners_hosts_and_domains_are_used(after, &suggestion.needs);
+            generated.only_the_owners_hosts_and_domains_are_used(after, &suggestion.needs);
             prop_assert_eq!(&PlannedChange::between(today, after).apply(today), after);
         }
     }

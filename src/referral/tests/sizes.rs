@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::{delegation, delegations, dual, name, seeded};
 use crate::keyword::Keyword;
-use crate::referral::counter::Counter;
+use crate::referral::counter::LengthCounter;
 use crate::referral::{Delegation, DnssecRecord, Method, Name, ProofType, Verdict, all_addresses_size};
 
 /// The header, and the question with a name of 255 octets.
@@ -17,7 +17,7 @@ fn respsize_figure_1_is_exactly_512_bytes() {
     let (com, question) =
         (name("com"), name("23456789.123456789.123456789.123456789.123456789.123456789.com"));
     let hosts: Vec<_> = "EFGHIJKLMABCD".chars().map(|c| name(&format!("{c}.GTLD-SERVERS.NET."))).collect();
-    let mut message = Counter::new();
+    let mut message = LengthCounter::new();
     message.add_question(&com, question.octets());
     let mut offsets = vec![message.length()];
     for host in &hosts {
@@ -91,7 +91,7 @@ fn a_suffix_is_a_target_up_to_offset_16383() {
     let host = name("ns.example");
     for (start, saved) in [(16380, 7), (16381, 0)] {
         let other = name("b.example");
-        let mut message = Counter::new();
+        let mut message = LengthCounter::new();
         message.add_octets(start - 12);
         message.add_name(&host);
         assert_eq!(message.add_name(&other), saved);

@@ -9,25 +9,25 @@ use http_body_util::{BodyExt, Full};
 use hyper::StatusCode;
 use hyper::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HeaderName, HeaderValue, X_CONTENT_TYPE_OPTIONS};
 
-pub type Body = UnsyncBoxBody<Bytes, Infallible>;
-pub type Response = hyper::Response<Body>;
+pub type ResponseBody = UnsyncBoxBody<Bytes, Infallible>;
+pub type Response = hyper::Response<ResponseBody>;
 
 /// Pages have no script, and load nothing.
 const PAGE_POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'";
 
-pub fn new(status: StatusCode, content_type: &'static str, body: Body) -> Response {
+pub fn new(status: StatusCode, content_type: &'static str, body: ResponseBody) -> Response {
     let mut response = Response::new(body);
     *response.status_mut() = status;
-    with(with(response, CONTENT_TYPE, content_type), X_CONTENT_TYPE_OPTIONS, "nosniff")
+    with_header(with_header(response, CONTENT_TYPE, content_type), X_CONTENT_TYPE_OPTIONS, "nosniff")
 }
 
-pub fn with(mut response: Response, name: HeaderName, value: &'static str) -> Response {
+pub fn with_header(mut response: Response, name: HeaderName, value: &'static str) -> Response {
     response.headers_mut().insert(name, HeaderValue::from_static(value));
     response
 }
 
-fn whole(text: String) -> Body {
+fn whole(text: String) -> ResponseBody {
     Full::new(Bytes::from(text)).boxed_unsync()
 }
 
@@ -41,7 +41,11 @@ pub fn failure(error: impl std::fmt::Display) -> Response {
 
 pub fn html(status: StatusCode, page: &impl askama::Template) -> Response {
     let respond = |page| {
-        with(new(status, "text/html; charset=utf-8", whole(page)), CONTENT_SECURITY_POLICY, PAGE_POLICY)
+        with_header(
+            new(status, "text/html; charset=utf-8", whole(page)),
+            CONTENT_SECURITY_POLICY,
+            PAGE_POLICY,
+        )
     };
     page.render().map_or_else(failure, respond)
 }

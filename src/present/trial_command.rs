@@ -30,26 +30,40 @@ impl TrialCommand {
                     "--parent".into(),
                     name(&after.parent),
                 ]);
-                words.extend(after.hosts.iter().map(typed));
+                words.extend(after.hosts.iter().map(host_argument));
             }
             Self::Check(config_file) => {
                 words.extend(["check".into(), name(&today.zone)]);
-                let mut flag = |flag: &str, value: String| words.extend([flag.to_owned(), value]);
-                config_file.iter().for_each(|path| flag("--config.file", path.to_string_lossy().into()));
-                let plan = PlannedChange::between(today, after);
-                plan.remove_ns.iter().for_each(|host| flag("--remove-ns", name(host)));
-                for host in &plan.add_ns {
-                    // Typed addresses would make glue of what is to be looked up.
-                    let would_be_glue =
-                        today.typed_host(host.name.clone(), host.addresses.clone()).source != host.source;
-                    flag("--add-ns", if would_be_glue { name(&host.name) } else { typed(host) });
+                if let Some(path) = config_file {
+                    words.extend(["--config.file".into(), path.to_string_lossy().into()]);
                 }
-                plan.remove_ds.iter().for_each(|pattern| flag("--remove-ds", pattern.to_string()));
-                plan.add_ds.iter().for_each(|data| flag("--add-ds", Ds::data_text(data)));
+                words.extend(plan_flags(today, after));
             }
         }
         words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")
     }
+}
+
+fn plan_flags(today: &Delegation, after: &Delegation) -> Vec<String> {
+    let plan = PlannedChange::between(today, after);
+    let mut words = Vec::new();
+    for host in &plan.remove_ns {
+        words.extend(["--remove-ns".into(), name(host)]);
+    }
+    for host in &plan.add_ns {
+        // Typed addresses would make glue of what is to be looked up.
+        let would_be_glue =
+            today.host_with_addresses(host.name.clone(), host.addresses.clone()).source != host.source;
+        let argument = if would_be_glue { name(&host.name) } else { host_argument(host) };
+        words.extend(["--add-ns".into(), argument]);
+    }
+    for pattern in &plan.remove_ds {
+        words.extend(["--remove-ds".into(), pattern.to_string()]);
+    }
+    for data in &plan.add_ds {
+        words.extend(["--add-ds".into(), Ds::data_text(data)]);
+    }
+    words
 }
 
 /// In a form that cannot be taken for a flag, an address or a list of addresses.
@@ -61,7 +75,7 @@ fn name(name: &Name) -> String {
     if text.parse::<Name>().is_ok() { text } else { text + "." }
 }
 
-fn typed(host: &Host) -> String {
+fn host_argument(host: &Host) -> String {
     host.addresses.iter().fold(name(&host.name), |text, address| format!("{text}/{address}"))
 }
 

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::mem::discriminant;
 
-use super::context::{Case, Health, Keeper};
-use super::edit::{Edit, hosts_after};
+use super::context::{AssessedDelegation, HostOperator, Lameness};
+use super::edit::{DelegationEdit, hosts_after};
 use super::provider::registered_domain;
-use super::{Candidate, Limit};
+use super::{CandidatePlan, SizeLimit};
 use crate::referral::{Delegation, Finding, Method, Name};
 
 /// A title names up to this many things. The steps name them all.
-const NAMED: usize = 3;
+const MAX_NAMED: usize = 3;
 
 /// `a`, `a and b`, `a, b and c`.
 pub(super) fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
@@ -27,11 +27,11 @@ pub(super) fn digest_name(digest_type: u8) -> String {
     }
 }
 
-impl Case<'_> {
+impl AssessedDelegation<'_> {
     pub fn provider_names(&self, hosts: impl IntoIterator<Item = usize>) -> BTreeSet<&str> {
-        let name = |host: usize| match &self.keepers[host] {
-            Keeper::Provider(name) => Some(name.as_str()),
-            Keeper::Owner => None,
+        let name = |host: usize| match &self.operators[host] {
+            HostOperator::Provider(name) => Some(name.as_str()),
+            HostOperator::Owner => None,
         };
         hosts.into_iter().filter_map(name).collect()
     }
@@ -41,45 +41,47 @@ impl Case<'_> {
     }
 }
 
-fn host_of(edit: &Edit) -> Option<usize> {
+fn host_of(edit: &DelegationEdit) -> Option<usize> {
     match *edit {
-        Edit::RemoveDead(host) | Edit::Trim(host) | Edit::Remove(host) => Some(host),
-        Edit::Shorten(host, _) | Edit::Adopt(host, _) => Some(host),
-        Edit::DropDigest(_) => None,
+        DelegationEdit::RemoveLame(host)
+        | DelegationEdit::TrimAddresses(host)
+        | DelegationEdit::Remove(host) => Some(host),
+        DelegationEdit::Shorten(host, _) | DelegationEdit::VanityName(host, _) => Some(host),
+        DelegationEdit::DropDigest(_) => None,
     }
 }
 
 /// One sentence for each kind of edit.
-pub(super) fn title(case: &Case<'_>, plan: &Candidate) -> String {
-    let after = hosts_after(case, &plan.edits).unwrap_or_default();
-    let sentence = |alike: &[Edit]| {
+pub(super) fn title(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> String {
+    let after = hosts_after(assessed, &plan.edits).unwrap_or_default();
+    let sentence = |alike: &[DelegationEdit]| {
         let hosts: Vec<_> = alike.iter().filter_map(host_of).collect();
         let count = hosts.len();
-        let named = if count <= NAMED {
-            list(hosts.iter().map(|&host| case.name(host)))
+        let named = if count <= MAX_NAMED {
+            list(hosts.iter().map(|&host| assessed.name(host)))
         } else {
             format!("{count} servers")
         };
         let new_names = || hosts.iter().filter_map(|&host| Some(&after.get(host)?.as_ref()?.name));
         let domains: BTreeSet<_> = new_names().filter_map(Name::parent).collect();
-        let under = if domains.len() <= NAMED {
+        let under = if domains.len() <= MAX_NAMED {
             format!("under {}", list(domains))
         } else {
             "in their domains".into()
         };
         match alike[0] {
-            Edit::RemoveDead(_) => {
+            DelegationEdit::RemoveLame(_) => {
                 format!("Remove {named}, which {} not answer.", if count == 1 { "does" } else { "do" })
             }
-            Edit::DropDigest(_) => {
+            DelegationEdit::DropDigest(_) => {
                 format!("Remove the {} DS records of every key.", list(dropped_digests(alike)))
             }
-            Edit::Trim(_) => format!("Keep one address per family for {named}."),
-            Edit::Shorten(..) if count == 1 => format!("Rename {named} to {}.", list(new_names())),
-            Edit::Shorten(..) => format!("Rename {count} servers to short names {under}."),
-            Edit::Adopt(..) => {
-                let providers = case.provider_names(hosts.iter().copied());
-                let whose = if providers.len() <= NAMED {
+            DelegationEdit::TrimAddresses(_) => format!("Keep one address per family for {named}."),
+            DelegationEdit::Shorten(..) if count == 1 => format!("Rename {named} to {}.", list(new_names())),
+            DelegationEdit::Shorten(..) => format!("Rename {count} servers to short names {under}."),
+            DelegationEdit::VanityName(..) => {
+                let providers = assessed.provider_names(hosts.iter().copied());
+                let whose = if providers.len() <= MAX_NAMED {
                     list(&providers)
                 } else {
                     format!("{} providers", providers.len())
@@ -88,37 +90,46 @@ pub(super) fn title(case: &Case<'_>, plan: &Candidate) -> String {
                     "Give the servers of {whose} names of your own {under}, if the provider supports that."
                 )
             }
-            Edit::Remove(_) => format!("Remove {named}."),
+            DelegationEdit::Remove(_) => format!("Remove {named}."),
         }
     };
     let sentences = plan.edits.chunk_by(|a, b| discriminant(a) == discriminant(b)).map(sentence);
-    sentences.chain(growth(case.today, &plan.after)).collect::<Vec<_>>().join(" ")
+    sentences.chain(growth(assessed.today, &plan.after)).collect::<Vec<_>>().join(" ")
 }
 
-pub(super) fn dropped_digests(edits: &[Edit]) -> impl Iterator<Item = String> {
+pub(super) fn dropped_digests(edits: &[DelegationEdit]) -> impl Iterator<Item = String> {
     edits.iter().filter_map(|edit| match edit {
-        Edit::DropDigest(digest_type) => Some(digest_name(*digest_type)),
+        DelegationEdit::DropDigest(digest_type) => Some(digest_name(*digest_type)),
         _ => None,
     })
 }
 
 fn growth(today: &Delegation, after: &Delegation) -> Option<String> {
-    let grown =
-        |method| Some((method, today.size(method)?, after.size(method)?)).filter(|sizes| sizes.2 > sizes.1);
-    let (method, from, to) = grown(Method::Full).or_else(|| grown(Method::RequiredGlue))?;
-    Some(format!("This grows the real referral: {method} goes from {from} to {to} bytes."))
+    for method in [Method::Full, Method::RequiredGlue] {
+        if let (Some(from), Some(to)) = (today.size(method), after.size(method))
+            && to > from
+        {
+            return Some(format!("This grows the real referral: {method} goes from {from} to {to} bytes."));
+        }
+    }
+    None
 }
 
-pub(super) fn cost(case: &Case<'_>, plan: &Candidate) -> String {
-    let hosts_of =
-        |kind: fn(&Edit) -> bool| plan.edits.iter().filter(move |edit| kind(edit)).filter_map(host_of);
-    let is_spread = |delegation: &Delegation| delegation.findings().contains(Finding::NoCommonSuffix);
-    let living = case.health.iter().filter(|&&health| health != Health::Dead).count();
-    let removed: Vec<_> = hosts_of(|edit| matches!(edit, Edit::Remove(_))).collect();
-    let has_renames = hosts_of(|edit| matches!(edit, Edit::Shorten(..) | Edit::Adopt(..))).next().is_some();
+pub(super) fn cost(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> String {
+    let hosts_of = |kind: fn(&DelegationEdit) -> bool| {
+        plan.edits.iter().filter(move |edit| kind(edit)).filter_map(host_of)
+    };
+    let has_several_domains =
+        |delegation: &Delegation| delegation.findings().contains(Finding::NoCommonSuffix);
+    let not_lame = assessed.lameness.iter().filter(|&&lameness| lameness != Lameness::Lame).count();
+    let removed: Vec<_> = hosts_of(|edit| matches!(edit, DelegationEdit::Remove(_))).collect();
+    let has_renames =
+        hosts_of(|edit| matches!(edit, DelegationEdit::Shorten(..) | DelegationEdit::VanityName(..)))
+            .next()
+            .is_some();
 
     let mut costs = Vec::new();
-    if hosts_of(|edit| matches!(edit, Edit::RemoveDead(_))).next().is_some() {
+    if hosts_of(|edit| matches!(edit, DelegationEdit::RemoveLame(_))).next().is_some() {
         costs.push(
             "A server that does not answer only makes resolvers wait, so nothing is lost with it.".to_owned(),
         );
@@ -126,25 +137,25 @@ pub(super) fn cost(case: &Case<'_>, plan: &Candidate) -> String {
     if dropped_digests(&plan.edits).next().is_some() {
         costs.push("Every key keeps its SHA-256 digest, which all validators must support.".to_owned());
     }
-    if hosts_of(|edit| matches!(edit, Edit::Trim(_))).next().is_some() {
+    if hosts_of(|edit| matches!(edit, DelegationEdit::TrimAddresses(_))).next().is_some() {
         costs.push("The addresses that go get no more queries.".to_owned());
     }
     if has_renames {
         costs.push("The new names must be free.".to_owned());
     }
-    if hosts_of(|edit| matches!(edit, Edit::Adopt(..))).next().is_some() {
+    if hosts_of(|edit| matches!(edit, DelegationEdit::VanityName(..))).next().is_some() {
         costs.push("You must follow every change of the provider's addresses from then on.".to_owned());
     }
-    if has_renames && is_spread(case.today) && !is_spread(&plan.after) {
+    if has_renames && has_several_domains(assessed.today) && !has_several_domains(&plan.after) {
         costs.push("All names are then in one domain, which is one point of failure.".to_owned());
     }
     if !removed.is_empty() {
         costs.push(format!(
-            "{} servers carry the load of {living}, with less redundancy.",
-            living - removed.len()
+            "{} servers carry the load of {not_lame}, with less redundancy.",
+            not_lame - removed.len()
         ));
     }
-    if let providers = case.provider_names(removed)
+    if let providers = assessed.provider_names(removed)
         && !providers.is_empty()
     {
         costs.push(format!(
@@ -160,9 +171,13 @@ pub(super) fn none_answers() -> String {
         .into()
 }
 
-pub(super) fn notes(case: &Case<'_>, limit: Limit, plans: &[Candidate]) -> Vec<String> {
+pub(super) fn notes(
+    assessed: &AssessedDelegation<'_>,
+    limit: SizeLimit,
+    plans: &[CandidatePlan],
+) -> Vec<String> {
     let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
-    let providers = case.provider_names(0..case.health.len());
+    let providers = assessed.provider_names(0..assessed.lameness.len());
     let mut notes = Vec::new();
     match plans.first() {
         None if providers.len() > 2 => notes.push(format!(
@@ -181,16 +196,16 @@ pub(super) fn notes(case: &Case<'_>, limit: Limit, plans: &[Candidate]) -> Vec<S
         ),
         Some(_) => {}
     }
-    let unknown: Vec<_> = case.with_health(Health::Unknown).collect();
-    if unknown.len() == case.health.len() {
+    let unknown: Vec<_> = assessed.with_lameness(Lameness::Unknown).collect();
+    if unknown.len() == assessed.lameness.len() {
         notes.push("It is not known which servers answer for the zone. A check with the measure all_addresses asks them.".into());
     } else if !unknown.is_empty() {
-        let names = list(unknown.iter().map(|&host| case.name(host)));
+        let names = list(unknown.iter().map(|&host| assessed.name(host)));
         notes.push(format!("It is not known whether these answer, since they could not be asked: {names}."));
     }
-    let foreign = case.hosts().filter(|&(host, _)| case.keepers[host] != Keeper::Owner);
+    let foreign = assessed.hosts().filter(|&(host, _)| assessed.operators[host] != HostOperator::Owner);
     let domains: BTreeSet<_> = foreign.map(|(_, host)| registered_domain(&host.name)).collect();
-    if case.advice_context.own_domains.is_empty() && (1..=NAMED).contains(&domains.len()) {
+    if assessed.advice_context.own_domains.is_empty() && (1..=MAX_NAMED).contains(&domains.len()) {
         let domains = list(domains);
         notes.push(format!("Hosts under {domains} are taken to be a provider's. Name any that is yours in own_domains or --own-domain."));
     }

@@ -22,7 +22,7 @@ keywords! {
 }
 
 keywords! {
-    pub(crate) enum Level {
+    pub(crate) enum TestMessageLevel {
         Debug = "DEBUG",
         Info = "INFO",
         Notice = "NOTICE",
@@ -33,7 +33,7 @@ keywords! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub(crate) struct TestMessage {
     pub tag: &'static str,
-    pub level: Level,
+    pub level: TestMessageLevel,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub size: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -41,20 +41,22 @@ pub(crate) struct TestMessage {
 }
 
 impl TestMessage {
-    fn new(tag: &'static str, level: Level) -> Self {
+    fn new(tag: &'static str, level: TestMessageLevel) -> Self {
         Self { tag, level, size: None, testcase: None }
     }
 
     /// What the source of `method` says of a size, if it has tags.
     pub fn on(method: Method, size: usize) -> Option<Self> {
         let (tag, level) = match (method, Verdict::of(size)) {
-            (Method::Delegation03, Verdict::Ok) => ("REFERRAL_SIZE_OK", Level::Info),
-            (Method::Delegation03, Verdict::Large) => ("REFERRAL_SIZE_LARGE", Level::Notice),
-            (Method::Delegation03, Verdict::TooLarge) => ("REFERRAL_SIZE_TOO_LARGE", Level::Warning),
-            (Method::Type1, Verdict::Ok) => ("REFERRAL_TYPE1_SIZE_OK", Level::Debug),
-            (Method::Type1, _) => ("REFERRAL_TYPE1_SIZE_LARGE", Level::Warning),
-            (Method::Type2, Verdict::Ok) => ("REFERRAL_TYPE2_SIZE_OK", Level::Debug),
-            (Method::Type2, _) => ("REFERRAL_TYPE2_SIZE_LARGE", Level::Warning),
+            (Method::Delegation03, Verdict::Ok) => ("REFERRAL_SIZE_OK", TestMessageLevel::Info),
+            (Method::Delegation03, Verdict::Large) => ("REFERRAL_SIZE_LARGE", TestMessageLevel::Notice),
+            (Method::Delegation03, Verdict::TooLarge) => {
+                ("REFERRAL_SIZE_TOO_LARGE", TestMessageLevel::Warning)
+            }
+            (Method::Type1, Verdict::Ok) => ("REFERRAL_TYPE1_SIZE_OK", TestMessageLevel::Debug),
+            (Method::Type1, _) => ("REFERRAL_TYPE1_SIZE_LARGE", TestMessageLevel::Warning),
+            (Method::Type2, Verdict::Ok) => ("REFERRAL_TYPE2_SIZE_OK", TestMessageLevel::Debug),
+            (Method::Type2, _) => ("REFERRAL_TYPE2_SIZE_LARGE", TestMessageLevel::Warning),
             _ => return None,
         };
         Some(Self { size: Some(size), ..Self::new(tag, level) })
@@ -64,7 +66,8 @@ impl TestMessage {
 impl TestCase {
     /// `None` unless every size that the test needs is there.
     pub fn outcome(self, sizes: &Sizes) -> Option<TestOutcome> {
-        let warns = |method| Some(TestMessage::on(method, sizes.get(method)?)?.level == Level::Warning);
+        let warns =
+            |method| Some(TestMessage::on(method, sizes.get(method)?)?.level == TestMessageLevel::Warning);
         let (is_bad, outcome) = match self {
             Self::Delegation03 => (warns(Method::Delegation03)?, TestOutcome::Warning),
             Self::GlueTypes => (warns(Method::Type1)? | warns(Method::Type2)?, TestOutcome::Warning),
@@ -81,7 +84,7 @@ impl TestCase {
                 let marker = |tag| {
                     Some(TestMessage {
                         testcase: Some("Delegation03"),
-                        ..TestMessage::new(tag, Level::Debug)
+                        ..TestMessage::new(tag, TestMessageLevel::Debug)
                     })
                 };
                 [marker("TEST_CASE_START"), on(Method::Delegation03), marker("TEST_CASE_END")]
@@ -93,9 +96,9 @@ impl TestCase {
                 let (mut messages, fitting): (Vec<_>, Vec<_>) = [on(Method::Type1), on(Method::Type2)]
                     .into_iter()
                     .flatten()
-                    .partition(|message| message.level == Level::Warning);
+                    .partition(|message| message.level == TestMessageLevel::Warning);
                 if messages.is_empty() {
-                    messages.push(TestMessage::new("REFERRAL_SIZE_OK", Level::Info));
+                    messages.push(TestMessage::new("REFERRAL_SIZE_OK", TestMessageLevel::Info));
                 }
                 messages.extend(fitting);
                 messages

@@ -1,0 +1,187 @@
+//! The geometry of a zone's size over time. x is in percent, so that it fits any width; y is in pixels.
+
+use std::time::Duration;
+
+use crate::clock::Time;
+use crate::present::history::{headline_method, sentences};
+use crate::present::table::StatusColor;
+use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT, Verdict};
+use crate::store::TimelineEntry;
+
+pub const HEIGHT: usize = 200;
+const MAX_VERSIONS: usize = 1000;
+/// Above this many versions, their marks are drawn small.
+const FEW_VERSIONS: usize = 40;
+
+pub struct HistoryChart {
+    pub method: Method,
+    /// The oldest first.
+    pub versions: Vec<ChartVersion>,
+    /// How many older versions are not shown.
+    pub left_out: usize,
+    pub radius: usize,
+    pub grid_lines: Vec<GridLine>,
+    pub dates: Vec<DateLabel>,
+}
+
+/// A label on the time axis.
+pub struct DateLabel {
+    pub x: String,
+    /// SVG's `text-anchor`.
+    pub anchor: &'static str,
+    pub text: String,
+}
+
+pub struct ChartVersion {
+    pub id: String,
+    pub sentence: String,
+    pub diff: Diff,
+    /// `None` if the size was not measured.
+    pub line: Option<SizeLine>,
+}
+
+pub struct SizeLine {
+    pub from: String,
+    pub to: String,
+    pub y: usize,
+    /// Where the line of the version before it ends.
+    pub last_y: usize,
+    pub color: StatusColor,
+}
+
+/// A horizontal line at a size.
+pub struct GridLine {
+    pub bytes: usize,
+    pub y: usize,
+    pub is_limit: bool,
+}
+
+impl HistoryChart {
+    /// `None` without a size.
+    pub fn new(timeline: &[TimelineEntry], now: Time) -> Option<Self> {
+        let method = headline_method(timeline)?;
+        let left_out = timeline.len().saturating_sub(MAX_VERSIONS);
+        let shown = &timeline[left_out..];
+        let time_axis = TimeAxis::new(shown.first()?.version.since, now);
+        let size_axis = SizeAxis::new(shown.iter().filter_map(|entry| entry.version.sizes.get(method)));
+
+        let mut versions = Vec::new();
+        for (index, sentence) in sentences(timeline).into_iter().skip(left_out).enumerate() {
+            let entry = &shown[index];
+            versions.push(ChartVersion {
+                id: format!("v{}", entry.version.since.since_epoch().as_millis()),
+                sentence,
+                diff: entry.diff.clone(),
+                line: SizeLine::new(shown, index, method, &time_axis, &size_axis),
+            });
+        }
+        Some(Self {
+            method,
+            versions,
+            left_out,
+            radius: if shown.len() > FEW_VERSIONS { 2 } else { 5 },
+            grid_lines: size_axis.grid_lines(),
+            dates: vec![
+                time_axis.label(0.0, "start"),
+                time_axis.label(0.5, "middle"),
+                time_axis.label(1.0, "end"),
+            ],
+        })
+    }
+}
+
+impl SizeLine {
+    fn new(
+        entries: &[TimelineEntry],
+        index: usize,
+        method: Method,
+        time_axis: &TimeAxis,
+        size_axis: &SizeAxis,
+    ) -> Option<Self> {
+        let entry = &entries[index];
+        let bytes = entry.version.sizes.get(method)?;
+        let previous_bytes = match entries[..index].last() {
+            Some(previous) if previous.ended.is_none() => previous.version.sizes.get(method),
+            _ => None,
+        };
+        let end = entry.ended.or(entries.get(index + 1).map(|next| next.version.since));
+        Some(Self {
+            from: time_axis.x(entry.version.since),
+            to: end.map_or("100%".into(), |end| time_axis.x(end)),
+            y: size_axis.y(bytes),
+            last_y: size_axis.y(previous_bytes.unwrap_or(bytes)),
+            color: Verdict::of(bytes).into(),
+        })
+    }
+}
+
+struct TimeAxis {
+    start: Time,
+    length: Duration,
+}
+
+impl TimeAxis {
+    fn new(start: Time, now: Time) -> Self {
+        Self { start, length: now.since(start).max(Duration::from_secs(60)) }
+    }
+
+    fn x(&self, at: Time) -> String {
+        format!("{:.3}%", (100.0 * at.since(self.start).div_duration_f64(self.length)).min(100.0))
+    }
+
+    fn label(&self, fraction: f64, anchor: &'static str) -> DateLabel {
+        let at = self.start.plus(self.length.mul_f64(fraction));
+        let text = if self.length.as_secs() > 2 * 86_400 {
+            at.date()
+        } else {
+            at.to_string()[5..16].replace('T', " ")
+        };
+        DateLabel { x: self.x(at), anchor, text }
+    }
+}
+
+/// All in bytes.
+struct SizeAxis {
+    bottom: usize,
+    top: usize,
+    tick: usize,
+}
+
+impl SizeAxis {
+    /// A grid line this many pixels from a limit, or fewer, is left out: their labels would overlap.
+    const LABEL_HEIGHT: usize = 14;
+
+    /// Covers `sizes` and the limit of 512, in about four ticks.
+    fn new(sizes: impl Iterator<Item = usize> + Clone) -> Self {
+        let smallest = sizes.clone().fold(UDP_LIMIT, usize::min);
+        let largest = sizes.fold(UDP_LIMIT, usize::max);
+        let range = largest - smallest;
+        let small_tick = [16, 32, 64, 128, 256].into_iter().find(|tick| range <= 4 * tick);
+        let tick = small_tick.unwrap_or((range / 4).next_multiple_of(512));
+        let margin = tick / 4;
+        Self {
+            bottom: smallest.saturating_sub(margin) / tick * tick,
+            top: (largest + margin).next_multiple_of(tick),
+            tick,
+        }
+    }
+
+    fn y(&self, bytes: usize) -> usize {
+        (self.top - bytes) * HEIGHT / (self.top - self.bottom)
+    }
+
+    fn grid_lines(&self) -> Vec<GridLine> {
+        let limits: Vec<_> = [UDP_LIMIT, EDNS_LIMIT].into_iter().filter(|&limit| limit <= self.top).collect();
+        let mut lines = Vec::new();
+        for bytes in (self.bottom..=self.top).step_by(self.tick) {
+            let y = self.y(bytes);
+            if limits.iter().all(|&limit| self.y(limit).abs_diff(y) > Self::LABEL_HEIGHT) {
+                lines.push(GridLine { bytes, y, is_limit: false });
+            }
+        }
+        for bytes in limits {
+            lines.push(GridLine { bytes, y: self.y(bytes), is_limit: true });
+        }
+        lines
+    }
+}
