@@ -110,6 +110,8 @@ pub struct ConditionSeries {
 }
 
 impl ConditionSeries {
+    pub const GREW: Self = Self { condition: Condition::Grew, probe: None };
+
     /// The worst comes first.
     pub fn all() -> impl Iterator<Item = Self> {
         Condition::all().flat_map(|condition| {

@@ -198,3 +198,9 @@ async fn a_probe_gives_zero_only_for_what_it_has_ruled_out() {
     Arc::make_mut(&mut zone.status.zone.settings).measures = Default::default();
     assert!(!samples(&metrics::probe(&zone.status, Duration::ZERO, Time::now())).concat().contains("above"));
 }
+
+#[tokio::test]
+async fn accepted_growth_is_zero_so_that_the_rules_do_not_look_for_it_themselves() {
+    let daemon = Daemon::start(&kid("kid.test", 11), "accept: {grew: 513}\nzones: [kid.test]").await;
+    assert!(daemon.now().contains(&"kid.test,condition=grew,method=delegation03 0".to_owned()));
+}

@@ -213,7 +213,9 @@ fn every_label_of_the_exporter_is_reserved() {
     let golden =
         include_str!("../metrics/golden.prom").lines().filter(|line| line.contains("{zone=\"kid.test\""));
     for label in golden.flat_map(|line| line.split([',', '{']).skip(1)) {
-        assert!(RESERVED_LABELS.contains(&label.split('=').next().unwrap()), "{label}");
+        // A zone's own `condition` was allowed first, so that is renamed where the two meet.
+        let name = label.split('=').next().unwrap();
+        assert!(RESERVED_LABELS.contains(&name) || name == "condition", "{label}");
     }
 }
 

@@ -121,11 +121,24 @@ fn write_samples(
             write(status, &mut samples);
         }
         SampleWriter::Conditions => {
-            for (series, value) in status.condition_samples(now) {
+            let mut conditions = status.condition_samples(now);
+            if extent == ExportedSeries::Everything {
+                add_accepted_growth(&mut conditions, status);
+            }
+            for (series, value) in conditions {
                 add_condition(&mut samples, series, value);
             }
         }
         SampleWriter::Measurements(_) | SampleWriter::Status(_) => {}
+    }
+}
+
+/// The rules also look for growth that the exporter did not see, unless the zone has a series for `grew`.
+fn add_accepted_growth(conditions: &mut Vec<(ConditionSeries, usize)>, status: &ZoneStatus) {
+    let acceptance = status.zone.settings.accept.of(Condition::Grew);
+    let is_accepted = status.last_size().is_some_and(|bytes| acceptance.covers(bytes));
+    if is_accepted && conditions.iter().all(|(series, _)| *series != ConditionSeries::GREW) {
+        conditions.push((ConditionSeries::GREW, 0));
     }
 }
 
