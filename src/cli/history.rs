@@ -9,11 +9,11 @@ use super::{Error, Exit, progress};
 use crate::clock::Time;
 use crate::config::{ConfigFiles, Zone, ZoneOrder};
 use crate::input::Input;
-use crate::metrics::backfill::{self, Backfill, FleetHistory, Series};
+use crate::metrics::backfill::{self, BackfillWriter, BackfilledFamily, FleetHistory};
 use crate::present::history;
 use crate::printable::printable;
 use crate::referral::Name;
-use crate::store::{Reader, Store, StorePath, TimelineEntry, timeline};
+use crate::store::{ReadConnection, Store, StorePath, TimelineEntry, timeline};
 use crate::watch::Shard;
 
 pub fn run(
@@ -53,7 +53,7 @@ fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, Error> 
     Ok(Some(zones.into_iter().filter(|zone| shard.holds(&zone.name)).collect()))
 }
 
-fn spans_of(reader: &Reader, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
+fn spans_of(reader: &ReadConnection, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
     let spans = timeline(reader.versions(zone)?);
     if spans.is_empty() {
         Err(Error::Usage(format!("there is no history of {zone} here")))
@@ -62,7 +62,7 @@ fn spans_of(reader: &Reader, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
     }
 }
 
-fn show(reader: &Reader, zone: &Name, json: bool) -> Result<(), Error> {
+fn show(reader: &ReadConnection, zone: &Name, json: bool) -> Result<(), Error> {
     let (spans, mut output) = (spans_of(reader, zone)?, Output::new());
     if json {
         output.json_line(&history::HistoryJson::new(zone, &spans))?;
@@ -122,12 +122,12 @@ fn date_of(path: &Path, given: Option<Time>) -> Result<Time, Error> {
     }
 }
 
-fn export(reader: &Reader, mut args: ExportArgs, listed: Option<Vec<Zone>>) -> Result<(), Error> {
+fn export(reader: &ReadConnection, mut args: ExportArgs, listed: Option<Vec<Zone>>) -> Result<(), Error> {
     args.zones.sort();
     args.zones.dedup();
     args.zones.iter().try_for_each(|zone| spans_of(reader, zone).map(drop))?;
     let labels = args.label.into_iter().collect::<std::collections::BTreeMap<_, _>>().into_iter().collect();
-    let backfill = Backfill {
+    let backfill = BackfillWriter {
         step: args.step.as_secs().max(1),
         until: args.until.unwrap_or_else(Time::now).seconds(),
         labels,
@@ -141,12 +141,12 @@ fn export(reader: &Reader, mut args: ExportArgs, listed: Option<Vec<Zone>>) -> R
     let selection: Vec<_> =
         if args.zones.is_empty() { vec![None] } else { args.zones.iter().map(Some).collect() };
     let (mut fleet, mut written) = (FleetHistory::default(), Ok(()));
-    for series in Series::ALL {
+    for series in BackfilledFamily::ALL {
         output.print(series.heading())?;
         for &only in &selection {
             reader.each(only, wanted, |(zone, labels), saved| {
                 let spans = timeline(saved.versions);
-                if matches!(series, Series::Size) {
+                if matches!(series, BackfilledFamily::Size) {
                     backfill.add_to_fleet(&mut fleet, &spans);
                 }
                 if written.is_ok() {

@@ -71,7 +71,7 @@ impl Condition {
             Self::ParentServersDisagree => "Parent's servers disagree",
             Self::ChecksFailing => "Checks are failing",
             Self::NameserversChanged => "Name servers changed",
-            Self::Near512 => "Near 512 bytes",
+            Self::Near512 => "No room for another server",
             Self::Grew => "Grew in the last day",
         }
     }

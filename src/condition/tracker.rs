@@ -11,12 +11,12 @@ use crate::clock::Time;
 const END_IS_EXPORTED_FOR: Duration = Duration::from_secs(6 * 3600);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Phase {
+enum ConditionPhase {
     RaisedSince(Time),
     EndedAt(Time),
 }
 
-impl Phase {
+impl ConditionPhase {
     fn is_expired(self, now: Time) -> bool {
         matches!(self, Self::EndedAt(at) if now.since(at) >= END_IS_EXPORTED_FOR)
     }
@@ -24,7 +24,7 @@ impl Phase {
 
 /// It is empty, and so allocates nothing, for a zone with nothing wrong.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct ConditionTracker(Box<[(ConditionSeries, Phase)]>);
+pub struct ConditionTracker(Box<[(ConditionSeries, ConditionPhase)]>);
 
 impl ConditionTracker {
     /// A condition that is not raised yet is raised only if it `may_start`.
@@ -33,11 +33,13 @@ impl ConditionTracker {
         for series in ConditionSeries::all() {
             let phase = match (self.phase(series), evidence.state(series)) {
                 (
-                    Some(raised @ Phase::RaisedSince(_)),
+                    Some(raised @ ConditionPhase::RaisedSince(_)),
                     ConditionState::Holds(_) | ConditionState::Unknown,
                 ) => raised,
-                (Some(Phase::RaisedSince(_)), _) => Phase::EndedAt(now),
-                (_, ConditionState::Holds(_)) if may_start(series.condition) => Phase::RaisedSince(now),
+                (Some(ConditionPhase::RaisedSince(_)), _) => ConditionPhase::EndedAt(now),
+                (_, ConditionState::Holds(_)) if may_start(series.condition) => {
+                    ConditionPhase::RaisedSince(now)
+                }
                 (Some(ended), _) if !ended.is_expired(now) => ended,
                 _ => continue,
             };
@@ -49,10 +51,10 @@ impl ConditionTracker {
     /// Ends each raised condition for which `must_end` is true, given how long it has been raised.
     pub fn end_where(&mut self, now: Time, must_end: impl Fn(Condition, Duration) -> bool) {
         for (series, phase) in &mut self.0 {
-            if let Phase::RaisedSince(since) = *phase
+            if let ConditionPhase::RaisedSince(since) = *phase
                 && must_end(series.condition, now.since(since))
             {
-                *phase = Phase::EndedAt(now);
+                *phase = ConditionPhase::EndedAt(now);
             }
         }
     }
@@ -72,10 +74,10 @@ impl ConditionTracker {
         let mut samples = Vec::new();
         for &(series, phase) in &self.0 {
             let value = match phase {
-                Phase::EndedAt(_) if phase.is_expired(now) => continue,
-                Phase::EndedAt(_) => 0,
+                ConditionPhase::EndedAt(_) if phase.is_expired(now) => continue,
+                ConditionPhase::EndedAt(_) => 0,
                 // Time may have ended it since the last update, or made the evidence too old.
-                Phase::RaisedSince(_) => match evidence
+                ConditionPhase::RaisedSince(_) => match evidence
                     .map_or(ConditionState::Unknown, |known| known.state(series))
                 {
                     ConditionState::Holds(value) => value,
@@ -88,7 +90,7 @@ impl ConditionTracker {
         samples
     }
 
-    fn phase(&self, wanted: ConditionSeries) -> Option<Phase> {
+    fn phase(&self, wanted: ConditionSeries) -> Option<ConditionPhase> {
         self.0.iter().find(|(series, _)| *series == wanted).map(|&(_, phase)| phase)
     }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::ops::Range;
 
 use super::fleet::{BY_SIZE, cumulative};
-use super::samples::{push_label, push_name};
+use super::samples::{is_target_label, push_label, push_name, push_plain_label};
 use crate::keyword::Keyword;
 use crate::referral::{ChangedPart, Family, Name, SizeHistogram};
 use crate::store::TimelineEntry;
@@ -13,7 +14,7 @@ pub const END: &str = "# EOF\n";
 
 /// The format wants each family in one piece, so the store is gone through once for each.
 #[derive(Clone, Copy)]
-pub enum Series {
+pub enum BackfilledFamily {
     Size,
     Nameservers,
     GlueRecords,
@@ -21,7 +22,7 @@ pub enum Series {
     PreviousSize,
 }
 
-impl Series {
+impl BackfilledFamily {
     pub const ALL: [Self; 5] =
         [Self::Size, Self::Nameservers, Self::GlueRecords, Self::LastChange, Self::PreviousSize];
 
@@ -39,38 +40,35 @@ impl Series {
         format!("# TYPE {} gauge\n", self.name())
     }
 
-    /// Each sample of a version, with the label that tells it from the others.
-    fn values(
-        self,
-        span: &TimelineEntry,
-        before: Option<&TimelineEntry>,
-    ) -> Vec<(Option<(&'static str, &'static str)>, u64)> {
-        let (version, records) = (&span.version, &span.version.records);
-        let moved_from = before
-            .and_then(|before| before.version.size())
-            .filter(|&size| version.size().is_some_and(|now| now != size));
-        let glue = |family| records.glue().filter(|glue| Family::of(glue.1) == family).count() as u64;
+    /// The samples of one version.
+    fn samples(self, entry: &TimelineEntry, before: Option<&TimelineEntry>) -> Vec<Sample> {
+        let (version, records) = (&entry.version, &entry.version.records);
+        let labelled = |name, word, value: usize| Sample { label: Some((name, word)), value: value as u64 };
+        let plain = |value: usize| Sample { label: None, value: value as u64 };
+        let glue = |family| records.glue().filter(|&(_, address)| Family::of(address) == family).count();
+        let moved_from = before.filter(|before| version.has_moved_from(&before.version));
         match self {
-            Self::Size => version
-                .sizes
-                .iter()
-                .map(|(method, bytes)| (Some(("method", method.word())), bytes as u64))
-                .collect(),
-            Self::Nameservers => vec![(None, records.hosts.len() as u64)],
+            Self::Size => {
+                version.sizes.iter().map(|(method, bytes)| labelled("method", method.word(), bytes)).collect()
+            }
+            Self::Nameservers => vec![plain(records.hosts.len())],
             Self::GlueRecords => {
-                Family::all().map(|family| (Some(("family", family.word())), glue(family))).collect()
+                Family::all().map(|family| labelled("family", family.word(), glue(family))).collect()
             }
             Self::LastChange => {
-                let changed =
-                    span.diff.changed_parts().filter(|_| before.is_some() && version.is_change).chain(
-                        moved_from
-                            .and(before)
-                            .filter(|before| before.version.origin.can_date_move_to(version.origin))
-                            .map(|_| ChangedPart::Size),
-                    );
-                changed.map(|what| (Some(("what", what.word())), version.since.seconds())).collect()
+                let mut parts = Vec::new();
+                if before.is_some() && version.is_change {
+                    parts.extend(entry.diff.changed_parts());
+                }
+                if moved_from.is_some_and(|before| before.version.origin.can_date_move_to(version.origin)) {
+                    parts.push(ChangedPart::Size);
+                }
+                let seconds = version.since.seconds() as usize;
+                parts.into_iter().map(|part| labelled("what", part.word(), seconds)).collect()
             }
-            Self::PreviousSize => Vec::from_iter(moved_from.map(|bytes| (None, bytes as u64))),
+            Self::PreviousSize => {
+                moved_from.and_then(|before| before.version.size()).map(plain).into_iter().collect()
+            }
         }
     }
 
@@ -80,93 +78,128 @@ impl Series {
     }
 }
 
+struct Sample {
+    /// The name and value of the label that tells it from the family's others.
+    label: Option<(&'static str, &'static str)>,
+    value: u64,
+}
+
 /// Times are in seconds.
-pub struct Backfill {
+pub struct BackfillWriter {
     pub step: u64,
     pub until: u64,
     pub labels: Vec<(String, String)>,
 }
 
-impl Backfill {
-    /// When each version begins, and when it is over.
-    fn lifetimes<'a>(
-        &self,
-        spans: &'a [TimelineEntry],
-    ) -> impl Iterator<Item = (&'a TimelineEntry, u64, u64)> {
-        let ends = spans.iter().skip(1).map(|next| Some(next.version.since)).chain([None]);
-        spans.iter().zip(ends).map(|(span, next)| {
-            let end = span.ended.or(next).map_or(u64::MAX, |end| end.seconds());
-            (span, span.version.since.seconds(), end.min(self.until + 1))
-        })
+impl BackfillWriter {
+    /// From when the version at `index` begins until it is over.
+    fn lifetime(&self, timeline: &[TimelineEntry], index: usize) -> Range<u64> {
+        let next_since = timeline.get(index + 1).map(|next| next.version.since);
+        let end = timeline[index].ended.or(next_since).map_or(u64::MAX, |end| end.seconds());
+        timeline[index].version.since.seconds()..end.min(self.until + 1)
     }
 
-    /// A sample when a version begins, and one at each multiple of the step.
-    pub fn zone(
+    /// The start of a version's life, and each multiple of the step in it.
+    fn sample_times(&self, family: BackfilledFamily, lifetime: &Range<u64>) -> Vec<u64> {
+        let mut times = vec![lifetime.start];
+        if !family.marks_changes() {
+            times.extend(
+                ((lifetime.start + 1).next_multiple_of(self.step)..lifetime.end).step_by(self.step as usize),
+            );
+        }
+        times
+    }
+
+    /// The family's name and the labels that all of a zone's samples have, without the closing brace.
+    fn series_prefix(
         &self,
-        series: Series,
+        family: BackfilledFamily,
         zone: &Name,
         own_labels: &[(String, String)],
-        spans: &[TimelineEntry],
     ) -> String {
-        let mut start = format!("{}{{zone=\"", series.name());
-        push_name(&mut start, zone);
-        start.push('"');
-        let given = self.labels.iter().filter(|given| {
-            own_labels.iter().all(|own| own.0 != given.0 || super::samples::is_the_scrapers(&own.0))
-        });
-        given.for_each(|(name, value)| super::samples::push_plain_label(&mut start, name, value));
-        own_labels.iter().for_each(|(name, value)| push_label(&mut start, name, value, series.name()));
-        let (mut by_label, mut before) = (BTreeMap::<_, String>::new(), None);
-        for (span, from, end) in self.lifetimes(spans) {
-            let steps = ((from + 1).next_multiple_of(self.step)..end)
-                .step_by(self.step as usize)
-                .filter(|_| !series.marks_changes());
-            for (label, value) in series.values(span, before.replace(span)).into_iter().filter(|_| from < end)
-            {
+        let mut prefix = format!("{}{{zone=\"", family.name());
+        push_name(&mut prefix, zone);
+        prefix.push('"');
+        for (name, value) in &self.labels {
+            let is_overridden = !is_target_label(name) && own_labels.iter().any(|(own, _)| own == name);
+            if !is_overridden {
+                push_plain_label(&mut prefix, name, value);
+            }
+        }
+        for (name, value) in own_labels {
+            push_label(&mut prefix, name, value, family.name());
+        }
+        prefix
+    }
+
+    pub fn zone(
+        &self,
+        family: BackfilledFamily,
+        zone: &Name,
+        own_labels: &[(String, String)],
+        timeline: &[TimelineEntry],
+    ) -> String {
+        let prefix = self.series_prefix(family, zone, own_labels);
+        // The format wants each series in one piece.
+        let mut by_label = BTreeMap::<_, String>::new();
+        for (index, entry) in timeline.iter().enumerate() {
+            let lifetime = self.lifetime(timeline, index);
+            if lifetime.is_empty() {
+                continue;
+            }
+            let times = self.sample_times(family, &lifetime);
+            for Sample { label, value } in family.samples(entry, timeline[..index].last()) {
                 let lines = by_label.entry(label).or_default();
-                let label = label.map(|(name, value)| format!(",{name}=\"{value}\"")).unwrap_or_default();
-                // Writing to a `String` cannot fail.
-                [from]
-                    .into_iter()
-                    .chain(steps.clone())
-                    .for_each(|at| writeln!(lines, "{start}{label}}} {value} {at}").unwrap_or_default());
+                let label = label.map(|(name, word)| format!(",{name}=\"{word}\"")).unwrap_or_default();
+                for at in &times {
+                    // Writing to a `String` cannot fail.
+                    let _ = writeln!(lines, "{prefix}{label}}} {value} {at}");
+                }
             }
         }
         by_label.into_values().collect()
     }
 
-    pub fn add_to_fleet(&self, fleet: &mut FleetHistory, spans: &[TimelineEntry]) {
-        for (span, from, end) in self.lifetimes(spans).filter(|life| life.1 < life.2) {
-            if let Some(bytes) = span.version.size() {
-                fleet.0.entry(from.next_multiple_of(self.step)).or_default().0.add(bytes);
-                fleet.0.entry(end.next_multiple_of(self.step)).or_default().1.add(bytes);
+    pub fn add_to_fleet(&self, fleet: &mut FleetHistory, timeline: &[TimelineEntry]) {
+        for (index, entry) in timeline.iter().enumerate() {
+            let lifetime = self.lifetime(timeline, index);
+            if let Some(bytes) = entry.version.size()
+                && !lifetime.is_empty()
+            {
+                fleet.begun.entry(lifetime.start.next_multiple_of(self.step)).or_default().add(bytes);
+                fleet.ended.entry(lifetime.end.next_multiple_of(self.step)).or_default().add(bytes);
             }
         }
     }
 
     pub fn fleet(&self, fleet: &FleetHistory) -> String {
         let mut labels = String::new();
-        self.labels
-            .iter()
-            .for_each(|(name, value)| super::samples::push_plain_label(&mut labels, name, value));
-        let first = fleet.0.keys().next().copied().unwrap_or(u64::MAX);
-        let (mut come, mut gone, mut series) =
-            (SizeHistogram::default(), SizeHistogram::default(), Vec::new());
+        for (name, value) in &self.labels {
+            push_plain_label(&mut labels, name, value);
+        }
+        let first = fleet.begun.keys().next().copied().unwrap_or(u64::MAX);
+        let (mut begun, mut ended) = (SizeHistogram::default(), SizeHistogram::default());
+        let mut series = vec![String::new(); cumulative(&begun).count()];
         for at in (first..=self.until).step_by(self.step as usize) {
-            if let Some((more, fewer)) = fleet.0.get(&at) {
-                come.merge(more);
-                gone.merge(fewer);
+            if let Some(sizes) = fleet.begun.get(&at) {
+                begun.merge(sizes);
             }
-            for (index, ((up_to, come), (_, gone))) in cumulative(&come).zip(cumulative(&gone)).enumerate() {
-                series.resize(series.len().max(index + 1), String::new());
-                writeln!(series[index], "{BY_SIZE}{{up_to=\"{up_to}\"{labels}}} {} {at}", come - gone)
-                    .unwrap_or_default();
+            if let Some(sizes) = fleet.ended.get(&at) {
+                ended.merge(sizes);
+            }
+            for (lines, ((up_to, begun), (_, ended))) in
+                series.iter_mut().zip(cumulative(&begun).zip(cumulative(&ended)))
+            {
+                let _ = writeln!(lines, "{BY_SIZE}{{up_to=\"{up_to}\"{labels}}} {} {at}", begun - ended);
             }
         }
         format!("# TYPE {BY_SIZE} gauge\n{}", series.concat())
     }
 }
 
-/// At each step, the sizes that come and those that go.
+/// By the time of each step, the sizes of the versions that begin there, and of those that end.
 #[derive(Default)]
-pub struct FleetHistory(BTreeMap<u64, (SizeHistogram, SizeHistogram)>);
+pub struct FleetHistory {
+    begun: BTreeMap<u64, SizeHistogram>,
+    ended: BTreeMap<u64, SizeHistogram>,
+}

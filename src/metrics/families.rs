@@ -1,6 +1,6 @@
 //! The per-zone metrics: each family's name, help text and samples.
 
-use super::samples::Samples;
+use super::samples::ZoneSamples;
 use crate::condition::ConditionSeries;
 use crate::keyword::Keyword;
 use crate::referral::{self, TestCase, TestMessage, Verdict};
@@ -11,14 +11,14 @@ use crate::watch::ZoneStatus;
 pub struct MetricFamily {
     pub name: &'static str,
     pub help: &'static str,
-    pub source: SampleWriter,
+    pub source: SampleSource,
 }
 
-pub enum SampleWriter {
-    /// Present while the zone has figures that are not stale.
-    Measurements(fn(&Measurements, &mut Samples<'_>)),
+pub enum SampleSource {
+    /// Present while the zone has measurements that are not stale.
+    Measurements(fn(&Measurements, &mut ZoneSamples<'_>)),
     /// Present from the zone's first check on.
-    Status(fn(&ZoneStatus, &mut Samples<'_>)),
+    Status(fn(&ZoneStatus, &mut ZoneSamples<'_>)),
     /// Present while a condition holds, and for a while after it has ended.
     Conditions,
 }
@@ -32,7 +32,7 @@ impl MetricFamily {
 
 pub const CONDITION: &str = "dns_referral_condition";
 
-pub fn add_condition(out: &mut Samples<'_>, series: ConditionSeries, value: usize) {
+pub fn add_condition(out: &mut ZoneSamples<'_>, series: ConditionSeries, value: usize) {
     let condition = ("condition", series.condition.word());
     match series.alert_label() {
         Some(label) => out.add(&[condition, label], value as u64),
@@ -44,12 +44,12 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: CONDITION,
         help: "What is wrong with the zone: above 0 while it holds, and 0 for 6 hours after it has ended.",
-        source: SampleWriter::Conditions,
+        source: SampleSource::Conditions,
     },
     MetricFamily {
         name: "dns_referral_size_bytes",
         help: "Size of the zone's referral, by method.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for (method, bytes) in measurements.sizes.iter() {
                 out.add(&[("method", method.word())], bytes as u64);
             }
@@ -58,7 +58,7 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_verdict",
         help: "Verdict on the size: ok to 512 bytes, large to 1232, too_large above.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for (method, bytes) in measurements.sizes.iter() {
                 let (by, verdict) = (("method", method.word()), ("verdict", Verdict::of(bytes).word()));
                 match TestMessage::on(method, bytes) {
@@ -71,7 +71,7 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_outcome",
         help: "Outcome of a published test case.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for test in TestCase::all() {
                 if let Some(outcome) = test.outcome(&measurements.sizes) {
                     out.add(&[("test", test.word()), ("outcome", outcome.word())], 1);
@@ -82,7 +82,7 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_glue_fit_servers",
         help: "Name servers whose glue fits in 512 bytes, by the respsize simulator.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for (query, glue, fit) in measurements.respsize.iter().flat_map(|respsize| respsize.table()) {
                 out.add(&[("query", query.word()), ("glue", glue.word())], fit.servers.into());
             }
@@ -91,7 +91,7 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_glue_fit_grade",
         help: "Grade of the respsize simulator.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for (query, glue, fit) in measurements.respsize.iter().flat_map(|respsize| respsize.table()) {
                 out.add(&[("query", query.word()), ("glue", glue.word()), ("grade", fit.grade.word())], 1);
             }
@@ -100,7 +100,7 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_probe_servers",
         help: "Parent server addresses that last gave this result to a UDP probe.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for probe in Probe::all() {
                 for (result, servers) in measurements.probes.of(probe) {
                     out.add(&[("probe", probe.word()), ("result", result.word())], servers.into());
@@ -111,26 +111,28 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_finding",
         help: "A finding that holds for the delegation.",
-        source: SampleWriter::Measurements(|measurements, out| {
-            measurements.findings.iter().for_each(|finding| out.add(&[("finding", finding.word())], 1));
+        source: SampleSource::Measurements(|measurements, out| {
+            for finding in measurements.findings.iter() {
+                out.add(&[("finding", finding.word())], 1);
+            }
         }),
     },
     MetricFamily {
         name: "dns_referral_nameservers",
         help: "NS records in the delegation.",
-        source: SampleWriter::Measurements(|measurements, out| out.add(&[], measurements.nameservers.into())),
+        source: SampleSource::Measurements(|measurements, out| out.add(&[], measurements.nameservers.into())),
     },
     MetricFamily {
         name: "dns_referral_next_nameserver_bytes",
         help: "What one more name server, named like the present ones, would add to the referral.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             out.add(&[], measurements.next_server_bytes.into())
         }),
     },
     MetricFamily {
         name: "dns_referral_glue_records",
         help: "Glue records in the delegation.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             for family in referral::Family::all() {
                 out.add(&[("family", family.word())], measurements.glue_records(family).into());
             }
@@ -139,48 +141,51 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_delegation_info",
         help: "Always 1; the label gives the zone's parent.",
-        source: SampleWriter::Measurements(|measurements, out| {
+        source: SampleSource::Measurements(|measurements, out| {
             out.add_with_name("parent", &measurements.parent)
         }),
     },
     MetricFamily {
         name: "dns_referral_delegation_changes_total",
         help: "Changes of the NS, glue or DS records that were seen.",
-        source: SampleWriter::Status(|status, out| out.add(&[], status.change_count.into())),
+        source: SampleSource::Status(|status, out| out.add(&[], status.change_count.into())),
     },
     MetricFamily {
         name: "dns_referral_last_change_timestamp_seconds",
         help: "When the NS, glue or DS records, or the size by delegation03, were last seen to change.",
-        source: SampleWriter::Status(|status, out| {
-            status
-                .recent_changes()
-                .last_changes()
-                .for_each(|(what, at)| out.add(&[("what", what.word())], at.seconds()));
+        source: SampleSource::Status(|status, out| {
+            for (what, at) in status.recent_changes().last_changes() {
+                out.add(&[("what", what.word())], at.seconds());
+            }
         }),
     },
     MetricFamily {
         name: "dns_referral_previous_size_bytes",
         help: "The size by delegation03 before it last moved.",
-        source: SampleWriter::Status(|status, out| {
-            status.recent_changes().previous_size.iter().for_each(|&bytes| out.add(&[], bytes as u64))
+        source: SampleSource::Status(|status, out| {
+            if let Some(bytes) = status.recent_changes().previous_size {
+                out.add(&[], bytes as u64);
+            }
         }),
     },
     MetricFamily {
         name: "dns_referral_check_success",
         help: "Whether the last check succeeded.",
-        source: SampleWriter::Status(|status, out| out.add(&[], status.failure.is_none().into())),
+        source: SampleSource::Status(|status, out| out.add(&[], status.failure.is_none().into())),
     },
     MetricFamily {
         name: "dns_referral_last_success_timestamp_seconds",
         help: "When a check last succeeded.",
-        source: SampleWriter::Status(|status, out| {
-            status.last_success.iter().for_each(|time| out.add(&[], time.seconds()))
+        source: SampleSource::Status(|status, out| {
+            if let Some(time) = status.last_success {
+                out.add(&[], time.seconds());
+            }
         }),
     },
     MetricFamily {
         name: "dns_referral_unsurveyed",
         help: "Present from a start until each of the parent's servers was asked about the zone.",
-        source: SampleWriter::Status(|status, out| {
+        source: SampleSource::Status(|status, out| {
             if status.awaits_survey() {
                 out.add(&[], 1);
             }
@@ -189,8 +194,10 @@ pub const FAMILIES: &[MetricFamily] = &[
     MetricFamily {
         name: "dns_referral_check_failure",
         help: "Why the last check failed.",
-        source: SampleWriter::Status(|status, out| {
-            status.failure.iter().for_each(|failure| out.add(&[("reason", failure.reason.word())], 1));
+        source: SampleSource::Status(|status, out| {
+            if let Some(reason) = status.failure_reason() {
+                out.add(&[("reason", reason.word())], 1);
+            }
         }),
     },
 ];

@@ -16,10 +16,10 @@ use crate::condition::{Condition, ConditionSeries, ConditionState, Evidence};
 use crate::config::Export;
 use crate::keyword::Keyword;
 use crate::watch::{Snapshot, ZoneStatus};
-use families::{CONDITION, FAMILIES, MetricFamily, SampleWriter, add_condition};
+use families::{CONDITION, FAMILIES, MetricFamily, SampleSource, add_condition};
 use fleet::FleetCounts;
 use notable::{ExportedSeries, Notability};
-use samples::Samples;
+use samples::ZoneSamples;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 const PIECE: usize = 60 << 10;
@@ -42,7 +42,7 @@ pub fn render(snapshot: Snapshot, options: ScrapeOptions, now: Time) -> (String,
         let must_show_recoveries = options.is_sharded || snapshot.pending() > 0 || fleet.unsurveyed > 0;
         let notability = Notability { snapshot: &snapshot, must_show_recoveries, now };
         let notable =
-            |(index, status): (u32, &std::sync::Arc<ZoneStatus>)| Some((index, notability.extent(status)?));
+            |(index, status): (u32, &std::sync::Arc<ZoneStatus>)| Some((index, notability.exported(status)?));
         only = Some((0..).zip(snapshot.iter()).filter_map(notable).collect());
     }
     (text, ZoneSeries { only, ..ZoneSeries::new(snapshot, now) })
@@ -70,11 +70,11 @@ impl ZoneSeries {
         if let Some(index) = self.zone.checked_sub(listed) {
             return Some((self.snapshot.former_zones().get(index)?, ExportedSeries::Conditions));
         }
-        let (index, extent) = match &self.only {
-            Some(only) => only.get(self.zone).map(|&(index, extent)| (index as usize, extent))?,
+        let (index, exported) = match &self.only {
+            Some(only) => only.get(self.zone).map(|&(index, exported)| (index as usize, exported))?,
             None => (self.zone, ExportedSeries::Everything),
         };
-        Some((self.snapshot.get(index)?, extent))
+        Some((self.snapshot.get(index)?, exported))
     }
 }
 
@@ -89,8 +89,8 @@ impl Iterator for ZoneSeries {
             if self.zone == 0 {
                 family.write_heading(&mut out);
             }
-            if let Some((status, extent)) = self.current() {
-                write_samples(&mut out, family, status, extent, self.now);
+            if let Some((status, exported)) = self.current() {
+                write_samples(&mut out, family, status, exported, self.now);
                 self.zone += 1;
             } else {
                 self.family += 1;
@@ -105,31 +105,31 @@ fn write_samples(
     out: &mut String,
     family: &MetricFamily,
     status: &ZoneStatus,
-    extent: ExportedSeries,
+    exported: ExportedSeries,
     now: Time,
 ) {
-    let mut samples = Samples::new(out, family.name, &status.zone);
+    let mut samples = ZoneSamples::new(out, family.name, &status.zone);
     match family.source {
-        SampleWriter::Measurements(write) if extent == ExportedSeries::Everything => {
+        SampleSource::Measurements(write) if exported == ExportedSeries::Everything => {
             if let Some(measurements) = status.measurements_at(now) {
                 write(measurements, &mut samples);
             }
         }
-        SampleWriter::Status(write)
-            if extent >= ExportedSeries::CheckStatus && status.last_check.is_some() =>
+        SampleSource::Status(write)
+            if exported >= ExportedSeries::CheckStatus && status.last_check.is_some() =>
         {
             write(status, &mut samples);
         }
-        SampleWriter::Conditions => {
+        SampleSource::Conditions => {
             let mut conditions = status.condition_samples(now);
-            if extent == ExportedSeries::Everything {
+            if exported == ExportedSeries::Everything {
                 add_accepted_growth(&mut conditions, status);
             }
             for (series, value) in conditions {
                 add_condition(&mut samples, series, value);
             }
         }
-        SampleWriter::Measurements(_) | SampleWriter::Status(_) => {}
+        SampleSource::Measurements(_) | SampleSource::Status(_) => {}
     }
 }
 
@@ -150,8 +150,8 @@ pub fn probe(status: &ZoneStatus, duration: std::time::Duration, now: Time) -> S
     for family in FAMILIES {
         family.write_heading(&mut out);
         match (&family.source, &evidence) {
-            (SampleWriter::Conditions, Some(evidence)) => {
-                add_probed_conditions(&mut Samples::new(&mut out, CONDITION, &status.zone), evidence);
+            (SampleSource::Conditions, Some(evidence)) => {
+                add_probed_conditions(&mut ZoneSamples::new(&mut out, CONDITION, &status.zone), evidence);
             }
             _ => write_samples(&mut out, family, status, ExportedSeries::Everything, now),
         }
@@ -160,7 +160,7 @@ pub fn probe(status: &ZoneStatus, duration: std::time::Duration, now: Time) -> S
 }
 
 /// A probe cannot know what was raised before, so it gives 0 for all that it has ruled out.
-fn add_probed_conditions(samples: &mut Samples<'_>, evidence: &Evidence<'_>) {
+fn add_probed_conditions(samples: &mut ZoneSamples<'_>, evidence: &Evidence<'_>) {
     for series in ConditionSeries::all() {
         match evidence.state(series) {
             ConditionState::Holds(value) => add_condition(samples, series, value),

@@ -29,7 +29,7 @@ pub struct Notability<'a> {
 }
 
 impl Notability<'_> {
-    pub fn extent(&self, status: &ZoneStatus) -> Option<ExportedSeries> {
+    pub fn exported(&self, status: &ZoneStatus) -> Option<ExportedSeries> {
         let is_within = |span, time: Option<Time>| time.is_some_and(|at| self.now.since(at) < span);
         let shows_check_status = match FailureCause::of(status) {
             Some(cause) => !self.is_mass_outage(cause),

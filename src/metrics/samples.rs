@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::config::Zone;
 use crate::referral::Name;
 
-pub struct Samples<'a> {
+pub struct ZoneSamples<'a> {
     out: &'a mut String,
     family: &'static str,
     zone: &'a Zone,
@@ -14,7 +14,7 @@ pub struct Samples<'a> {
     start: Option<Range<usize>>,
 }
 
-impl<'a> Samples<'a> {
+impl<'a> ZoneSamples<'a> {
     pub fn new(out: &'a mut String, family: &'static str, zone: &'a Zone) -> Self {
         Self { out, family, zone, start: None }
     }
@@ -62,7 +62,7 @@ pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
         (family, name),
         ("dns_referral_last_change_timestamp_seconds", "what") | (super::families::CONDITION, "condition")
     );
-    if is_the_scrapers(name) || is_the_familys {
+    if is_target_label(name) || is_the_familys {
         push_plain_label(out, &format!("exported_{name}"), value);
     } else {
         push_plain_label(out, name, value);
@@ -70,7 +70,7 @@ pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
 }
 
 /// With `honor_labels`, a zone's label of such a name would hide which exporter it came from.
-pub fn is_the_scrapers(label: &str) -> bool {
+pub fn is_target_label(label: &str) -> bool {
     matches!(label, "job" | "instance")
 }
 

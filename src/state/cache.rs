@@ -11,7 +11,7 @@ use crate::referral::{Delegation, Name};
 const FORM: u8 = 1;
 
 #[derive(Serialize, Deserialize)]
-struct Cache<C> {
+struct CachedState<C> {
     context: C,
     state: ZoneState,
 }
@@ -31,14 +31,14 @@ impl ZoneState {
                 sent.hosts.clear();
             }
         }
-        postcard::to_extend(&Cache { context, state: self }, vec![FORM]).unwrap_or_default()
+        postcard::to_extend(&CachedState { context, state: self }, vec![FORM]).unwrap_or_default()
     }
 
     pub fn from_cache<C: for<'a> Deserialize<'a>>(
         cache: &[u8],
         records: Option<&Delegation>,
     ) -> Option<(Self, C)> {
-        let (Cache { context, mut state }, rest) =
+        let (CachedState { context, mut state }, rest) =
             postcard::take_from_bytes(cache.strip_prefix(&[FORM])?).ok()?;
         for sent in
             state.versions.iter_mut().map(|version| &mut version.sent).filter(|sent| sent.zone.is_root())

@@ -5,7 +5,7 @@ use super::version::VersionKind;
 use super::{AnswerContent, CutProof, ParentAnswer, RoundTime, ServerAddress, SpareBytes, ZoneState};
 use crate::referral::{Measure, Measures, Name};
 
-/// When a zone first asks all of its parent's servers without being surprised into it. That finds
+/// When a zone first asks all of its parent's servers though none has said anything new. That finds
 /// a lagging server at once, where taking turns can need as many rounds as there are servers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FullSurvey {
@@ -101,7 +101,7 @@ impl ZoneState {
     }
 }
 
-/// What is no change of the delegation, but would leave the other servers' figures out of date.
+/// What is no change of the delegation, but would leave the other servers' sizes out of date.
 fn has_same_details(server: &ParentServerState, answer: &ParentAnswer, measures: Measures) -> bool {
     let weighs_proofs = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
     let has_new_proofs = answer.proof_bytes().zip(server.proof_bytes).is_some_and(|(new, old)| new != old);

@@ -1,6 +1,6 @@
 //! Random fleets of parent servers, with lag, loss and outages, while the zone does or does not change.
 //!
-//! The expected sizes are those of the zone's true records, which the memory never gets to see.
+//! The expected sizes are those of the zone's true records, which the state never gets to see.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -133,7 +133,7 @@ impl Simulation {
         })
     }
 
-    /// As the daemon does it, memory packed and all.
+    /// As the daemon does it, with the state packed.
     fn round(&mut self) {
         self.now += INTERVAL;
         let at = RoundTime { now: self.now, stale_after: STALE_AFTER };
@@ -251,7 +251,7 @@ proptest! {
     }
 
     #[test]
-    fn without_a_census_what_comes_to_light_is_no_change(seed in worlds(FullSurvey::Never)) {
+    fn without_a_full_survey_what_comes_to_light_is_no_change(seed in worlds(FullSurvey::Never)) {
         let mut world = Simulation::new(seed.0, seed.1);
         world.servers[0].holds.add_nameserver(name("old.kid.test"), [[10, 0, 0, 9].into()]);
         world.is_calm = false;

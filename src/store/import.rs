@@ -2,14 +2,14 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::rows::{Key, StoredVersion, VERSION_COLUMNS, VersionSource};
-use super::{Batch, Error};
+use super::rows::{NameColumn, StoredVersion, VERSION_COLUMNS, VersionSource};
+use super::{Error, Transaction};
 use crate::clock::Time;
 use crate::referral::{Delegation, Measure, Measures, Name, Sizes};
 use crate::zonefile::ParentZone;
 
 #[derive(Default)]
-pub struct Imported {
+pub struct ImportCounts {
     pub zones: usize,
     /// Those of them whose history is not as it was.
     pub changed: usize,
@@ -18,7 +18,7 @@ pub struct Imported {
 }
 
 /// The dates of this parent's files around the one that is being imported.
-struct Dates {
+struct NeighbourDates {
     at: Time,
     before: Option<Time>,
     after: Option<Time>,
@@ -26,9 +26,9 @@ struct Dates {
     next_whole: Option<Time>,
 }
 
-impl Batch<'_> {
+impl Transaction<'_> {
     /// Takes the zones of `only`, or all.
-    pub fn import(&self, file: &ParentZone, at: Time, only: Option<&[Name]>) -> Result<Imported, Error> {
+    pub fn import(&self, file: &ParentZone, at: Time, only: Option<&[Name]>) -> Result<ImportCounts, Error> {
         self.attempt(|db| {
             let dates = note_file(db, &file.name, at, only.is_none())?;
             let mut measures: Measures =
@@ -54,32 +54,37 @@ impl Batch<'_> {
                 Some(zones) => Box::new(zones.iter().filter_map(|zone| file.cut_at(zone))),
                 None => Box::new(file.cuts()),
             };
-            let mut imported = Imported::default();
+            let mut imported = ImportCounts::default();
             for cut in cuts {
                 imported.zones += 1;
-                fit(db, version(file.delegation(cut)), &dates, &mut imported)?;
+                insert_version(db, version(file.delegation(cut)), &dates, &mut imported)?;
             }
-            let is_gone = |zone: &Name| file.is_authoritative_for(zone) && file.cut_at(zone).is_none();
+            let is_gone = |zone: &Name| file.decides(zone) && file.cut_at(zone).is_none();
             let gone = match only {
                 // An older file that has them may be still to come.
                 Some(zones) => zones.iter().filter(|zone| is_gone(zone)).cloned().collect(),
                 None => imported_zones(db, &file.name, at, is_gone)?,
             };
             for zone in gone {
-                fit(db, version(Delegation { zone, ..file.empty_delegation() }), &dates, &mut imported)?;
+                insert_version(
+                    db,
+                    version(Delegation { zone, ..file.empty_delegation() }),
+                    &dates,
+                    &mut imported,
+                )?;
             }
             Ok(imported)
         })
     }
 }
 
-fn note_file(db: &Connection, parent: &Name, at: Time, is_whole: bool) -> rusqlite::Result<Dates> {
+fn note_file(db: &Connection, parent: &Name, at: Time, is_whole: bool) -> rusqlite::Result<NeighbourDates> {
     let note = "INSERT INTO imports VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET is_whole = max(is_whole, excluded.is_whole)";
-    db.execute(note, params![Key(parent), at, is_whole])?;
+    db.execute(note, params![NameColumn(parent), at, is_whole])?;
     let query = "SELECT max(at) FILTER (WHERE at < ?2), min(at) FILTER (WHERE at > ?2), \
                  min(at) FILTER (WHERE at > ?2 AND is_whole) FROM imports WHERE parent = ?1";
-    db.query_row(query, params![Key(parent), at], |row| {
-        Ok(Dates { at, before: row.get(0)?, after: row.get(1)?, next_whole: row.get(2)? })
+    db.query_row(query, params![NameColumn(parent), at], |row| {
+        Ok(NeighbourDates { at, before: row.get(0)?, after: row.get(1)?, next_whole: row.get(2)? })
     })
 }
 
@@ -92,21 +97,22 @@ fn imported_zones(
     let mut query = db.prepare(
         "SELECT DISTINCT zone FROM versions WHERE parent = ? AND since <= ? AND source = 'import'",
     )?;
-    let zones = query.query_map(params![Key(parent), at], |row| Key::parse(row.get_ref(0)?.as_str()?))?;
+    let zones = query
+        .query_map(params![NameColumn(parent), at], |row| NameColumn::parse(row.get_ref(0)?.as_str()?))?;
     zones.filter(|zone| zone.as_ref().map_or(true, &is_wanted)).collect()
 }
 
-fn fit(
+fn insert_version(
     db: &Connection,
     mut new: StoredVersion,
-    dates: &Dates,
-    imported: &mut Imported,
+    dates: &NeighbourDates,
+    imported: &mut ImportCounts,
 ) -> rusqlite::Result<()> {
     let (zone, at) = (new.records.zone.clone(), dates.at);
     let neighbour = |clause: &str| {
         let query = format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? AND {clause} LIMIT 1");
         db.prepare_cached(&query)?
-            .query_row(params![Key(&zone), at], |row| StoredVersion::read(row, &zone))
+            .query_row(params![NameColumn(&zone), at], |row| StoredVersion::read(row, &zone))
             .optional()
     };
     match neighbour("since <= ? ORDER BY since DESC")? {
@@ -120,7 +126,7 @@ fn fit(
         }
         Some(before) => {
             imported.changed += 1;
-            make_room(db, before, dates)?;
+            split_version(db, before, dates)?;
         }
         None => imported.changed += usize::from(new.is_delegated()),
     }
@@ -140,7 +146,7 @@ fn fit(
         }
         (_, Some(after)) if after.origin == VersionSource::Import && after.is_like(&new) => {
             db.prepare_cached("DELETE FROM versions WHERE zone = ? AND since = ?")?
-                .execute(params![Key(&zone), after.since])?;
+                .execute(params![NameColumn(&zone), after.since])?;
             new.seen_until = after.seen_until;
         }
         _ => {}
@@ -149,7 +155,7 @@ fn fit(
 }
 
 /// Splits a version that later files have too, around the file that contradicts it.
-fn make_room(db: &Connection, before: StoredVersion, dates: &Dates) -> rusqlite::Result<()> {
+fn split_version(db: &Connection, before: StoredVersion, dates: &NeighbourDates) -> rusqlite::Result<()> {
     let Some(until) = before.seen_until.filter(|&until| until >= dates.at) else { return Ok(()) };
     if let Some(since) = dates.after.filter(|&after| after <= until) {
         StoredVersion { since, ..before.clone() }.put(db)?;

@@ -20,16 +20,16 @@ use rusqlite::{Connection, OpenFlags};
 
 use crate::clock::Time;
 pub use error::{Error, ErrorCause};
-pub use read::{Reader, StoredZone};
+pub use read::{ReadConnection, StoredZone};
 pub use rows::{ScheduleRow, StoredVersion, TimelineEntry, VersionSource, ZoneRow, timeline};
-pub use write::{Batch, Writer};
+pub use write::{Transaction, WriteConnection};
 
 const FILE: &str = "history.sqlite3";
 const SCHEMA: i64 = 1;
 /// "DNSR".
 const APPLICATION: i64 = 0x444e_5352;
 /// For another connection to let go.
-const PATIENCE: Duration = Duration::from_secs(2);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Where a store is. Anyone may read it.
 #[derive(Clone)]
@@ -38,10 +38,10 @@ pub struct StorePath(PathBuf);
 /// A store that no other process writes to.
 pub struct Store {
     pub location: StorePath,
-    _hold: Hold,
+    _access: ExclusiveAccess,
 }
 
-enum Hold {
+enum ExclusiveAccess {
     /// The system lets go of the lock when the process ends, however it ends.
     Folder { _locked: File },
     /// A database in memory lasts as long as some connection to it.
@@ -51,14 +51,9 @@ enum Hold {
 impl StorePath {
     pub fn in_folder(folder: &Path) -> Self {
         // With `./` before it, SQLite takes no folder's name for a URI.
-        Self(
-            if folder.starts_with("/") || folder.starts_with(".") {
-                folder.into()
-            } else {
-                Path::new(".").join(folder)
-            }
-            .join(FILE),
-        )
+        let is_like_a_uri = folder.as_os_str().as_encoded_bytes().starts_with(b"file:");
+        let folder = if is_like_a_uri { &Path::new(".").join(folder) } else { folder };
+        Self(folder.join(FILE))
     }
 
     fn error(&self, cause: impl Into<ErrorCause>) -> Error {
@@ -80,7 +75,7 @@ impl StorePath {
         self.0.metadata().ok().map(|file| file.ino())
     }
 
-    pub fn read(&self) -> Result<Reader, Error> {
+    pub fn read(&self) -> Result<ReadConnection, Error> {
         if !self.is_in_memory() && !self.0.try_exists().map_err(|error| self.error(error))? {
             return Err(self.error(ErrorCause::Missing));
         }
@@ -98,25 +93,25 @@ impl StorePath {
             opened => opened,
         };
         match opened.map_err(|cause| self.error(cause))? {
-            (connection, Contents::Ours) => Ok(Reader::new(connection, self.clone())),
-            (_, Contents::Nothing) => Err(self.error(ErrorCause::Missing)),
+            (connection, FileContents::Ours) => Ok(ReadConnection::new(connection, self.clone())),
+            (_, FileContents::Nothing) => Err(self.error(ErrorCause::Missing)),
         }
     }
 }
 
-enum Contents {
+enum FileContents {
     Nothing,
     Ours,
 }
 
 /// It writes nothing, so a file that is refused stays as it is.
-fn connect(path: &Path, flags: OpenFlags) -> Result<(Connection, Contents), ErrorCause> {
+fn connect(path: &Path, flags: OpenFlags) -> Result<(Connection, FileContents), ErrorCause> {
     let connection = Connection::open_with_flags(path, flags)?;
-    connection.busy_timeout(PATIENCE)?;
+    connection.busy_timeout(BUSY_TIMEOUT)?;
     let query = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
     match connection.query_row(query, [], |row| <(i64, i64, i64)>::try_from(row))? {
-        (0, 0, 0) => Ok((connection, Contents::Nothing)),
-        (APPLICATION, SCHEMA, _) => Ok((connection, Contents::Ours)),
+        (0, 0, 0) => Ok((connection, FileContents::Nothing)),
+        (APPLICATION, SCHEMA, _) => Ok((connection, FileContents::Ours)),
         (APPLICATION, newer, _) if newer > SCHEMA => Err(ErrorCause::Newer(newer)),
         _ => Err(ErrorCause::Foreign),
     }
@@ -130,7 +125,7 @@ impl Store {
             .and_then(|()| File::open(folder))
             .map_err(|error| location.error(error))?;
         match locked.try_lock() {
-            Ok(()) => Ok(Self { location, _hold: Hold::Folder { _locked: locked } }),
+            Ok(()) => Ok(Self { location, _access: ExclusiveAccess::Folder { _locked: locked } }),
             Err(TryLockError::WouldBlock) => Err(location.error(ErrorCause::InUse)),
             Err(TryLockError::Error(error)) => Err(location.error(error)),
         }
@@ -140,17 +135,17 @@ impl Store {
     pub fn in_memory() -> Result<Self, Error> {
         let location = StorePath(format!("file:/{}?vfs=memdb", rand::random::<u64>()).into());
         let (open, _) = connect(&location.0, OpenFlags::default()).map_err(|cause| location.error(cause))?;
-        Ok(Self { location, _hold: Hold::Memory { _open: open.into() } })
+        Ok(Self { location, _access: ExclusiveAccess::Memory { _open: open.into() } })
     }
 
-    pub fn write(&self) -> Result<Writer, Error> {
+    pub fn write(&self) -> Result<WriteConnection, Error> {
         let open = || -> Result<_, ErrorCause> {
             let (connection, contents) = connect(&self.location.0, OpenFlags::default())?;
             if connection.is_readonly(rusqlite::MAIN_DB)? {
                 return Err(std::io::Error::from(std::io::ErrorKind::PermissionDenied).into());
             }
             connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")?;
-            if let Contents::Nothing = contents {
+            if let FileContents::Nothing = contents {
                 let tables = include_str!("schema.sql");
                 connection.execute_batch(&format!("BEGIN; {tables} PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {SCHEMA}; COMMIT;"))?;
                 self.give_to_the_folders_owner();
@@ -158,7 +153,7 @@ impl Store {
             Ok(connection)
         };
         let connection = open().map_err(|cause| self.location.error(cause))?;
-        Ok(Writer::new(connection, self.location.clone()))
+        Ok(WriteConnection::new(connection, self.location.clone()))
     }
 
     /// So that an import by root does not lock the service out. For anyone else it fails, and need not work.

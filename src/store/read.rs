@@ -3,11 +3,11 @@
 use rusqlite::fallible_streaming_iterator::FallibleStreamingIterator;
 use rusqlite::{Connection, Row, Rows, params_from_iter};
 
-use super::rows::{Key, ScheduleRow, StoredVersion, VERSION_COLUMNS, ZoneRow};
+use super::rows::{NameColumn, ScheduleRow, StoredVersion, VERSION_COLUMNS, ZoneRow};
 use super::{Error, ErrorCause, StorePath};
 use crate::referral::Name;
 
-pub struct Reader {
+pub struct ReadConnection {
     connection: Connection,
     location: StorePath,
 }
@@ -20,7 +20,7 @@ pub struct StoredZone {
     pub row: Option<ZoneRow>,
 }
 
-impl Reader {
+impl ReadConnection {
     pub(super) fn new(connection: Connection, location: StorePath) -> Self {
         Self { connection, location }
     }
@@ -45,12 +45,12 @@ impl Reader {
             ))?;
             let mut zones =
                 self.connection.prepare_cached(&format!("SELECT * FROM zones {filter} ORDER BY zone"))?;
-            let key = || params_from_iter(only.map(Key));
+            let key = || params_from_iter(only.map(NameColumn));
             let (mut versions, mut zones) =
-                (Cursor::new(versions.query(key())?)?, Cursor::new(zones.query(key())?)?);
+                (ZoneRows::new(versions.query(key())?)?, ZoneRows::new(zones.query(key())?)?);
             while let Some(text) = versions.zone()?.into_iter().chain(zones.zone()?).min().map(str::to_owned)
             {
-                let zone = Key::parse(&text)?;
+                let zone = NameColumn::parse(&text)?;
                 let (key, mut saved) = (wanted(&zone), StoredZone::default());
                 versions.take_rows_of(&text, |row| {
                     key.as_ref().map_or(Ok(()), |_| {
@@ -75,7 +75,7 @@ impl Reader {
             let mut rows = statement.query([])?;
             while let Some(row) = rows.next()? {
                 take(
-                    Key::parse(row.get_ref(0)?.as_str()?)?,
+                    NameColumn::parse(row.get_ref(0)?.as_str()?)?,
                     ScheduleRow { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)? },
                 );
             }
@@ -97,9 +97,9 @@ fn zone_row(row: &Row<'_>) -> rusqlite::Result<ZoneRow> {
 }
 
 /// Rows that are sorted by zone, with the next one in view.
-struct Cursor<'a>(Rows<'a>);
+struct ZoneRows<'a>(Rows<'a>);
 
-impl<'a> Cursor<'a> {
+impl<'a> ZoneRows<'a> {
     fn new(mut rows: Rows<'a>) -> rusqlite::Result<Self> {
         rows.advance().map(|()| Self(rows))
     }

@@ -93,7 +93,7 @@ impl StoredVersion {
     }
 
     /// Whether the headline size differs, as far as both have one.
-    pub(super) fn has_moved_from(&self, other: &Self) -> bool {
+    pub fn has_moved_from(&self, other: &Self) -> bool {
         self.size().zip(other.size()).is_some_and(|(one, other)| one != other)
     }
 
@@ -112,7 +112,8 @@ impl StoredVersion {
         let text = |column| {
             row.get_ref(column)?.as_str_or_null().map(Option::unwrap_or_default).map_err(|_| bad(column))
         };
-        let mut records = Delegation::new(zone.clone(), Key::parse(text(5)?)?).ok_or_else(|| bad(5))?;
+        let mut records =
+            Delegation::new(zone.clone(), NameColumn::parse(text(5)?)?).ok_or_else(|| bad(5))?;
         records.hosts = text(6)?.lines().map(host).collect::<Option<_>>().ok_or_else(|| bad(6))?;
         records.hosts.sort_unstable();
         records.security = text(7)?
@@ -144,12 +145,12 @@ impl StoredVersion {
         let ds = lines(records.ds().map(Ds::data_text).collect());
         let [a, b, c, d, e, f, g, h] = SIZE_COLUMNS.map(|method| sizes.get(method).map(|bytes| bytes as u32));
         let values = params![
-            Key(&records.zone),
+            NameColumn(&records.zone),
             since,
             origin.word(),
             is_change,
             seen_until,
-            Key(&records.parent),
+            NameColumn(&records.parent),
             servers,
             ds,
             a,
@@ -172,7 +173,9 @@ impl StoredVersion {
 fn host_line(host: &Host) -> String {
     let mut line = host.name.to_string();
     // Writing to a `String` cannot fail.
-    host.glue().iter().for_each(|address| write!(line, " {address}").unwrap_or_default());
+    for address in host.glue() {
+        let _ = write!(line, " {address}");
+    }
     line
 }
 
@@ -196,9 +199,8 @@ pub fn timeline(rows: Vec<StoredVersion>) -> Vec<TimelineEntry> {
     let mut spans: Vec<TimelineEntry> = Vec::new();
     for version in rows {
         match spans.last_mut() {
-            last if !version.is_delegated() => {
-                last.into_iter().for_each(|last| last.ended = last.ended.or(Some(version.since)))
-            }
+            Some(last) if !version.is_delegated() => last.ended = last.ended.or(Some(version.since)),
+            None if !version.is_delegated() => {}
             Some(last) if last.ended.is_none() && last.version.is_like(&version) => {
                 last.version.sizes.fill_from(&version.sizes);
                 last.version.doubtful_bytes = version.doubtful_bytes;
@@ -227,15 +229,15 @@ impl FromSql for Time {
 }
 
 /// A name as a column. `Name` is public, and must not show that SQLite is behind it.
-pub(super) struct Key<'a>(pub &'a Name);
+pub(super) struct NameColumn<'a>(pub &'a Name);
 
-impl Key<'_> {
+impl NameColumn<'_> {
     pub fn parse(text: &str) -> rusqlite::Result<Name> {
         Name::from_shown(text).map_err(|error| FromSqlError::other(error).into())
     }
 }
 
-impl ToSql for Key<'_> {
+impl ToSql for NameColumn<'_> {
     fn to_sql(&self, to: Assign) -> rusqlite::Result<()> {
         self.0.to_string().to_sql(to)
     }

@@ -2,31 +2,31 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::rows::{Key, ScheduleRow, StoredVersion, VERSION_COLUMNS, VersionSource, ZoneRow};
+use super::rows::{NameColumn, ScheduleRow, StoredVersion, VERSION_COLUMNS, VersionSource, ZoneRow};
 use super::{Error, ErrorCause, StorePath};
 use crate::clock::Time;
 use crate::referral::{Name, Sizes};
 
-pub struct Writer {
+pub struct WriteConnection {
     connection: Connection,
     location: StorePath,
     identity: Option<u64>,
 }
 
 /// Writes that are kept together or not at all.
-pub struct Batch<'a> {
+pub struct Transaction<'a> {
     pub(super) connection: &'a Connection,
     pub(super) location: &'a StorePath,
 }
 
-impl Writer {
+impl WriteConnection {
     pub(super) fn new(connection: Connection, location: StorePath) -> Self {
         Self { identity: location.identity(), connection, location }
     }
 
     pub fn batch<T, E: From<Error>>(
         &mut self,
-        write: impl FnOnce(&Batch<'_>) -> Result<T, E>,
+        write: impl FnOnce(&Transaction<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         let location = &self.location;
         if location.identity() != self.identity {
@@ -36,7 +36,7 @@ impl Writer {
             .connection
             .transaction_with_behavior(rusqlite::TransactionBehavior::Immediate)
             .map_err(|error| location.error(error))?;
-        let result = write(&Batch { connection: &transaction, location })?;
+        let result = write(&Transaction { connection: &transaction, location })?;
         transaction.commit().map_err(|error| location.error(error))?;
         // That keeps the log empty. If it fails, the data is safe in the log, and the next one moves it.
         let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
@@ -44,7 +44,7 @@ impl Writer {
     }
 }
 
-impl Batch<'_> {
+impl Transaction<'_> {
     pub(super) fn attempt<T>(
         &self,
         write: impl FnOnce(&Connection) -> rusqlite::Result<T>,
@@ -56,7 +56,9 @@ impl Batch<'_> {
         let query =
             format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? ORDER BY since DESC LIMIT 1");
         self.attempt(|db| {
-            db.prepare_cached(&query)?.query_row([Key(zone)], |row| StoredVersion::read(row, zone)).optional()
+            db.prepare_cached(&query)?
+                .query_row([NameColumn(zone)], |row| StoredVersion::read(row, zone))
+                .optional()
         })
     }
 
@@ -68,7 +70,8 @@ impl Batch<'_> {
                 && !seen.has_moved_from(&last)
                 && last.records.is_part_of(&seen.records);
             if only_fills_in || last.origin == VersionSource::Check && seen.is_like(&last) {
-                (seen.since, seen.is_change) = (last.since, last.is_change);
+                seen.since = last.since;
+                seen.is_change = last.is_change;
                 seen.sizes.fill_from(&last.sizes);
             } else {
                 seen.since = seen.since.max(last.since.next());
@@ -88,7 +91,7 @@ impl Batch<'_> {
     pub fn put_zone(&self, zone: &Name, row: &ZoneRow) -> Result<(), Error> {
         let ZoneRow { changes, checked, succeeded, failure, cache } = row;
         let (reason, message) = failure.as_ref().map(|failure| (&failure.0, &failure.1)).unzip();
-        let values = params![Key(zone), changes, checked, succeeded, reason, message, cache];
+        let values = params![NameColumn(zone), changes, checked, succeeded, reason, message, cache];
         self.attempt(|db| {
             db.prepare_cached("REPLACE INTO zones VALUES (?,?,?,?,?,?,?)")?.execute(values).map(drop)
         })
@@ -102,7 +105,7 @@ impl Batch<'_> {
             db.execute("DELETE FROM schedule", [])?;
             let mut insert = db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?)")?;
             slots.try_for_each(|(zone, slot)| {
-                insert.execute(params![Key(zone), slot.checked, slot.due, slot.failures]).map(drop)
+                insert.execute(params![NameColumn(zone), slot.checked, slot.due, slot.failures]).map(drop)
             })
         })
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, mpsc};
 use super::{Snapshot, WatchList, ZoneStatus};
 use crate::config::Zone;
 use crate::referral::Name;
-use crate::store::{Error, ErrorCause, Reader, Store, StoredZone};
+use crate::store::{Error, ErrorCause, ReadConnection, Store, StoredZone};
 
 /// For more, reading the whole store is quicker.
 const MOST_LOOKED_UP: usize = 2000;
@@ -57,7 +57,7 @@ fn which_are_new(zones: &[Zone], running: &Snapshot) -> Vec<bool> {
     is_new
 }
 
-fn look_up_each(reader: &Reader, zones: &[Zone], is_new: &[bool]) -> Result<RestoredZones, Error> {
+fn look_up_each(reader: &ReadConnection, zones: &[Zone], is_new: &[bool]) -> Result<RestoredZones, Error> {
     let mut restored = vec![None; zones.len()];
     for (index, zone) in zones.iter().enumerate().filter(|&(index, _)| is_new[index]) {
         let take = |(), stored| restored[index] = Some(Arc::new(ZoneStatus::restored(zone, stored)));
@@ -67,7 +67,11 @@ fn look_up_each(reader: &Reader, zones: &[Zone], is_new: &[bool]) -> Result<Rest
 }
 
 /// Builds the statuses on a second thread, since that takes about as long as reading.
-fn read_whole_store(reader: &Reader, zones: &[Zone], is_new: &[bool]) -> Result<RestoredZones, Error> {
+fn read_whole_store(
+    reader: &ReadConnection,
+    zones: &[Zone],
+    is_new: &[bool],
+) -> Result<RestoredZones, Error> {
     let mut restored = vec![None; zones.len()];
     let mut finder = ZoneFinder { zones, next: 0 };
     let (sender, batches) = mpsc::sync_channel::<Vec<(usize, StoredZone)>>(4);
@@ -91,7 +95,7 @@ fn read_whole_store(reader: &Reader, zones: &[Zone], is_new: &[bool]) -> Result<
 
 /// Sending cannot fail: the other thread takes batches until `sender` is dropped.
 fn read_in_batches(
-    reader: &Reader,
+    reader: &ReadConnection,
     index_if_wanted: impl FnMut(&Name) -> Option<usize>,
     sender: mpsc::SyncSender<Vec<(usize, StoredZone)>>,
 ) -> Result<(), Error> {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::Snapshot;
 use super::stored_status::ZoneUpdate;
-use crate::store::{Batch, Error, ErrorCause, Store, Writer};
+use crate::store::{Error, ErrorCause, Store, Transaction, WriteConnection};
 
 /// How long an update waits for others to be written with.
 const BATCH_DELAY: Duration = Duration::from_millis(20);
@@ -37,7 +37,7 @@ pub struct StoreWriter {
     messages: mpsc::Receiver<WriterMessage>,
     is_healthy: Arc<AtomicBool>,
     /// `None` after an error, so that the next try opens the file anew.
-    connection: Option<Writer>,
+    connection: Option<WriteConnection>,
     unwritten: Vec<ZoneUpdate>,
     /// The file is new, and so lacks the zones that have no update.
     must_write_all_zones: bool,
@@ -204,7 +204,7 @@ impl StoreWriter {
         Ok(())
     }
 
-    fn write_zones_without_update(&self, batch: &Batch<'_>, snapshot: &Snapshot) -> Result<(), Error> {
+    fn write_zones_without_update(&self, batch: &Transaction<'_>, snapshot: &Snapshot) -> Result<(), Error> {
         let updated: HashSet<_> = self.unwritten.iter().map(|update| &update.status.zone.name).collect();
         for status in snapshot.iter().filter(|status| !updated.contains(&status.zone.name)) {
             ZoneUpdate { status: status.clone(), is_change: false }.write(batch)?;

@@ -13,7 +13,7 @@ use crate::dns::{CheckFailure, FailureReason};
 use crate::keyword::Keyword;
 use crate::referral::{Diff, Measure, Measures, Method};
 use crate::state::{Change, Measurements, ZoneState};
-use crate::store::{self, Batch, ScheduleRow, StoredVersion, StoredZone, ZoneRow};
+use crate::store::{self, ScheduleRow, StoredVersion, StoredZone, Transaction, ZoneRow};
 
 /// A check that found something new, on its way to the store.
 pub struct ZoneUpdate {
@@ -65,7 +65,7 @@ impl ZoneUpdate {
         !self.is_change && sizes(self) == sizes(earlier)
     }
 
-    pub fn write(&self, batch: &Batch<'_>) -> Result<(), store::Error> {
+    pub fn write(&self, batch: &Transaction<'_>) -> Result<(), store::Error> {
         let status = &self.status;
         let Some(checked) = status.last_check else { return Ok(()) };
         let state = status.state();

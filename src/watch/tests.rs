@@ -188,7 +188,7 @@ async fn a_short_list_shows_a_lagging_server_with_its_first_results() {
     assert!(snapshot.iter().all(|status| findings(status).contains(Finding::ParentServersDisagree)));
 }
 
-/// Saves a zone's statuses as the keeper would, and reads the zone back with the settings of `zone`.
+/// Saves a zone's statuses as the store's writer would, and reads the zone back with the settings of `zone`.
 fn through_the_store(statuses: &[ZoneStatus], zone: &Zone, spoil: impl Fn(&mut Vec<u8>)) -> ZoneStatus {
     let store = Store::in_memory().unwrap();
     let mut before = ZoneStatus::pending(zone.clone());

@@ -19,6 +19,8 @@ fn a_store_of_schema_1_opens_whole() {
         "last_success_timestamp_seconds{zone=\"kid.test\"} 1797820244",
         "check_failure{zone=\"gone.test\",reason=\"not_delegated\"} 1",
         "exporter_storage_healthy 1",
+        // Only the cache has this.
+        "probe_servers{zone=\"kid.test\",probe=\"udp512\",result=\"required_glue_partial\"} 1",
     ] {
         assert!(metrics.contains(&format!("dns_referral_{line}\n")), "{line}");
     }
