@@ -65,9 +65,9 @@ impl ServedZone {
         match cuts.filter(refers).min_by_key(|cut| cut.iter().count()) {
             Some(cut) => {
                 reply.authorities.extend(self.at(cut, &[RecordType::NS]));
-                reply
-                    .authorities
-                    .extend(self.at(cut, &[RecordType::DS, RecordType::RRSIG]).filter(|_| dnssec_ok));
+                if dnssec_ok {
+                    reply.authorities.extend(self.at(cut, &[RecordType::DS, RecordType::RRSIG]));
+                }
             }
             None => {
                 reply.metadata.authoritative = true;

@@ -4,20 +4,41 @@ use std::io::Cursor;
 use std::path::Path;
 use std::time::Duration;
 
-use super::{DemoZone, GROWING_HOST_COUNTS, children};
+use super::{GROWING_HOST_COUNTS, children};
 use crate::clock::Time;
 use crate::input::TextStream;
 use crate::store::Store;
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
 const OLDEST_DAYS_AGO: u64 = 1100;
-/// So many days ago, a zone came to have the first so many of its servers. Each ends with all of today's.
-const HOST_COUNTS: &[(&str, &[(u64, usize)])] = &[
-    ("growing.example", &[(OLDEST_DAYS_AGO, 2), (930, 3), (700, 4), (455, 7), (420, 5), (80, 6)]),
-    ("almost.example", &[(OLDEST_DAYS_AGO, 6), (810, 8), (300, 9), (20, 10)]),
-    ("two-providers.example", &[(OLDEST_DAYS_AGO, 4), (160, 8)]),
-    ("crowded.example", &[(OLDEST_DAYS_AGO, 5), (990, 12), (610, 20), (240, 26)]),
-    ("signed.example", &[(OLDEST_DAYS_AGO, 2), (540, 4)]),
+
+/// From `days_ago` on, the zone had the first `hosts` of today's name servers.
+struct HostCount {
+    days_ago: u64,
+    hosts: usize,
+}
+
+const fn since(days_ago: u64, hosts: usize) -> HostCount {
+    HostCount { days_ago, hosts }
+}
+
+/// For each zone, oldest first. Each ends with all of today's servers.
+const HOST_COUNTS: &[(&str, &[HostCount])] = &[
+    (
+        "growing.example",
+        &[
+            since(OLDEST_DAYS_AGO, 2),
+            since(930, 3),
+            since(700, 4),
+            since(455, 7),
+            since(420, 5),
+            since(80, 6),
+        ],
+    ),
+    ("almost.example", &[since(OLDEST_DAYS_AGO, 6), since(810, 8), since(300, 9), since(20, 10)]),
+    ("two-providers.example", &[since(OLDEST_DAYS_AGO, 4), since(160, 8)]),
+    ("crowded.example", &[since(OLDEST_DAYS_AGO, 5), since(990, 12), since(610, 20), since(240, 26)]),
+    ("signed.example", &[since(OLDEST_DAYS_AGO, 2), since(540, 4)]),
 ];
 
 /// A store in memory, with one zone file imported for each day on which something happened.
@@ -29,7 +50,7 @@ fn import() -> Result<Store, Box<dyn std::error::Error + Send + Sync>> {
     let store = Store::in_memory()?;
     let today = Time::now().seconds() / 86_400;
     let days: std::collections::BTreeSet<_> =
-        HOST_COUNTS.iter().flat_map(|story| story.1).map(|step| step.0).collect();
+        HOST_COUNTS.iter().flat_map(|&(_, counts)| counts).map(|count| count.days_ago).collect();
     let mut writer = store.write()?;
     for &ago in days.iter().rev() {
         let text = TextStream::new(Cursor::new(zone_file(ago))).map_err(|problem| problem.message)?;
@@ -45,19 +66,23 @@ fn import() -> Result<Store, Box<dyn std::error::Error + Send + Sync>> {
     Ok(store)
 }
 
-fn zone_file(ago: u64) -> String {
-    let records = |mut child: DemoZone| {
-        let story = HOST_COUNTS.iter().find(|story| story.0 == child.zone);
-        story
-            .and_then(|story| story.1.iter().rfind(|step| step.0 >= ago))
-            .inspect(|step| child.hosts.truncate(step.1));
-        // What the demo's server makes of a DS record of 36 octets.
-        let ds = child.is_signed.then(|| format!("{} DS 514 2 2 {}\n", child.zone, "02".repeat(32)));
-        child.records() + &ds.unwrap_or_default()
-    };
-    let all: String = children(GROWING_HOST_COUNTS.into_iter().max().unwrap_or(0), false)
-        .into_iter()
-        .map(records)
-        .collect();
-    format!("$ORIGIN .\nexample SOA a.nic.example admin.example 1 1h 1h 1w 1h\n{all}")
+/// `None` for a zone that has always been as it is today.
+fn host_count(zone: &str, days_ago: u64) -> Option<usize> {
+    let (_, counts) = HOST_COUNTS.iter().find(|(name, _)| *name == zone)?;
+    counts.iter().rfind(|count| count.days_ago >= days_ago).map(|count| count.hosts)
+}
+
+fn zone_file(days_ago: u64) -> String {
+    let mut text = "$ORIGIN .\nexample SOA a.nic.example admin.example 1 1h 1h 1w 1h\n".to_owned();
+    for mut child in children(GROWING_HOST_COUNTS.into_iter().max().unwrap_or(0), false) {
+        if let Some(count) = host_count(child.zone, days_ago) {
+            child.hosts.truncate(count);
+        }
+        text += &child.records();
+        if child.is_signed {
+            // What the demo's server makes of a DS record of 36 octets.
+            text += &format!("{} DS 514 2 2 {}\n", child.zone, "02".repeat(32));
+        }
+    }
+    text
 }

@@ -54,7 +54,7 @@ pub struct CheckBudget {
 pub struct RetryPolicy {
     /// At most; `dns.attempts` may allow fewer.
     pub attempts: u32,
-    /// It is sent even to a server that is held to be dead.
+    /// It is sent even to a server that is in backoff.
     pub ignores_backoff: bool,
     /// Some servers ignore certain queries, or zones that they do not serve. A timeout is then no
     /// sign that a server which answers others is dead.

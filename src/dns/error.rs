@@ -107,7 +107,7 @@ impl QueryError {
         }
     }
 
-    /// Whether it is about the check that asked, and says nothing about the server.
+    /// Whether the check ran out of time or queries. That says nothing about the server.
     pub fn is_budget_exhausted(&self) -> bool {
         matches!(self, Self::Deadline | Self::Limit)
     }
@@ -118,12 +118,12 @@ impl QueryError {
             && !matches!(self, Self::Code(..) | Self::Lame(_) | Self::NoNsSet(_) | Self::Intercepted(_))
     }
 
-    /// Whether the server is willing, and it takes a fuller question to get the answer.
+    /// Whether the server is willing, and it takes a fuller query to get the answer.
     pub fn needs_fuller_query(&self) -> bool {
         matches!(self, Self::Truncated(_) | Self::NoNsSet(_))
     }
 
-    /// Of two faults, the one that tells an operator more.
+    /// Of two errors, the one that tells an operator more.
     pub fn or_more_informative(self, other: Self) -> Self {
         let rank = |error: &Self| match (error, error.reason()) {
             (Self::NoAddress, _) => 0,

@@ -1,6 +1,6 @@
 //! Everything that talks to name servers.
 //!
-//! `transport` exchanges one query with one address, and `ladder` finds a way of asking that works.
+//! `transport` exchanges one query with one address, and `fallback` finds a query style that works.
 //! `resolve` finds parents and host addresses. `check` uses them to survey one zone's delegation.
 
 mod address_policy;

@@ -1,5 +1,6 @@
-//! Visits the child's side of a delegation, for `all_addresses`.
+//! Checks the child's side of a delegation, for `all_addresses`.
 
+use std::borrow::Cow;
 use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -15,9 +16,9 @@ use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
 use crate::dns::resolve::{HostAddresses, ResolveContext, ZoneCut};
 use crate::dns::transport::RemoteServer;
 use crate::dns::wire::Reply;
-use crate::keyword::Keyword;
-use crate::referral::{Family, Name};
-use crate::state::{ChildReply, ChildState, ZoneState};
+
+use crate::referral::{Delegation, Family, Host, Name};
+use crate::state::{ChildReply, ChildState, ServerAddress, ZoneState};
 
 /// Of the child's addresses, this many are asked.
 const MAX_CHILD_SERVERS: usize = 32;
@@ -32,47 +33,75 @@ impl Resolver {
     ) -> ChildState {
         let mut child = state.child.clone();
         let versions: Vec<_> = state.delegations().collect();
-        let delegated = || versions.iter().flat_map(|version| &version.hosts);
-        let addresses: Vec<_> = delegated().flat_map(|host| &host.addresses).map(|&one| one.into()).collect();
+        let addresses: Vec<ServerAddress> = delegated_hosts(&versions)
+            .flat_map(|host| &host.addresses)
+            .map(|&address| address.into())
+            .collect();
         let servers = match self.usable_servers(context, addresses) {
             Ok(servers) => servers,
             Err(error) => {
-                child.note_none_asked(!matches!(error, QueryError::NoRoute(_) | QueryError::NoSource(_)));
+                let is_local_problem = matches!(error, QueryError::NoRoute(_) | QueryError::NoSource(_));
+                child.note_none_asked(!is_local_problem);
                 return child;
             }
         };
-        let ask = async |server: &RemoteServer| {
-            let expects_silence = state.child.was_silent(server.address.ip());
-            let budget =
-                context.budget.with_retry_policy(RetryPolicy { expects_silence, ..RetryPolicy::USUAL });
-            (server.address.ip(), self.ask_child(server, request.zone, &budget).await)
-        };
-        let replies = join_all(servers.iter().take(MAX_CHILD_SERVERS).map(|server| ask(server))).await;
-        let replies = replies.into_iter().filter_map(|(address, result)| {
-            Some((address, self.child_reply(result, address, &state.child)?))
-        });
-        let answering = child.record_round(replies.collect(), request.at);
-        if answering.is_empty() {
-            return child;
+        let replies = self.ask_child_servers(&servers, request.zone, &state.child, &context.budget).await;
+        let answering = child.record_round(replies, request.at);
+        if !answering.is_empty() {
+            let cut = ZoneCut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect());
+            self.compare_hosts_with_glue(&context.with_child(cut), &versions, state, &mut child).await;
         }
+        child
+    }
 
-        let mut names: Vec<_> = delegated().map(|host| &host.name).chain(child.ns()).cloned().collect();
+    /// The reply of each server that this host can reach.
+    async fn ask_child_servers(
+        &self,
+        servers: &[Arc<RemoteServer>],
+        zone: &Name,
+        before: &ChildState,
+        budget: &CheckBudget,
+    ) -> Vec<(IpAddr, ChildReply)> {
+        let ask = async |server: &RemoteServer| {
+            let expects_silence = before.was_silent(server.address.ip());
+            let budget = budget.with_retry_policy(RetryPolicy { expects_silence, ..RetryPolicy::USUAL });
+            self.ask_child(server, zone, &budget).await
+        };
+        let results = join_all(servers.iter().take(MAX_CHILD_SERVERS).map(|server| ask(server))).await;
+        let mut replies = Vec::new();
+        for (server, result) in servers.iter().zip(results) {
+            let address = server.address.ip();
+            if let Some(reply) = self.child_reply(result, address, before) {
+                replies.push((address, reply));
+            }
+        }
+        replies
+    }
+
+    /// Looks up the hosts of both NS sets, and notes in `child` their addresses and whose glue is stale.
+    async fn compare_hosts_with_glue(
+        &self,
+        context: &ResolveContext,
+        versions: &[Cow<'_, Delegation>],
+        state: &ZoneState,
+        child: &mut ChildState,
+    ) {
+        let mut names: Vec<_> =
+            delegated_hosts(versions).map(|host| &host.name).chain(child.ns()).cloned().collect();
         names.sort_unstable();
         names.dedup();
-        let context = context
-            .with_child(ZoneCut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect()));
-        let found = self.authoritative_addresses(&context, &names, state).await;
-        let (mut hosts, mut stale_glue) = (Vec::new(), Vec::new());
+        let found = self.authoritative_addresses(context, &names, state).await;
+        let mut hosts = Vec::new();
+        let mut stale_glue = Vec::new();
         for (name, found) in names.into_iter().zip(found) {
-            let is_unsure = found.0.iter().any(Option::is_none);
-            if contradicts_glue(state, &name, &found) || is_unsure && child.had_stale_glue(&name) {
+            let may_still_be_stale = !found.is_complete() && child.had_stale_glue(&name);
+            if contradicts_glue(state, &name, &found) || may_still_be_stale {
                 stale_glue.push(name.clone());
             }
             let delegated = || versions.iter().find_map(|version| version.host(&name));
             hosts.push(found.to_host(&name, child.last_known(&name).or_else(delegated)));
         }
         child.note_hosts(hosts, stale_glue);
-        child
     }
 
     /// The zone's own NS set, from a server that has authority for it.
@@ -93,7 +122,7 @@ impl Resolver {
         Ok(self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await?.value)
     }
 
-    /// `None` if the fault is this host's, which cannot ask there.
+    /// `None` if the error is this host's, which cannot ask there.
     fn child_reply(
         &self,
         result: Result<ChildReply, QueryError>,
@@ -114,7 +143,7 @@ impl Resolver {
             }
             Err(QueryError::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
             // A route that leads nowhere makes every server of that family look dead. A silence that was
-            // believed before a restart still is.
+            // counted before a restart still counts.
             Err(_) if !self.transport.has_any_reply(Family::of(address)) && !before.was_silent(address) => {
                 return None;
             }
@@ -138,9 +167,15 @@ impl Resolver {
     }
 }
 
+/// The hosts of every version of the delegation.
+fn delegated_hosts<'a>(versions: &'a [Cow<'_, Delegation>]) -> impl Iterator<Item = &'a Host> {
+    versions.iter().flat_map(|version| &version.hosts)
+}
+
 fn contradicts_glue(state: &ZoneState, name: &Name, found: &HostAddresses) -> bool {
-    let mut known = Family::all().zip(&found.0).filter_map(|(family, found)| Some((family, found.as_ref()?)));
-    known.any(|(family, found)| state.glue_differs(name, family, found))
+    found
+        .by_family()
+        .any(|(family, found)| found.is_some_and(|found| state.glue_differs(name, family, found)))
 }
 
 /// Empty if the reply is from the zone but does not tell them. `None` if it is from some other zone.

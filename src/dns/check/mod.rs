@@ -1,4 +1,4 @@
-//! One check of one zone: find the parent, ask it, look up hosts, probe, visit the child.
+//! One check of one zone: find the parent, ask it, look up hosts, probe, ask the child.
 
 mod child;
 mod probe;
@@ -13,8 +13,8 @@ use super::budget::CheckBudget;
 use super::resolve::{ResolveContext, ZoneCut};
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Host, Measure, Measures, Name};
-use crate::state::{AnswerContent, Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
-use survey::ParentSurvey;
+use crate::state::{Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
+use survey::{AskedServer, ParentSurvey};
 
 /// How often one check walks again after learning of a new cut above the zone.
 const MAX_WALKS: usize = 4;
@@ -39,7 +39,7 @@ struct RoundOutcome {
 }
 
 impl Resolver {
-    /// Brings `memory` up to date, and says what changed.
+    /// Brings `state` up to date, and says what changed.
     pub async fn check(
         &self,
         request: &CheckRequest<'_>,
@@ -58,6 +58,7 @@ impl Resolver {
         result
     }
 
+    /// One round, and a second if the delegation changed during the first.
     async fn run_rounds(
         &self,
         request: &CheckRequest<'_>,
@@ -65,20 +66,18 @@ impl Resolver {
         state: &mut ZoneState,
     ) -> Result<Vec<Change>, CheckFailure> {
         let context = self.context(request.parent, budget).await?;
-        let found = self.round(request, &context, state).await?;
-        let mut changes = Vec::from_iter(found.change);
-        if !found.is_unchanged {
-            // If the second look fails, the first stands.
-            let mut again = state.clone();
-            if let Ok(found) = Box::pin(self.round(
-                &CheckRequest { ask: ServersToAsk::All, ..*request },
-                &context,
-                &mut again,
-            ))
-            .await
-            {
-                *state = again;
-                changes.extend(found.change);
+        let first = self.round(request, &context, state).await?;
+        let mut changes = Vec::from_iter(first.change);
+        if first.is_unchanged {
+            return Ok(changes);
+        }
+        // The second round works on a copy, so that the first stands if it fails.
+        let ask_all = CheckRequest { ask: ServersToAsk::All, ..*request };
+        let mut copy = state.clone();
+        if let Ok(second) = Box::pin(self.round(&ask_all, &context, &mut copy)).await {
+            *state = copy;
+            if let Some(change) = second.change {
+                changes.push(change);
             }
         }
         Ok(changes)
@@ -113,6 +112,7 @@ impl Resolver {
         Ok(RoundOutcome { change, is_unchanged })
     }
 
+    /// Finds the parent and surveys it. Starts again if its servers tell of a cut above the zone.
     async fn ask_parent(
         &self,
         request: &CheckRequest<'_>,
@@ -127,22 +127,14 @@ impl Resolver {
             if survey.some_server_refers() {
                 return Ok(survey);
             }
-            // One stale server of the old parent can lead the walk to a cut that the others do not have.
-            let parent = &survey.parent.zone;
-            if let Some(old) = state.parent().filter(|old| parent.is_below(old))
-                && let Some(below) = parent.ancestry().find(|name| name.parent().as_ref() == Some(old))
-                && let Ok(old) = Box::pin(self.find_parent(&context, &below)).await
-                && let again = Box::pin(self.survey(request, old, state, &budget)).await
-                && again.some_server_refers()
+            let former = self.survey_former_parent(request, &context, &survey.parent.zone, state, &budget);
+            if let Some(former) = Box::pin(former).await
+                && former.some_server_refers()
             {
-                return Ok(again);
+                return Ok(former);
             }
-            let cut_above = survey.answers().find_map(|(_, answer)| match &answer.content {
-                AnswerContent::CutAbove(cut) => Some(cut.clone()),
-                _ => None,
-            });
-            let Some(cut) = cut_above else { return Ok(survey) };
-            self.forget_cut(&context, &cut);
+            let Some(cut) = survey.cut_above() else { return Ok(survey) };
+            self.forget_cut(&context, cut);
             context.rechecks_denials = true;
         }
         let message = format!(
@@ -152,17 +144,36 @@ impl Resolver {
         Err(CheckFailure { reason: FailureReason::ParentError, message })
     }
 
-    /// Probes each server that referred in this round. Returns whether the delegation held still.
+    /// Surveys the parent of earlier rounds, if `new_parent` is below it. One stale server there can
+    /// lead the walk to a cut that the others do not have.
+    async fn survey_former_parent(
+        &self,
+        request: &CheckRequest<'_>,
+        context: &ResolveContext,
+        new_parent: &Name,
+        state: &ZoneState,
+        budget: &CheckBudget,
+    ) -> Option<ParentSurvey> {
+        let former = state.parent().filter(|former| new_parent.is_below(former))?;
+        let just_below = new_parent.ancestry().find(|name| name.parent().as_ref() == Some(former))?;
+        let parent = self.find_parent(context, &just_below).await.ok()?;
+        Some(self.survey(request, parent, state, budget).await)
+    }
+
+    /// Probes each server that referred in this round. Returns whether the delegation stayed the same meanwhile.
     async fn probe_all(
         &self,
         context: &ResolveContext,
         survey: &ParentSurvey,
         state: &mut ZoneState,
     ) -> bool {
-        let (budget, known) = (&context.budget.unmetered(), &*state);
+        let budget = &context.budget.unmetered();
+        let known = &*state;
         let mut runs = Vec::new();
-        for (server, result) in &survey.asked {
-            if let Some(reference) = result.as_ref().ok().filter(|reference| reference.answer.refers()) {
+        for AskedServer { server, result } in &survey.asked {
+            if let Ok(reference) = result
+                && reference.answer.refers()
+            {
                 runs.push(
                     async move { (server.endpoint, self.probe(server, reference, known, budget).await) },
                 );
@@ -190,8 +201,12 @@ impl Resolver {
             self.forget_host(context, &host.name);
         }
         // The parent's other servers may deny the zone, and with it the hosts inside.
-        let servers = Some(state.servers_of_child_apex()).filter(|servers| !servers.is_empty());
-        let inside = servers.map(|servers| context.with_child(ZoneCut::at(request.zone.clone(), servers)));
+        let servers = state.servers_of_child_apex();
+        let inside = if servers.is_empty() {
+            None
+        } else {
+            Some(context.with_child(ZoneCut::at(request.zone.clone(), servers)))
+        };
         let names: Vec<_> = wanted.into_iter().map(|host| host.name).collect();
         let found = self.lookup_all(inside.as_ref().unwrap_or(context), &names).await;
         names.iter().zip(found).map(|(name, found)| found.to_host(name, state.looked_up(name))).collect()
@@ -201,11 +216,10 @@ impl Resolver {
     pub async fn look_up(&self, name: &Name, parent: Option<&PrivateParent>) -> Option<Host> {
         let budget = CheckBudget::new();
         let lookup = async {
-            self.lookup_all(&self.context(parent, &budget).await.ok()?, std::slice::from_ref(name))
-                .await
-                .pop()
+            let context = self.context(parent, &budget).await.ok()?;
+            self.lookup_all(&context, std::slice::from_ref(name)).await.pop()
         };
         let found = budget.run(budget.sleep_unqueued(self.settings().zone_timeout), lookup).await?;
-        found.0.iter().all(Option::is_some).then(|| found.to_host(name, None))
+        found.is_complete().then(|| found.to_host(name, None))
     }
 }

@@ -1,4 +1,4 @@
-//! Sends the probes, and holds each reply against the server's reference referral.
+//! Sends the probes, and compares each reply with the server's reference referral.
 
 use std::time::Duration;
 
@@ -39,8 +39,8 @@ impl ServerProber<'_> {
     /// `None` if the probe needs the longest name, and the server refuses that.
     fn query(&self, probe: Probe) -> Option<Query> {
         let edns = (probe != Probe::Udp512).then_some(Edns { size: limit(probe) as u16, dnssec_ok: true });
-        let (zone, takes_long_names) =
-            (&self.expected.zone, self.reference.answer.long_name != LongNameResult::Refused);
+        let zone = &self.expected.zone;
+        let takes_long_names = self.reference.answer.long_name != LongNameResult::Refused;
         if probe == Probe::Dnssec512 {
             let hosts = self.expected.in_domain().map(|host| &host.name).filter(|_| takes_long_names);
             let longest = hosts.min_by_key(|name| std::cmp::Reverse(name.octets()));
@@ -100,6 +100,20 @@ impl ServerProber<'_> {
         self.last_result(probe) != Some(new.result)
     }
 
+    /// Glue that was just withdrawn looks the same as glue that was left out. So a new breach of
+    /// RFC 9471 counts only if the reference referral is still the same afterwards.
+    fn needs_confirmation(
+        &self,
+        probe: Probe,
+        outcome: &Result<Option<ProbeOutcome>, DelegationChanged>,
+    ) -> bool {
+        match outcome {
+            Ok(Some(new)) => new.result.breaks_rfc_9471() && self.differs_from_last(probe, new),
+            Ok(None) => false,
+            Err(DelegationChanged) => true,
+        }
+    }
+
     fn log_omission(&self, probe: Probe, probed: &ProbeOutcome) {
         let (zone, server, result) = (&self.expected.zone, self.server.endpoint, probed.result);
         let missing = || probed.missing_glue(self.expected).join(", ");
@@ -127,21 +141,17 @@ impl Resolver {
         let send = |probe| self.send_probe(&prober, probe, budget);
         let mut outcomes = Vec::new();
         for (probe, mut result) in Probe::all().zip(join_all(Probe::all().map(send)).await) {
-            // A server that was held to be dead gets one probe. If it answered, the others are due.
+            // A server in backoff gets one probe. If it answered, the others are due.
             if matches!(result, Some(Err(QueryError::BackedOff(_)))) && !server.is_backed_off(Protocol::Udp) {
                 result = Box::pin(send(probe)).await;
             }
-            outcomes.push(result.map_or(Ok(None), |result| prober.classify(probe, result)));
+            outcomes.push(match result {
+                Some(result) => prober.classify(probe, result),
+                None => Ok(None),
+            });
         }
 
-        // Glue that was just withdrawn looks the same as glue that was left out. Ask again before accusing.
-        let needs_confirmation = Probe::all().zip(&outcomes).any(|(probe, outcome)| match outcome {
-            Ok(new) => new
-                .as_ref()
-                .is_some_and(|new| new.result.breaks_rfc_9471() && prober.differs_from_last(probe, new)),
-            Err(DelegationChanged) => true,
-        });
-        if needs_confirmation {
+        if Probe::all().zip(&outcomes).any(|(probe, outcome)| prober.needs_confirmation(probe, outcome)) {
             let question = ReferralQuestion { zone: &expected.zone, parent: &expected.parent, state };
             match Box::pin(self.ask_for_reference(server, question, budget)).await {
                 Ok(again) if state.is_as_before(server.endpoint, &again.answer) => {}
@@ -154,8 +164,9 @@ impl Resolver {
         for (probe, outcome) in Probe::all().zip(outcomes) {
             // A reply of another delegation, from a server whose reference stands, shows nothing.
             let new = outcome.unwrap_or_else(|DelegationChanged| last[probe.index()].clone());
-            if let Some(probed) =
-                new.as_ref().filter(|new| new.lacks_glue() && prober.differs_from_last(probe, new))
+            if let Some(probed) = &new
+                && probed.lacks_glue()
+                && prober.differs_from_last(probe, probed)
             {
                 prober.log_omission(probe, probed);
             }

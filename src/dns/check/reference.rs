@@ -1,4 +1,4 @@
-//! The reference referral: what one parent server says about a zone when size is no object.
+//! The reference referral: what one parent server says about a zone when no size limit applies.
 
 use std::net::IpAddr;
 
@@ -27,6 +27,18 @@ pub(super) struct ReferenceReferral {
     pub answer: ParentAnswer,
     pub style: QueryStyle,
     pub offers_recursion: bool,
+}
+
+/// A reply, and what it says of the delegation: see [`interpret`].
+struct InterpretedReply {
+    reply: Reply,
+    content: Option<AnswerContent>,
+}
+
+impl InterpretedReply {
+    fn refers(&self) -> bool {
+        matches!(self.content, Some(AnswerContent::Refers(_)))
+    }
 }
 
 impl Resolver {
@@ -59,6 +71,7 @@ impl Resolver {
         Ok(reference)
     }
 
+    /// Asks in one style, and makes sure that the answer is not a resolver's.
     async fn ask_for_referral(
         &self,
         server: &RemoteServer,
@@ -66,77 +79,71 @@ impl Resolver {
         style: QueryStyle,
         budget: CheckBudget,
     ) -> Result<UsableReply<ReferenceReferral>, QueryError> {
-        let ReferralQuestion { zone, parent, state } = question;
-        let address = server.address.ip();
-        let (longest, budget) = (zone.longest_descendant(), &budget);
-        let ask = |name| async move {
-            let query = style.query(name, RecordType::NS);
-            let reply = self.transport.exchange(server, style.protocol, &query, budget).await?;
-            interpret(&reply, &query, zone, parent, address).map(|content| (reply, content))
+        let (InterpretedReply { reply, content }, long_name) =
+            self.ask_longest_or_zone_name(server, question, style, &budget).await?;
+        let content = match content {
+            Some(content) => content,
+            None if reply.truncated => return Err(QueryError::Truncated(server.address.ip())),
+            None => return Err(QueryError::NoNsSet(server.address.ip())),
         };
-        let refers = |content: &Option<AnswerContent>| matches!(content, Some(AnswerContent::Refers(_)));
-
-        // A server that answers from the child says nothing of use about the longest name.
-        let mut short = None;
-        if style.name == QuestionForm::Plain || state.expects_child_apex(server.endpoint) {
-            short = Some(Box::pin(ask(zone)).await?);
-        }
-        let (reply, content, long_name) = match short {
-            Some((reply, content)) if style.name == QuestionForm::Plain || !refers(&content) => {
-                (reply, content, LongNameResult::Unknown)
-            }
-            _ => match ask(&longest).await? {
-                (reply, content) if refers(&content) => {
-                    let long_name = LongNameResult::Referred(reply.octets);
-                    (reply, content, long_name)
-                }
-                (reply, Some(content)) => (reply, Some(content), LongNameResult::Unknown),
-                // The short name settles who holds the zone, and leaves more room over UDP.
-                (long, None) => {
-                    let (reply, content) = Box::pin(ask(zone)).await?;
-                    let is_refusal = refers(&content) && !long.truncated;
-                    (
-                        reply,
-                        content,
-                        if is_refusal { LongNameResult::Refused } else { LongNameResult::Unknown },
-                    )
-                }
-            },
-        };
-        let content = content.ok_or(if reply.truncated {
-            QueryError::Truncated(address)
-        } else {
-            QueryError::NoNsSet(address)
-        })?;
-        let spare = match style.protocol {
-            Protocol::Tcp => SpareBytes::Unlimited,
-            Protocol::Udp => {
-                SpareBytes::Spare(style.guaranteed_udp_size(reply.payload).saturating_sub(reply.octets))
-            }
-        };
-        // A server without EDNS may just ignore the OPT record.
-        let shows_dnssec = style.shows_dnssec() && reply.payload.is_some();
         let answer = ParentAnswer {
-            content: content,
-            spare,
+            content,
+            spare: spare_bytes(&reply, style),
             long_name,
-            shows_dnssec,
+            // A server without EDNS may just ignore the OPT record.
+            shows_dnssec: style.shows_dnssec() && reply.payload.is_some(),
             cut: CutProof::NotAsked,
-            ttl: reply.ns_ttl(zone),
+            ttl: reply.ns_ttl(question.zone),
         };
         if reply.offers_recursion && !reply.authoritative {
-            Box::pin(self.require_not_intercepted(
-                server,
-                parent,
-                style,
-                state.is_known_answer(&answer),
-                budget,
-            ))
-            .await?;
+            let is_known_answer = question.state.is_known_answer(&answer);
+            Box::pin(self.require_not_intercepted(server, question.parent, style, is_known_answer, &budget))
+                .await?;
         }
         let is_denial = matches!(answer.content, AnswerContent::Denies);
         let reference = ReferenceReferral { answer, style, offers_recursion: reply.offers_recursion };
         Ok(if is_denial { UsableReply::Denial(reference) } else { UsableReply::Conclusive(reference) })
+    }
+
+    /// Asks for the longest name in the zone, or for the zone's own name where that tells more.
+    /// Returns the reply to go by, and how the server treats the longest name.
+    async fn ask_longest_or_zone_name(
+        &self,
+        server: &RemoteServer,
+        question: ReferralQuestion<'_>,
+        style: QueryStyle,
+        budget: &CheckBudget,
+    ) -> Result<(InterpretedReply, LongNameResult), QueryError> {
+        let ReferralQuestion { zone, parent, state } = question;
+        let longest_name = zone.longest_descendant();
+        let ask = |name| async move {
+            let query = style.query(name, RecordType::NS);
+            let reply = self.transport.exchange(server, style.protocol, &query, budget).await?;
+            let content = interpret(&reply, &query, zone, parent, server.address.ip())?;
+            Ok::<_, QueryError>(InterpretedReply { reply, content })
+        };
+
+        // A server that answers from the child says nothing of use about the longest name.
+        if style.name == QuestionForm::Plain || state.expects_child_apex(server.endpoint) {
+            let short = Box::pin(ask(zone)).await?;
+            if style.name == QuestionForm::Plain || !short.refers() {
+                return Ok((short, LongNameResult::Unknown));
+            }
+        }
+
+        let long = ask(&longest_name).await?;
+        if long.refers() {
+            let octets = long.reply.octets;
+            return Ok((long, LongNameResult::Referred(octets)));
+        }
+        if long.content.is_some() {
+            return Ok((long, LongNameResult::Unknown));
+        }
+
+        // The zone's own name settles who holds the zone, and leaves more room over UDP.
+        let short = Box::pin(ask(zone)).await?;
+        let refuses_long_name = short.refers() && !long.reply.truncated;
+        Ok((short, if refuses_long_name { LongNameResult::Refused } else { LongNameResult::Unknown }))
     }
 
     /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.
@@ -160,6 +167,16 @@ impl Resolver {
         };
         let outcome = self.ask_with_fallback(server, QueryPurpose::Ds, question.zone, budget, ask).await;
         outcome.map_or(CutProof::NotAsked, |outcome| outcome.value)
+    }
+}
+
+/// How much more the server could surely have sent.
+fn spare_bytes(reply: &Reply, style: QueryStyle) -> SpareBytes {
+    match style.protocol {
+        Protocol::Tcp => SpareBytes::Unlimited,
+        Protocol::Udp => {
+            SpareBytes::Spare(style.guaranteed_udp_size(reply.payload).saturating_sub(reply.octets))
+        }
     }
 }
 

@@ -12,27 +12,45 @@ use crate::dns::error::QueryError;
 use crate::dns::resolve::DiscoveredParent;
 use crate::dns::transport::RemoteServer;
 use crate::dns::{Resolver, ServersToAsk};
-use crate::state::{ParentAnswer, Round, ServerAddress, ZoneState};
+use crate::referral::Name;
+use crate::state::{AnswerContent, ParentAnswer, Round, ServerAddress, ZoneState};
 
+/// A server that was asked, and what came of it.
+pub(super) struct AskedServer {
+    pub server: Arc<RemoteServer>,
+    pub result: Result<ReferenceReferral, QueryError>,
+}
+
+/// What the parent's servers said in one round.
 pub(super) struct ParentSurvey {
     pub parent: DiscoveredParent,
     listed: Vec<ServerAddress>,
-    pub asked: Vec<(Arc<RemoteServer>, Result<ReferenceReferral, QueryError>)>,
+    pub asked: Vec<AskedServer>,
 }
 
 impl ParentSurvey {
     pub fn answers(&self) -> impl Iterator<Item = (ServerAddress, &ParentAnswer)> {
-        self.asked
-            .iter()
-            .filter_map(|(server, result)| Some((server.endpoint, &result.as_ref().ok()?.answer)))
+        self.asked.iter().filter_map(|AskedServer { server, result }| {
+            Some((server.endpoint, &result.as_ref().ok()?.answer))
+        })
     }
 
     fn errors(&self) -> impl Iterator<Item = (ServerAddress, &QueryError)> {
-        self.asked.iter().filter_map(|(server, result)| Some((server.endpoint, result.as_ref().err()?)))
+        self.asked
+            .iter()
+            .filter_map(|AskedServer { server, result }| Some((server.endpoint, result.as_ref().err()?)))
     }
 
     pub fn some_server_refers(&self) -> bool {
         self.answers().any(|(_, answer)| answer.refers())
+    }
+
+    /// A zone cut between the supposed parent and the zone, if a server told of one.
+    pub fn cut_above(&self) -> Option<&Name> {
+        self.answers().find_map(|(_, answer)| match &answer.content {
+            AnswerContent::CutAbove(cut) => Some(cut),
+            _ => None,
+        })
     }
 
     pub fn worst_error(&self) -> QueryError {
@@ -66,53 +84,69 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> ParentSurvey {
         let listed: Vec<_> = parent.servers.iter().map(|server| server.endpoint).collect();
-        let order = parent.servers.iter().cycle().skip(state.first_to_ask(request.zone, &listed));
+        let first = state.first_to_ask(request.zone, &listed);
         let question = ReferralQuestion { zone: request.zone, parent: &parent.zone, state };
-        let ask = |server: &Arc<RemoteServer>| {
-            let server = server.clone();
+        let ask = |index: usize| {
+            let server = parent.servers[(first + index) % listed.len()].clone();
             async move {
                 let result = self.ask_for_reference(&server, question, budget).await;
-                (server, result)
+                AskedServer { server, result }
             }
         };
-        let mut waiting = order.take(listed.len()).collect::<Vec<_>>().into_iter();
-        let mut running = FuturesUnordered::new();
-        let mut asked: Vec<(Arc<RemoteServer>, Result<ReferenceReferral, QueryError>)> = Vec::new();
+        let mut unasked = (0..listed.len()).map(ask);
 
-        let mut is_settled = false;
-        if request.ask == ServersToAsk::Rotate && !state.must_ask_all(request.full_survey) {
-            // One server; more only while none has answered. Each wave is twice as wide as the
-            // last, so that a run of dead addresses is passed well within the check's time.
-            let mut wave = 1;
-            while asked.iter().all(|(_, result)| result.is_err()) {
-                running.extend(waiting.by_ref().take(wave).map(ask));
-                wave = tokio::select! {
-                    biased;
-                    done = running.next() => match done {
-                        Some(done) => {
-                            asked.push(done);
-                            1
-                        }
-                        None => break,
-                    },
-                    () = budget.sleep_unqueued(self.settings().timeout), if waiting.len() > 0 => running.len(),
-                };
-            }
-            // The slow ones get their attempts: that is how they come to be known as dead.
+        let mut asked = Vec::new();
+        let mut must_ask_all = request.ask != ServersToAsk::Rotate || state.must_ask_all(request.full_survey);
+        if !must_ask_all {
+            asked = self.ask_until_one_answers(&mut unasked, budget).await;
+            must_ask_all = asked.iter().any(|AskedServer { server, result }| {
+                result.as_ref().is_ok_and(|reference| {
+                    !state.is_enough_for_round(
+                        server.endpoint,
+                        &reference.answer,
+                        request.measures,
+                        request.at,
+                    )
+                })
+            });
+        }
+        if must_ask_all {
+            let mut running: FuturesUnordered<_> = unasked.collect();
             while let Some(done) = running.next().await {
                 asked.push(done);
             }
-            is_settled = asked.iter().all(|(server, result)| match result {
-                Ok(got) => {
-                    state.is_enough_for_round(server.endpoint, &got.answer, request.measures, request.at)
-                }
-                Err(_) => true,
-            });
         }
-        if !is_settled {
-            running.extend(waiting.map(ask));
-        }
-        asked.extend(running.collect::<Vec<_>>().await);
         ParentSurvey { parent, listed, asked }
+    }
+
+    /// Asks one server; more only while none has answered. Each timeout doubles the number that are
+    /// being asked, so that a run of dead addresses is passed well within the check's time.
+    async fn ask_until_one_answers(
+        &self,
+        unasked: &mut impl ExactSizeIterator<Item: Future<Output = AskedServer>>,
+        budget: &CheckBudget,
+    ) -> Vec<AskedServer> {
+        let mut asked: Vec<AskedServer> = Vec::new();
+        let mut running = FuturesUnordered::new();
+        let mut to_start = 1;
+        while asked.iter().all(|one| one.result.is_err()) {
+            running.extend(unasked.by_ref().take(to_start));
+            tokio::select! {
+                biased;
+                done = running.next() => {
+                    let Some(done) = done else { break };
+                    asked.push(done);
+                    to_start = 1;
+                }
+                () = budget.sleep_unqueued(self.settings().timeout), if unasked.len() > 0 => {
+                    to_start = running.len();
+                }
+            }
+        }
+        // The slow ones get their attempts: that is how they come to be known as dead.
+        while let Some(done) = running.next().await {
+            asked.push(done);
+        }
+        asked
     }
 }

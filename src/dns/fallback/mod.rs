@@ -1,8 +1,9 @@
-//! The one ladder of fallbacks: a failure is believed only after the plainest question.
+//! Falls back to plainer queries: a failure counts only once the plainest query has failed too.
 //!
-//! A question is put the way that is known to work, at first the full one. If that fails, it is put
-//! the plainest way. If that fails too, so would a resolver, and the failure stands. If not, each
-//! concession is taken back in turn, and those that were needed become the server's habit.
+//! A question is sent in the style that is known to work, at first the full one. If that fails, it is
+//! sent in the plainest style. If that fails too, so would a resolver, and the failure stands. If not,
+//! the features of the full style are restored one by one, and the fullest style that works is
+//! remembered as a quirk of the server.
 
 mod query_style;
 mod quirks;
@@ -29,8 +30,14 @@ pub enum UsableReply<T> {
 pub struct FallbackOutcome<T> {
     pub value: T,
     pub style: QueryStyle,
-    /// False if the check ran out of time before every concession of `way` was shown to be needed.
+    /// False if the check ran out of time before every fuller style was tried.
     pub is_fullest: bool,
+}
+
+/// A reply, and the style of the query that got it.
+struct StyledReply<T> {
+    reply: UsableReply<T>,
+    style: QueryStyle,
 }
 
 /// One question to one server.
@@ -44,7 +51,7 @@ struct Fallback<'a, F> {
 }
 
 impl Resolver {
-    /// Puts a question about `zone`. `ask` sends it one way, and reads the reply.
+    /// Puts a question about `zone`. `ask` sends it in one style, and reads the reply.
     pub(super) async fn ask_with_fallback<T, Asking: Future<Output = Result<UsableReply<T>, QueryError>>>(
         &self,
         server: &RemoteServer,
@@ -71,23 +78,25 @@ where
             KnownStyle::Unknown => full,
             KnownStyle::Trusted(style) | KnownStyle::DueForRetest(style) => style,
         };
-        match (self.over_either_protocol(usual, self.budget, QueryError::is_transport_failure).await, known) {
-            (Ok((UsableReply::Conclusive(value), style)), KnownStyle::DueForRetest(_)) => {
-                Box::pin(self.restore_features(style, Ok(value), full)).await
-            }
-            (Ok((UsableReply::Conclusive(value), style)), known) => {
+        let is_retest = matches!(known, KnownStyle::DueForRetest(_));
+
+        match self.over_either_protocol(usual, self.budget, QueryError::is_transport_failure).await {
+            Ok(StyledReply { reply: UsableReply::Conclusive(value), style }) => {
+                if is_retest {
+                    return Box::pin(self.restore_features(style, Ok(value), full)).await;
+                }
                 if matches!(known, KnownStyle::Unknown) {
                     self.server.quirks.lock().note_full_style_works(self.purpose, self.zone_hash);
                 }
                 Ok(FallbackOutcome { value, style, is_fullest: true })
             }
-            (Ok((UsableReply::Denial(value), style)), _) => {
-                Box::pin(self.fall_back(Ok(FallbackOutcome { value, style, is_fullest: true }))).await
+            Ok(StyledReply { reply: UsableReply::Denial(value), style }) => {
+                Box::pin(self.confirm_denial(FallbackOutcome { value, style, is_fullest: true })).await
             }
-            (Err(exhausted), _) if exhausted.is_budget_exhausted() => Err(exhausted),
-            (Err(error), known) => {
-                let result = Box::pin(self.fall_back(Err(error))).await;
-                if result.is_err() && matches!(known, KnownStyle::DueForRetest(_)) {
+            Err(error) if error.is_budget_exhausted() => Err(error),
+            Err(error) => {
+                let result = Box::pin(self.recover_from(error)).await;
+                if result.is_err() && is_retest {
                     self.server.quirks.lock().forget(self.purpose);
                 }
                 result
@@ -95,41 +104,57 @@ where
         }
     }
 
-    /// Asks the plainest question, after the usual one gave a denial or a fault.
-    async fn fall_back(
-        &self,
-        usual: Result<FallbackOutcome<T>, QueryError>,
-    ) -> Result<FallbackOutcome<T>, QueryError> {
-        // The usual question may just have got the server held dead. That must not stop this one.
-        let is_fresh_silence = matches!(usual, Err(QueryError::Timeout(_)));
-        let attempts = if self.server.is_long_dead() { 1 } else { 2 };
-        let budget = self.budget.with_retry_policy(RetryPolicy {
-            attempts,
-            ignores_backoff: is_fresh_silence,
-            expects_silence: true,
-        });
-        let mut full = QueryStyle::full(self.purpose);
-        match (self.over_either_protocol(QueryStyle::PLAINEST, &budget, |_| true).await, usual) {
-            (Ok((UsableReply::Conclusive(value), style)), _) => {
-                if style.protocol == Protocol::Tcp {
-                    // UDP has just failed.
-                    full.protocol = Protocol::Tcp;
-                }
-                self.restore_features(style, Ok(value), full).await
+    /// The usual style got a denial. It stands unless the plainest query gets something else.
+    async fn confirm_denial(&self, denial: FallbackOutcome<T>) -> Result<FallbackOutcome<T>, QueryError> {
+        match self.ask_plainest(false).await {
+            Ok(StyledReply { reply: UsableReply::Conclusive(value), style }) => {
+                self.restore_features(style, Ok(value), self.fullest_after(style)).await
             }
-            (Ok((UsableReply::Denial(_), _)) | Err(QueryError::NoNsSet(_)), Ok(denial)) => Ok(denial),
-            (Ok((UsableReply::Denial(value), style)), Err(_)) => {
-                Ok(FallbackOutcome { value, style, is_fullest: true })
+            Ok(StyledReply { reply: UsableReply::Denial(_), .. }) | Err(QueryError::NoNsSet(_)) => Ok(denial),
+            Err(error) if error.needs_fuller_query() => {
+                self.restore_features(QueryStyle::PLAINEST, Err(error), QueryStyle::full(self.purpose)).await
             }
-            (Err(error), _) if error.needs_fuller_query() => {
-                self.restore_features(QueryStyle::PLAINEST, Err(error), full).await
-            }
-            (Err(error), Ok(_)) => Err(error),
-            (Err(error), Err(first)) => Err(first.or_more_informative(error)),
+            Err(error) => Err(error),
         }
     }
 
-    /// Takes back one concession after the other. `best` is what `way` gave.
+    /// The usual style failed with `first_error`. The failure stands if the plainest query fails too.
+    async fn recover_from(&self, first_error: QueryError) -> Result<FallbackOutcome<T>, QueryError> {
+        // That timeout may just have started a backoff, which must not stop the plainest query.
+        let ignores_backoff = matches!(first_error, QueryError::Timeout(_));
+        match self.ask_plainest(ignores_backoff).await {
+            Ok(StyledReply { reply: UsableReply::Conclusive(value), style }) => {
+                self.restore_features(style, Ok(value), self.fullest_after(style)).await
+            }
+            Ok(StyledReply { reply: UsableReply::Denial(value), style }) => {
+                Ok(FallbackOutcome { value, style, is_fullest: true })
+            }
+            Err(error) if error.needs_fuller_query() => {
+                self.restore_features(QueryStyle::PLAINEST, Err(error), QueryStyle::full(self.purpose)).await
+            }
+            Err(error) => Err(first_error.or_more_informative(error)),
+        }
+    }
+
+    async fn ask_plainest(&self, ignores_backoff: bool) -> Result<StyledReply<T>, QueryError> {
+        let attempts = if self.server.is_long_dead() { 1 } else { 2 };
+        let budget =
+            self.budget.with_retry_policy(RetryPolicy { attempts, ignores_backoff, expects_silence: true });
+        self.over_either_protocol(QueryStyle::PLAINEST, &budget, |_| true).await
+    }
+
+    /// The fullest style worth trying, once the plainest query has been answered in style `answered`.
+    fn fullest_after(&self, answered: QueryStyle) -> QueryStyle {
+        let mut full = QueryStyle::full(self.purpose);
+        if answered.protocol == Protocol::Tcp {
+            // UDP has just failed.
+            full.protocol = Protocol::Tcp;
+        }
+        full
+    }
+
+    /// Adds the features of `full` to `style` one by one, and keeps those that work. `best` is what
+    /// `style` gave.
     async fn restore_features(
         &self,
         mut style: QueryStyle,
@@ -145,20 +170,34 @@ where
         for feature in QueryFeature::ALL {
             let Some(fuller) = style.with_feature(feature, full) else { continue };
             match (self.ask)(fuller, budget.clone()).await {
-                Ok(UsableReply::Conclusive(value)) => (style, best) = (fuller, Ok(value)),
-                Err(exhausted) if exhausted.is_budget_exhausted() => {
+                Ok(UsableReply::Conclusive(value)) => {
+                    style = fuller;
+                    best = Ok(value);
+                }
+                Err(error) if error.is_budget_exhausted() => {
                     is_fullest = false;
                     break;
                 }
                 Err(error) if error.needs_fuller_query() => {
-                    style = if best.is_err() { fuller } else { style }
+                    // While no style has given an answer, the next feature is tried on top of this one.
+                    if best.is_err() {
+                        style = fuller;
+                    }
                 }
-                // A server that fails with some EDNS is not expected to do better with more.
-                _ if matches!(feature, QueryFeature::EdnsLevel(_)) => break,
-                _ => {}
+                Ok(UsableReply::Denial(_)) | Err(_) => {
+                    // A server that fails with some EDNS is not expected to do better with more.
+                    if matches!(feature, QueryFeature::EdnsLevel(_)) {
+                        break;
+                    }
+                }
             }
         }
         let value = best?;
+        self.remember(style, is_fullest);
+        Ok(FallbackOutcome { value, style, is_fullest })
+    }
+
+    fn remember(&self, style: QueryStyle, is_fullest: bool) {
         let mut quirks = self.server.quirks.lock();
         if style == QueryStyle::full(self.purpose) {
             quirks.forget(self.purpose);
@@ -166,19 +205,18 @@ where
         } else {
             quirks.learn(self.purpose, self.zone_hash, style, is_fullest, self.settings.timeout);
         }
-        Ok(FallbackOutcome { value, style, is_fullest })
     }
 
-    /// The other protocol starts once the first is late, or has a fault that is `worth_it`. A reply
-    /// over TCP is taken at once; one over UDP, which may hold less, only if TCP gives none.
+    /// The other protocol starts once the first is late, or fails with an error that `other_may_help`.
+    /// A reply over TCP is taken at once; one over UDP, which may hold less, only if TCP gives none.
     async fn over_either_protocol(
         &self,
         style: QueryStyle,
         budget: &CheckBudget,
-        worth_it: fn(&QueryError) -> bool,
-    ) -> Result<(UsableReply<T>, QueryStyle), QueryError> {
+        other_may_help: fn(&QueryError) -> bool,
+    ) -> Result<StyledReply<T>, QueryError> {
         let other = style.over_the_other_protocol();
-        let second = || {
+        let ask_other = || {
             // TCP loses nothing, so one attempt shows whether it helps.
             let attempts = if other.protocol == Protocol::Tcp { 1 } else { budget.retry_policy.attempts };
             Box::pin((self.ask)(
@@ -188,27 +226,30 @@ where
         };
         let first = (self.ask)(style, budget.clone());
         tokio::pin!(first);
-        let prompt = tokio::select! {
+        let in_time = tokio::select! {
             biased;
             result = &mut first => Some(result),
             () = budget.sleep_unqueued(self.settings.timeout) => None,
         };
-        let (error, second) = match prompt {
-            Some(Ok(reading)) => return Ok((reading, style)),
-            Some(Err(error)) if !worth_it(&error) => return Err(error),
-            Some(Err(error)) => (error, second().await),
-            None => match select(first, second()).await {
-                Either::Left((Ok(reading), _)) => return Ok((reading, style)),
-                Either::Left((Err(error), second)) => (error, second.await),
-                Either::Right((Ok(reading), _)) if other.protocol == Protocol::Tcp => {
-                    return Ok((reading, other));
+        let (first_error, other_result) = match in_time {
+            Some(Ok(reply)) => return Ok(StyledReply { reply, style }),
+            Some(Err(error)) if !other_may_help(&error) => return Err(error),
+            Some(Err(error)) => (error, ask_other().await),
+            None => match select(first, ask_other()).await {
+                Either::Left((Ok(reply), _)) => return Ok(StyledReply { reply, style }),
+                Either::Left((Err(error), pending_other)) => (error, pending_other.await),
+                Either::Right((Ok(reply), _)) if other.protocol == Protocol::Tcp => {
+                    return Ok(StyledReply { reply, style: other });
                 }
-                Either::Right((second, first)) => match first.await {
-                    Ok(reading) => return Ok((reading, style)),
-                    Err(error) => (error, second),
+                Either::Right((other_result, pending_first)) => match pending_first.await {
+                    Ok(reply) => return Ok(StyledReply { reply, style }),
+                    Err(error) => (error, other_result),
                 },
             },
         };
-        second.map(|reading| (reading, other)).map_err(|second| error.or_more_informative(second))
+        match other_result {
+            Ok(reply) => Ok(StyledReply { reply, style: other }),
+            Err(error) => Err(first_error.or_more_informative(error)),
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! The ways to put one question, from the full one down to the plainest.
+//! The styles in which one question can be sent, from the full one down to the plainest.
 
 use hickory_proto::rr::RecordType;
 
@@ -6,7 +6,7 @@ use crate::dns::transport::Protocol;
 use crate::dns::wire::{Edns, Query};
 use crate::referral::{EDNS_LIMIT, Name, UDP_LIMIT};
 
-/// What a question is for. Each has its own full way, and its own habit at each server.
+/// What a question is for. Each has its own full style, and its own quirk at each server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum QueryPurpose {
     /// The reference referral. The plain name is the zone's own.
@@ -31,13 +31,14 @@ pub enum EdnsLevel {
     Large,
 }
 
-/// The name or the type that is wanted, or the one that any resolver might send in its place.
+/// The name or the type that tells most, or the one that any resolver might send in its place.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum QuestionForm {
     Preferred,
     Plain,
 }
 
+/// How a question is sent: the protocol, how much EDNS, and the form of its type and name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct QueryStyle {
     pub protocol: Protocol,
@@ -46,7 +47,7 @@ pub struct QueryStyle {
     pub name: QuestionForm,
 }
 
-/// One concession taken back, in the order in which that is tried.
+/// What a full query has and the plainest lacks, in the order in which it is restored.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum QueryFeature {
     Protocol,
@@ -92,7 +93,7 @@ impl QueryStyle {
         }
     }
 
-    /// One rung nearer to `full`. `None` if there is nothing to take back.
+    /// This style with `feature` as `full` has it. `None` if that changes nothing.
     pub(super) fn with_feature(self, feature: QueryFeature, full: Self) -> Option<Self> {
         let fuller = match feature {
             QueryFeature::Protocol => Self { protocol: full.protocol, ..self },

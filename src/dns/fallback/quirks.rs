@@ -1,4 +1,4 @@
-//! What is known to work at one server.
+//! The query styles that one server needs, where the full style fails.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use tokio::time::Instant;
 
 use super::{QueryPurpose, QueryStyle};
 
-/// The full way is tried again after this many timeouts, and then after twice as many each time.
+/// The full style is tried again after this many timeouts, and then after twice as many each time.
 const FIRST_RETEST_PAUSE: u32 = 8;
 const LONGEST_RETEST_PAUSE: u32 = 256;
 /// A server may be odd about one zone only. It takes this many to conclude that it always is.
@@ -15,16 +15,18 @@ const TIMES_SEEN_TO_GENERALIZE: u8 = 3;
 #[derive(Default)]
 pub struct ServerQuirks {
     quirks: Vec<Quirk>,
-    /// When the full way last worked, for each purpose.
+    /// When the full style last worked, for each purpose.
     full_style_worked: [Option<Instant>; 5],
 }
 
+/// A reduced style that the server needs for one purpose.
 struct Quirk {
     purpose: QueryPurpose,
     style: QueryStyle,
     /// The hash of the zone that last showed it.
     zone_hash: u64,
     times_seen: u8,
+    /// Between retests, in multiples of `dns.timeout`.
     pause: u32,
     retest_at: Instant,
 }
@@ -32,7 +34,7 @@ struct Quirk {
 pub(super) enum KnownStyle {
     Unknown,
     Trusted(QueryStyle),
-    /// It is this caller's turn to find out whether the concessions are still needed.
+    /// The caller is to find out whether the server still needs this reduced style.
     DueForRetest(QueryStyle),
 }
 
@@ -64,7 +66,7 @@ impl ServerQuirks {
         self.quirks.retain(|quirk| (quirk.purpose, quirk.zone_hash) != (purpose, zone_hash));
     }
 
-    /// `way` is the best that works. If it may not be, the next question goes on from there.
+    /// `style` is the fullest that works. If it may not be, the next question goes on from there.
     pub(super) fn learn(
         &mut self,
         purpose: QueryPurpose,
@@ -74,8 +76,8 @@ impl ServerQuirks {
         timeout: Duration,
     ) {
         let known = self.quirks.iter().find(|quirk| quirk.purpose == purpose && quirk.style == style);
-        let (times_seen, pause) =
-            known.map_or((1, FIRST_RETEST_PAUSE), |known| (known.times_seen.saturating_add(1), known.pause));
+        let times_seen = known.map_or(1, |known| known.times_seen.saturating_add(1));
+        let pause = known.map_or(FIRST_RETEST_PAUSE, |known| known.pause);
         let retest_at = Instant::now() + if is_fullest { timeout * pause } else { Duration::ZERO };
         self.forget(purpose);
         self.quirks.push(Quirk { purpose, style, zone_hash, times_seen, pause, retest_at });

@@ -14,9 +14,12 @@ use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Query, RecordData, Reply, ns_set};
 use crate::referral::{Family, Name};
 
-/// A step, and for how many seconds it holds.
-pub(super) type AnswerWithTtl = (StepAnswer, u32);
+pub(super) struct AnswerWithTtl {
+    pub answer: StepAnswer,
+    pub ttl: u32,
+}
 
+/// One question to one zone's servers.
 #[derive(Clone, Copy)]
 pub(super) struct StepQuestion<'a> {
     /// Whose servers are asked.
@@ -62,9 +65,12 @@ impl Resolver {
         );
         let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
         let no_cut = |ttl| {
-            let reading =
-                if question.rechecks_denials { UsableReply::Denial } else { UsableReply::Conclusive };
-            Ok(reading((StepAnswer::NoCut, ttl)))
+            let no_cut = AnswerWithTtl { answer: StepAnswer::NoCut, ttl };
+            Ok(if question.rechecks_denials {
+                UsableReply::Denial(no_cut)
+            } else {
+                UsableReply::Conclusive(no_cut)
+            })
         };
         match reply.referral(zone, &query.name) {
             Some(child) if name.is_within(child) => {
@@ -84,7 +90,10 @@ impl Resolver {
                     hosts: reply.with_glue(hosts, zone),
                     servers: vec![server.endpoint],
                 };
-                Ok(UsableReply::Conclusive((StepAnswer::ZoneCut(Arc::new(cut)), reply.shortest_ttl())))
+                Ok(UsableReply::Conclusive(AnswerWithTtl {
+                    answer: StepAnswer::ZoneCut(Arc::new(cut)),
+                    ttl: reply.shortest_ttl(),
+                }))
             }
             // NXDOMAIN too: some servers give it for a name that has only names below it.
             None => no_cut(reply.negative_ttl()),
@@ -114,7 +123,7 @@ impl Resolver {
         }
         for record in reply.answers.iter().filter(|record| record.owner == *name) {
             if let RecordData::Alias(target) = &record.data {
-                return Ok((StepAnswer::Alias(target.clone()), record.ttl));
+                return Ok(AnswerWithTtl { answer: StepAnswer::Alias(target.clone()), ttl: record.ttl });
             }
         }
         let (v4, v4_ttl) = addresses_in(&reply, name, Family::V4);
@@ -128,10 +137,11 @@ impl Resolver {
             Err(exhausted) if exhausted.is_budget_exhausted() => return Err(exhausted),
             Err(_) => (None, self.failure_ttl().as_secs() as u32),
         };
-        Ok((StepAnswer::Host(Arc::new(HostAddresses([Some(v4), v6]))), v4_ttl.min(v6_ttl)))
+        let addresses = HostAddresses { v4: Some(v4), v6 };
+        Ok(AnswerWithTtl { answer: StepAnswer::Host(Arc::new(addresses)), ttl: v4_ttl.min(v6_ttl) })
     }
 
-    /// Asks the way that has just worked for the A records.
+    /// Asks in the style that has just worked for the A records.
     async fn ask_for_ipv6(
         &self,
         server: &RemoteServer,
@@ -158,20 +168,22 @@ impl Resolver {
         child: &Name,
         budget: &CheckBudget,
     ) -> AnswerWithTtl {
-        let read = |reply: &Reply| {
+        let cut_in = |reply: &Reply| {
             let hosts = reply.with_glue(ns_set(&reply.authorities, child), zone);
-            (ZoneCut { zone: child.clone(), hosts, servers: Vec::new() }, reply.shortest_ttl())
+            ZoneCut { zone: child.clone(), hosts, servers: Vec::new() }
         };
-        let (mut cut, mut ttl) = read(reply);
+        let mut cut = cut_in(reply);
+        let mut ttl = reply.shortest_ttl();
         if cut.glueless().any(|host| host.is_within(child)) {
             let budget = budget.with_retry_policy(RetryPolicy { attempts: 1, ..RetryPolicy::USUAL });
             if let Ok(again) = self.transport.exchange(server, Protocol::Tcp, query, &budget).await
                 && again.referral(zone, &query.name) == Some(child)
             {
-                (cut, ttl) = read(&again);
+                cut = cut_in(&again);
+                ttl = again.shortest_ttl();
             }
         }
-        (StepAnswer::ZoneCut(Arc::new(cut)), ttl)
+        AnswerWithTtl { answer: StepAnswer::ZoneCut(Arc::new(cut)), ttl }
     }
 }
 

@@ -7,7 +7,9 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
 use super::ask_server::{AnswerWithTtl, StepQuestion};
-use super::{CacheKey, LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer, ZoneCut};
+use super::{
+    CacheKey, InFlightKey, LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer, ZoneCut,
+};
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::transport::RemoteServer;
@@ -18,7 +20,7 @@ const MAX_SERVERS_TRIED: usize = 16;
 
 impl Resolver {
     /// Asks the servers with glue first. Hosts without are looked up one by one, only as needed.
-    /// `goal` is the name that the walk leads to.
+    /// `final_name` is the name that the walk leads to.
     pub(super) async fn ask_zone(
         &self,
         chain: &LookupChain<'_>,
@@ -30,7 +32,7 @@ impl Resolver {
             return Ok(step);
         }
         let context = chain.context;
-        let ResolveContext { rechecks_denials, .. } = *context;
+        let rechecks_denials = context.rechecks_denials;
         let question =
             StepQuestion { zone: &cut.zone, kind: key.kind, name: &key.name, final_name, rechecks_denials };
         let mut error = QueryError::NoAddress;
@@ -42,7 +44,8 @@ impl Resolver {
                 };
                 let servers = self.usable_servers(context, addresses)?;
                 let fetch = |budget| self.ask_and_cache(context, servers, question, key, budget);
-                self.in_flight.share((key.clone(), cut.zone.clone(), group), &context.budget, fetch).await
+                let call_key = InFlightKey::Zone { question: key.clone(), zone: cut.zone.clone(), group };
+                self.in_flight.share(call_key, &context.budget, fetch).await
             };
             match result.await {
                 Ok(step) => return Ok(step),
@@ -61,17 +64,17 @@ impl Resolver {
         key: &CacheKey,
         budget: CheckBudget,
     ) -> Result<StepAnswer, QueryError> {
-        // Another flight may have landed while this one's servers were looked up.
+        // Another check may have got the answer while these servers were looked up.
         if let Some(step) = self.cache.get(key) {
             return Ok(step);
         }
-        let (step, ttl) = self.first_usable_answer(servers, question, &budget).await?;
-        let key = match &step {
+        let AnswerWithTtl { answer, ttl } = self.first_usable_answer(servers, question, &budget).await?;
+        let key = match &answer {
             StepAnswer::ZoneCut(cut) => context.key(&cut.zone, QuestionKind::ZoneCut),
             _ => key.clone(),
         };
-        self.cache.insert(key, step.clone(), Duration::from_secs(ttl.into()));
-        Ok(step)
+        self.cache.insert(key, answer.clone(), Duration::from_secs(ttl.into()));
+        Ok(answer)
     }
 
     /// The first usable answer. Whenever a server fails or is slow, the next one is asked too.
@@ -89,10 +92,9 @@ impl Resolver {
         let mut error = QueryError::NoAddress;
         loop {
             let started = waiting.next();
-            running.extend(
-                started
-                    .map(|server| async move { (server, self.ask_server(server, question, budget).await) }),
-            );
+            if let Some(server) = started {
+                running.push(async move { (server, self.ask_server(server, question, budget).await) });
+            }
             tokio::select! {
                 biased;
                 done = running.next() => match done {
@@ -105,7 +107,9 @@ impl Resolver {
                     None => return Err(error),
                 },
                 () = budget.sleep_unqueued(wait_limit), if started.is_some() => {
-                    started.inspect(|server| server.note_slow(wait_limit));
+                    if let Some(server) = started {
+                        server.note_slow(wait_limit);
+                    }
                 }
             }
         }

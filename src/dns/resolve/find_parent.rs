@@ -13,12 +13,14 @@ use crate::dns::error::QueryError;
 use crate::dns::transport::RemoteServer;
 use crate::dns::{CheckFailure, PrivateParent};
 use crate::referral::Name;
+use crate::state::ServerAddress;
 
 /// Of a parent's addresses, this many are used. The root has 26.
 const MAX_PARENT_SERVERS: usize = 64;
-/// How long a cut is still believed once its servers fail: they may have been replaced.
+/// How long a cut stays cached once its servers fail: they may have been replaced.
 const FAILED_CUT_TTL: Duration = Duration::from_secs(30);
 
+/// The parent zone that the walk found, and its servers.
 pub struct DiscoveredParent {
     pub zone: Name,
     /// Never empty.
@@ -66,33 +68,9 @@ impl Resolver {
         chain: &LookupChain<'_>,
         cut: &ZoneCut,
     ) -> Result<DiscoveredParent, QueryError> {
-        let mut addresses: Vec<_> = cut.glue().collect();
-        let mut error = None;
-        let glueless: Vec<_> = cut.glueless().collect();
-        if !glueless.is_empty() {
-            let lookups =
-                stream::iter(0..glueless.len()).map(|index| self.server_addresses(chain, glueless[index]));
-            let mut lookups = lookups.buffer_unordered(PARALLEL_LOOKUPS);
-            // One hopeless lookup must not use up the time that the servers already known need.
-            let wait_limit = chain.context.budget.sleep_unqueued(self.settings().zone_timeout / 3);
-            tokio::pin!(wait_limit);
-            loop {
-                tokio::select! {
-                    biased;
-                    result = lookups.next() => match result {
-                        Some(Ok(found)) => addresses.extend(found),
-                        Some(Err(other)) => error = Some(error.unwrap_or(QueryError::NoAddress).or_more_informative(other)),
-                        None => break,
-                    },
-                    () = &mut wait_limit, if !addresses.is_empty() => {
-                        error.get_or_insert(QueryError::NoAddress);
-                        break;
-                    }
-                }
-            }
-        }
+        let (mut addresses, lookup_error) = self.addresses_of(chain, cut).await;
         let private = chain.context.private_for(&cut.zone).filter(|private| private.cut.zone == cut.zone);
-        let is_complete = error.is_none() && private.is_none_or(|private| private.is_complete);
+        let is_complete = lookup_error.is_none() && private.is_none_or(|private| private.is_complete);
         // A private root may list addresses that cannot be reached from here, unlike its hints.
         if cut.zone.is_root() && !addresses.iter().any(|server| self.hints.servers.contains(server)) {
             addresses.extend(&cut.servers);
@@ -103,9 +81,45 @@ impl Resolver {
                 self.usable_servers(chain.context, cut.servers.clone())
                     .map_err(|other| first.or_more_informative(other))
             })
-            .map_err(|other| other.or_more_informative(error.unwrap_or(QueryError::NoAddress)))?;
+            .map_err(|other| other.or_more_informative(lookup_error.unwrap_or(QueryError::NoAddress)))?;
         servers.truncate(MAX_PARENT_SERVERS);
         Ok(DiscoveredParent { zone: cut.zone.clone(), servers, is_complete })
+    }
+
+    /// The glue of `cut` and the addresses of its other hosts, with the error of any lookup that failed.
+    async fn addresses_of(
+        &self,
+        chain: &LookupChain<'_>,
+        cut: &ZoneCut,
+    ) -> (Vec<ServerAddress>, Option<QueryError>) {
+        let mut addresses: Vec<_> = cut.glue().collect();
+        let glueless: Vec<_> = cut.glueless().collect();
+        if glueless.is_empty() {
+            return (addresses, None);
+        }
+        let lookups =
+            stream::iter(0..glueless.len()).map(|index| self.server_addresses(chain, glueless[index]));
+        let mut lookups = lookups.buffer_unordered(PARALLEL_LOOKUPS);
+        // One slow lookup must not use up the time that the servers already known need.
+        let time_limit = chain.context.budget.sleep_unqueued(self.settings().zone_timeout / 3);
+        tokio::pin!(time_limit);
+        let mut error = None;
+        loop {
+            let result = tokio::select! {
+                biased;
+                result = lookups.next() => result,
+                () = &mut time_limit, if !addresses.is_empty() => {
+                    return (addresses, Some(error.unwrap_or(QueryError::NoAddress)));
+                }
+            };
+            match result {
+                Some(Ok(found)) => addresses.extend(found),
+                Some(Err(other)) => {
+                    error = Some(error.unwrap_or(QueryError::NoAddress).or_more_informative(other))
+                }
+                None => return (addresses, error),
+            }
+        }
     }
 
     /// The parent of `zone`, and how many addresses it can be asked at.

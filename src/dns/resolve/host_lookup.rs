@@ -11,7 +11,7 @@ use futures_util::{StreamExt, stream};
 
 use super::{LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer};
 use crate::dns::error::QueryError;
-use crate::keyword::Keyword;
+
 use crate::referral::{AddressSource, Family, Host, Name};
 use crate::state::ServerAddress;
 
@@ -23,24 +23,40 @@ pub(super) const PARALLEL_LOOKUPS: usize = 16;
 
 /// Per family. `None` where the lookup failed, which is not the same as having no address.
 #[derive(Clone, Debug, Default)]
-pub struct HostAddresses(pub [Option<Vec<IpAddr>>; 2]);
+pub struct HostAddresses {
+    pub v4: Option<Vec<IpAddr>>,
+    pub v6: Option<Vec<IpAddr>>,
+}
 
 impl HostAddresses {
     fn none() -> Self {
-        Self([Some(Vec::new()), Some(Vec::new())])
+        Self { v4: Some(Vec::new()), v6: Some(Vec::new()) }
+    }
+
+    pub fn by_family(&self) -> impl Iterator<Item = (Family, Option<&Vec<IpAddr>>)> {
+        [(Family::V4, self.v4.as_ref()), (Family::V6, self.v6.as_ref())].into_iter()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = IpAddr> {
+        self.v4.iter().chain(&self.v6).flatten().copied()
+    }
+
+    /// Whether the lookup succeeded for both families.
+    pub fn is_complete(&self) -> bool {
+        self.v4.is_some() && self.v6.is_some()
     }
 
     /// The host, with the addresses of `known` for each family whose lookup failed.
     pub fn to_host(&self, name: &Name, known: Option<&Host>) -> Host {
         let mut addresses = Vec::new();
-        for (family, found) in Family::all().zip(&self.0) {
+        for (family, found) in self.by_family() {
             match found {
                 Some(found) => addresses.extend(found),
                 None => addresses.extend(known.into_iter().flat_map(|host| host.addresses_in(family))),
             }
         }
-        let is_known = self.0.iter().all(Option::is_some)
-            || known.is_some_and(|host| host.source != AddressSource::FailedLookup);
+        let is_known =
+            self.is_complete() || known.is_some_and(|host| host.source != AddressSource::FailedLookup);
         Host::new(
             name.clone(),
             if is_known { AddressSource::Lookup } else { AddressSource::FailedLookup },
@@ -62,18 +78,18 @@ impl Resolver {
 
     pub(super) async fn lookup(&self, context: &ResolveContext, name: &Name) -> Arc<HostAddresses> {
         let chain = LookupChain { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
-        self.nested_lookup(&chain, name).await.unwrap_or_else(|error| {
-            tracing::debug!(host = %name, error = %error, "Host lookup failed");
-            // Zones that share a broken host should not each pay for finding that out.
-            if !error.is_budget_exhausted() {
-                self.cache.insert(
-                    context.key(name, QuestionKind::Host),
-                    StepAnswer::Host(Arc::default()),
-                    self.failure_ttl(),
-                );
-            }
-            Arc::default()
-        })
+        let error = match self.nested_lookup(&chain, name).await {
+            Ok(addresses) => return addresses,
+            Err(error) => error,
+        };
+        tracing::debug!(host = %name, %error, "Host lookup failed");
+        let failed = Arc::<HostAddresses>::default();
+        // Zones that share a broken host should not each pay for finding that out.
+        if !error.is_budget_exhausted() {
+            let key = context.key(name, QuestionKind::Host);
+            self.cache.insert(key, StepAnswer::Host(failed.clone()), self.failure_ttl());
+        }
+        failed
     }
 
     pub(in crate::dns) fn cached_host(
@@ -103,8 +119,8 @@ impl Resolver {
         host: &Name,
     ) -> Result<Vec<ServerAddress>, QueryError> {
         match self.nested_lookup(chain, host).await {
-            Ok(found) if found.0.iter().any(Option::is_some) => {
-                Ok(found.0.iter().flatten().flatten().map(|&address| address.into()).collect())
+            Ok(found) if found.v4.is_some() || found.v6.is_some() => {
+                Ok(found.all().map(ServerAddress::from).collect())
             }
             Err(
                 error @ (QueryError::Deadline
@@ -153,7 +169,9 @@ impl Resolver {
     async fn follow_referrals(&self, chain: &LookupChain<'_>, name: &Name) -> Result<StepAnswer, QueryError> {
         let context = chain.context;
         let key = context.key(name, QuestionKind::Host);
-        if let Some(upstream) = self.upstream.as_ref().filter(|_| context.private_for(name).is_none()) {
+        if let Some(upstream) = &self.upstream
+            && context.private_for(name).is_none()
+        {
             return self.ask_upstream(upstream, key, &context.budget).await;
         }
         let mut cut = self.closest_cut(chain, name).await?;

@@ -19,7 +19,7 @@ use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Query, Reply};
 use crate::referral::Name;
 
-/// For how long a server that was shown to be no resolver is believed, unless it says something new.
+/// For how long a server that was shown to be no resolver is not tested again, unless it says something new.
 const TRUSTED_FOR: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -29,7 +29,12 @@ enum InterceptionTest {
     Recursion,
 }
 
-type VerdictKey = (SocketAddr, Name, InterceptionTest);
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct VerdictKey {
+    server: SocketAddr,
+    zone: Name,
+    test: InterceptionTest,
+}
 
 /// Whether each server is a resolver, as far as each zone goes.
 pub(super) struct InterceptionCache {
@@ -50,12 +55,16 @@ impl Resolver {
         server: &RemoteServer,
         zone: &Name,
         style: QueryStyle,
-        is_routine: bool,
+        is_known_answer: bool,
         budget: &CheckBudget,
     ) -> Result<(), QueryError> {
         let address = server.address.ip();
-        let key = (server.address, zone.clone(), InterceptionTest::Authority(style.protocol));
-        if !is_routine {
+        let key = VerdictKey {
+            server: server.address,
+            zone: zone.clone(),
+            test: InterceptionTest::Authority(style.protocol),
+        };
+        if !is_known_answer {
             self.interception.verdicts.shorten(&key, Duration::ZERO);
         }
         let shows_resolver = |reply: Reply| match reply.code {
@@ -65,10 +74,10 @@ impl Resolver {
             code => Err(QueryError::Code(address, code)),
         };
         let query = style.query(zone, RecordType::SOA);
-        match self.is_resolver(server, key, style.protocol, query, shows_resolver, budget).await? {
-            true => Err(QueryError::Intercepted(address)),
-            false => Ok(()),
+        if self.is_resolver(server, key, style.protocol, query, shows_resolver, budget).await? {
+            return Err(QueryError::Intercepted(address));
         }
+        Ok(())
     }
 
     /// Names the cause of an error if that is a resolver. Many refuse what has no RD, and look lame.
@@ -89,7 +98,8 @@ impl Resolver {
         };
         let query =
             Query { wants_recursion: true, ..QueryStyle::PLAINEST.query_exactly(zone, RecordType::SOA) };
-        let key = (server.address, zone.clone(), InterceptionTest::Recursion);
+        let key =
+            VerdictKey { server: server.address, zone: zone.clone(), test: InterceptionTest::Recursion };
         let budget = budget.with_retry_policy(RetryPolicy {
             attempts: 2,
             ignores_backoff: false,
@@ -117,7 +127,7 @@ impl Resolver {
         let fetch = |budget: CheckBudget| async move {
             let is_resolver =
                 shows_resolver(self.transport.exchange(server, protocol, &query, &budget).await?)?;
-            let is_proven = !is_resolver && key.2 != InterceptionTest::Recursion;
+            let is_proven = !is_resolver && key.test != InterceptionTest::Recursion;
             self.interception.verdicts.insert(
                 key,
                 is_resolver,

@@ -1,4 +1,6 @@
 //! Iterative resolution: which zone is the parent, and what addresses a host has.
+//!
+//! The walk goes down from the root to a zone's parent. A step is one question to one zone's servers.
 
 mod ask_server;
 mod ask_zone;
@@ -33,8 +35,8 @@ pub struct Resolver {
     interception: interception::InterceptionCache,
     upstream: Option<upstream::UpstreamResolver>,
     cache: TtlCache<CacheKey, StepAnswer>,
-    /// Keyed also by the zone and the group of its servers that is asked.
-    in_flight: SingleFlight<(CacheKey, Name, usize), StepAnswer>,
+
+    in_flight: SingleFlight<InFlightKey, StepAnswer>,
     view_hasher: RandomState,
 }
 
@@ -75,6 +77,18 @@ struct CacheKey {
     view: u64,
     name: Name,
     kind: QuestionKind,
+}
+
+/// A question, and who is being asked it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum InFlightKey {
+    /// Group 0 is the zone's servers with glue. Each host without glue is a further group.
+    Zone {
+        question: CacheKey,
+        zone: Name,
+        group: usize,
+    },
+    Upstream(CacheKey),
 }
 
 /// What a zone's servers said to one [`QuestionKind`].

@@ -1,6 +1,6 @@
 //! Lets one query in flight serve every check that needs its answer.
 //!
-//! A flight is only ever a query to known addresses. It never waits for another flight, so zones
+//! A shared call is only ever a query to known addresses. It never waits for another, so zones
 //! that depend on each other cannot deadlock.
 
 use std::hash::Hash;
@@ -18,27 +18,29 @@ struct SharedCall<V> {
     queued: QueueCounter,
 }
 
-/// A flight, and how many wait for it.
-type Booked<V> = (Arc<SharedCall<V>>, usize);
+struct CallInFlight<V> {
+    call: Arc<SharedCall<V>>,
+    waiters: usize,
+}
 
-pub struct SingleFlight<K, V>(Mutex<HashMap<K, Booked<V>>>);
+pub struct SingleFlight<K, V>(Mutex<HashMap<K, CallInFlight<V>>>);
 
-/// Takes the flight off the board when it has landed, or when its last passenger leaves.
+/// Removes the call from the table when it has finished, or when its last waiter is dropped.
 struct WaiterGuard<'a, K: Hash + Eq, V> {
-    in_flight: &'a SingleFlight<K, V>,
+    owner: &'a SingleFlight<K, V>,
     key: K,
-    call_key: Arc<SharedCall<V>>,
+    call: Arc<SharedCall<V>>,
 }
 
 impl<K: Hash + Eq, V> Drop for WaiterGuard<'_, K, V> {
     fn drop(&mut self) {
-        let mut board = self.in_flight.0.lock();
-        if let Some((call_key, passengers)) = board.get_mut(&self.key)
-            && Arc::ptr_eq(call_key, &self.call_key)
+        let mut calls = self.owner.0.lock();
+        if let Some(entry) = calls.get_mut(&self.key)
+            && Arc::ptr_eq(&entry.call, &self.call)
         {
-            *passengers -= 1;
-            if *passengers == 0 || call_key.result.initialized() {
-                board.remove(&self.key);
+            entry.waiters -= 1;
+            if entry.waiters == 0 || entry.call.result.initialized() {
+                calls.remove(&self.key);
             }
         }
     }
@@ -49,12 +51,14 @@ impl<K: Hash + Eq + Clone, V: Clone> SingleFlight<K, V> {
         Self(Mutex::default())
     }
 
-    fn board(&self, key: K) -> WaiterGuard<'_, K, V> {
-        let new = || (Arc::new(SharedCall { result: OnceCell::new(), queued: QueueCounter::default() }), 0);
-        let mut board = self.0.lock();
-        let (call_key, passengers) = board.entry(key.clone()).or_insert_with(new);
-        *passengers += 1;
-        WaiterGuard { in_flight: self, key, call_key: call_key.clone() }
+    fn join(&self, key: K) -> WaiterGuard<'_, K, V> {
+        let mut calls = self.0.lock();
+        let entry = calls.entry(key.clone()).or_insert_with(|| CallInFlight {
+            call: Arc::new(SharedCall { result: OnceCell::new(), queued: QueueCounter::default() }),
+            waiters: 0,
+        });
+        entry.waiters += 1;
+        WaiterGuard { owner: self, key, call: entry.call.clone() }
     }
 
     /// Runs `fetch`, or waits for the caller who already does. If that one's own budget ends, the
@@ -68,14 +72,14 @@ impl<K: Hash + Eq + Clone, V: Clone> SingleFlight<K, V> {
     where
         F: Future<Output = Result<V, QueryError>>,
     {
-        let seat = self.board(key);
-        let joined = budget.sharing_queue(seat.call_key.queued.clone());
-        let fly = || async {
+        let waiter = self.join(key);
+        let joined = budget.sharing_queue(waiter.call.queued.clone());
+        let run = || async {
             match Box::pin(fetch(joined)).await {
                 Err(error) if error.is_budget_exhausted() => Err(error),
                 result => Ok(result),
             }
         };
-        budget.guard(seat.call_key.result.get_or_try_init(fly)).await?.clone()
+        budget.guard(waiter.call.result.get_or_try_init(run)).await?.clone()
     }
 }

@@ -22,7 +22,9 @@ impl Resolver {
         let mut context =
             ResolveContext { budget: budget.clone(), private: None, child: None, rechecks_denials: false };
         let Some(parent) = parent else { return Ok(context) };
-        let (mut configured, mut servers, mut unresolved) = (Vec::new(), Vec::new(), None);
+        let mut configured = Vec::new();
+        let mut servers = Vec::new();
+        let mut unresolved = None;
         for (server, port) in &parent.servers {
             let endpoint = |address| ServerAddress { ip: address, port: *port };
             match server {
@@ -33,13 +35,16 @@ impl Resolver {
                 // Not through the private parent, which cannot be reached yet.
                 ParentServer::Name(name) => {
                     let found = Box::pin(self.lookup(&context, name)).await;
-                    let before = servers.len();
-                    servers.extend(found.0.iter().flatten().flatten().copied().map(endpoint));
-                    unresolved = unresolved.or((servers.len() == before).then_some(name));
+                    if found.all().next().is_none() && unresolved.is_none() {
+                        unresolved = Some(name);
+                    }
+                    servers.extend(found.all().map(endpoint));
                 }
             }
         }
-        if let Some(name) = unresolved.filter(|_| servers.is_empty()) {
+        if let Some(name) = unresolved
+            && servers.is_empty()
+        {
             let message = format!(
                 "no address was found for {name}, a server of {}; if only your own resolvers know that name, \
                  set dns.upstream: [system]",

@@ -12,7 +12,7 @@ use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError};
 use tokio::sync::Semaphore;
 
-use super::{CacheKey, HostAddresses, Resolver, StepAnswer};
+use super::{CacheKey, HostAddresses, InFlightKey, Resolver, StepAnswer};
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::wire::to_hickory;
@@ -48,31 +48,7 @@ impl UpstreamResolver {
         if settings.upstream.is_empty() {
             return Ok(None);
         }
-        let at = |address: SocketAddr| {
-            let mut server = NameServerConfig::udp_and_tcp(address.ip());
-            server.connections.iter_mut().for_each(|connection| connection.port = address.port());
-            server
-        };
-        let mut servers = Vec::new();
-        for upstream in &settings.upstream {
-            match *upstream {
-                dns::Upstream::Address(address) => servers.push(at((address, settings.port).into())),
-                dns::Upstream::Socket(address) => servers.push(at(address)),
-                dns::Upstream::System => {
-                    let system = hickory_resolver::system_conf::read_system_conf();
-                    servers.extend(
-                        system.map_err(|error| UpstreamError::System(error.to_string()))?.0.name_servers,
-                    );
-                }
-            }
-        }
-        servers.retain(|server| if server.ip.is_ipv4() { settings.ipv4 } else { settings.ipv6 });
-        for server in &mut servers {
-            // A resolver on this host is reached from loopback.
-            let source = settings.source_for(server.ip).filter(|_| !server.ip.is_loopback());
-            let source = source.map(|source| SocketAddr::new(source, 0));
-            server.connections.iter_mut().for_each(|connection| connection.bind_addr = source);
-        }
+        let servers = name_servers(settings)?;
         let first = servers.first().ok_or(UpstreamError::NoServers)?.ip;
         let config = ResolverConfig::from_name_servers(servers);
         let mut builder = TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());
@@ -88,6 +64,39 @@ impl UpstreamResolver {
     }
 }
 
+/// The resolvers of `dns.upstream` whose family is switched on, each with its source address.
+fn name_servers(settings: &DnsSettings) -> Result<Vec<NameServerConfig>, UpstreamError> {
+    let at = |address: SocketAddr| {
+        let mut server = NameServerConfig::udp_and_tcp(address.ip());
+        for connection in &mut server.connections {
+            connection.port = address.port();
+        }
+        server
+    };
+    let mut servers = Vec::new();
+    for upstream in &settings.upstream {
+        match *upstream {
+            dns::Upstream::Address(address) => servers.push(at((address, settings.port).into())),
+            dns::Upstream::Socket(address) => servers.push(at(address)),
+            dns::Upstream::System => {
+                let system = hickory_resolver::system_conf::read_system_conf();
+                servers
+                    .extend(system.map_err(|error| UpstreamError::System(error.to_string()))?.0.name_servers);
+            }
+        }
+    }
+    servers.retain(|server| if server.ip.is_ipv4() { settings.ipv4 } else { settings.ipv6 });
+    for server in &mut servers {
+        // A resolver on this host is reached from loopback.
+        let source = settings.source_for(server.ip).filter(|_| !server.ip.is_loopback());
+        let source = source.map(|source| SocketAddr::new(source, 0));
+        for connection in &mut server.connections {
+            connection.bind_addr = source;
+        }
+    }
+    Ok(servers)
+}
+
 impl Resolver {
     pub(super) async fn ask_upstream(
         &self,
@@ -98,11 +107,11 @@ impl Resolver {
         if let Some(step) = self.cache.get(&key) {
             return Ok(step);
         }
-        let call_key = (key.clone(), Name::root(), usize::MAX);
+        let call_key = InFlightKey::Upstream(key.clone());
         let fetch = |budget: CheckBudget| async move {
             let (v4, v4_ttl) = self.upstream_records(upstream, &key.name, RecordType::A, &budget).await?;
             let (v6, v6_ttl) = self.upstream_records(upstream, &key.name, RecordType::AAAA, &budget).await?;
-            let step = StepAnswer::Host(Arc::new(HostAddresses([v4, v6])));
+            let step = StepAnswer::Host(Arc::new(HostAddresses { v4, v6 }));
             self.cache.insert(key, step.clone(), v4_ttl.min(v6_ttl));
             Ok(step)
         };

@@ -28,7 +28,7 @@ impl Transport {
             return Err(QueryError::BackedOff(address));
         }
         budget.spend_query()?;
-        let (sent, result) = match protocol {
+        let SentQuery { sent, result } = match protocol {
             Protocol::Udp => self.over_udp(server, query, budget).await?,
             Protocol::Tcp if is_shared => self.over_shared_tcp(server, query, budget).await?,
             Protocol::Tcp => Box::pin(self.over_own_tcp(server, query, budget)).await?,
@@ -50,7 +50,7 @@ impl Transport {
         }
     }
 
-    /// The time of sending, unless the server is held to be dead.
+    /// The time of sending, unless the server is in backoff.
     fn admit(
         &self,
         server: &RemoteServer,
@@ -58,7 +58,7 @@ impl Transport {
         budget: &CheckBudget,
     ) -> Result<Instant, QueryError> {
         let is_admitted = budget.retry_policy.ignores_backoff || server.admit(protocol, &self.settings);
-        is_admitted.then(Instant::now).ok_or(QueryError::BackedOff(server.address.ip()))
+        if is_admitted { Ok(Instant::now()) } else { Err(QueryError::BackedOff(server.address.ip())) }
     }
 
     async fn over_udp(
@@ -74,7 +74,7 @@ impl Transport {
         self.counters.queries.inc();
         let result =
             timeout(self.settings.timeout, self.udp.exchange(server.address, server.source, query)).await;
-        Ok((sent, result.unwrap_or_else(|elapsed| Err(elapsed.into()))))
+        Ok(SentQuery { sent, result: result.unwrap_or_else(|elapsed| Err(elapsed.into())) })
     }
 
     async fn over_shared_tcp(
@@ -97,7 +97,7 @@ impl Transport {
         }
         let connection = match tcp::connection(&connect_attempt) {
             Ok(connection) => connection,
-            Err(error) => return Ok((started, Err(error))),
+            Err(error) => return Ok(SentQuery { sent: started, result: Err(error) }),
         };
         let sent = Instant::now();
         self.counters.queries.inc();
@@ -108,7 +108,7 @@ impl Transport {
                 server.tcp.stop_pipelining();
             }
         }
-        Ok((sent, result))
+        Ok(SentQuery { sent, result })
     }
 
     async fn over_own_tcp(
@@ -138,7 +138,7 @@ impl Transport {
             self.counters.queries.inc();
             connection.exchange(query, self.settings.timeout).await
         };
-        Ok((sent, exchange.await))
+        Ok(SentQuery { sent, result: exchange.await })
     }
 
     /// The shared connection, once it is open or has failed to open.
@@ -163,4 +163,7 @@ impl Transport {
 }
 
 /// When a query was sent, and what came back.
-type SentQuery = (Instant, io::Result<Vec<u8>>);
+struct SentQuery {
+    sent: Instant,
+    result: io::Result<Vec<u8>>,
+}

@@ -39,6 +39,8 @@ impl QueryCounters {
             // Nothing was sent.
             Err(_) => return,
         };
-        self.errors.get(kind.index()).inspect(|counter| counter.inc());
+        if let Some(counter) = self.errors.get(kind.index()) {
+            counter.inc();
+        }
     }
 }

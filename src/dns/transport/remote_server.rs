@@ -34,7 +34,7 @@ pub struct RemoteServer {
 struct ServerHealth {
     has_replied: bool,
     rtt: Duration,
-    route: Option<(Result<(), QueryError>, Instant)>,
+    route: Option<CachedRoute>,
     timeouts: [TimeoutHistory; 2],
 }
 
@@ -44,13 +44,26 @@ struct TimeoutHistory {
     consecutive: u32,
     /// The last reply or counted timeout.
     since: Instant,
-    /// Set while the server is held to be dead: when to try it again, and the pause in timeouts.
-    retry: Option<(Instant, u32)>,
+    /// Set while the server counts as dead.
+    backoff: Option<Backoff>,
+}
+
+#[derive(Clone, Copy)]
+struct Backoff {
+    retry_at: Instant,
+    /// In multiples of `dns.timeout`.
+    pause: u32,
+}
+
+/// Whether this host has a route to the server.
+struct CachedRoute {
+    result: Result<(), QueryError>,
+    expires: Instant,
 }
 
 impl TimeoutHistory {
     fn none() -> Self {
-        Self { consecutive: 0, since: Instant::now(), retry: None }
+        Self { consecutive: 0, since: Instant::now(), backoff: None }
     }
 }
 
@@ -104,35 +117,45 @@ impl RemoteServer {
 
     pub fn route(&self, now: Instant) -> Result<(), QueryError> {
         let mut health = self.health.lock();
-        match &health.route {
-            Some((route, until)) if now < *until => route.clone(),
-            _ => health.route.insert((udp::find_route(self.address, self.source), now + ROUTE_TTL)).0.clone(),
+        if let Some(route) = &health.route
+            && now < route.expires
+        {
+            return route.result.clone();
         }
+        let result = udp::find_route(self.address, self.source);
+        health.route = Some(CachedRoute { result: result.clone(), expires: now + ROUTE_TTL });
+        result
     }
 
     pub fn has_replied(&self) -> bool {
         self.health.lock().has_replied
     }
 
-    /// Whether it has been tried again since it was held to be dead.
+    /// Whether it has been tried again since its backoff began.
     pub fn is_long_dead(&self) -> bool {
-        self.health.lock().timeouts.iter().all(|timeouts| timeouts.retry.is_some_and(|(_, pause)| pause > 1))
+        self.health
+            .lock()
+            .timeouts
+            .iter()
+            .all(|timeouts| timeouts.backoff.is_some_and(|backoff| backoff.pause > 1))
     }
 
     pub fn is_backed_off(&self, protocol: Protocol) -> bool {
-        self.health.lock().timeouts[protocol as usize].retry.is_some_and(|(at, _)| Instant::now() < at)
+        self.health.lock().timeouts[protocol as usize]
+            .backoff
+            .is_some_and(|backoff| Instant::now() < backoff.retry_at)
     }
 
     /// Whether a query may be sent. A dead server gets one now and then.
     pub fn admit(&self, protocol: Protocol, settings: &DnsSettings) -> bool {
         let mut health = self.health.lock();
-        let Some((at, pause)) = &mut health.timeouts[protocol as usize].retry else { return true };
+        let Some(backoff) = &mut health.timeouts[protocol as usize].backoff else { return true };
         let now = Instant::now();
-        if now < *at {
+        if now < backoff.retry_at {
             return false;
         }
-        *pause = (*pause * 2).min(LONGEST_BACKOFF);
-        *at = now + settings.timeout * (1 + *pause);
+        backoff.pause = (backoff.pause * 2).min(LONGEST_BACKOFF);
+        backoff.retry_at = now + settings.timeout * (1 + backoff.pause);
         true
     }
 
@@ -146,14 +169,14 @@ impl RemoteServer {
     pub fn note_timeout(&self, protocol: Protocol, sent: Instant, settings: &DnsSettings) {
         let mut health = self.health.lock();
         health.rtt = health.rtt.max(settings.timeout);
-        // One unlucky query on a lossy path must not condemn a server that is known to answer.
+        // One unlucky query on a lossy path must not start a backoff for a server that is known to answer.
         let timeouts_until_dead = settings.attempts.max(3) * if health.has_replied { 2 } else { 1 };
         let timeouts = &mut health.timeouts[protocol as usize];
         if sent >= timeouts.since {
             timeouts.consecutive = timeouts.consecutive.saturating_add(1);
             timeouts.since = Instant::now();
-            if timeouts.consecutive >= timeouts_until_dead {
-                timeouts.retry.get_or_insert((timeouts.since + settings.timeout, 1));
+            if timeouts.consecutive >= timeouts_until_dead && timeouts.backoff.is_none() {
+                timeouts.backoff = Some(Backoff { retry_at: timeouts.since + settings.timeout, pause: 1 });
             }
         }
     }

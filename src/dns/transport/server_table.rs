@@ -15,8 +15,20 @@ use crate::state::ServerAddress;
 /// Past this many addresses, those that are neither in use nor asked often are forgotten.
 const SERVERS_REMEMBERED: usize = 32_768;
 
-/// Each with whether it was used since the table was last swept.
-pub type ServerTable = HashMap<ServerAddress, (Arc<RemoteServer>, bool)>;
+pub type ServerTable = HashMap<ServerAddress, ServerTableEntry>;
+
+pub struct ServerTableEntry {
+    server: Arc<RemoteServer>,
+    is_used_since_sweep: bool,
+}
+
+/// Drops the servers that nothing refers to and that were not used since the last sweep.
+fn sweep(servers: &mut ServerTable) {
+    servers.retain(|_, entry| entry.is_used_since_sweep || Arc::strong_count(&entry.server) > 1);
+    for entry in servers.values_mut() {
+        entry.is_used_since_sweep = false;
+    }
+}
 
 impl Transport {
     /// Those of `endpoints` that may and can be asked, each once and in a fixed order; or why there
@@ -58,19 +70,18 @@ impl Transport {
     }
 
     fn server(&self, servers: &mut ServerTable, endpoint: ServerAddress) -> Arc<RemoteServer> {
-        if let Some((server, is_used)) = servers.get_mut(&endpoint) {
-            *is_used = true;
-            return server.clone();
+        if let Some(entry) = servers.get_mut(&endpoint) {
+            entry.is_used_since_sweep = true;
+            return entry.server.clone();
         }
         // Twice over, a sweep leaves only what is in use.
         for _ in 0..2 {
             if servers.len() >= SERVERS_REMEMBERED {
-                servers
-                    .retain(|_, (server, is_used)| std::mem::take(is_used) || Arc::strong_count(server) > 1);
+                sweep(servers);
             }
         }
         let server = Arc::new(RemoteServer::new(endpoint, &self.settings));
-        servers.insert(endpoint, (server.clone(), false));
+        servers.insert(endpoint, ServerTableEntry { server: server.clone(), is_used_since_sweep: false });
         server
     }
 

@@ -70,15 +70,21 @@ impl ServerConnections {
     /// The shared connection: open, being opened, or for the caller to open.
     pub fn shared(&self) -> Arc<ConnectAttempt> {
         let mut shared = self.shared.lock();
-        shared.take_if(|connect_attempt| {
-            connect_attempt.initialized() && !connection(connect_attempt).is_ok_and(TcpConnection::is_open)
-        });
+        let has_ended = |attempt: &Arc<ConnectAttempt>| {
+            attempt.initialized() && !connection(attempt).is_ok_and(TcpConnection::is_open)
+        };
+        if shared.as_ref().is_some_and(has_ended) {
+            *shared = None;
+        }
         shared.get_or_insert_default().clone()
     }
 
     /// Sends no more queries on `connect_attempt`. It closes once those under way are done.
     pub fn retire(&self, connect_attempt: &Arc<ConnectAttempt>) {
-        self.shared.lock().take_if(|shared| Arc::ptr_eq(shared, connect_attempt));
+        let mut shared = self.shared.lock();
+        if shared.as_ref().is_some_and(|shared| Arc::ptr_eq(shared, connect_attempt)) {
+            *shared = None;
+        }
     }
 
     pub fn pipelines(&self) -> bool {
@@ -160,7 +166,8 @@ async fn run_connection(
     let mut pending = HashMap::<u16, PendingQuery>::new();
     let mut batch = Vec::new();
     let opened = Instant::now();
-    let (mut last_use, mut unserved) = (opened, pool.unserved.load(Relaxed));
+    let mut last_use = opened;
+    let mut unserved = pool.unserved.load(Relaxed);
     let mut housekeeping = interval_at(last_use + HOUSEKEEPING_INTERVAL, HOUSEKEEPING_INTERVAL);
     loop {
         read_buffer.reserve(4096);

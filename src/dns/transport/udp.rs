@@ -30,7 +30,10 @@ pub fn find_route(server: SocketAddr, source: Option<IpAddr>) -> Result<(), Quer
     let is_link_local =
         |address: SocketAddr| matches!(address.ip(), IpAddr::V6(v6) if v6.is_unicast_link_local());
     // A router's advertisement can give a default route to a host that has no global address.
-    chosen.is_ok_and(|chosen| !is_link_local(chosen) || is_link_local(server)).then_some(()).ok_or(no_route)
+    match chosen {
+        Ok(chosen) if !is_link_local(chosen) || is_link_local(server) => Ok(()),
+        _ => Err(no_route),
+    }
 }
 
 fn open(server: SocketAddr, source: Option<IpAddr>) -> io::Result<std::net::UdpSocket> {
@@ -56,24 +59,39 @@ fn release_port(_: &UdpSocket) -> bool {
 /// Sockets without a port, for each family, the longest unused first. Making a socket and
 /// registering it costs the kernel more than the query does.
 #[derive(Default)]
-pub struct UdpSocketPool(Mutex<[VecDeque<(UdpSocket, Instant)>; 2]>);
+pub struct UdpSocketPool(Mutex<[VecDeque<SpareSocket>; 2]>);
+
+struct SpareSocket {
+    socket: UdpSocket,
+    since: Instant,
+}
 
 impl UdpSocketPool {
     fn take(&self, server: SocketAddr, source: Option<IpAddr>) -> io::Result<UdpSocket> {
         let family = usize::from(server.is_ipv6());
         let mut spare = self.0.lock();
         for sockets in spare.iter_mut() {
-            while sockets.front().is_some_and(|(_, since)| since.elapsed() > SPARE_FOR) {
+            while sockets.front().is_some_and(|oldest| oldest.since.elapsed() > SPARE_FOR) {
                 sockets.pop_front();
             }
         }
-        if let Some((socket, _)) = spare[family].pop_back() {
+        if let Some(SpareSocket { socket, .. }) = spare[family].pop_back() {
             return Ok(socket);
         }
         // So that spare and busy sockets together stay within the limit on busy ones.
         spare[1 - family].pop_front();
         drop(spare);
         UdpSocket::from_std(open(server, source)?)
+    }
+
+    /// Keeps the socket for another query, if it can give up its port.
+    fn put_back(&self, socket: UdpSocket, server: SocketAddr) {
+        if release_port(&socket) {
+            // Clears tokio's note that the socket is readable, which spares the next query a vain read.
+            let _ = socket.try_io(Interest::READABLE, || Err::<(), _>(io::ErrorKind::WouldBlock.into()));
+            self.0.lock()[usize::from(server.is_ipv6())]
+                .push_back(SpareSocket { socket, since: Instant::now() });
+        }
     }
 
     /// Waits for the response, and passes over any datagram that is not it.
@@ -104,12 +122,7 @@ impl UdpSocketPool {
             });
             match received {
                 Ok(Some(message)) => {
-                    if release_port(&socket) {
-                        // Clears tokio's note that the socket is readable, which spares the next query a vain read.
-                        let _ = socket
-                            .try_io(Interest::READABLE, || Err::<(), _>(io::ErrorKind::WouldBlock.into()));
-                        self.0.lock()[usize::from(server.is_ipv6())].push_back((socket, Instant::now()));
-                    }
+                    self.put_back(socket, server);
                     return Ok(message);
                 }
                 Err(error) if error.kind() != io::ErrorKind::WouldBlock => return Err(error),

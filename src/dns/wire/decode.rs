@@ -43,7 +43,8 @@ impl Reply {
         reply.authorities = reader.section(count(2))?;
         reply.additionals = reader.section(count(3))?;
         if let Some(OptRecord { payload, high_code }) = reader.opt {
-            (reply.payload, reply.code) = (Some(payload), ResponseCode::from(high_code, header[3] & 0x0f));
+            reply.payload = Some(payload);
+            reply.code = ResponseCode::from(high_code, header[3] & 0x0f);
         }
         Some(reply)
     }
