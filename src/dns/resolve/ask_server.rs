@@ -11,7 +11,7 @@ use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{QueryPurpose, QueryStyle, QuestionForm, UsableReply};
 use crate::dns::transport::{Protocol, RemoteServer};
-use crate::dns::wire::{Query, RecordData, Reply, ns_set};
+use crate::dns::wire::{Query, Reply, ReplyRecordData, ns_set};
 use crate::referral::{Family, Name};
 
 pub(super) struct AnswerWithTtl {
@@ -122,7 +122,7 @@ impl Resolver {
             return Ok(Box::pin(self.cut_from_referral(server, &query, &reply, zone, child, budget)).await);
         }
         for record in reply.answers.iter().filter(|record| record.owner == *name) {
-            if let RecordData::Alias(target) = &record.data {
+            if let ReplyRecordData::Alias(target) = &record.data {
                 return Ok(AnswerWithTtl { answer: StepAnswer::Alias(target.clone()), ttl: record.ttl });
             }
         }
@@ -192,7 +192,7 @@ fn addresses_in(reply: &Reply, name: &Name, family: Family) -> (Vec<IpAddr>, u32
         .answers
         .iter()
         .filter_map(|record| match record.data {
-            RecordData::Address(address) if record.owner == *name && Family::of(address) == family => {
+            ReplyRecordData::Address(address) if record.owner == *name && Family::of(address) == family => {
                 Some((address, record.ttl))
             }
             _ => None,

@@ -9,7 +9,7 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
-use super::{HEADER, RecordData, Reply, ReplyRecord, from_hickory, is_truncated};
+use super::{HEADER, Reply, ReplyRecord, ReplyRecordData, from_hickory, is_truncated};
 use crate::referral::{Name, ProofType};
 
 const CLASS_IN: u16 = 1;
@@ -105,26 +105,28 @@ impl<'a> ReplyReader<'a> {
         Some(records)
     }
 
-    fn skip(&mut self, octets: usize) -> Option<RecordData> {
-        self.take(octets).map(|_| RecordData::Other)
+    fn skip(&mut self, octets: usize) -> Option<ReplyRecordData> {
+        self.take(octets).map(|_| ReplyRecordData::Other)
     }
 
-    fn data(&mut self, kind: RecordType, octets: usize) -> Option<RecordData> {
+    fn data(&mut self, kind: RecordType, octets: usize) -> Option<ReplyRecordData> {
         let end = self.decoder.index() + octets;
         let data = match kind {
-            RecordType::NS => RecordData::Ns(self.name()?),
-            RecordType::CNAME => RecordData::Alias(self.name()?),
-            RecordType::A => RecordData::Address(IpAddr::from(<[u8; 4]>::try_from(self.take(octets)?).ok()?)),
+            RecordType::NS => ReplyRecordData::Ns(self.name()?),
+            RecordType::CNAME => ReplyRecordData::Alias(self.name()?),
+            RecordType::A => {
+                ReplyRecordData::Address(IpAddr::from(<[u8; 4]>::try_from(self.take(octets)?).ok()?))
+            }
             RecordType::AAAA => {
-                RecordData::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?))
+                ReplyRecordData::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?))
             }
             RecordType::SOA => {
-                RecordData::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) }
+                ReplyRecordData::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) }
             }
-            RecordType::DS => RecordData::Ds(self.take(octets)?.to_vec()),
-            RecordType::NSEC => RecordData::Denial(ProofType::Nsec, self.take(octets)?.to_vec()),
-            RecordType::NSEC3 => RecordData::Denial(ProofType::Nsec3, self.take(octets)?.to_vec()),
-            RecordType::RRSIG => RecordData::Signature { octets: self.take(octets)?.len() as u16 },
+            RecordType::DS => ReplyRecordData::Ds(self.take(octets)?.to_vec()),
+            RecordType::NSEC => ReplyRecordData::Denial(ProofType::Nsec, self.take(octets)?.to_vec()),
+            RecordType::NSEC3 => ReplyRecordData::Denial(ProofType::Nsec3, self.take(octets)?.to_vec()),
+            RecordType::RRSIG => ReplyRecordData::Signature { octets: self.take(octets)?.len() as u16 },
             _ => self.skip(octets)?,
         };
         (self.decoder.index() == end).then_some(data)

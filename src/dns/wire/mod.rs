@@ -79,7 +79,7 @@ fn is_truncated(message: &[u8]) -> bool {
 }
 
 #[derive(Clone, Debug)]
-pub enum RecordData {
+pub enum ReplyRecordData {
     Ns(Name),
     Address(IpAddr),
     Alias(Name),
@@ -94,7 +94,7 @@ pub enum RecordData {
 pub struct ReplyRecord {
     pub owner: Name,
     pub ttl: u32,
-    pub data: RecordData,
+    pub data: ReplyRecordData,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -136,9 +136,10 @@ impl Reply {
     /// For how long a cache may keep the NS records of `zone`, or the addresses that came with them.
     pub fn ns_ttl(&self, zone: &Name) -> Option<u32> {
         let records = self.answers.iter().chain(&self.authorities);
-        let ns = records.filter(|record| matches!(record.data, RecordData::Ns(_)) && record.owner == *zone);
+        let ns =
+            records.filter(|record| matches!(record.data, ReplyRecordData::Ns(_)) && record.owner == *zone);
         let addresses =
-            self.additionals.iter().filter(|record| matches!(record.data, RecordData::Address(_)));
+            self.additionals.iter().filter(|record| matches!(record.data, ReplyRecordData::Address(_)));
         let longest = ns.map(|record| record.ttl).max()?;
         Some(addresses.map(|record| record.ttl).fold(longest, u32::max))
     }
@@ -148,18 +149,18 @@ impl Reply {
         if self.code != ResponseCode::NoError || !self.answers.is_empty() || self.soa().is_some() {
             return None;
         }
-        let owners = self.authorities.iter().filter(|record| matches!(record.data, RecordData::Ns(_)));
+        let owners = self.authorities.iter().filter(|record| matches!(record.data, ReplyRecordData::Ns(_)));
         owners.map(|record| &record.owner).find(|cut| cut.is_below(zone) && name.is_within(cut))
     }
 
     pub fn soa(&self) -> Option<&ReplyRecord> {
-        self.authorities.iter().find(|record| matches!(record.data, RecordData::Soa { .. }))
+        self.authorities.iter().find(|record| matches!(record.data, ReplyRecordData::Soa { .. }))
     }
 
     /// RFC 2308, section 5.
     pub fn negative_ttl(&self) -> u32 {
         match self.soa() {
-            Some(&ReplyRecord { ttl, data: RecordData::Soa { minimum }, .. }) => ttl.min(minimum),
+            Some(&ReplyRecord { ttl, data: ReplyRecordData::Soa { minimum }, .. }) => ttl.min(minimum),
             _ => DEFAULT_NEGATIVE_TTL,
         }
     }
@@ -174,7 +175,7 @@ impl Reply {
     pub fn with_glue(&self, hosts: Vec<Name>, bailiwick: &Name) -> Vec<Host> {
         let mut glue = vec![Vec::new(); hosts.len()];
         for record in &self.additionals {
-            if let RecordData::Address(address) = record.data
+            if let ReplyRecordData::Address(address) = record.data
                 && let Ok(index) = hosts.binary_search(&record.owner)
                 && record.owner.is_within(bailiwick)
             {
@@ -194,20 +195,20 @@ impl Reply {
         let in_bailiwick = self.authorities.iter().filter(|record| record.owner.is_within(parent));
         let mut security: Vec<_> = in_bailiwick
             .filter_map(|record| match &record.data {
-                RecordData::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
-                RecordData::Denial(kind, data) => Some(DnssecRecord::Opaque {
+                ReplyRecordData::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
+                ReplyRecordData::Denial(kind, data) => Some(DnssecRecord::Opaque {
                     kind: *kind,
                     owner: record.owner.clone(),
                     octets: data.len() as u16,
                 }),
-                &RecordData::Signature { octets } => {
+                &ReplyRecordData::Signature { octets } => {
                     Some(DnssecRecord::Opaque { kind: ProofType::Rrsig, owner: record.owner.clone(), octets })
                 }
                 _ => None,
             })
             .collect();
         for record in &self.additionals {
-            if let RecordData::Signature { octets } = record.data
+            if let ReplyRecordData::Signature { octets } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
                 security.push(DnssecRecord::Opaque {
@@ -229,7 +230,7 @@ pub fn ns_set(records: &[ReplyRecord], zone: &Name) -> Vec<Name> {
     let mut hosts: Vec<_> = records
         .iter()
         .filter_map(|record| match &record.data {
-            RecordData::Ns(host) if record.owner == *zone => Some(host.clone()),
+            ReplyRecordData::Ns(host) if record.owner == *zone => Some(host.clone()),
             _ => None,
         })
         .collect();
