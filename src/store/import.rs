@@ -59,7 +59,7 @@ impl Transaction<'_> {
                 imported.zones += 1;
                 insert_version(db, version(file.delegation(cut)), &dates, &mut imported)?;
             }
-            let is_gone = |zone: &Name| file.decides(zone) && file.cut_at(zone).is_none();
+            let is_gone = |zone: &Name| file.is_authoritative_for(zone) && file.cut_at(zone).is_none();
             let gone = match only {
                 // An older file that has them may be still to come.
                 Some(zones) => zones.iter().filter(|zone| is_gone(zone)).cloned().collect(),
