@@ -23,8 +23,8 @@ pub fn name(data: &[u8]) {
 /// The config gives a result, or a message that is safe to print.
 pub fn config(data: &[u8]) {
     // These keys would have the fuzzer open files.
-    let narrow: Vec<_> = data.iter().filter(|&&byte| byte != 0).copied().collect();
-    if narrow.windows(5).any(|word| word == b"hints" || word == b"_from") {
+    let without_zeros: Vec<_> = data.iter().filter(|&&byte| byte != 0).copied().collect();
+    if without_zeros.windows(5).any(|word| word == b"hints" || word == b"_from") {
         return;
     }
     if let Err(error) = Config::from_bytes(Path::new("fuzz.yml"), data.to_vec()) {
@@ -44,10 +44,10 @@ pub fn list(data: &[u8]) {
 /// A zone file goes all the way to its sizes, and its names stay valid.
 pub fn zonefile(data: &[u8]) {
     let path = Path::new("fuzz.zone");
-    let Some(text) = TextStream::new(std::io::Cursor::new(data.to_vec())).ok().filter(|_| !is_costly(data))
-    else {
+    if is_costly(data) {
         return;
-    };
+    }
+    let Ok(text) = TextStream::new(std::io::Cursor::new(data.to_vec())) else { return };
     drop(root_addresses(path, &String::from_utf8_lossy(data)));
     let Ok(parent) = ParentZone::load(ZoneFile { path, text, origin: None, includes: Includes::Refused })
     else {
@@ -62,10 +62,10 @@ pub fn zonefile(data: &[u8]) {
 
 /// A `$GENERATE` of many records is within the limits, and would only slow the fuzzer down.
 fn is_costly(data: &[u8]) -> bool {
-    let words = data
+    let generate_lines = data
         .split(|byte| b"\n\r".contains(byte))
         .filter(|line| line.windows(9).any(|word| word.eq_ignore_ascii_case(b"$GENERATE")));
-    words.flat_map(|line| line.windows(4)).any(|digits| digits.iter().all(u8::is_ascii_digit))
+    generate_lines.flat_map(|line| line.windows(4)).any(|digits| digits.iter().all(u8::is_ascii_digit))
 }
 
 /// A reply about `kid.test` goes all the way to its reports.
@@ -73,10 +73,10 @@ pub fn reply(data: &[u8]) {
     let (Ok(zone), Ok(parent)) = ("kid.test".parse::<Name>(), "test".parse()) else { return };
     let query = Query::new(zone.clone(), hickory_proto::rr::RecordType::NS, None);
     query.is_answered_by(0, data);
-    let reply = Reply::decode(data);
-    reply.as_ref().map(|reply| reply.proves_no_ns(&zone));
-    let statement = reply.map(|reply| interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into()));
-    if let Some(Ok(Some(AnswerContent::Refers(sent) | AnswerContent::Serves(sent)))) = statement {
+    let Some(reply) = Reply::decode(data) else { return };
+    reply.proves_no_ns(&zone);
+    let content = interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into());
+    if let Ok(Some(AnswerContent::Refers(sent) | AnswerContent::Serves(sent))) = content {
         let today =
             DelegationReport::planned(sent, Measures::all(), Default::default(), TrialCommand::Check(None));
         let zone_report = ZoneReport::without_a_check(today);

@@ -16,11 +16,10 @@ impl Baseline {
     pub fn new(older: &ParentZone) -> Self {
         let mut over = foldhash::HashMap::default();
         let collect = |found: &mut Vec<_>, _, delegation: &Delegation| {
-            found.extend(
-                Some(verdict(delegation))
-                    .filter(|&verdict| verdict > Verdict::Ok)
-                    .map(|verdict| (delegation.zone.clone(), verdict)),
-            );
+            let verdict = verdict(delegation);
+            if verdict > Verdict::Ok {
+                found.push((delegation.zone.clone(), verdict));
+            }
         };
         let Ok(()) = Audit { parent: older, baseline: None }.run(collect, |found| {
             over.extend(found);
@@ -60,35 +59,52 @@ impl Audit<'_> {
         }
     }
 
-    /// Folds each slice of the delegations into a `T`, on all cores, and gives those to `take` in order.
+    /// Folds each slice of the delegations into a `T`, on all cores, and gives those to `on_slice` in order.
     pub fn run<T: Default + Send, E>(
         &self,
         fold: impl Fn(&mut T, CutId, &Delegation) + Sync,
-        mut take: impl FnMut(T) -> Result<(), E>,
+        mut on_slice: impl FnMut(T) -> Result<(), E>,
     ) -> Result<(), E> {
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get);
-        let work = |first: usize, done: mpsc::SyncSender<T>| {
-            let mut delegation = self.parent.empty_delegation();
-            self.parent.slices().skip(first).step_by(threads).try_for_each(|cuts| {
-                let mut folded = T::default();
-                for cut in cuts {
-                    self.fill(&mut delegation, cut);
-                    if self.baseline.as_ref().is_none_or(|baseline| baseline.is_exceeded_by(&delegation)) {
-                        fold(&mut folded, cut, &delegation);
-                    }
-                }
-                done.send(folded).ok()
-            })
-        };
+        let fold = &fold;
         std::thread::scope(|scope| {
-            let start = |first| {
-                let (done, results) = mpsc::sync_channel(2);
-                let work = &work;
-                scope.spawn(move || work(first, done));
-                results
-            };
-            let results: Vec<_> = (0..threads).map(start).collect();
-            results.iter().cycle().map_while(|results| results.recv().ok()).try_for_each(&mut take)
+            let mut receivers = Vec::new();
+            for thread in 0..threads {
+                let (sender, receiver) = mpsc::sync_channel(2);
+                scope.spawn(move || {
+                    let slices = self.parent.slices().skip(thread).step_by(threads);
+                    self.fold_slices(slices, fold, &sender);
+                });
+                receivers.push(receiver);
+            }
+            // The threads take the slices in turn, so the first to have no more marks the end.
+            for receiver in receivers.iter().cycle() {
+                let Ok(folded) = receiver.recv() else { break };
+                on_slice(folded)?;
+            }
+            Ok(())
         })
+    }
+
+    /// One thread's work. It stops early if nobody receives the results.
+    fn fold_slices<T: Default>(
+        &self,
+        slices: impl Iterator<Item = impl Iterator<Item = CutId>>,
+        fold: impl Fn(&mut T, CutId, &Delegation),
+        results: &mpsc::SyncSender<T>,
+    ) {
+        let mut delegation = self.parent.empty_delegation();
+        for cuts in slices {
+            let mut folded = T::default();
+            for cut in cuts {
+                self.fill(&mut delegation, cut);
+                if self.baseline.as_ref().is_none_or(|baseline| baseline.is_exceeded_by(&delegation)) {
+                    fold(&mut folded, cut, &delegation);
+                }
+            }
+            if results.send(folded).is_err() {
+                return;
+            }
+        }
     }
 }

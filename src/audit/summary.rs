@@ -34,14 +34,16 @@ impl AuditSummary {
 
     pub fn merge(&mut self, later: Self, keep: usize) {
         self.spread.merge(&later.spread);
-        later.worst.into_iter().for_each(|(bytes, cut)| self.rank(bytes, cut, keep));
+        for (bytes, cut) in later.worst {
+            self.rank(bytes, cut, keep);
+        }
         self.dnssec_over_limit += later.dnssec_over_limit;
         self.assumed += later.assumed;
         self.in_doubt += later.in_doubt;
     }
 
     fn rank(&mut self, bytes: usize, cut: CutId, keep: usize) {
-        let place = self.worst.partition_point(|worse| worse.0 >= bytes);
+        let place = self.worst.partition_point(|&(other_bytes, _)| other_bytes >= bytes);
         if place < keep {
             self.worst.truncate(keep - 1);
             self.worst.insert(place, (bytes, cut));

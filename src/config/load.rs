@@ -8,7 +8,9 @@ use super::lists::{self, ListOptions, ZonesFromEntry};
 use super::values::Setting;
 use super::yaml::{self, YamlNode, YamlValue};
 use super::zone_list::{ZoneFilter, ZoneListBuilder, ZoneOrder};
-use super::{Config, Export, SHORTEST_DURATION, ZoneSettings, accept, dns, yaml_precheck, zone_entry};
+use super::{
+    Config, Export, SHORTEST_DURATION, ZoneSettings, accept, dns, overrides, yaml_precheck, zone_entry,
+};
 use crate::dns::DnsSettings;
 use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, text};
 
@@ -22,7 +24,7 @@ const ZONES_EXAMPLE: &str = "a list of zones, such as \"zones: [example.com]\"";
 pub struct ConfigFiles {
     pub config: Option<PathBuf>,
     pub lists: Vec<Input>,
-    /// They are where zones come from elsewhere too, as with `check ZONE`.
+    /// Set where zones come from elsewhere too, as with `check ZONE`.
     pub are_zones_optional: bool,
     pub order: ZoneOrder,
 }
@@ -44,12 +46,13 @@ impl ConfigFiles {
 
     /// Notes what it reads in `stamps`, even if it then fails.
     pub fn load(&self, wanted: ZoneFilter<'_>, stamps: &mut FileStamps) -> Result<Config, FileError> {
-        let text = self.config.as_deref().map(|path| {
-            stamps.record(path);
-            text::read(path, MAX_FILE_BYTES)
-                .map_err(|error| suggest_zones_from(path, FileError::new(path, error)))
-        });
-        self.load_text(text.transpose()?, wanted, stamps)
+        let Some(path) = &self.config else {
+            return self.load_text(None, wanted, stamps);
+        };
+        stamps.record(path);
+        let text = text::read(path, MAX_FILE_BYTES)
+            .map_err(|error| suggest_zones_from(path, FileError::new(path, error)))?;
+        self.load_text(Some(text), wanted, stamps)
     }
 
     pub(super) fn load_text(
@@ -59,34 +62,26 @@ impl ConfigFiles {
         stamps: &mut FileStamps,
     ) -> Result<Config, FileError> {
         let path = self.config.as_deref().or(self.lists.first().map(Input::name)).unwrap_or(Path::new(""));
-        let (mut list, mut sections) = (ZoneListBuilder::new(path, wanted), ConfigSections::default());
+        let mut list = ZoneListBuilder::new(path, wanted);
+        let mut sections = ConfigSections::default();
         if let Some(text) = text.map(yaml_precheck::normalize_spaces) {
             sections = ConfigSections::read(&text, path.parent().unwrap_or(path), &mut list, stamps)
                 .map_err(|error| suggest_zones_from(path, yaml::locate(path, &text, error)))?;
             list.keep_text(text);
         }
         for ZonesFromEntry { files, options } in &sections.lists {
-            files
-                .iter()
-                .try_for_each(|file| lists::read(&Input::File(file.clone()), options, &mut list, stamps))?;
+            for file in files {
+                lists::read(&Input::File(file.clone()), options, &mut list, stamps)?;
+            }
         }
-        self.lists
-            .iter()
-            .try_for_each(|input| lists::read(input, &ListOptions::default(), &mut list, stamps))?;
+        for input in &self.lists {
+            lists::read(input, &ListOptions::default(), &mut list, stamps)?;
+        }
         let defaults = Arc::new(sections.defaults);
         let (zones, membership) = list.finish(&defaults, self.order)?;
         if membership.is_empty() && !sections.has_zones && !self.are_zones_optional {
-            let error = match sections.lists.len() + self.lists.len() {
-                0 => ParseError::new(
-                    PlaceInFile::Line(1),
-                    format!("the key \"zones\" is missing; add {ZONES_EXAMPLE}, or zones_from"),
-                ),
-                _ => ParseError::new(
-                    PlaceInFile::File,
-                    "no list has a zone; if that is meant, write \"zones: []\" in the config",
-                ),
-            };
-            return Err(FileError::new(path, error));
+            let has_lists = !sections.lists.is_empty() || !self.lists.is_empty();
+            return Err(FileError::new(path, no_zones_error(has_lists)));
         }
         Ok(Config { zones, membership, defaults, export: sections.export, dns: Arc::new(sections.dns) })
     }
@@ -99,16 +94,16 @@ impl ConfigSections {
         list: &mut ZoneListBuilder<'_>,
         stamps: &mut FileStamps,
     ) -> Result<Self, ParseError> {
-        let mut add = |node: &YamlNode| {
+        let mut add_zone = |node: &YamlNode| {
             let (name, overrides) = zone_entry::read(Setting { node, key: "zones" }, folder)?;
             let settings = list.intern_overrides(overrides);
             list.add(name, settings, PlaceInFile::YamlNode(node.id))
         };
-        let document = yaml::read(text, &mut add)?;
-        let mut this = Self::default();
+        let document = yaml::read(text, &mut add_zone)?;
+        let mut sections = Self::default();
         let fields = match &document.value {
             YamlValue::Map(fields) => fields,
-            YamlValue::List(_) => return Ok(Self { has_zones: true, ..this }),
+            YamlValue::List(_) => return Ok(Self { has_zones: true, ..sections }),
             YamlValue::Null => {
                 return Err(ParseError::new(
                     PlaceInFile::Line(1),
@@ -125,8 +120,10 @@ impl ConfigSections {
             match (field.key.as_str(), &field.node.value) {
                 // Entries are left in the list only if it came through a merge key.
                 ("zones", YamlValue::List(entries)) => {
-                    entries.iter().try_for_each(&mut add)?;
-                    this.has_zones = true;
+                    for entry in entries {
+                        add_zone(entry)?;
+                    }
+                    sections.has_zones = true;
                 }
                 ("zones", _) => {
                     return Err(setting.expected(
@@ -134,16 +131,16 @@ impl ConfigSections {
                     ));
                 }
                 ("zones_from", _) => {
-                    this.lists = setting.list(|setting| lists::entry(setting, folder, stamps))?
+                    sections.lists = setting.list(|setting| lists::read_entry(setting, folder, stamps))?
                 }
-                ("interval", _) => this.defaults.interval = setting.duration(SHORTEST_DURATION)?,
-                ("stale_after", _) => this.defaults.stale_after = setting.duration(Duration::ZERO)?,
-                ("measure", _) => this.defaults.measures = zone_entry::measures(setting)?,
-                ("own_domains", _) => this.defaults.own_domains = zone_entry::own_domains(setting)?,
-                ("accept", _) => this.defaults.accept = accept::read(setting)?,
-                ("export", _) => this.export = setting.keyword()?,
-                ("dns", _) => this.dns = dns::read(setting, folder, stamps)?,
-                // A home for anchors, as in Compose files.
+                ("interval", _) => sections.defaults.interval = setting.duration(SHORTEST_DURATION)?,
+                ("stale_after", _) => sections.defaults.stale_after = setting.duration(Duration::ZERO)?,
+                ("measure", _) => sections.defaults.measures = overrides::measures(setting)?,
+                ("own_domains", _) => sections.defaults.own_domains = overrides::own_domains(setting)?,
+                ("accept", _) => sections.defaults.accept = accept::read(setting)?,
+                ("export", _) => sections.export = setting.keyword()?,
+                ("dns", _) => sections.dns = dns::read(setting, folder, stamps)?,
+                // A place to define anchors, as in Compose files.
                 (key, _) if key.starts_with("x-") => {}
                 (key, _) if dns::KEYS.contains(&key) => {
                     return Err(field.error(format!("unknown key \"{key}\" here; indent it under \"dns:\"")));
@@ -151,14 +148,26 @@ impl ConfigSections {
                 _ => return Err(field.unknown(KEYS)),
             }
         }
-        Ok(this)
+        Ok(sections)
     }
+}
+
+fn no_zones_error(has_lists: bool) -> ParseError {
+    if has_lists {
+        let why = "no list has a zone; if that is meant, write \"zones: []\" in the config";
+        return ParseError::new(PlaceInFile::File, why);
+    }
+    let why = format!("the key \"zones\" is missing; add {ZONES_EXAMPLE}, or zones_from");
+    ParseError::new(PlaceInFile::Line(1), why)
 }
 
 /// Adds to the error about a config file that has nothing of a config in it.
 fn suggest_zones_from(path: &Path, error: FileError) -> FileError {
     // A pipe cannot be read again.
-    let Some(stream) = path.is_file().then(|| Input::File(path.into()).open().ok()).flatten() else {
+    if !path.is_file() {
+        return error;
+    }
+    let Ok(stream) = Input::File(path.into()).open() else {
         return error;
     };
     let head = String::from_utf8_lossy(stream.head());

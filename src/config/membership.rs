@@ -7,9 +7,17 @@ use crate::referral::Name;
 /// A shorter list may well lose half of its zones.
 const MIN_GUARDED_ZONES: usize = 20;
 
-/// Every shard has the whole roll, so that all decide alike. A name takes four bytes.
+/// Every shard has all names, so that all decide alike. A name takes four bytes.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct ListMembership(Vec<(PathBuf, Vec<u32>)>);
+pub struct ListMembership {
+    lists: Vec<ListMembers>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct ListMembers {
+    path: PathBuf,
+    name_hashes: Vec<u32>,
+}
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error(
@@ -23,37 +31,44 @@ pub struct ListShrankError {
 
 impl ListMembership {
     pub(super) fn begin_list(&mut self, path: &Path) {
-        self.0.push((path.into(), Vec::new()));
+        self.lists.push(ListMembers { path: path.into(), name_hashes: Vec::new() });
     }
 
     pub(super) fn add(&mut self, name: &Name) {
-        self.0.last_mut().into_iter().for_each(|list| list.1.push(name.stable_hash() as u32));
+        if let Some(list) = self.lists.last_mut() {
+            list.name_hashes.push(name.stable_hash() as u32);
+        }
     }
 
     pub(super) fn is_last_list_empty(&self) -> bool {
-        self.0.last().is_none_or(|list| list.1.is_empty())
+        self.lists.last().is_none_or(|list| list.name_hashes.is_empty())
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.iter().all(|list| list.1.is_empty())
+        self.lists.iter().all(|list| list.name_hashes.is_empty())
     }
 
     fn all(&self) -> Vec<u32> {
-        distinct(self.0.iter().flat_map(|list| list.1.iter().copied()).collect())
+        distinct(self.lists.iter().flat_map(|list| list.name_hashes.iter().copied()).collect())
     }
 
-    /// Holds each list, and all together, against `next`. A zone that moves to another list is not lost.
+    /// Compares each list, and all together, with `next`. A zone that moves to another list is not lost.
     pub fn refuse_large_losses(&self, next: &Self) -> Result<(), ListShrankError> {
         let kept = next.all();
-        let lists = self.0.iter().map(|(path, names)| (path.display().to_string(), distinct(names.clone())));
-        for (list, names) in lists.chain([("the list".into(), self.all())]) {
-            let lost = names.iter().filter(|name| kept.binary_search(name).is_err()).count();
-            if names.len() >= MIN_GUARDED_ZONES && 2 * lost > names.len() {
-                return Err(ListShrankError { list, lost, before: names.len() });
-            }
+        for list in &self.lists {
+            refuse_loss_of_most(&list.path.to_string_lossy(), &distinct(list.name_hashes.clone()), &kept)?;
         }
-        Ok(())
+        refuse_loss_of_most("the list", &self.all(), &kept)
     }
+}
+
+/// `kept` is sorted.
+fn refuse_loss_of_most(list: &str, before: &[u32], kept: &[u32]) -> Result<(), ListShrankError> {
+    let lost = before.iter().filter(|name| kept.binary_search(name).is_err()).count();
+    if before.len() >= MIN_GUARDED_ZONES && 2 * lost > before.len() {
+        return Err(ListShrankError { list: list.into(), lost, before: before.len() });
+    }
+    Ok(())
 }
 
 fn distinct(mut names: Vec<u32>) -> Vec<u32> {

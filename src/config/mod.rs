@@ -1,10 +1,15 @@
-//! The config file and its `lists`: YAML (`screen`, `yaml`), values (`values`) and sections (`load`).
+//! The config file and its `lists`: `yaml` parses the text, `values` gives types to its nodes, `load`
+//! reads the sections, and `zone_list` collects the zones of all files.
 
 mod accept;
 mod dns;
+mod file_name;
+mod labels;
 mod lists;
 mod load;
 mod membership;
+mod overrides;
+mod private_parent;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -17,11 +22,11 @@ mod zone_list;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use lists::is_named_like_a_list;
+pub use file_name::is_named_like_a_list;
+pub use labels::{RESERVED_LABELS, is_label_name};
 pub use load::ConfigFiles;
 pub use membership::{ListMembership, ListShrankError};
-pub use values::{LONGEST_DURATION, parse_duration, warn_of_octal};
-pub use zone_entry::{RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name};
+pub use values::{LONGEST_DURATION, ROOT_HAS_NO_PARENT, parse_duration, warn_of_octal};
 pub use zone_list::ZoneOrder;
 
 use crate::condition::Acceptances;

@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::zone_entry::RESERVED_LABELS;
+use super::labels::RESERVED_LABELS;
 use super::{Config, ConfigFiles};
 use crate::dns::ParentServer;
 use crate::referral::Measure;

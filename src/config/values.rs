@@ -9,11 +9,15 @@ use crate::input::{ParseError, PlaceInFile, quote, suggest};
 use crate::keyword::Keyword;
 use crate::referral::Name;
 
+pub const ROOT_HAS_NO_PARENT: &str = "the root (\".\") has no parent, so no server sends a referral for it";
 pub const LONGEST_DURATION: Duration = Duration::from_secs(366 * 86_400);
 
 /// Refuses "M", which humantime takes for months where people mean minutes.
 pub fn parse_duration(text: &str) -> Option<Duration> {
-    humantime::parse_duration(text).ok().filter(|_| !text.contains('M'))
+    if text.contains('M') {
+        return None;
+    }
+    humantime::parse_duration(text).ok()
 }
 
 /// Some cloud APIs print escapes in octal, and the name would silently be another.
@@ -76,16 +80,20 @@ impl<'a> Setting<'a> {
     }
 
     /// A single value counts as a list of one.
-    pub fn list<T, C: FromIterator<T>>(
-        self,
-        mut read: impl FnMut(Self) -> Result<T, ParseError>,
-    ) -> Result<C, ParseError> {
+    pub fn elements(self) -> impl Iterator<Item = Self> {
         let nodes = match &self.node.value {
             YamlValue::List(nodes) => nodes,
             YamlValue::Null => &[][..],
             _ => std::slice::from_ref(self.node),
         };
-        nodes.iter().map(|node| read(Self { node, ..self })).collect()
+        nodes.iter().map(move |node| Self { node, ..self })
+    }
+
+    pub fn list<T, C: FromIterator<T>>(
+        self,
+        read: impl FnMut(Self) -> Result<T, ParseError>,
+    ) -> Result<C, ParseError> {
+        self.elements().map(read).collect()
     }
 
     pub fn text(self, what: &str) -> Result<&'a str, ParseError> {
@@ -107,6 +115,14 @@ impl<'a> Setting<'a> {
         let text = self.text("a domain name, in quotes if YAML takes it for something else")?;
         warn_of_octal(text);
         text.parse().map_err(|error| self.error(format!("{} is not a domain name: {error}", quote(text))))
+    }
+
+    pub fn zone_name(self) -> Result<Name, ParseError> {
+        let name = self.name()?;
+        if name.is_root() {
+            return Err(self.error(ROOT_HAS_NO_PARENT));
+        }
+        Ok(name)
     }
 
     /// YAML 1.1's words count too, as they do in Prometheus's own files.
@@ -137,14 +153,12 @@ impl<'a> Setting<'a> {
 
     pub fn duration(self, shortest: Duration) -> Result<Duration, ParseError> {
         const WHAT: &str = "a duration with a unit, such as 500ms, 30s, 15m, 24h or 7d";
-        let text = self.text(WHAT)?;
-        match parse_duration(text).ok_or_else(|| self.expected(WHAT))? {
-            duration if (shortest..=LONGEST_DURATION).contains(&duration) => Ok(duration),
-            _ => {
-                Err(self
-                    .expected(&format!("a duration from {} to 366d", humantime::format_duration(shortest))))
-            }
+        let duration = parse_duration(self.text(WHAT)?).ok_or_else(|| self.expected(WHAT))?;
+        if !(shortest..=LONGEST_DURATION).contains(&duration) {
+            let shortest = humantime::format_duration(shortest);
+            return Err(self.expected(&format!("a duration from {shortest} to 366d")));
         }
+        Ok(duration)
     }
 
     pub fn keyword<K: Keyword>(self) -> Result<K, ParseError> {

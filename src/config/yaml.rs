@@ -59,22 +59,22 @@ fn read_with_limit(
 ) -> Result<YamlNode, ParseError> {
     precheck(text)?;
     let mut state = DocumentState::new(text, on_entry, None, max_held_bytes);
-    state.document(text).map_err(|error| {
-        state.error.take().unwrap_or_else(|| {
-            let line = error.location().map(|location| location.line());
-            let message = error.to_string();
-            let message = match message.as_str() {
-                "repetition limit exceeded" => too_expanded(),
-                _ => format!("this is not valid YAML: {}", message.chars().take(300).collect::<String>()),
-            };
-            line.and_then(|line| tab_indent_error(text, line)).unwrap_or_else(|| {
-                ParseError::new(line.map_or(PlaceInFile::File, PlaceInFile::Line), message)
-            })
-        })
-    })
+    state.document(text).map_err(|error| state.error.take().unwrap_or_else(|| syntax_error(text, &error)))
 }
 
-/// The error for a problem in `text`, the contents of `file`.
+fn syntax_error(text: &str, error: &serde_yaml::Error) -> ParseError {
+    let line = error.location().map(|location| location.line());
+    if let Some(error) = line.and_then(|line| tab_indent_error(text, line)) {
+        return error;
+    }
+    let message = match error.to_string().as_str() {
+        "repetition limit exceeded" => too_expanded(),
+        other => format!("this is not valid YAML: {}", other.chars().take(300).collect::<String>()),
+    };
+    ParseError::new(line.map_or(PlaceInFile::File, PlaceInFile::Line), message)
+}
+
+/// Adds the file and the line to an error in `text`, the contents of `file`.
 pub fn locate(file: &Path, text: &str, mut error: ParseError) -> FileError {
     if let PlaceInFile::YamlNode(node) = error.at {
         error.at = line_of(text, node).map_or(PlaceInFile::File, PlaceInFile::Line);
@@ -137,6 +137,7 @@ impl<'a> DocumentState<'a> {
     }
 }
 
+/// Where in the document a node stands, which decides how it is read.
 #[derive(Clone, Copy, PartialEq)]
 enum NodeContext {
     Document,
@@ -154,11 +155,11 @@ struct NodeVisitor<'s, 'a> {
 }
 
 impl<'a> NodeVisitor<'_, 'a> {
-    fn inner(&mut self, context: NodeContext) -> NodeVisitor<'_, 'a> {
+    fn child_visitor(&mut self, context: NodeContext) -> NodeVisitor<'_, 'a> {
         NodeVisitor { state: self.state, depth: self.depth + 1, context }
     }
 
-    fn begin<E: de::Error>(&mut self, text_bytes: usize) -> Result<YamlNodeId, E> {
+    fn count_node<E: de::Error>(&mut self, text_bytes: usize) -> Result<YamlNodeId, E> {
         let state = &mut *self.state;
         let id = YamlNodeId(state.nodes);
         if state.stop_at == Some(id) {
@@ -177,7 +178,7 @@ impl<'a> NodeVisitor<'_, 'a> {
     }
 
     fn scalar<E: de::Error>(mut self, value: YamlValue) -> Result<YamlNode, E> {
-        Ok(YamlNode { id: self.begin(0)?, value })
+        Ok(YamlNode { id: self.count_node(0)?, value })
     }
 
     /// Adds the fields of `<<` that `fields` lacks: <https://yaml.org/type/merge.html>.
@@ -189,9 +190,17 @@ impl<'a> NodeVisitor<'_, 'a> {
     ) -> Result<(), E> {
         match from.value {
             YamlValue::Map(merged) => {
-                fields.extend(merged.into_iter().filter(|field| keys.insert(field.key.clone())))
+                for field in merged {
+                    if keys.insert(field.key.clone()) {
+                        fields.push(field);
+                    }
+                }
             }
-            YamlValue::List(maps) => maps.into_iter().try_for_each(|map| self.merge(fields, keys, map))?,
+            YamlValue::List(maps) => {
+                for map in maps {
+                    self.merge(fields, keys, map)?;
+                }
+            }
             _ => {
                 return Err(self.state.refuse(from.id, "\"<<\" takes the alias of a map, such as *defaults"));
             }
@@ -244,21 +253,21 @@ impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
     }
 
     fn visit_str<E: de::Error>(mut self, text: &str) -> Result<YamlNode, E> {
-        Ok(YamlNode { id: self.begin(text.len())?, value: YamlValue::Text(text.into()) })
+        Ok(YamlNode { id: self.count_node(text.len())?, value: YamlValue::Text(text.into()) })
     }
 
     fn visit_enum<A: EnumAccess<'de>>(mut self, _: A) -> Result<YamlNode, A::Error> {
-        let id = self.begin(0)?;
+        let id = self.count_node(0)?;
         Err(self.state.refuse(id, "a value that starts with \"!\" is a YAML tag; put it in quotes"))
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<YamlNode, A::Error> {
-        let id = self.begin(0)?;
+        let id = self.count_node(0)?;
         let held_bytes = self.state.held_bytes;
         let item_context =
             if self.context == NodeContext::Labels { NodeContext::Labels } else { NodeContext::Other };
         let mut list = Vec::new();
-        while let Some(item) = items.next_element_seed(self.inner(item_context))? {
+        while let Some(item) = items.next_element_seed(self.child_visitor(item_context))? {
             if !matches!(self.context, NodeContext::Document | NodeContext::Zones) {
                 list.push(item);
             } else if let Err(error) = (self.state.on_entry)(&item) {
@@ -272,10 +281,12 @@ impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<YamlNode, A::Error> {
-        let id = self.begin(0)?;
-        let (mut fields, mut keys, mut merges) = (Vec::new(), HashSet::new(), Vec::new());
+        let id = self.count_node(0)?;
+        let mut fields = Vec::new();
+        let mut keys = HashSet::new();
+        let mut merges = Vec::new();
         while let Some(YamlNode { id: key_id, value }) =
-            entries.next_key_seed(self.inner(NodeContext::Verbatim))?
+            entries.next_key_seed(self.child_visitor(NodeContext::Verbatim))?
         {
             let YamlValue::Text(key) = value else {
                 return Err(self.state.refuse(key_id, "a key must be text"));
@@ -293,10 +304,12 @@ impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
                 (_, "labels" | "headers") => NodeContext::Labels,
                 _ => NodeContext::Other,
             };
-            let node = entries.next_value_seed(self.inner(context))?;
+            let node = entries.next_value_seed(self.child_visitor(context))?;
             if key == "<<" { merges.push(node) } else { fields.push(YamlField { key, key_id, node }) }
         }
-        merges.into_iter().try_for_each(|from| self.merge(&mut fields, &mut keys, from))?;
+        for from in merges {
+            self.merge(&mut fields, &mut keys, from)?;
+        }
         Ok(YamlNode { id, value: YamlValue::Map(fields) })
     }
 }

@@ -1,7 +1,7 @@
 //! Looks at YAML text before the parser does.
 //!
 //! The parser holds a whole document in memory and takes quadratic time over deep brackets, so
-//! those limits must be applied first. A few slips also get a better message here than from it.
+//! those limits must be applied first. A few mistakes also get a better message here than from it.
 
 use crate::input::{ParseError, PlaceInFile};
 
@@ -13,72 +13,98 @@ const MAX_VALUES: usize = 16_000_000;
 /// copied from a web page. Those inside a value stay.
 pub fn normalize_spaces(text: String) -> String {
     let is_space = |c: char| c != '\n' && c.is_whitespace();
-    let is_odd = |c: char| !c.is_ascii() && c.is_whitespace();
-    if text.is_ascii() || !text.contains(is_odd) {
+    let is_unicode_space = |c: char| !c.is_ascii() && c.is_whitespace();
+    if text.is_ascii() || !text.contains(is_unicode_space) {
         return text;
     }
-    let (mut mended, mut rest) = (String::with_capacity(text.len()), text.as_str());
+    let mut normalized = String::with_capacity(text.len());
+    let mut rest = text.as_str();
     while let Some(start) = rest.find(is_space) {
-        let (before, run) = rest.split_at(start);
-        rest = run.trim_start_matches(is_space);
-        mended.push_str(before);
-        let is_structural = mended.is_empty()
+        let (before, from_spaces) = rest.split_at(start);
+        rest = from_spaces.trim_start_matches(is_space);
+        normalized.push_str(before);
+        let is_structural = normalized.is_empty()
             || rest.is_empty()
-            || mended.ends_with(['\n', '-', ':', ',', '[', '{'])
+            || normalized.ends_with(['\n', '-', ':', ',', '[', '{'])
             || rest.starts_with(['\n', '#', ',', ']', '}']);
-        mended.extend(
-            run[..run.len() - rest.len()].chars().map(|c| if is_structural && is_odd(c) { ' ' } else { c }),
-        );
+        for space in from_spaces[..from_spaces.len() - rest.len()].chars() {
+            normalized.push(if is_structural && is_unicode_space(space) { ' ' } else { space });
+        }
     }
-    mended + rest
+    normalized + rest
 }
 
 pub fn precheck(text: &str) -> Result<(), ParseError> {
-    let (mut depth, mut values) = (0usize, 0usize);
+    let mut size = DocumentSize::default();
     for (number, line) in (1..).zip(text.lines()) {
-        let refuse = |message: String| Err(ParseError::new(PlaceInFile::Line(number), message));
-        if line.trim_start().starts_with("```") {
-            return refuse(
-                "this is a code fence, pasted with the text; remove the lines that start with ```".into(),
-            );
-        }
-        if let Some(c) =
-            line.chars().find(|&c| c.is_control() && c != '\t' || matches!(c, '\u{fffe}' | '\u{ffff}'))
-        {
-            return refuse(format!("it has the control character U+{:04X}; remove it", u32::from(c)));
-        }
-        let (mut quote, mut last, mut starts_value) = (None, b' ', true);
+        let at_line = |why| ParseError::new(PlaceInFile::Line(number), why);
+        refuse_pasted_characters(line).map_err(at_line)?;
+        size.add_line(line).map_err(at_line)?;
+    }
+    Ok(())
+}
+
+fn refuse_pasted_characters(line: &str) -> Result<(), String> {
+    if line.trim_start().starts_with("```") {
+        return Err("this is a code fence, pasted with the text; remove the lines that start with ```".into());
+    }
+    let is_forbidden = |c: char| c.is_control() && c != '\t' || matches!(c, '\u{fffe}' | '\u{ffff}');
+    if let Some(c) = line.chars().find(|&c| is_forbidden(c)) {
+        return Err(format!("it has the control character U+{:04X}; remove it", u32::from(c)));
+    }
+    Ok(())
+}
+
+/// An estimate, from the lines so far.
+#[derive(Default)]
+struct DocumentSize {
+    open_brackets: usize,
+    values: usize,
+}
+
+impl DocumentSize {
+    /// Fails once a limit is passed.
+    fn add_line(&mut self, line: &str) -> Result<(), String> {
+        let mut open_quote = None;
+        let mut previous = b' ';
+        let mut starts_value = true;
         let mut in_anchor_or_tag = false;
         for byte in line.bytes() {
-            match byte {
-                _ if quote.is_some() => quote = quote.filter(|&quote| quote != byte),
-                b'#' if last.is_ascii_whitespace() => break,
-                b'"' | b'\'' if starts_value => quote = Some(byte),
-                b'[' | b'{' if starts_value => depth += 1,
-                b']' | b'}' => depth = depth.saturating_sub(1),
-                _ => {}
+            if open_quote.is_none() {
+                match byte {
+                    b'#' if previous.is_ascii_whitespace() => break,
+                    b'"' | b'\'' if starts_value => open_quote = Some(byte),
+                    b'[' | b'{' if starts_value => self.open_brackets += 1,
+                    b']' | b'}' => self.open_brackets = self.open_brackets.saturating_sub(1),
+                    _ => {}
+                }
+            } else if open_quote == Some(byte) {
+                open_quote = None;
             }
             if !byte.is_ascii_whitespace() {
                 in_anchor_or_tag |= starts_value && matches!(byte, b'&' | b'!');
-                values += usize::from(quote.is_none() && (starts_value || matches!(byte, b':' | b',')));
+                if open_quote.is_none() && (starts_value || matches!(byte, b':' | b',')) {
+                    self.values += 1;
+                }
                 starts_value =
                     matches!(byte, b'[' | b'{' | b',' | b':' | b'?') || byte == b'-' && starts_value;
-            } else if std::mem::take(&mut in_anchor_or_tag) {
+            } else if in_anchor_or_tag {
                 // After an anchor or a tag, the value is still to come.
+                in_anchor_or_tag = false;
                 starts_value = true;
             }
-            if depth > MAX_DEPTH {
-                return refuse(too_deep());
+            if self.open_brackets > MAX_DEPTH {
+                return Err(too_deep());
             }
-            last = byte;
+            previous = byte;
         }
-        if values > MAX_VALUES {
-            return refuse(format!(
+        if self.values > MAX_VALUES {
+            return Err(format!(
                 "the file has more than the limit of {MAX_VALUES} keys and values; split it"
             ));
         }
+        Ok(())
     }
-    Ok(())
 }
 
 pub fn too_deep() -> String {
@@ -89,6 +115,6 @@ pub fn too_deep() -> String {
 pub fn tab_indent_error(text: &str, line: usize) -> Option<ParseError> {
     let is_tabbed = |text: &str| text.trim_start_matches(' ').starts_with('\t');
     let (line, _) =
-        (1..).zip(text.lines()).skip(line.saturating_sub(1)).take(2).find(|line| is_tabbed(line.1))?;
+        (1..).zip(text.lines()).skip(line.saturating_sub(1)).take(2).find(|(_, text)| is_tabbed(text))?;
     Some(ParseError::new(PlaceInFile::Line(line), "it is indented with a tab; YAML needs spaces"))
 }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::membership::ListMembership;
-use super::zone_entry::{ROOT_HAS_NO_PARENT, ZoneOverrides};
+use super::overrides::ZoneOverrides;
+use super::values::ROOT_HAS_NO_PARENT;
 use super::{Zone, ZoneSettings, yaml};
 use crate::input::{FileError, ParseError, PlaceInFile};
 use crate::referral::Name;
@@ -24,17 +25,27 @@ pub enum ZoneOrder {
     ByName,
 }
 
-/// Settings that entries share.
-#[derive(Clone, Copy)]
+/// Stands for one distinct set of overrides, which many zones may share.
+#[derive(Clone, Copy, PartialEq)]
 pub struct OverridesId(u32);
 
+impl OverridesId {
+    const NONE: Self = Self(0);
+}
+
 struct ListedZone {
-    /// Names are compared by this first, which spares a trip to memory.
+    /// Names are compared by this first, which needs no pointer to be followed.
     key: u128,
     name: Name,
     /// Its place among all entries.
     number: u32,
-    settings: OverridesId,
+    overrides: OverridesId,
+}
+
+impl ListedZone {
+    fn has_name_of(&self, other: &Self) -> bool {
+        self.key == other.key && self.name == other.name
+    }
 }
 
 struct SourceFile {
@@ -51,15 +62,21 @@ pub struct ZoneListBuilder<'a> {
     places: Vec<PlaceInFile>,
     files: Vec<SourceFile>,
     overrides: Vec<ZoneOverrides>,
-    known: HashMap<ZoneOverrides, OverridesId>,
+    override_ids: HashMap<ZoneOverrides, OverridesId>,
     membership: ListMembership,
 }
 
 impl<'a> ZoneListBuilder<'a> {
     pub fn new(config: &Path, wanted: ZoneFilter<'a>) -> Self {
-        let (entries, places, files, overrides, known, membership) = Default::default();
-        let mut list = Self { wanted, entries, places, files, overrides, known, membership };
-        list.intern_overrides(ZoneOverrides::default());
+        let mut list = Self {
+            wanted,
+            entries: Vec::new(),
+            places: Vec::new(),
+            files: Vec::new(),
+            overrides: vec![ZoneOverrides::default()],
+            override_ids: HashMap::from_iter([(ZoneOverrides::default(), OverridesId::NONE)]),
+            membership: ListMembership::default(),
+        };
         list.begin_file(config);
         list
     }
@@ -84,25 +101,25 @@ impl<'a> ZoneListBuilder<'a> {
     }
 
     pub fn intern_overrides(&mut self, overrides: ZoneOverrides) -> OverridesId {
-        *self.known.entry(overrides).or_insert_with_key(|overrides| {
+        *self.override_ids.entry(overrides).or_insert_with_key(|overrides| {
             self.overrides.push(overrides.clone());
             OverridesId(self.overrides.len() as u32 - 1)
         })
     }
 
-    pub fn add(&mut self, name: Name, settings: OverridesId, place: PlaceInFile) -> Result<(), ParseError> {
+    pub fn add(&mut self, name: Name, overrides: OverridesId, place: PlaceInFile) -> Result<(), ParseError> {
         let refuse = |why: String| Err(ParseError::new(place, why));
-        match &self.overrides[settings.0 as usize].parent {
-            _ if name.is_root() => return refuse(ROOT_HAS_NO_PARENT.into()),
-            Some(parent) if !name.is_below(&parent.name) => {
-                return refuse(format!(
-                    "{name} is not below its parent {}; name a zone above it",
-                    parent.name
-                ));
-            }
-            _ => self.membership.add(&name),
+        if name.is_root() {
+            return refuse(ROOT_HAS_NO_PARENT.into());
         }
-        if self.files.len() > 1 && !(self.wanted)(&name, settings.0 > 0) {
+        if let Some(parent) = &self.overrides[overrides.0 as usize].parent
+            && !name.is_below(&parent.name)
+        {
+            return refuse(format!("{name} is not below its parent {}; name a zone above it", parent.name));
+        }
+        self.membership.add(&name);
+        let is_in_config = self.files.len() == 1;
+        if !is_in_config && !(self.wanted)(&name, overrides != OverridesId::NONE) {
             return Ok(());
         }
         if self.entries.len() >= MAX_ZONES {
@@ -114,13 +131,13 @@ impl<'a> ZoneListBuilder<'a> {
             key: name.sort_key(),
             name,
             number: self.entries.len() as u32,
-            settings,
+            overrides,
         });
         self.places.push(place);
         Ok(())
     }
 
-    /// Each zone once. An entry of the config outweighs the same name in another file.
+    /// Each zone once. An entry of the config takes precedence over the same name in another file.
     pub fn finish(
         mut self,
         defaults: &Arc<ZoneSettings>,
@@ -128,35 +145,44 @@ impl<'a> ZoneListBuilder<'a> {
     ) -> Result<(Vec<Zone>, ListMembership), FileError> {
         let settings: Vec<_> =
             self.overrides.drain(..).map(|overrides| overrides.applied_to(defaults)).collect();
-        let settings_of = |entry: &ListedZone| &settings[entry.settings.0 as usize];
-        let mut entries = std::mem::take(&mut self.entries);
-        entries.sort_unstable_by(|a, b| {
+        self.entries.sort_unstable_by(|a, b| {
             a.key.cmp(&b.key).then_with(|| (&a.name, a.number).cmp(&(&b.name, b.number)))
         });
-        let own_entries = self.files.get(1).map_or(usize::MAX, |file| file.first_entry);
-        let is_own = |entry: &ListedZone| (entry.number as usize) < own_entries;
-        let (mut doubled, mut conflict) = (Vec::new(), None);
-        entries.dedup_by(|later, first| {
-            let is_same = later.key == first.key && later.name == first.name;
-            if is_same && is_own(first) == is_own(later) {
-                match settings_of(first) == settings_of(later) {
-                    true => doubled.push(later.name.clone()),
-                    false => drop(conflict.get_or_insert((later.name.clone(), first.number, later.number))),
-                }
-            }
-            is_same
-        });
-        if let Some((name, first, later)) = conflict {
-            return Err(self.conflict(&name, first as usize, later as usize));
-        }
-        if let Some(first) = doubled.first() {
-            tracing::warn!(zone = %first, duplicates = doubled.len(), "A zone is listed twice; the entries agree and were merged");
-        }
+        self.check_duplicates(&settings)?;
+        self.entries.dedup_by(|later, first| later.has_name_of(first));
         if order == ZoneOrder::AsListed {
-            entries.sort_unstable_by_key(|entry| entry.number);
+            self.entries.sort_unstable_by_key(|entry| entry.number);
         }
-        let zone = |entry: ListedZone| Zone { settings: settings_of(&entry).clone(), name: entry.name };
-        Ok((entries.into_iter().map(zone).collect(), self.membership))
+        let zone = |entry: ListedZone| Zone {
+            settings: settings[entry.overrides.0 as usize].clone(),
+            name: entry.name,
+        };
+        Ok((self.entries.into_iter().map(zone).collect(), self.membership))
+    }
+
+    /// Refuses a zone that is listed twice with different settings, and warns of one with the same.
+    /// The entries must be sorted.
+    fn check_duplicates(&self, settings: &[Arc<ZoneSettings>]) -> Result<(), FileError> {
+        let settings_of = |entry: &ListedZone| &settings[entry.overrides.0 as usize];
+        let config_entries = self.files.get(1).map_or(usize::MAX, |file| file.first_entry);
+        let is_in_config = |entry: &ListedZone| (entry.number as usize) < config_entries;
+        let mut duplicates = Vec::new();
+        for same_name in self.entries.chunk_by(ListedZone::has_name_of) {
+            let first = &same_name[0];
+            for later in &same_name[1..] {
+                if is_in_config(first) != is_in_config(later) {
+                    continue;
+                }
+                if settings_of(first) != settings_of(later) {
+                    return Err(self.conflict(&later.name, first.number as usize, later.number as usize));
+                }
+                duplicates.push(&later.name);
+            }
+        }
+        if let Some(first) = duplicates.first() {
+            tracing::warn!(zone = %first, duplicates = duplicates.len(), "A zone is listed twice; the entries agree and were merged");
+        }
+        Ok(())
     }
 
     fn conflict(&self, name: &Name, first: usize, later: usize) -> FileError {

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct YamlNodeId(pub usize);
 
-/// What is wrong, before its line is known.
+/// What is wrong in a text and where, from code that does not know the file's name.
 #[derive(Debug)]
 pub struct ParseError {
     pub at: PlaceInFile,
@@ -33,6 +33,7 @@ impl ParseError {
     }
 }
 
+/// A [`ParseError`] with its file and line, as the user sees it.
 #[derive(Debug, thiserror::Error)]
 pub struct FileError {
     file: PathBuf,
@@ -73,7 +74,7 @@ pub fn quote(text: &str) -> String {
 pub fn suggest(word: &str, known: &[&str]) -> String {
     let word: String = word.to_lowercase().chars().take(80).collect();
     let scored = known.iter().map(|known| (strsim::jaro_winkler(&word, &known.to_lowercase()), known));
-    match scored.max_by(|a, b| a.0.total_cmp(&b.0)) {
+    match scored.max_by(|(a, _), (b, _)| a.total_cmp(b)) {
         Some((score, nearest)) if score > 0.8 => format!("did you mean \"{nearest}\"?"),
         _ => format!("write one of: {}", known.join(", ")),
     }

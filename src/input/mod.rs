@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 pub use error::{FileError, ParseError, PlaceInFile, YamlNodeId, quote, suggest};
 pub use file_stamps::FileStamps;
 
-/// UTF-16 is turned into UTF-8 in memory.
+/// Of what is held whole: UTF-16 text, and standard input that is kept.
 const MAX_BYTES_IN_MEMORY: u64 = 1024 * text::MIB;
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
@@ -86,7 +86,8 @@ impl TextStream {
             return Self::with_head(Box::new(Cursor::new(text)));
         }
         if stream.head().starts_with(UTF8_BOM) {
-            stream.0.get_mut().0.get_mut().drain(..UTF8_BOM.len());
+            let (head, _) = stream.0.get_mut();
+            head.get_mut().drain(..UTF8_BOM.len());
         }
         Ok(stream)
     }
@@ -99,7 +100,8 @@ impl TextStream {
 
     /// The start of the text.
     pub fn head(&self) -> &[u8] {
-        self.0.get_ref().0.get_ref()
+        let (head, _) = self.0.get_ref();
+        head.get_ref()
     }
 }
 
@@ -119,7 +121,7 @@ impl BufRead for TextStream {
     }
 }
 
-/// Joined files have a mark at the start of each.
+/// Joined files have a byte-order mark at the start of each.
 pub fn without_bom(line: &[u8]) -> &[u8] {
     line.strip_prefix(UTF8_BOM).unwrap_or(line)
 }

@@ -52,11 +52,16 @@ impl Name {
 
     /// `None` unless `wire` is exactly one uncompressed name. Its letters must be in lower case.
     pub(crate) fn from_wire(wire: &[u8]) -> Option<Self> {
+        (Self::wire_length(wire)? == wire.len()).then(|| Self(wire.into()))
+    }
+
+    /// The length of the uncompressed name that `data` starts with.
+    pub(crate) fn wire_length(data: &[u8]) -> Option<usize> {
         let mut at = 0;
-        while let length @ 1..=MAX_LABEL = usize::from(*wire.get(at)?) {
+        while let length @ 1..=MAX_LABEL = usize::from(*data.get(at)?) {
             at += 1 + length;
         }
-        (wire[at..] == [0] && wire.len() <= MAX_NAME).then(|| Self(wire.into()))
+        (data[at] == 0 && at < MAX_NAME).then_some(at + 1)
     }
 
     /// Names with different keys sort as their keys do.

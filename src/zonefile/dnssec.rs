@@ -15,9 +15,21 @@ struct Nsec3Chain {
     parameters: Nsec3Parameters,
     apex_octets: usize,
     /// Sorted.
-    owners: Vec<(Nsec3Hash, NameId)>,
+    owners: Vec<Nsec3Owner>,
     /// The one for the apex, which nearly every proof of an opt-out has.
     apex: Option<NameId>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Nsec3Owner {
+    hash: Nsec3Hash,
+    id: NameId,
+}
+
+enum Nsec3Match {
+    Matching(NameId),
+    /// `None` if the chain is empty.
+    Covering(Option<NameId>),
 }
 
 impl SignedZone {
@@ -42,16 +54,17 @@ impl SignedZone {
         zone: &Name,
         security: &mut Vec<DnssecRecord>,
     ) {
-        match &self.chain {
-            _ if !security.is_empty() => {
-                add_signatures(table, cut, record_types::DS, ProofType::Rrsig, zone, security)
-            }
-            None => add_denial(table, cut, zone, security),
-            Some(chain) => {
-                for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
-                    Name::from_wire(table.name(id)).inspect(|owner| add_denial(table, id, owner, security));
+        let has_ds = !security.is_empty();
+        if has_ds {
+            add_signatures(table, cut, record_types::DS, ProofType::Rrsig, zone, security);
+        } else if let Some(chain) = &self.chain {
+            for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
+                if let Some(owner) = Name::from_wire(table.name(id)) {
+                    add_denial(table, id, &owner, security);
                 }
             }
+        } else {
+            add_denial(table, cut, zone, security);
         }
     }
 
@@ -68,14 +81,15 @@ impl SignedZone {
 }
 
 fn add_denial(table: &RecordTable, id: NameId, owner: &Name, security: &mut Vec<DnssecRecord>) {
-    let denial = table.records(id).find_map(|data| match data {
-        RecordData::Nsec { octets } => Some((ProofType::Nsec, record_types::NSEC, octets)),
-        RecordData::Nsec3 { octets, .. } => Some((ProofType::Nsec3, record_types::NSEC3, octets)),
-        _ => None,
-    });
-    if let Some((kind, covered, octets)) = denial {
+    for data in table.records(id) {
+        let (kind, covered, octets) = match data {
+            RecordData::Nsec { octets } => (ProofType::Nsec, record_types::NSEC, octets),
+            RecordData::Nsec3 { octets, .. } => (ProofType::Nsec3, record_types::NSEC3, octets),
+            _ => continue,
+        };
         security.push(DnssecRecord::Opaque { kind, owner: owner.clone(), octets });
         add_signatures(table, id, covered, ProofType::Rrsig, owner, security);
+        return;
     }
 }
 
@@ -108,40 +122,50 @@ impl Nsec3Chain {
     fn new(table: &RecordTable, apex: &Name, wanted: &[u8]) -> Option<Self> {
         let (&[algorithm, _, high, low, _], salt) = wanted.split_first_chunk()?;
         let parameters = Nsec3Parameters::new(algorithm, u16::from_be_bytes([high, low]), salt)?;
-        let is_ours = |data| matches!(data, RecordData::Nsec3 { parameters, .. } if parameters.get(2..) == wanted.get(2..));
-        let owners = table.nsec3_owners.iter().filter_map(|&id| {
+        let has_these_parameters = |data| matches!(data, RecordData::Nsec3 { parameters, .. } if parameters.get(2..) == wanted.get(2..));
+        let mut owners = Vec::new();
+        for &id in &table.nsec3_owners {
             let name = table.name(id);
-            let is_in_chain = parent_of(name) == Some(apex.wire()) && table.records(id).any(is_ours);
-            Some((Nsec3Parameters::hash_in(first_label(name)).filter(|_| is_in_chain)?, id))
-        });
-        let mut chain = Self { parameters, apex_octets: apex.octets(), owners: owners.collect(), apex: None };
-        chain.owners.sort_unstable();
-        chain.apex = Some(chain.locate(apex.wire()).ok()?);
+            let is_in_chain =
+                parent_of(name) == Some(apex.wire()) && table.records(id).any(has_these_parameters);
+            if is_in_chain && let Some(hash) = Nsec3Parameters::hash_in(first_label(name)) {
+                owners.push(Nsec3Owner { hash, id });
+            }
+        }
+        owners.sort_unstable();
+        let mut chain = Self { parameters, apex_octets: apex.octets(), owners, apex: None };
+        let Nsec3Match::Matching(at_apex) = chain.locate(apex.wire()) else { return None };
+        chain.apex = Some(at_apex);
         Some(chain)
     }
 
     /// The record that matches a name, or else the one that covers it.
-    fn locate(&self, name: &[u8]) -> Result<NameId, Option<NameId>> {
+    fn locate(&self, name: &[u8]) -> Nsec3Match {
         let hash = self.parameters.hash(name);
-        match self.owners.binary_search_by(|owner| owner.0.cmp(&hash)) {
-            Ok(index) => Ok(self.owners[index].1),
-            Err(index) => Err(self.owners[..index].last().or(self.owners.last()).map(|owner| owner.1)),
+        match self.owners.binary_search_by(|owner| owner.hash.cmp(&hash)) {
+            Ok(index) => Nsec3Match::Matching(self.owners[index].id),
+            Err(index) => {
+                // The last record covers the hashes before the first.
+                let previous = self.owners[..index].last().or(self.owners.last());
+                Nsec3Match::Covering(previous.map(|owner| owner.id))
+            }
         }
     }
 
     /// The record for the zone or, with opt-out, those for its closest provable encloser and for the
     /// next closer name: RFC 5155, section 7.2.7.
     fn proof_of_no_ds(&self, zone: &[u8]) -> [Option<NameId>; 2] {
-        let (mut encloser, mut next_closer) = (self.apex, None);
+        let mut encloser = self.apex;
+        let mut next_closer = None;
         for name in ancestry(zone).take_while(|name| name.len() > self.apex_octets) {
             match self.locate(name) {
-                Ok(matching) => {
+                Nsec3Match::Matching(matching) => {
                     encloser = Some(matching);
                     break;
                 }
-                Err(covering) => next_closer = covering,
+                Nsec3Match::Covering(covering) => next_closer = covering,
             }
         }
-        [encloser, next_closer.filter(|_| next_closer != encloser)]
+        if next_closer == encloser { [encloser, None] } else { [encloser, next_closer] }
     }
 }

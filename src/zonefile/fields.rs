@@ -26,17 +26,21 @@ pub enum RecordClass {
 
 pub fn class(token: &[u8]) -> Option<RecordClass> {
     let is = |name: &[u8]| token.eq_ignore_ascii_case(name);
+    let is_numbered = || token.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"CLASS"));
+    // The first letter rules out most tokens at once.
     match token.first()?.to_ascii_uppercase() {
-        b'I' => is(b"IN").then_some(RecordClass::Internet),
-        b'C' if is(b"CLASS1") => Some(RecordClass::Internet),
-        b'C' if token.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"CLASS")) => {
+        b'I' | b'C' if is(b"IN") || is(b"CLASS1") => Some(RecordClass::Internet),
+        b'A' | b'C' | b'H' if is(b"ANY") || is(b"CH") || is(b"CHAOS") || is(b"HS") => {
             Some(RecordClass::Other)
         }
-        b'A' | b'C' | b'H' => {
-            (is(b"ANY") || is(b"CH") || is(b"CHAOS") || is(b"HS")).then_some(RecordClass::Other)
-        }
+        b'C' if is_numbered() => Some(RecordClass::Other),
         _ => None,
     }
+}
+
+/// Whether a token may stand between the owner and the type of a record of the class IN.
+pub fn is_ttl_or_class_in(token: &[u8]) -> bool {
+    is_ttl(token) || class(token) == Some(RecordClass::Internet)
 }
 
 /// Appends a name in lower-case wire form. `origin` is in that form too, and empty if it is not known.
@@ -116,18 +120,6 @@ fn push_escaped_labels(out: &mut Vec<u8>, mut token: &[u8]) -> Result<bool, &'st
         };
         label.push(octet);
         token = rest;
-    }
-}
-
-/// The length of the uncompressed name that `data` starts with.
-pub fn name_length(data: &[u8]) -> Option<usize> {
-    let mut at = 0;
-    loop {
-        match usize::from(*data.get(at)?) {
-            0 => return Some(at + 1).filter(|&length| length <= MAX_NAME),
-            length @ 1..=MAX_LABEL => at += 1 + length,
-            _ => return None,
-        }
     }
 }
 

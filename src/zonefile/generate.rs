@@ -1,21 +1,28 @@
 //! BIND's `$GENERATE`.
 
 use std::io::Write;
+use std::iter::StepBy;
+use std::ops::Range;
 
 use super::fields::{number, quote_token};
 
 /// `START-STOP` or `START-STOP/STEP`.
-pub fn range(token: &[u8]) -> Result<impl ExactSizeIterator<Item = u32> + use<>, String> {
-    let parse = || {
-        let text = str::from_utf8(token).ok()?;
-        let (span, step) = text.split_once('/').unwrap_or((text, "1"));
-        let (start, stop) = span.split_once('-')?;
-        let (start, stop, step) = (start.parse::<u32>().ok()?, stop.parse::<u32>().ok()?, step.parse().ok()?);
-        (start <= stop && step > 0).then_some((start..stop.checked_add(1)?, step))
-    };
-    let (span, step) =
-        parse().ok_or_else(|| format!("{} is not a range such as 1-254 or 0-192/64", quote_token(token)))?;
-    Ok(span.step_by(step))
+pub fn range(token: &[u8]) -> Result<StepBy<Range<u32>>, String> {
+    parse_range(token)
+        .ok_or_else(|| format!("{} is not a range such as 1-254 or 0-192/64", quote_token(token)))
+}
+
+fn parse_range(token: &[u8]) -> Option<StepBy<Range<u32>>> {
+    let text = str::from_utf8(token).ok()?;
+    let (span, step) = text.split_once('/').unwrap_or((text, "1"));
+    let (start, stop) = span.split_once('-')?;
+    let start: u32 = start.parse().ok()?;
+    let stop: u32 = stop.parse().ok()?;
+    let step: usize = step.parse().ok()?;
+    if start > stop || step == 0 {
+        return None;
+    }
+    Some((start..stop.checked_add(1)?).step_by(step))
 }
 
 /// Appends `template` with `value` in place of each `$` and `${OFFSET,WIDTH,BASE}`.
@@ -28,11 +35,10 @@ pub fn push_substituted(out: &mut Vec<u8>, mut template: &[u8], value: u32) -> R
                 rest
             }
             [b'$', b'{', rest @ ..] => {
-                let end = rest.iter().position(|&byte| byte == b'}');
-                let end = end.filter(|&end| push_modified(out, &rest[..end], value).is_some());
-                &rest[1 + end.ok_or_else(|| {
-                    format!("{} is not a modifier such as ${{0,3,d}}", quote_token(template))
-                })?..]
+                let refuse = || format!("{} is not a modifier such as ${{0,3,d}}", quote_token(template));
+                let end = rest.iter().position(|&byte| byte == b'}').ok_or_else(refuse)?;
+                push_modified(out, &rest[..end], value).ok_or_else(refuse)?;
+                &rest[end + 1..]
             }
             [b'$', rest @ ..] => {
                 out.extend(value.to_string().bytes());

@@ -17,13 +17,9 @@ pub fn root_addresses(path: &Path, text: &str) -> Result<Vec<IpAddr>, FileError>
     let text = TextStream::new(text).map_err(|error| FileError::new(path, error))?;
     let (root, table) =
         RecordTable::load(ZoneFile { path, text, origin: Some(Name::root()), includes: Includes::Refused })?;
-    let hosts = table
-        .records_at(root.wire())
-        .filter_map(|data| if let RecordData::Ns(host) = data { Some(host) } else { None });
-    let records = hosts.flat_map(|host| table.records(host));
-    let mut addresses: Vec<_> = records
-        .filter_map(|data| if let RecordData::Address(address) = data { Some(address) } else { None })
-        .collect();
+    let hosts = table.records_at(root.wire()).filter_map(RecordData::ns_host);
+    let mut addresses: Vec<_> =
+        hosts.flat_map(|host| table.records(host)).filter_map(RecordData::address).collect();
     addresses.reverse();
     let why =
         "no root server has an address; the file needs NS records for \".\" and their A or AAAA records";

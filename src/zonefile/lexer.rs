@@ -58,34 +58,29 @@ impl<R: Read> Lexer<R> {
 
     pub fn next(&mut self) -> Result<Option<ZoneFileEntry<'_>>, ParseError> {
         while !(self.is_at_end && self.unread.is_empty()) {
-            let (start, line) = (self.unread.start, self.line);
+            let start = self.unread.start;
+            let line = self.line;
+            let at_line = |why| ParseError::new(PlaceInFile::Line(line), why);
             let scanned = scan(&self.buffer[self.unread.clone()], self.is_at_end, &mut self.tokens);
-            match scanned.map_err(|why| ParseError::new(PlaceInFile::Line(line), why))? {
-                None => self.refill()?,
-                Some(EntryLength { bytes, lines }) => {
-                    (self.unread.start, self.line) = (start + bytes, line + lines);
-                    let text = &self.buffer[start..start + bytes];
-                    if self.tokens.is_empty()
-                        && (text.starts_with(FAILED_TRANSFER)
-                            || self.has_seen_entry && text.starts_with(BROKEN_TRANSFER))
-                    {
-                        return Err(ParseError::new(
-                            PlaceInFile::Line(line),
-                            "the transfer that wrote this file failed, so the zone is not whole",
-                        ));
-                    }
-                    if !self.tokens.is_empty() {
-                        self.has_seen_entry = true;
-                        return Ok(Some(ZoneFileEntry {
-                            text: &self.buffer[start..],
-                            tokens: &self.tokens,
-                            line,
-                        }));
-                    }
-                }
+            let Some(length) = scanned.map_err(at_line)? else {
+                self.refill()?;
+                continue;
+            };
+            self.unread.start += length.bytes;
+            self.line += length.lines;
+            if !self.tokens.is_empty() {
+                self.has_seen_entry = true;
+                return Ok(Some(ZoneFileEntry { text: &self.buffer[start..], tokens: &self.tokens, line }));
+            }
+            if self.reports_failed_transfer(&self.buffer[start..self.unread.start]) {
+                return Err(at_line("the transfer that wrote this file failed, so the zone is not whole"));
             }
         }
         Ok(None)
+    }
+
+    fn reports_failed_transfer(&self, comment: &[u8]) -> bool {
+        comment.starts_with(FAILED_TRANSFER) || self.has_seen_entry && comment.starts_with(BROKEN_TRANSFER)
     }
 
     fn refill(&mut self) -> Result<(), ParseError> {
@@ -101,7 +96,8 @@ impl<R: Read> Lexer<R> {
         while self.unread.end < BUFFER_BYTES && !self.is_at_end {
             let bytes =
                 self.input.read(&mut self.buffer[self.unread.end..]).map_err(ParseError::unreadable)?;
-            (self.unread.end, self.is_at_end) = (self.unread.end + bytes, bytes == 0);
+            self.unread.end += bytes;
+            self.is_at_end = bytes == 0;
         }
         Ok(())
     }
@@ -128,16 +124,23 @@ fn scan(
     tokens: &mut Vec<Range<usize>>,
 ) -> Result<Option<EntryLength>, &'static str> {
     tokens.clear();
-    let (mut at, mut lines, mut depth) = (0, 0, 0usize);
+    let mut at = 0;
+    let mut lines = 0;
+    let mut open_brackets = 0usize;
     while let Some(&byte) = text.get(at) {
         at += 1;
         match byte {
             b' ' | b'\t' => {}
             b'\r' if text.get(at).is_none_or(|&next| next == b'\n') => {}
-            b'\n' | b'\r' if depth == 0 => return Ok(Some(EntryLength { bytes: at, lines: lines + 1 })),
+            b'\n' | b'\r' if open_brackets == 0 => {
+                return Ok(Some(EntryLength { bytes: at, lines: lines + 1 }));
+            }
             b'\n' | b'\r' => lines += 1,
-            b'(' => depth += 1,
-            b')' => depth = depth.checked_sub(1).ok_or("a bracket is closed that was not opened")?,
+            b'(' => open_brackets += 1,
+            b')' => {
+                open_brackets =
+                    open_brackets.checked_sub(1).ok_or("a bracket is closed that was not opened")?
+            }
             b';' => at += text[at..].iter().take_while(|&&byte| !is_line_end(byte)).count(),
             b'"' => match closing_quote(text, at) {
                 Some(end) if text[end] == b'"' => {
@@ -160,7 +163,7 @@ fn scan(
             }
         }
     }
-    match (is_end_of_file, depth) {
+    match (is_end_of_file, open_brackets) {
         (false, _) => Ok(None),
         (true, 0) => Ok(Some(EntryLength { bytes: text.len(), lines })),
         (true, _) => Err("a bracket is left open at the end of the file"),

@@ -1,9 +1,10 @@
 //! Zone files: RFC 1035, section 5, with BIND's extensions.
 //!
 //! `lexer` cuts the text into entries, and `reader` turns those into records, with `fields` and `rdata`.
-//! Every user of a zone file then goes through `table`: `parent` for its delegations, with the
-//! `proofs` of a signed zone, and `catalog` and `hints` for theirs.
+//! Every user of a zone file then goes through `record_table`: `parent` for its delegations, with the
+//! `dnssec` records of a signed zone, and `catalog` and `hints` for theirs.
 
+mod batch;
 mod catalog;
 mod dnssec;
 mod fields;
@@ -20,6 +21,7 @@ mod record_types;
 mod tests;
 
 pub use catalog::for_each_zone;
+pub use fields::is_ttl_or_class_in;
 pub use hints::root_addresses;
 pub use parent::{CutId, ParentZone};
 pub use reader::{Includes, ZoneFile};

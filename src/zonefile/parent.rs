@@ -120,7 +120,7 @@ impl ParentZone {
 
     /// A delegation to fill again and again with [`Self::fill`].
     pub fn empty_delegation(&self) -> Delegation {
-        // A copy, since threads that share a name would contend for its count.
+        // A copy, since threads that share a name would contend for its reference count.
         let parent = Name::from_wire(self.name.wire()).unwrap_or_else(Name::root);
         Delegation { zone: parent.clone(), parent, hosts: Vec::new(), security: Vec::new() }
     }
@@ -151,10 +151,9 @@ impl ParentZone {
         if let Some(signed) = &self.signed {
             signed.add_for_cut(&self.table, cut.0, zone, security);
             for host in hosts.iter().filter(|host| host.source == AddressSource::Glue) {
-                let address_owner = self.table.find(host.name.wire()).map(|id| self.address_owner(id));
-                address_owner
-                    .into_iter()
-                    .for_each(|id| SignedZone::add_for_addresses(&self.table, id, &host.name, security));
+                if let Some(id) = self.table.find(host.name.wire()) {
+                    SignedZone::add_for_addresses(&self.table, self.address_owner(id), &host.name, security);
+                }
             }
             security.sort_unstable();
         }
@@ -166,9 +165,7 @@ impl ParentZone {
             return Host::new(name, AddressSource::Assumed, Vec::new());
         }
         let records = || self.table.records(self.address_owner(id));
-        let addresses: Vec<_> = records()
-            .filter_map(|data| if let RecordData::Address(address) = data { Some(address) } else { None })
-            .collect();
+        let addresses: Vec<_> = records().filter_map(RecordData::address).collect();
         let leads_elsewhere =
             |data| matches!(data, RecordData::Ns(_) | RecordData::Other(record_types::CNAME));
         let source = if !addresses.is_empty() || name.is_within(zone) {

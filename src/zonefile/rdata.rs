@@ -4,9 +4,9 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use data_encoding::{BASE32_DNSSEC, BASE64, HEXUPPER_PERMISSIVE};
 
-use super::fields::{name_length, number, push_name, quote_token};
+use super::fields::{number, push_name, quote_token};
 use super::record_types::{self, TypeCode};
-use crate::referral::Ds;
+use crate::referral::{Ds, Name};
 
 /// The fields of an RRSIG record before the signer's name: RFC 4034, section 3.1.
 const RRSIG_FIXED_OCTETS: usize = 18;
@@ -22,56 +22,89 @@ pub fn push<'a>(
         return Ok(());
     }
     let start = out.len();
-    let mut next = |what: &str| tokens.next().ok_or_else(|| format!("the record ends before its {what}"));
-    let first = next("data")?;
+    let first = next_field(&mut tokens, "data")?;
     match kind {
-        // Quotes are gone by now, so a TXT record may start like this by chance.
+        // Quotes are gone by now, so a TXT record may start like the generic form by chance.
         TXT => out.extend(first.iter().take(255)),
-        _ if first == b"\\#" => push_generic(out, kind, next("length")?, &mut tokens)?,
+        _ if first == b"\\#" => push_generic(out, kind, next_field(&mut tokens, "length")?, &mut tokens)?,
         NS | PTR => push_name(out, first, origin)?,
-        A => out.extend(field::<Ipv4Addr>(first, "an IPv4 address")?.octets()),
-        AAAA => out.extend(field::<Ipv6Addr>(first, "an IPv6 address")?.octets()),
-        DS => {
-            let fields =
-                std::iter::once(first).chain(&mut tokens).map(|token| str::from_utf8(token).unwrap_or("?"));
-            out.extend(
-                Ds::parse_any_length(fields).map_err(|why| format!("this is not a DS record: {why}"))?,
-            );
-        }
-        RRSIG => {
-            out.extend(record_type(first)?.to_be_bytes());
-            // Only the length of these fields matters.
-            (0..6).try_for_each(|_| next("signer").map(drop))?;
-            out.resize(start + RRSIG_FIXED_OCTETS, 0);
-            push_name(out, next("signer")?, origin)?;
-            let signature = BASE64.decode(&joined(&mut tokens)).ok().filter(|octets| !octets.is_empty());
-            out.extend(signature.ok_or("its signature is not base64")?);
-        }
+        A => out.extend(parse_field::<Ipv4Addr>(first, "an IPv4 address")?.octets()),
+        AAAA => out.extend(parse_field::<Ipv6Addr>(first, "an IPv6 address")?.octets()),
+        DS => push_ds(out, std::iter::once(first).chain(&mut tokens))?,
+        RRSIG => push_rrsig(out, first, &mut tokens, origin)?,
         NSEC => {
             push_name(out, first, origin)?;
             push_type_bitmap(out, &mut tokens)?;
         }
-        _ => {
-            out.push(field(first, "a hash algorithm")?);
-            out.push(field(next("flags")?, "a number of flags")?);
-            out.extend(field::<u16>(next("iterations")?, "a number of iterations")?.to_be_bytes());
-            let salt = Some(next("salt")?).filter(|&salt| salt != b"-").unwrap_or_default();
-            push_with_length(out, HEXUPPER_PERMISSIVE.decode(salt).ok())
-                .ok_or("its salt is not hexadecimal")?;
-            if kind == NSEC3 {
-                push_with_length(out, BASE32_DNSSEC.decode(next("hash")?).ok())
-                    .ok_or("its hash is not base32")?;
-                push_type_bitmap(out, &mut tokens)?;
-            }
+        NSEC3 => {
+            push_nsec3_parameters(out, first, &mut tokens)?;
+            let hash = BASE32_DNSSEC.decode(next_field(&mut tokens, "hash")?);
+            push_with_length(out, hash.ok()).ok_or("its hash is not base32")?;
+            push_type_bitmap(out, &mut tokens)?;
         }
+        _ => push_nsec3_parameters(out, first, &mut tokens)?,
     }
-    match tokens.next() {
-        _ if out.len() - start > usize::from(u16::MAX) => Err("its data is longer than 65535 octets".into()),
-        Some(more) if kind != TXT => {
-            Err(format!("{} follows the end of the record; a comment starts with ;", quote_token(more)))
-        }
-        _ => Ok(()),
+    if out.len() - start > usize::from(u16::MAX) {
+        return Err("its data is longer than 65535 octets".into());
     }
+    if kind != TXT
+        && let Some(more) = tokens.next()
+    {
+        return Err(format!("{} follows the end of the record; a comment starts with ;", quote_token(more)));
+    }
+    Ok(())
+}
+
+fn next_field<'a>(tokens: &mut impl Iterator<Item = &'a [u8]>, what: &str) -> Result<&'a [u8], String> {
+    tokens.next().ok_or_else(|| format!("the record ends before its {what}"))
+}
+
+fn push_ds<'a>(out: &mut Vec<u8>, tokens: impl Iterator<Item = &'a [u8]>) -> Result<(), String> {
+    let fields = tokens.map(|token| str::from_utf8(token).unwrap_or("?"));
+    out.extend(Ds::parse_any_length(fields).map_err(|why| format!("this is not a DS record: {why}"))?);
+    Ok(())
+}
+
+/// RFC 4034, section 3.2.
+fn push_rrsig<'a>(
+    out: &mut Vec<u8>,
+    type_covered: &[u8],
+    tokens: &mut impl Iterator<Item = &'a [u8]>,
+    origin: &[u8],
+) -> Result<(), String> {
+    let start = out.len();
+    out.extend(record_type(type_covered)?.to_be_bytes());
+    // Of the six fields from the algorithm to the key tag, only the length matters.
+    for _ in 0..6 {
+        next_field(tokens, "signer")?;
+    }
+    out.resize(start + RRSIG_FIXED_OCTETS, 0);
+    push_name(out, next_field(tokens, "signer")?, origin)?;
+    let signature = BASE64.decode(&joined(tokens)).unwrap_or_default();
+    if signature.is_empty() {
+        return Err("its signature is not base64".into());
+    }
+    out.extend(signature);
+    Ok(())
+}
+
+/// The fields that NSEC3 and NSEC3PARAM share: RFC 5155, section 4.3.
+fn push_nsec3_parameters<'a>(
+    out: &mut Vec<u8>,
+    algorithm: &[u8],
+    tokens: &mut impl Iterator<Item = &'a [u8]>,
+) -> Result<(), String> {
+    out.push(parse_field(algorithm, "a hash algorithm")?);
+    out.push(parse_field(next_field(tokens, "flags")?, "a number of flags")?);
+    out.extend(
+        parse_field::<u16>(next_field(tokens, "iterations")?, "a number of iterations")?.to_be_bytes(),
+    );
+    let salt = match next_field(tokens, "salt")? {
+        b"-" => &[],
+        salt => salt,
+    };
+    push_with_length(out, HEXUPPER_PERMISSIVE.decode(salt).ok()).ok_or("its salt is not hexadecimal")?;
+    Ok(())
 }
 
 pub fn record_type(token: &[u8]) -> Result<TypeCode, String> {
@@ -80,7 +113,7 @@ pub fn record_type(token: &[u8]) -> Result<TypeCode, String> {
     })
 }
 
-fn field<T: std::str::FromStr>(token: &[u8], what: &str) -> Result<T, String> {
+fn parse_field<T: std::str::FromStr>(token: &[u8], what: &str) -> Result<T, String> {
     number(token).ok_or_else(|| format!("{} is not {what}", quote_token(token)))
 }
 
@@ -108,10 +141,10 @@ fn push_generic<'a>(
         record_types::AAAA => data.len() == 16,
         record_types::NS | record_types::PTR => {
             data.make_ascii_lowercase();
-            name_length(&data) == Some(data.len())
+            Name::wire_length(&data) == Some(data.len())
         }
         record_types::RRSIG => data.len() > RRSIG_FIXED_OCTETS,
-        record_types::NSEC => name_length(&data).is_some(),
+        record_types::NSEC => Name::wire_length(&data).is_some(),
         _ => data.len() > 4,
     };
     if !is_well_formed || number(length) != Some(data.len()) {
@@ -128,7 +161,9 @@ fn push_type_bitmap<'a>(out: &mut Vec<u8>, tokens: impl Iterator<Item = &'a [u8]
     kinds.sort_unstable();
     for window in kinds.chunk_by(|a, b| a[0] == b[0]) {
         let mut bits = [0u8; 32];
-        window.iter().for_each(|[_, low]| bits[usize::from(low / 8)] |= 0x80 >> (low % 8));
+        for [_, low] in window {
+            bits[usize::from(low / 8)] |= 0x80 >> (low % 8);
+        }
         let [number, last] = window[window.len() - 1];
         out.extend([number, last / 8 + 1]);
         out.extend(&bits[..=usize::from(last / 8)]);

@@ -39,20 +39,20 @@ pub(super) struct ParsedRecord<'a> {
     pub data: &'a [u8],
 }
 
-/// Gives each record to `take`. Returns the zone's name: the SOA's owner, or else the given origin.
-pub(super) fn read(file: ZoneFile<'_>, take: impl FnMut(ParsedRecord<'_>)) -> Result<Name, FileError> {
+/// Gives each record to `on_record`. Returns the zone's name: the SOA's owner, or else the given origin.
+pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) -> Result<Name, FileError> {
     let apex = file.origin.map(|origin| origin.wire().to_vec()).unwrap_or_default();
     let mut reader = ZoneFileReader {
-        take,
+        on_record,
         includes: file.includes,
         origin: apex.clone(),
         owner: apex.clone(),
         apex,
         data: Vec::new(),
-        included: 0,
-        generated: 0,
+        include_count: 0,
+        generated_count: 0,
     };
-    reader.file(file.path, file.text, 0)?;
+    reader.read_file(file.path, file.text, 0)?;
     let why = "it has no SOA record, so the zone's name is not known; give the origin";
     Name::from_wire(&reader.apex)
         .ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))
@@ -60,14 +60,14 @@ pub(super) fn read(file: ZoneFile<'_>, take: impl FnMut(ParsedRecord<'_>)) -> Re
 
 /// Each name is empty until it is known.
 struct ZoneFileReader<'a, F> {
-    take: F,
+    on_record: F,
     includes: Includes<'a>,
     apex: Vec<u8>,
     origin: Vec<u8>,
     owner: Vec<u8>,
     data: Vec<u8>,
-    included: usize,
-    generated: usize,
+    include_count: usize,
+    generated_count: usize,
 }
 
 struct IncludeDirective {
@@ -76,23 +76,29 @@ struct IncludeDirective {
 }
 
 impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
-    fn file(&mut self, path: &Path, text: TextStream, depth: usize) -> Result<(), FileError> {
+    fn read_file(&mut self, path: &Path, text: TextStream, depth: usize) -> Result<(), FileError> {
         let mut lexer = Lexer::new(text);
         while let Some(entry) = lexer.next().map_err(|error| FileError::new(path, error))? {
             let refuse = |why| FileError::new(path, ParseError::new(PlaceInFile::Line(entry.line), why));
-            if let Some(IncludeDirective { path, origin }) =
-                self.entry(&entry, path, depth).map_err(refuse)?
-            {
-                let before = (std::mem::replace(&mut self.origin, origin), self.owner.clone());
-                self.file(&path, Input::File(path.clone()).open()?, depth + 1)?;
-                (self.origin, self.owner) = before;
-                self.default_origin();
+            if let Some(include) = self.read_entry(&entry, path, depth).map_err(refuse)? {
+                self.read_included(include, depth + 1)?;
             }
         }
         Ok(())
     }
 
-    fn entry(
+    /// An included file changes neither the origin nor the owner of the file that includes it.
+    fn read_included(&mut self, include: IncludeDirective, depth: usize) -> Result<(), FileError> {
+        let outer_origin = std::mem::replace(&mut self.origin, include.origin);
+        let outer_owner = self.owner.clone();
+        self.read_file(&include.path, Input::File(include.path.clone()).open()?, depth)?;
+        self.origin = outer_origin;
+        self.owner = outer_owner;
+        self.default_origin_to_apex();
+        Ok(())
+    }
+
+    fn read_entry(
         &mut self,
         entry: &ZoneFileEntry<'_>,
         path: &Path,
@@ -101,7 +107,8 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         let mut tokens = entry.tokens();
         let directive = without_bom(tokens.next().unwrap_or_default());
         if !directive.starts_with(b"$") {
-            return self.record(entry).map(|()| None);
+            self.read_record(entry)?;
+            return Ok(None);
         }
         let argument = tokens.next().ok_or_else(|| format!("{} needs a value", quote_token(directive)))?;
         match &directive.to_ascii_uppercase()[..] {
@@ -128,20 +135,21 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         Ok(None)
     }
 
-    /// With no origin so far, a missing final dot can only be a slip.
+    /// With no origin so far, a missing final dot can only be a mistake.
     fn new_origin(&self, token: &[u8]) -> Result<Vec<u8>, String> {
         let mut origin = Vec::new();
         let base = if self.origin.is_empty() && token != b"@" { &[0][..] } else { &self.origin };
-        push_name(&mut origin, token, base).map(|()| origin)
+        push_name(&mut origin, token, base)?;
+        Ok(origin)
     }
 
-    fn default_origin(&mut self) {
+    fn default_origin_to_apex(&mut self) {
         if self.origin.is_empty() {
             self.origin.clone_from(&self.apex);
         }
     }
 
-    fn record(&mut self, entry: &ZoneFileEntry<'_>) -> Result<(), String> {
+    fn read_record(&mut self, entry: &ZoneFileEntry<'_>) -> Result<(), String> {
         let mut tokens = entry.tokens();
         if !entry.is_indented() {
             self.owner.clear();
@@ -151,32 +159,34 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
                 "this record is indented, so it has no owner, and there is no record before it".into()
             );
         }
-        let mut its_class = RecordClass::Internet;
+        let mut record_class = RecordClass::Internet;
         let kind = loop {
             let token = tokens.next().ok_or("this is not a record; expected NAME [TTL] [IN] TYPE DATA")?;
             match class(token) {
-                Some(class) => its_class = class,
+                Some(class) => record_class = class,
                 None if is_ttl(token) => {}
                 None => break rdata::record_type(token)?,
             }
         };
-        match kind {
-            // `dig` prints the signatures of a transfer among its records.
-            record_types::TSIG => return Ok(()),
-            _ if its_class != RecordClass::Internet => {
-                return Err("this record is not of the class IN".into());
-            }
-            record_types::SOA => self.set_apex_from_soa()?,
-            _ => {}
+        // `dig` prints the signatures of a transfer among its records.
+        if kind == record_types::TSIG {
+            return Ok(());
+        }
+        if record_class != RecordClass::Internet {
+            return Err("this record is not of the class IN".into());
+        }
+        if kind == record_types::SOA {
+            self.set_apex_from_soa()?;
         }
         self.data.clear();
         rdata::push(&mut self.data, kind, tokens, &self.origin)?;
-        (self.take)(ParsedRecord { owner: &self.owner, kind, data: &self.data });
+        (self.on_record)(ParsedRecord { owner: &self.owner, kind, data: &self.data });
         Ok(())
     }
 
     fn set_apex_from_soa(&mut self) -> Result<(), String> {
-        if let Some((apex, owner)) = Name::from_wire(&self.apex).zip(Name::from_wire(&self.owner))
+        if let Some(apex) = Name::from_wire(&self.apex)
+            && let Some(owner) = Name::from_wire(&self.owner)
             && apex != owner
         {
             return Err(format!(
@@ -184,14 +194,14 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
             ));
         }
         self.apex.clone_from(&self.owner);
-        self.default_origin();
+        self.default_origin_to_apex();
         Ok(())
     }
 
     fn generate<'t>(&mut self, range: &[u8], tokens: impl Iterator<Item = &'t [u8]>) -> Result<(), String> {
         let values = generate::range(range)?;
-        self.generated = self.generated.saturating_add(values.len());
-        if self.generated > MAX_GENERATED {
+        self.generated_count = self.generated_count.saturating_add(values.len());
+        if self.generated_count > MAX_GENERATED {
             return Err(format!(
                 "$GENERATE makes more than the limit of {MAX_GENERATED} records in one zone"
             ));
@@ -200,11 +210,13 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         if template.len() > MAX_TEMPLATE_BYTES {
             return Err(format!("this $GENERATE is longer than the limit of {MAX_TEMPLATE_BYTES} bytes"));
         }
-        let (owner, mut text, mut tokens) = (self.owner.clone(), Vec::new(), Vec::new());
+        let owner = self.owner.clone();
+        let mut text = Vec::new();
+        let mut tokens = Vec::new();
         for value in values {
             text.clear();
             generate::push_substituted(&mut text, &template, value)?;
-            self.record(&first_entry(&text, &mut tokens)?)?;
+            self.read_record(&first_entry(&text, &mut tokens)?)?;
         }
         self.owner = owner;
         Ok(())
@@ -215,20 +227,19 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         let Includes::Followed(stamps) = &mut self.includes else {
             return Err("$INCLUDE is not allowed in this file".into());
         };
-        self.included += 1;
-        if depth >= MAX_INCLUDE_DEPTH || self.included > MAX_INCLUDES {
+        self.include_count += 1;
+        if depth >= MAX_INCLUDE_DEPTH || self.include_count > MAX_INCLUDES {
             return Err(format!(
                 "includes go past the limit of {MAX_INCLUDE_DEPTH} deep or {MAX_INCLUDES} in all; does a file include itself?"
             ));
         }
         let path = Path::new(OsStr::from_bytes(name));
-        let mut places = [from.with_file_name("").join(path), path.into()].into_iter();
-        let found = places.find(|place| {
-            stamps.record(place);
-            place.is_file()
-        });
-        found.ok_or_else(|| {
-            format!("there is no file {} beside this one or in the working directory", quote_token(name))
-        })
+        for candidate in [from.with_file_name("").join(path), path.into()] {
+            stamps.record(&candidate);
+            if candidate.is_file() {
+                return Ok(candidate);
+            }
+        }
+        Err(format!("there is no file {} beside this one or in the working directory", quote_token(name)))
     }
 }

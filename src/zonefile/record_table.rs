@@ -7,9 +7,10 @@ use std::sync::mpsc;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
+use super::batch::{BatchWriter, pop_record};
 use super::fields::{ancestry, first_label};
 use super::paged_vec::{ByteArena, PagedVec};
-use super::reader::{self, ParsedRecord, ZoneFile};
+use super::reader::{self, ZoneFile};
 use super::record_types::{self, TypeCode};
 use crate::input::{FileError, ParseError, PlaceInFile};
 use crate::referral::Name;
@@ -17,8 +18,6 @@ use crate::referral::Name;
 /// Names are numbered in the order in which the file first has them.
 pub type NameId = u32;
 const NO_INDEX: u32 = u32::MAX;
-/// Records go from the thread that reads to the one that files them in batches of this many bytes.
-const BATCH_BYTES: usize = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum RecordData<'a> {
@@ -44,32 +43,56 @@ pub enum RecordData<'a> {
     Other(TypeCode),
 }
 
-struct StoredName {
-    name: u32,
-    octets: u8,
-    /// The last of its records. Each leads to the one before.
-    last: u32,
+impl RecordData<'_> {
+    pub fn ns_host(self) -> Option<NameId> {
+        if let Self::Ns(host) = self { Some(host) } else { None }
+    }
+
+    pub fn address(self) -> Option<IpAddr> {
+        if let Self::Address(address) = self { Some(address) } else { None }
+    }
 }
 
-/// What the fields hold depends on the type; `file` and `data` agree on that.
+struct StoredName {
+    /// In the arena.
+    start: u32,
+    octets: u8,
+    /// The last of its records. Each leads to the one before.
+    last_record: u32,
+}
+
+/// What the fields hold depends on the type; `insert` writes them and `data` reads them.
 struct StoredRecord {
-    before: u32,
+    previous: u32,
+    /// A name's id, an IPv4 address, a start in the arena, or a signature's fingerprint.
     value: u32,
     kind: TypeCode,
     octets: u16,
+    /// The type that an RRSIG covers, the length of NSEC3 parameters, or 1 for a TXT record that is kept.
     extra: u16,
+}
+
+/// It has a part of the name's hash, so that the index grows without reading names.
+struct HashedNameId {
+    hash: u32,
+    id: NameId,
+}
+
+#[derive(Clone, Copy, Default)]
+struct ArenaSpan {
+    start: u32,
+    octets: u16,
 }
 
 #[derive(Default)]
 pub struct RecordTable {
-    /// Each with a part of its name's hash, so that growing needs no names.
-    index: HashTable<(u32, NameId)>,
+    index: HashTable<HashedNameId>,
     hasher: RandomState,
     names: PagedVec<StoredName>,
     records: PagedVec<StoredRecord>,
     arena: ByteArena,
     /// The last NSEC3 parameters, which all such records share.
-    parameters: (u32, u16),
+    parameters: ArenaSpan,
     /// The owners of wildcards.
     pub wildcards: Vec<NameId>,
     pub nsec3_owners: Vec<NameId>,
@@ -79,51 +102,44 @@ impl RecordTable {
     /// Returns the zone's name too.
     pub fn load(file: ZoneFile<'_>) -> Result<(Name, Self), FileError> {
         let path = file.path;
-        let (batches, arrivals) = mpsc::sync_channel::<Vec<u8>>(8);
-        let file_all = move || {
-            let (mut table, mut owner) = (Self::default(), NO_INDEX);
-            arrivals.iter().try_for_each(|batch| table.insert_batch(&batch, &mut owner)).map(|()| table)
-        };
+        let fail = |why: &str| FileError::new(path, ParseError::new(PlaceInFile::File, why));
+        let (sender, receiver) = mpsc::sync_channel(8);
         std::thread::scope(|scope| {
-            let fail = |why: &str| FileError::new(path, ParseError::new(PlaceInFile::File, why));
-            let filing = std::thread::Builder::new().spawn_scoped(scope, file_all);
-            let filing = filing.map_err(|error| fail(&format!("cannot start a thread: {error}")))?;
-            let (mut batch, mut owner) = (Vec::with_capacity(BATCH_BYTES), Vec::new());
-            // If the other thread has given up, its result says so.
-            let apex = reader::read(file, |record| {
-                if batch.len() + 512 + record.data.len() > BATCH_BYTES {
-                    let _ = batches.send(std::mem::replace(&mut batch, Vec::with_capacity(BATCH_BYTES)));
-                }
-                pack(&mut batch, &record, &mut owner);
-            });
-            let _ = batches.send(batch);
-            drop(batches);
-            let table = filing.join().ok().flatten();
-            match table
-                .ok_or_else(|| fail("its names and data are more than the limit of 4 GiB"))
-                .and_then(|table| Ok((apex?, table)))?
-            {
-                (_, table) if table.records.len() == 0 => Err(fail("it has no records")),
-                loaded => Ok(loaded),
+            let storing_thread = std::thread::Builder::new()
+                .spawn_scoped(scope, move || Self::from_batches(receiver))
+                .map_err(|error| fail(&format!("cannot start a thread: {error}")))?;
+            let apex = read_in_batches(file, sender);
+            let Ok(Some(table)) = storing_thread.join() else {
+                return Err(fail("its names and data are more than the limit of 4 GiB"));
+            };
+            let apex = apex?;
+            if table.records.len() == 0 {
+                return Err(fail("it has no records"));
             }
+            Ok((apex, table))
         })
     }
 
-    fn insert_batch(&mut self, mut batch: &[u8], owner: &mut NameId) -> Option<()> {
-        while let Some((&[kind_low, kind_high, low, high, name_octets], rest)) = batch.split_first_chunk() {
-            let (name, rest) = rest.split_at_checked(name_octets.into())?;
-            let (data, rest) = rest.split_at_checked(u16::from_le_bytes([low, high]).into())?;
-            if !name.is_empty() {
-                *owner = self.intern(name)?;
-                self.wildcards.extend(name.starts_with(b"\x01*").then_some(*owner));
+    /// `None` if the records do not fit.
+    fn from_batches(batches: mpsc::Receiver<Vec<u8>>) -> Option<Self> {
+        let mut table = Self::default();
+        let mut owner = NO_INDEX;
+        for batch in batches {
+            let mut unread = batch.as_slice();
+            while let Some(record) = pop_record(&mut unread) {
+                if !record.owner.is_empty() {
+                    owner = table.intern(record.owner)?;
+                    if record.owner.starts_with(b"\x01*") {
+                        table.wildcards.push(owner);
+                    }
+                }
+                table.insert(owner, record.kind, record.data)?;
             }
-            self.file(*owner, TypeCode::from_le_bytes([kind_low, kind_high]), data)?;
-            batch = rest;
         }
-        Some(())
+        Some(table)
     }
 
-    fn file(&mut self, owner: NameId, kind: TypeCode, data: &[u8]) -> Option<()> {
+    fn insert(&mut self, owner: NameId, kind: TypeCode, data: &[u8]) -> Option<()> {
         let (value, extra) = match kind {
             record_types::NS | record_types::PTR => (self.intern(data)?, 0),
             record_types::A => (u32::from_be_bytes(*data.first_chunk()?), 0),
@@ -133,28 +149,32 @@ impl RecordTable {
                 (self.hasher.hash_one(data) as u32, u16::from_be_bytes(*data.first_chunk()?))
             }
             record_types::NSEC3 | record_types::NSEC3PARAM => {
-                self.nsec3_owners.extend((kind == record_types::NSEC3).then_some(owner));
-                self.keep_parameters(data)?
+                if kind == record_types::NSEC3 {
+                    self.nsec3_owners.push(owner);
+                }
+                let parameters = self.keep_parameters(data)?;
+                (parameters.start, parameters.octets)
             }
             _ => (0, 0),
         };
         let stored_name = self.names.get_mut(owner)?;
         let record = self.records.push(StoredRecord {
-            before: stored_name.last,
+            previous: stored_name.last_record,
             value,
             kind,
             octets: data.len() as u16,
             extra,
         });
-        stored_name.last = u32::try_from(record).ok().filter(|&record| record != NO_INDEX)?;
+        stored_name.last_record = u32::try_from(record).ok().filter(|&record| record != NO_INDEX)?;
         Some(())
     }
 
     /// Keeps algorithm, flags, iterations and salt.
-    fn keep_parameters(&mut self, data: &[u8]) -> Option<(u32, u16)> {
+    fn keep_parameters(&mut self, data: &[u8]) -> Option<ArenaSpan> {
         let parameters = data.get(..5 + usize::from(*data.get(4)?)).unwrap_or(data);
-        if self.arena.get(self.parameters.0, self.parameters.1.into()) != parameters {
-            self.parameters = (self.arena.push(parameters)?, parameters.len() as u16);
+        if self.arena.get(self.parameters.start, self.parameters.octets.into()) != parameters {
+            self.parameters =
+                ArenaSpan { start: self.arena.push(parameters)?, octets: parameters.len() as u16 };
         }
         Some(self.parameters)
     }
@@ -185,16 +205,16 @@ impl RecordTable {
             return Some(known);
         }
         let stored_name =
-            StoredName { name: self.arena.push(name)?, octets: name.len() as u8, last: NO_INDEX };
+            StoredName { start: self.arena.push(name)?, octets: name.len() as u8, last_record: NO_INDEX };
         let id = self.names.push(stored_name).try_into().ok()?;
-        self.index.insert_unique(widen_hash(hash), (hash, id), |entry| widen_hash(entry.0));
+        self.index.insert_unique(widen_hash(hash), HashedNameId { hash, id }, |entry| widen_hash(entry.hash));
         Some(id)
     }
 
     fn find_hashed(&self, name: &[u8], hash: u32) -> Option<NameId> {
         self.index
-            .find(widen_hash(hash), |entry| entry.0 == hash && self.name(entry.1) == name)
-            .map(|entry| entry.1)
+            .find(widen_hash(hash), |entry| entry.hash == hash && self.name(entry.id) == name)
+            .map(|entry| entry.id)
     }
 
     pub fn find(&self, name: &[u8]) -> Option<NameId> {
@@ -209,13 +229,15 @@ impl RecordTable {
     pub fn name(&self, id: NameId) -> &[u8] {
         self.names
             .get(id)
-            .map_or(&[], |stored_name| self.arena.get(stored_name.name, stored_name.octets.into()))
+            .map_or(&[], |stored_name| self.arena.get(stored_name.start, stored_name.octets.into()))
     }
 
     /// The last in the file first. Doubled records come twice.
     pub fn records(&self, id: NameId) -> impl Iterator<Item = RecordData<'_>> {
-        let last = self.names.get(id).and_then(|stored_name| self.records.get(stored_name.last));
-        std::iter::successors(last, |record| self.records.get(record.before)).map(|record| self.data(record))
+        let last_record =
+            self.names.get(id).and_then(|stored_name| self.records.get(stored_name.last_record));
+        std::iter::successors(last_record, |record| self.records.get(record.previous))
+            .map(|record| self.data(record))
     }
 
     pub fn records_at(&self, name: &[u8]) -> impl Iterator<Item = RecordData<'_>> + use<'_> {
@@ -235,15 +257,16 @@ fn widen_hash(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
 
-/// An owner that is the same as the last one is left out.
-fn pack(batch: &mut Vec<u8>, record: &ParsedRecord<'_>, last_owner: &mut Vec<u8>) {
-    let owner = if record.owner == last_owner { &[] } else { record.owner };
-    let ([kind_low, kind_high], [low, high]) =
-        (record.kind.to_le_bytes(), (record.data.len() as u16).to_le_bytes());
-    batch.extend_from_slice(&[kind_low, kind_high, low, high, owner.len() as u8]);
-    batch.extend_from_slice(owner);
-    batch.extend_from_slice(record.data);
-    if !owner.is_empty() {
-        owner.clone_into(last_owner);
-    }
+/// Returns the zone's name.
+fn read_in_batches(file: ZoneFile<'_>, sender: mpsc::SyncSender<Vec<u8>>) -> Result<Name, FileError> {
+    let mut writer = BatchWriter::new();
+    // A send fails only if the other thread has stopped, and then its result says why.
+    let apex = reader::read(file, |record| {
+        if !writer.has_space_for(&record) {
+            let _ = sender.send(writer.take());
+        }
+        writer.push(&record);
+    });
+    let _ = sender.send(writer.take());
+    apex
 }

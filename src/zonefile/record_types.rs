@@ -54,11 +54,13 @@ fn parse_rare(text: &[u8]) -> Option<TypeCode> {
         all.sort_unstable();
         all
     });
-    let found =
-        BY_NAME.binary_search_by(|entry| entry.0.bytes().cmp(text.iter().map(u8::to_ascii_uppercase)));
-    match (found, text.split_at_checked(4)) {
-        (Ok(index), _) => Some(BY_NAME[index].1),
-        (_, Some((prefix, number))) if prefix.eq_ignore_ascii_case(b"TYPE") => super::fields::number(number),
+    let upper_case = || text.iter().map(u8::to_ascii_uppercase);
+    if let Ok(index) = BY_NAME.binary_search_by(|(name, _)| name.bytes().cmp(upper_case())) {
+        let (_, code) = BY_NAME[index];
+        return Some(code);
+    }
+    match text.split_at_checked(4) {
+        Some((prefix, number)) if prefix.eq_ignore_ascii_case(b"TYPE") => super::fields::number(number),
         _ => None,
     }
 }

@@ -1,6 +1,8 @@
 //! Tables, as registrars and spreadsheets export them. Only the cells that are used need be UTF-8.
 
-use super::{OnName, has_inner_dot, is_blank, is_heading, parse_name};
+use std::cmp::Reverse;
+
+use super::names::{OnName, has_inner_dot, is_blank, is_heading, parse_name};
 use crate::input::{ParseError, PlaceInFile, quote, without_bom};
 use crate::referral::Name;
 
@@ -8,6 +10,7 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The layout is told from this many rows.
 const SAMPLE_ROWS: usize = 1000;
 
+#[derive(Clone)]
 struct CsvRow {
     line: usize,
     cells: csv::ByteRecord,
@@ -24,12 +27,16 @@ impl CsvRow {
         0..self.cells.len()
     }
 
-    fn texts(&self) -> Vec<Vec<u8>> {
-        self.columns().map(|column| self.cell(column).to_vec()).collect()
+    fn texts(&self) -> impl Iterator<Item = &[u8]> {
+        self.columns().map(|column| self.cell(column))
     }
 
-    fn names(&self) -> usize {
+    fn domain_count(&self) -> usize {
         self.columns().filter(|&column| looks_like_a_domain(self.cell(column))).count()
+    }
+
+    fn filled_cells(&self) -> usize {
+        self.cells.iter().filter(|cell| !is_blank(cell)).count()
     }
 
     fn error(&self, why: impl Into<String>) -> ParseError {
@@ -41,35 +48,36 @@ impl CsvRow {
 struct CsvLayout {
     delimiter: u8,
     column: usize,
-    /// The line of the headings, and their texts.
-    heading: Option<(usize, Vec<Vec<u8>>)>,
+    heading: Option<CsvRow>,
     /// Whether most names have several labels, so that a single word is rather a footer than a zone.
     is_dotted: bool,
 }
 
-pub fn read(bytes: &[u8], heading: Option<&str>, take: OnName<'_>) -> Result<(), ParseError> {
-    let samples =
-        DELIMITERS.map(|delimiter| (delimiter, rows(bytes, delimiter).take(SAMPLE_ROWS).collect::<Vec<_>>()));
+pub fn read(bytes: &[u8], heading: Option<&str>, on_name: OnName<'_>) -> Result<(), ParseError> {
+    let samples = DELIMITERS.map(|delimiter| DelimiterSample {
+        delimiter,
+        rows: rows(bytes, delimiter).take(SAMPLE_ROWS).collect(),
+    });
+    if samples.iter().any(|sample| sample.rows.is_empty()) {
+        return Ok(());
+    }
     let layout = match heading {
-        _ if samples.iter().any(|sample| sample.1.is_empty()) => return Ok(()),
         Some(heading) => CsvLayout::by_heading(&samples, heading)?,
         None => CsvLayout::by_content(&samples)?,
     };
-    let (first_line, heading) = layout.heading.clone().unwrap_or_default();
+    let first_line = layout.heading.as_ref().map_or(0, |heading| heading.line);
     for row in rows(bytes, layout.delimiter).filter(|row| row.line >= first_line) {
         layout.refuse_unclosed_quote(&row)?;
-        match row.cell(layout.column) {
-            // Joined files have the heading again.
-            cell if cell.starts_with(b"#")
-                || heading.get(layout.column).is_some_and(|title| title == cell)
-                    && row.texts() == heading => {}
-            cell if is_blank(cell) && row.names() > 0 => {
-                return Err(row.error("this row has a domain name, but not in the column of the others"));
-            }
-            cell if is_blank(cell) => {
-                tracing::warn!(line = row.line, "A row of a list has no domain name, and is passed over")
-            }
-            cell => take(layout.name(cell, &row)?, PlaceInFile::Line(row.line))?,
+        let cell = row.cell(layout.column);
+        if cell.starts_with(b"#") || layout.is_heading_row(&row) {
+            continue;
+        }
+        if !is_blank(cell) {
+            on_name(layout.name(cell, &row)?, PlaceInFile::Line(row.line))?;
+        } else if row.domain_count() > 0 {
+            return Err(row.error("this row has a domain name, but not in the column of the others"));
+        } else {
+            tracing::warn!(line = row.line, "A row of a list has no domain name, and is passed over");
         }
     }
     Ok(())
@@ -79,7 +87,8 @@ pub fn read(bytes: &[u8], heading: Option<&str>, take: OnName<'_>) -> Result<(),
 fn rows(bytes: &[u8], delimiter: u8) -> impl Iterator<Item = CsvRow> {
     let reader =
         csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(bytes);
-    let (mut at, mut line) = (0, 1);
+    let mut at = 0;
+    let mut line = 1;
     // Reading from memory, with rows of any length, cannot fail.
     let rows = reader.into_byte_records().map_while(Result::ok).map(move |cells| {
         let start = cells.position().map_or(0, |position| position.byte() as usize);
@@ -106,71 +115,69 @@ fn text_of(cell: &[u8]) -> String {
         .map_or_else(|_| cell.iter().copied().map(char::from).collect(), |text| text.trim().to_owned())
 }
 
-type DelimiterSample = (u8, Vec<CsvRow>);
+/// The first rows, as one delimiter splits them.
+struct DelimiterSample {
+    delimiter: u8,
+    rows: Vec<CsvRow>,
+}
+
+fn no_such_heading(samples: &[DelimiterSample], wanted: &str) -> ParseError {
+    let first_rows = samples.iter().flat_map(|sample| sample.rows.iter().take(10));
+    let widest = first_rows.min_by_key(|row| Reverse(row.filled_cells()));
+    let titles = widest.iter().flat_map(|row| row.columns().take(20).map(|at| quote(&text_of(row.cell(at)))));
+    let titles = titles.collect::<Vec<_>>().join(", ");
+    let why = format!("no column has the heading {}; there are {titles}", quote(wanted));
+    ParseError::new(PlaceInFile::Line(widest.map_or(1, |row| row.line)), why)
+}
 
 impl CsvLayout {
-    fn new((delimiter, rows): &DelimiterSample, column: usize, heading: Option<&CsvRow>) -> Self {
-        let below = rows.iter().filter(|row| heading.is_none_or(|heading| row.line > heading.line));
+    fn new(sample: &DelimiterSample, column: usize, heading: Option<&CsvRow>) -> Self {
+        let below = sample.rows.iter().filter(|row| heading.is_none_or(|heading| row.line > heading.line));
         let cells: Vec<_> = below.map(|row| row.cell(column)).filter(|cell| !is_blank(cell)).collect();
         Self {
-            delimiter: *delimiter,
+            delimiter: sample.delimiter,
             column,
-            heading: heading.map(|row| (row.line, row.texts())),
+            heading: heading.cloned(),
             is_dotted: 2 * cells.iter().filter(|cell| has_inner_dot(cell)).count() >= cells.len(),
         }
     }
 
     fn by_heading(samples: &[DelimiterSample], wanted: &str) -> Result<Self, ParseError> {
-        let is_wanted = |cell| text_of(cell).to_lowercase() == wanted.to_lowercase();
-        let headings = samples.iter().flat_map(|sample| {
-            let found = sample.1.iter().map(move |row| {
-                (sample, row, row.columns().filter(|&at| is_wanted(row.cell(at))).collect::<Vec<_>>())
-            });
-            found.filter(|found| !found.2.is_empty())
-        });
+        let is_wanted = |cell: &[u8]| text_of(cell).to_lowercase() == wanted.to_lowercase();
+        let all_rows = samples.iter().flat_map(|sample| sample.rows.iter().map(move |row| (sample, row)));
+        let candidates = all_rows.filter(|(_, row)| row.texts().any(is_wanted));
         // A title may have the same words, but has fewer cells.
-        let filled = |row: &CsvRow| row.cells.iter().filter(|cell| !is_blank(cell)).count();
-        match headings.min_by_key(|found| std::cmp::Reverse(filled(found.1))) {
-            Some((sample, row, columns)) if columns.len() == 1 => {
-                Ok(Self::new(sample, columns[0], Some(row)))
-            }
-            Some((_, row, _)) => {
-                Err(row.error(format!("several columns have the heading {}", quote(wanted))))
-            }
-            None => {
-                let widest = samples
-                    .iter()
-                    .flat_map(|sample| sample.1.iter().take(10))
-                    .min_by_key(|row| std::cmp::Reverse(filled(row)));
-                let cells = widest
-                    .iter()
-                    .flat_map(|row| row.columns().take(20).map(|at| quote(&text_of(row.cell(at)))));
-                let why = format!(
-                    "no column has the heading {}; there are {}",
-                    quote(wanted),
-                    cells.collect::<Vec<_>>().join(", ")
-                );
-                Err(ParseError::new(PlaceInFile::Line(widest.map_or(1, |row| row.line)), why))
-            }
+        let Some((sample, row)) = candidates.min_by_key(|(_, row)| Reverse(row.filled_cells())) else {
+            return Err(no_such_heading(samples, wanted));
+        };
+        let columns: Vec<_> = row.columns().filter(|&at| is_wanted(row.cell(at))).collect();
+        match columns[..] {
+            [column] => Ok(Self::new(sample, column, Some(row))),
+            _ => Err(row.error(format!("several columns have the heading {}", quote(wanted)))),
         }
     }
 
     fn by_content(samples: &[DelimiterSample]) -> Result<Self, ParseError> {
-        let none = || {
+        let no_column_error = || {
             ParseError::new(
                 PlaceInFile::Line(1),
                 "no column holds domain names; name one with \"column\" in zones_from",
             )
         };
-        let names =
-            |sample: &&DelimiterSample| std::cmp::Reverse(sample.1.iter().map(CsvRow::names).sum::<usize>());
-        let sample @ (_, rows) = samples.iter().min_by_key(names).ok_or_else(none)?;
+        let domain_count =
+            |sample: &DelimiterSample| sample.rows.iter().map(CsvRow::domain_count).sum::<usize>();
+        let sample =
+            samples.iter().min_by_key(|sample| Reverse(domain_count(sample))).ok_or_else(no_column_error)?;
+        let rows = &sample.rows;
         let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
         let counts: Vec<_> = (0..width)
             .map(|at| rows.iter().filter(|row| looks_like_a_domain(row.cell(at))).count())
             .collect();
-        let column =
-            (0..width).rev().max_by_key(|&at| counts[at]).filter(|&at| counts[at] > 0).ok_or_else(none)?;
+        let column = (0..width)
+            .rev()
+            .max_by_key(|&at| counts[at])
+            .filter(|&at| counts[at] > 0)
+            .ok_or_else(no_column_error)?;
         let heading = heading_row(rows, column)?;
         // Under a heading of its own, a stray name in a column of notes is no zone of the list.
         let has_own_heading =
@@ -183,7 +190,7 @@ impl CsvLayout {
             [_] => Ok(Self::new(sample, column, heading)),
             titles => Err(ParseError::new(
                 PlaceInFile::Line(
-                    heading.or(rows.iter().find(|row| row.names() > 1)).map_or(1, |row| row.line),
+                    heading.or(rows.iter().find(|row| row.domain_count() > 1)).map_or(1, |row| row.line),
                 ),
                 format!(
                     "the columns {} all hold domain names; choose one by its heading with \"column\" in zones_from",
@@ -191,6 +198,13 @@ impl CsvLayout {
                 ),
             )),
         }
+    }
+
+    /// Joined files have the heading more than once.
+    fn is_heading_row(&self, row: &CsvRow) -> bool {
+        self.heading
+            .as_ref()
+            .is_some_and(|heading| self.column < heading.cells.len() && row.texts().eq(heading.texts()))
     }
 
     fn name(&self, cell: &[u8], row: &CsvRow) -> Result<Name, ParseError> {

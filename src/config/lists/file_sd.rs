@@ -1,15 +1,15 @@
 //! Prometheus's files for service discovery, in JSON or YAML.
 
+use crate::config::overrides::ZoneOverrides;
 use crate::config::values::Setting;
 use crate::config::yaml::{self, YamlNode, YamlValue};
-use crate::config::zone_entry::{self, ZoneOverrides};
 use crate::config::zone_list::ZoneListBuilder;
 use crate::input::{ParseError, PlaceInFile};
 
 const FORM: &str = "a list of groups, such as [{\"targets\": [\"example.com\"]}]";
 
 pub fn read(text: &str, overrides: &ZoneOverrides, list: &mut ZoneListBuilder<'_>) -> Result<(), ParseError> {
-    let document = yaml::read_large_entries(text, &mut |node| group(node, overrides.clone(), list))?;
+    let document = yaml::read_large_entries(text, &mut |node| read_group(node, overrides.clone(), list))?;
     match &document.value {
         YamlValue::List(_) | YamlValue::Null => Ok(()),
         YamlValue::Map(fields) if fields.iter().any(|field| field.key.starts_with("zones")) => {
@@ -23,15 +23,17 @@ pub fn read(text: &str, overrides: &ZoneOverrides, list: &mut ZoneListBuilder<'_
 }
 
 /// A bare name counts as a group of one.
-fn group(
+fn read_group(
     node: &YamlNode,
     mut overrides: ZoneOverrides,
     list: &mut ZoneListBuilder<'_>,
 ) -> Result<(), ParseError> {
-    let setting = Setting { node, key: "targets" };
-    let is_group = matches!(node.value, YamlValue::Map(_));
-    let mut targets = Some(setting).filter(|_| !is_group);
-    for field in if is_group { setting.fields()? } else { &[] } {
+    let group = Setting { node, key: "targets" };
+    let YamlValue::Map(fields) = &node.value else {
+        return add_targets(group, overrides, list);
+    };
+    let mut targets = None;
+    for field in fields {
         match field.key.as_str() {
             "targets" => targets = Some(field.value()),
             // Prometheus drops these after relabelling.
@@ -39,10 +41,18 @@ fn group(
             _ => return Err(field.unknown(&["targets", "labels"])),
         }
     }
-    let targets = targets.ok_or_else(|| setting.error(format!("this group has none; write {FORM}")))?;
-    let (settings, names) = (
-        list.intern_overrides(overrides),
-        targets.list::<_, Vec<_>>(|setting| Ok((zone_entry::zone_name(setting)?, setting.node.id)))?,
-    );
-    names.into_iter().try_for_each(|(name, id)| list.add(name, settings, PlaceInFile::YamlNode(id)))
+    let targets = targets.ok_or_else(|| group.error(format!("this group has none; write {FORM}")))?;
+    add_targets(targets, overrides, list)
+}
+
+fn add_targets(
+    targets: Setting<'_>,
+    overrides: ZoneOverrides,
+    list: &mut ZoneListBuilder<'_>,
+) -> Result<(), ParseError> {
+    let overrides = list.intern_overrides(overrides);
+    for target in targets.elements() {
+        list.add(target.zone_name()?, overrides, PlaceInFile::YamlNode(target.node.id))?;
+    }
+    Ok(())
 }

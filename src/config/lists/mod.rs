@@ -3,23 +3,23 @@
 mod csv;
 mod file_sd;
 mod format;
+mod names;
 mod plain;
 #[cfg(test)]
 mod tests;
 
 use std::path::{Path, PathBuf};
 
-use super::values::{Setting, warn_of_octal};
+use super::overrides::{OVERRIDE_KEYS, ZoneOverrides};
+use super::values::Setting;
 use super::yaml::{self, YamlValue};
-use super::zone_entry::{self, ZoneOverrides};
 use super::zone_list::ZoneListBuilder;
 use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, quote, text};
 use crate::referral::Name;
 use crate::zonefile::{self, Includes, ParentZone, ZoneFile};
 use format::ListFormat;
-pub use format::is_named_like_a_list;
 
-/// Of the formats that are read whole.
+/// Of every format but a zone file.
 const MAX_FILE_BYTES: u64 = 512 * text::MIB;
 const KEYS: &[&str] = &["path", "format", "column", "origin"];
 
@@ -32,6 +32,21 @@ pub struct ListOptions {
     overrides: ZoneOverrides,
 }
 
+impl ListOptions {
+    /// The format that is given, or that another option implies.
+    fn given_format(&self) -> Option<ListFormat> {
+        if self.format.is_some() {
+            self.format
+        } else if self.column.is_some() {
+            Some(ListFormat::Csv)
+        } else if self.origin.is_some() {
+            Some(ListFormat::Zone)
+        } else {
+            None
+        }
+    }
+}
+
 /// An entry of `zones_from`.
 pub struct ZonesFromEntry {
     pub files: Vec<PathBuf>,
@@ -39,12 +54,13 @@ pub struct ZonesFromEntry {
 }
 
 /// `folder` is where relative paths start.
-pub fn entry(
+pub fn read_entry(
     setting: Setting<'_>,
     folder: &Path,
     stamps: &mut FileStamps,
 ) -> Result<ZonesFromEntry, ParseError> {
-    let (mut path, mut options) = (None, ListOptions::default());
+    let mut path = None;
+    let mut options = ListOptions::default();
     let fields = if matches!(setting.node.value, YamlValue::Map(_)) { setting.fields()? } else { &[] };
     for field in fields {
         let value = field.value();
@@ -53,8 +69,8 @@ pub fn entry(
             "format" => options.format = Some(value.keyword()?),
             "column" => options.column = Some(value.text("the column's heading, in quotes")?.into()),
             "origin" => options.origin = Some(value.name()?),
-            _ if options.overrides.set(field)? => {}
-            _ => return Err(field.unknown(&[KEYS, zone_entry::OVERRIDE_KEYS].concat())),
+            key if OVERRIDE_KEYS.contains(&key) => options.overrides.set(field)?,
+            _ => return Err(field.unknown(&[KEYS, OVERRIDE_KEYS].concat())),
         }
     }
     let path = path.unwrap_or(setting).text("a file's path, or a map with \"path: FILE\"")?;
@@ -81,20 +97,16 @@ pub fn read(
     if let Input::File(path) = input {
         stamps.record(path);
     }
-    let (stream, path) = (input.open()?, input.name());
-    let format = match (options.format, &options.column, &options.origin) {
-        (Some(format), ..) => format,
-        (None, Some(_), _) => ListFormat::Csv,
-        (None, None, Some(_)) => ListFormat::Zone,
-        (None, None, None) => ListFormat::guess(path, stream.head()),
-    };
+    let stream = input.open()?;
+    let path = input.name();
+    let format = options.given_format().unwrap_or_else(|| ListFormat::guess(path, stream.head()));
     list.begin_file(path);
-    let settings = list.intern_overrides(options.overrides.clone());
-    let mut take = |name, place| list.add(name, settings, place);
+    let overrides = list.intern_overrides(options.overrides.clone());
+    let mut on_name = |name, place| list.add(name, overrides, place);
     let result = match format {
-        ListFormat::List => plain::read(stream, &mut take),
+        ListFormat::List => plain::read(stream, MAX_FILE_BYTES, &mut on_name),
         ListFormat::Csv => text::read_up_to(stream, MAX_FILE_BYTES)
-            .and_then(|bytes| csv::read(&bytes, options.column.as_deref(), &mut take)),
+            .and_then(|bytes| csv::read(&bytes, options.column.as_deref(), &mut on_name)),
         ListFormat::FileSd => {
             let text = text::read_up_to(stream, MAX_FILE_BYTES)
                 .and_then(text::decode)
@@ -111,7 +123,7 @@ pub fn read(
                 origin: options.origin.clone(),
                 includes: Includes::Followed(stamps),
             };
-            zonefile::for_each_zone(&ParentZone::load(file)?, |name| take(name, PlaceInFile::File))
+            zonefile::for_each_zone(&ParentZone::load(file)?, |name| on_name(name, PlaceInFile::File))
         }
     };
     result.map_err(|error| input.error(error))?;
@@ -119,33 +131,4 @@ pub fn read(
         tracing::warn!(file = %path.display(), %format, "A list has no zones");
     }
     Ok(())
-}
-
-/// Is given each name, and where it stands.
-type OnName<'a> = &'a mut dyn FnMut(Name, PlaceInFile) -> Result<(), ParseError>;
-
-/// The name that a line or a cell holds.
-fn parse_name(bytes: &[u8], line: usize) -> Result<Name, ParseError> {
-    let refuse = |why: String| ParseError::new(PlaceInFile::Line(line), why);
-    let text =
-        str::from_utf8(bytes).map_err(|error| refuse(text::not_utf8(&bytes[error.valid_up_to()..])))?;
-    warn_of_octal(text);
-    text.parse().map_err(|error| refuse(format!("{} is not a domain name: {error}", quote(text.trim()))))
-}
-
-fn is_blank(bytes: &[u8]) -> bool {
-    let is_space = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}' | '\u{1a}');
-    !bytes.first().is_some_and(u8::is_ascii_alphanumeric)
-        && str::from_utf8(bytes).is_ok_and(|text| text.chars().all(is_space))
-}
-
-/// Whether text may be the heading above a column of names.
-fn is_heading(bytes: &[u8]) -> bool {
-    let text = String::from_utf8_lossy(bytes).to_lowercase();
-    let words = ["domain", "domaine", "domini", "domein", "zone", "name", "fqdn", "host"];
-    !has_inner_dot(bytes) && words.iter().any(|word| text.contains(word))
-}
-
-fn has_inner_dot(bytes: &[u8]) -> bool {
-    bytes.windows(2).any(|pair| pair[0] == b'.' && (pair[1].is_ascii_alphabetic() || !pair[1].is_ascii()))
 }
