@@ -99,7 +99,7 @@ fn link(search: &str, verdict: Option<ZoneRating>, page: usize) -> String {
 
 /// A zone that passes the search and the filter. The fields are in the order of sorting: worst first.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct ListedZone {
+struct MatchingZone {
     rating: ZoneRating,
     size: Reverse<u32>,
     snapshot_index: u32,
@@ -110,7 +110,7 @@ struct ListedZone {
 struct SearchResults<'a> {
     total: usize,
     counts_by_rating: [usize; ZoneRating::ALL.len()],
-    listed: Vec<ListedZone>,
+    listed: Vec<MatchingZone>,
     /// The zones that have changed, each with the time of its latest change.
     changed: Vec<(Time, &'a ZoneStatus)>,
 }
@@ -156,7 +156,7 @@ impl<'a> SearchResults<'a> {
             Some(_) => by_size == filter,
         };
         if passes_filter {
-            self.listed.push(ListedZone {
+            self.listed.push(MatchingZone {
                 rating: by_size.unwrap_or(ZoneRating::Failing),
                 size: Reverse(size.unwrap_or(0) as u32),
                 snapshot_index: index as u32,
