@@ -2,7 +2,7 @@
 
 use super::args::AuditArgs;
 use super::output::Output;
-use super::{Error, Exit, progress};
+use super::{CommandError, Exit, progress};
 use crate::audit::{self, Audit, AuditSummary, Baseline, WORST};
 use crate::input::Input;
 use crate::present::{self, DelegationReport, TrialCommand, ZoneReport, json};
@@ -11,7 +11,7 @@ use crate::referral::{AdviceContext, Delegation, Measures, Verdict};
 /// Each zone that holds up publishing is worth naming.
 const WORST_AGAINST_OLDER: usize = 1000;
 
-pub fn run(args: AuditArgs) -> Result<Exit, Error> {
+pub fn run(args: AuditArgs) -> Result<Exit, CommandError> {
     let load =
         |path: &std::path::PathBuf| progress::load_parent(&Input::from(path.clone()), args.origin.clone());
     // One file at a time is in memory.
@@ -26,7 +26,7 @@ pub fn run(args: AuditArgs) -> Result<Exit, Error> {
     if let Some(other) = older_name
         && other != parent.name
     {
-        return Err(Error::Usage(format!(
+        return Err(CommandError::Usage(format!(
             "--against: that file is the zone {other}, and this one is {}",
             parent.name
         )));
@@ -36,7 +36,7 @@ pub fn run(args: AuditArgs) -> Result<Exit, Error> {
     verdict.map(Exit::from)
 }
 
-fn print_text(audit: &Audit<'_>) -> Result<Verdict, Error> {
+fn print_text(audit: &Audit<'_>) -> Result<Verdict, CommandError> {
     let keep = if audit.baseline.is_some() { WORST_AGAINST_OLDER } else { WORST };
     let mut all = AuditSummary::default();
     let bar = progress::bar(audit.parent.slices().len() as u64, "sizing");
@@ -44,7 +44,7 @@ fn print_text(audit: &Audit<'_>) -> Result<Verdict, Error> {
     audit.run(add, |slice| {
         bar.inc(1);
         all.merge(slice, keep);
-        Ok::<_, Error>(())
+        Ok::<_, CommandError>(())
     })?;
     drop(bar);
     Output::new().text(|text| present::audit::draw(text, audit, &all))?;
@@ -58,7 +58,7 @@ struct JsonSlice {
     worst: Option<Verdict>,
 }
 
-fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, Error> {
+fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, CommandError> {
     let add = |slice: &mut JsonSlice, _, delegation: &Delegation| {
         let advice_context =
             AdviceContext { own_domains: args.own_domain.clone(), ..AdviceContext::default() };

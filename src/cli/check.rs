@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 
 use super::args::CheckArgs;
 use super::output::Output;
-use super::{Error, Exit, progress};
+use super::{CommandError, Exit, progress};
 use crate::clock::Time;
 use crate::config::{Config, ConfigFiles, Zone};
 use crate::dns::{Resolver, ServersToAsk};
@@ -18,7 +18,7 @@ use crate::referral::Measure;
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, ZoneStatus};
 
-pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> Result<Exit, Error> {
+pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> Result<Exit, CommandError> {
     // With zones on the command line, those of `--zones-from` count as named there too.
     if !args.zones.is_empty() && !files.lists.is_empty() {
         let listed = ConfigFiles { config: None, ..files.clone() }.load_all()?.zones;
@@ -29,7 +29,7 @@ pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> R
     let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.dns)?;
     let mut zones = select_zones(config, &args);
     if zones.is_empty() {
-        return Err(Error::Usage(
+        return Err(CommandError::Usage(
             "there is nothing to check; name a zone, or give a list with --zones-from or --config.file"
                 .into(),
         ));
@@ -44,7 +44,7 @@ async fn check_and_print(
     zones: Vec<Zone>,
     args: &CheckArgs,
     trial_command: &TrialCommand,
-) -> Result<Exit, Error> {
+) -> Result<Exit, CommandError> {
     let mut printer = ReportPrinter::new(zones.len(), args.json);
     // Not `buffered`: there, one slow zone would hold up those behind it.
     let checks = zones
@@ -105,7 +105,7 @@ impl ReportPrinter {
         }
     }
 
-    fn add(&mut self, index: usize, zone_report: ZoneReport) -> Result<(), Error> {
+    fn add(&mut self, index: usize, zone_report: ZoneReport) -> Result<(), CommandError> {
         self.progress.inc(1);
         self.waiting.insert(index, zone_report);
         while let Some(zone_report) = self.waiting.remove(&self.next_index) {
@@ -120,7 +120,7 @@ impl ReportPrinter {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Exit, Error> {
+    fn finish(mut self) -> Result<Exit, CommandError> {
         drop(self.progress);
         if !self.summary_rows.is_empty() {
             self.output.text(|text| text.summary(self.summary_rows))?;
@@ -145,7 +145,7 @@ async fn check(
     mut zone: Zone,
     args: &CheckArgs,
     trial_command: &TrialCommand,
-) -> Result<ZoneReport, Error> {
+) -> Result<ZoneReport, CommandError> {
     if !args.own_domain.is_empty() {
         Arc::make_mut(&mut zone.settings).own_domains.extend_from_slice(&args.own_domain);
     }

@@ -9,7 +9,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::args::WebArgs;
 use super::output::Output;
-use super::{Error, Exit};
+use super::{CommandError, Exit};
 use crate::config::ConfigFiles;
 use crate::present::TrialCommand;
 use crate::store::Store;
@@ -17,15 +17,15 @@ use crate::telemetry::OwnMetrics;
 use crate::watch::{ConfigSource, Exporter, Shard, WatchList};
 use crate::{demo, web};
 
-fn file_source(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<ConfigSource, Error> {
+fn file_source(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<ConfigSource, CommandError> {
     if files.config.is_none() && files.lists.is_empty() && !web.enable_probe {
         let why = "give --config.file FILE or --zones-from FILE, or try the demo command; see --help";
-        return Err(Error::Usage(why.into()));
+        return Err(CommandError::Usage(why.into()));
     }
     Ok(ConfigSource::files(files, shard, web.enable_probe))
 }
 
-pub fn check_config(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Exit, Error> {
+pub fn check_config(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Exit, CommandError> {
     let list = WatchList::new(file_source(files, web, shard)?.load()?, shard, None, &OwnMetrics::new()?)?;
     web::AccessControl::new(web.web_config_file.clone())?;
     let count = list.zone_count();
@@ -41,7 +41,7 @@ pub async fn run(
     shard: Shard,
     storage: Option<PathBuf>,
     auto_reload: Option<Duration>,
-) -> Result<Exit, Error> {
+) -> Result<Exit, CommandError> {
     let signals = Signals::new()?;
     let trial_command = TrialCommand::check_with(files.config.as_deref());
     let source = file_source(files, &web, shard)?;
@@ -53,12 +53,12 @@ pub async fn run(
     Ok(signals.handle_until_stop(exporter).await)
 }
 
-pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, Error> {
+pub async fn run_demo(web: WebArgs, shard: Shard) -> Result<Exit, CommandError> {
     let signals = Signals::new()?;
-    let config = demo::start().await.map_err(Error::Demo)?;
+    let config = demo::start().await.map_err(CommandError::Demo)?;
     let (exporter, url) = start(
         ConfigSource::fixed(config),
-        Some(demo::history().map_err(Error::Demo)?),
+        Some(demo::history().map_err(CommandError::Demo)?),
         web,
         shard,
         "127.0.0.1:10512",
@@ -76,7 +76,7 @@ fn start(
     shard: Shard,
     default_address: &str,
     trial_command: TrialCommand,
-) -> Result<(Arc<Exporter>, String), Error> {
+) -> Result<(Arc<Exporter>, String), CommandError> {
     let metrics = OwnMetrics::new()?;
     metrics.set_identity((shard.index(), shard.count()), web.external_url.as_deref())?;
     let mut list = WatchList::new(source.load()?, shard, None, &metrics)?;
@@ -113,8 +113,8 @@ struct Signals {
 }
 
 impl Signals {
-    fn new() -> Result<Self, Error> {
-        let catch = |kind| signal(kind).map_err(Error::Runtime);
+    fn new() -> Result<Self, CommandError> {
+        let catch = |kind| signal(kind).map_err(CommandError::Runtime);
         Ok(Self {
             hangup: catch(SignalKind::hangup())?,
             terminate: catch(SignalKind::terminate())?,

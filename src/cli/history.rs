@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::args::{ExportArgs, HistoryCommand, ImportArgs};
 use super::output::Output;
-use super::{Error, Exit, progress};
+use super::{CommandError, Exit, progress};
 use crate::clock::Time;
 use crate::config::{ConfigFiles, Zone, ZoneOrder};
 use crate::input::Input;
@@ -21,16 +21,20 @@ pub fn run(
     folder: Option<PathBuf>,
     files: ConfigFiles,
     shard: Shard,
-) -> Result<Exit, Error> {
+) -> Result<Exit, CommandError> {
     let folder = || {
-        folder.as_deref().ok_or_else(|| Error::Usage("give --storage.path, the folder of the history".into()))
+        folder
+            .as_deref()
+            .ok_or_else(|| CommandError::Usage("give --storage.path, the folder of the history".into()))
     };
     match command {
         HistoryCommand::Show { zone, json } => show(&StorePath::in_folder(folder()?).read()?, &zone, json),
         HistoryCommand::Import(args) => import(folder()?, &args, listed(files, shard)?),
         HistoryCommand::Export(args) if args.demo => {
-            let (store, zones) =
-                (crate::demo::history().map_err(Error::Demo)?, crate::demo::zones().map_err(Error::Demo)?);
+            let (store, zones) = (
+                crate::demo::history().map_err(CommandError::Demo)?,
+                crate::demo::zones().map_err(CommandError::Demo)?,
+            );
             export(&store.location.read()?, args, Some(zones))
         }
         HistoryCommand::Export(args) => {
@@ -41,10 +45,10 @@ pub fn run(
 }
 
 /// Sorted by name. `None` without a config or a list.
-fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, Error> {
+fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, CommandError> {
     if files.config.is_none() && files.lists.is_empty() {
         return if shard.count() > 1 {
-            Err(Error::Usage("--shard needs --config.file or --zones-from".into()))
+            Err(CommandError::Usage("--shard needs --config.file or --zones-from".into()))
         } else {
             Ok(None)
         };
@@ -53,16 +57,16 @@ fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, Error> 
     Ok(Some(zones.into_iter().filter(|zone| shard.holds(&zone.name)).collect()))
 }
 
-fn spans_of(reader: &ReadConnection, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
+fn spans_of(reader: &ReadConnection, zone: &Name) -> Result<Vec<TimelineEntry>, CommandError> {
     let spans = timeline(reader.versions(zone)?);
     if spans.is_empty() {
-        Err(Error::Usage(format!("there is no history of {zone} here")))
+        Err(CommandError::Usage(format!("there is no history of {zone} here")))
     } else {
         Ok(spans)
     }
 }
 
-fn show(reader: &ReadConnection, zone: &Name, json: bool) -> Result<(), Error> {
+fn show(reader: &ReadConnection, zone: &Name, json: bool) -> Result<(), CommandError> {
     let (spans, mut output) = (spans_of(reader, zone)?, Output::new());
     if json {
         output.json_line(&history::HistoryJson::new(zone, &spans))?;
@@ -72,12 +76,12 @@ fn show(reader: &ReadConnection, zone: &Name, json: bool) -> Result<(), Error> {
     output.flush()
 }
 
-fn import(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result<(), Error> {
+fn import(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result<(), CommandError> {
     let mut files = args
         .files
         .iter()
         .map(|path| Ok((date_of(path, args.at)?, path)))
-        .collect::<Result<Vec<_>, Error>>()?;
+        .collect::<Result<Vec<_>, CommandError>>()?;
     files.sort();
     files.dedup();
     let only: Option<Vec<_>> = listed.map(|zones| zones.into_iter().map(|zone| zone.name).collect());
@@ -87,7 +91,7 @@ fn import(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result
         files.iter().try_for_each(|&(at, path)| {
             let parent = progress::load_parent(&Input::from(path.clone()), args.origin.clone())?;
             if !seen.insert((parent.name.clone(), at)) {
-                return Err(Error::Usage(format!(
+                return Err(CommandError::Usage(format!(
                     "{}: another file of {} has the same date; import them one by one with --at",
                     path.display(),
                     parent.name
@@ -111,8 +115,8 @@ fn import(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result
     Output::new().print(report)
 }
 
-fn date_of(path: &Path, given: Option<Time>) -> Result<Time, Error> {
-    let refuse = |why: &str| Err(Error::Usage(format!("{}: {why}", path.display())));
+fn date_of(path: &Path, given: Option<Time>) -> Result<Time, CommandError> {
+    let refuse = |why: &str| Err(CommandError::Usage(format!("{}: {why}", path.display())));
     let in_name = Time::dates_in(&path.file_name().unwrap_or_default().to_string_lossy());
     match (given, &in_name[..]) {
         (Some(at), _) | (None, &[at]) if at > Time::now() => refuse("its date is in the future"),
@@ -122,7 +126,11 @@ fn date_of(path: &Path, given: Option<Time>) -> Result<Time, Error> {
     }
 }
 
-fn export(reader: &ReadConnection, mut args: ExportArgs, listed: Option<Vec<Zone>>) -> Result<(), Error> {
+fn export(
+    reader: &ReadConnection,
+    mut args: ExportArgs,
+    listed: Option<Vec<Zone>>,
+) -> Result<(), CommandError> {
     args.zones.sort();
     args.zones.dedup();
     args.zones.iter().try_for_each(|zone| spans_of(reader, zone).map(drop))?;

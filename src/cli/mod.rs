@@ -55,7 +55,7 @@ impl Exit {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Error {
+enum CommandError {
     #[error("{0}")]
     Usage(String),
     #[error(transparent)]
@@ -133,7 +133,7 @@ fn log_format_in_bad_arguments() -> Option<LogFormat> {
     clap::ValueEnum::from_str(words.nth(1)?, false).ok()
 }
 
-fn run(cli: Cli) -> Result<Exit, Error> {
+fn run(cli: Cli) -> Result<Exit, CommandError> {
     // Names were read before there was a log.
     for argument in std::env::args_os().filter_map(|argument| argument.into_string().ok()) {
         crate::config::warn_of_octal(argument.rsplit('=').next().unwrap_or_default());
@@ -159,11 +159,13 @@ fn run(cli: Cli) -> Result<Exit, Error> {
         Some(Command::Completions { shell }) => {
             Output::new().print(manual::completions(shell)).map(|()| Exit::Ok)
         }
-        Some(Command::Man) => Output::new().print(manual::page().map_err(Error::Output)?).map(|()| Exit::Ok),
+        Some(Command::Man) => {
+            Output::new().print(manual::page().map_err(CommandError::Output)?).map(|()| Exit::Ok)
+        }
     }
 }
 
-fn refuse_flags_without_effect(cli: &Cli) -> Result<(), Error> {
+fn refuse_flags_without_effect(cli: &Cli) -> Result<(), CommandError> {
     let Some(command) = &cli.command else { return Ok(()) };
     let is_history = matches!(command, Command::History(_));
     let why = if cli.config_check || cli.auto_reload.is_some() || cli.web != WebArgs::default() {
@@ -178,11 +180,14 @@ fn refuse_flags_without_effect(cli: &Cli) -> Result<(), Error> {
     } else {
         return Ok(());
     };
-    Err(Error::Usage(why.into()))
+    Err(CommandError::Usage(why.into()))
 }
 
-fn block_on(mut builder: Builder, command: impl Future<Output = Result<Exit, Error>>) -> Result<Exit, Error> {
-    let runtime = builder.enable_all().build().map_err(Error::Runtime)?;
+fn block_on(
+    mut builder: Builder,
+    command: impl Future<Output = Result<Exit, CommandError>>,
+) -> Result<Exit, CommandError> {
+    let runtime = builder.enable_all().build().map_err(CommandError::Runtime)?;
     let result = runtime.block_on(command);
     // The store is closed by now, so there is nothing to wait for.
     runtime.shutdown_background();

@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 
-use super::Error;
+use super::CommandError;
 use crate::present::text::TextRenderer;
 
 const BUFFER: usize = 64 << 10;
@@ -15,26 +15,26 @@ impl Output {
         Self(Some(BufWriter::with_capacity(BUFFER, Box::new(io::stdout().lock()))))
     }
 
-    pub fn to_file(path: &std::path::Path) -> Result<Self, Error> {
+    pub fn to_file(path: &std::path::Path) -> Result<Self, CommandError> {
         let file = std::fs::File::create(path)
-            .map_err(|error| Error::Usage(format!("cannot write {}: {error}", path.display())))?;
+            .map_err(|error| CommandError::Usage(format!("cannot write {}: {error}", path.display())))?;
         Ok(Self(Some(BufWriter::with_capacity(BUFFER, Box::new(file)))))
     }
 
     fn attempt(
         &mut self,
         write: impl FnOnce(&mut BufWriter<Box<dyn Write>>) -> io::Result<()>,
-    ) -> Result<(), Error> {
+    ) -> Result<(), CommandError> {
         match self.0.as_mut().map_or(Ok(()), write) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 self.0 = None;
                 Ok(())
             }
-            result => result.map_err(Error::Output),
+            result => result.map_err(CommandError::Output),
         }
     }
 
-    pub fn json_line(&mut self, value: &impl serde::Serialize) -> Result<(), Error> {
+    pub fn json_line(&mut self, value: &impl serde::Serialize) -> Result<(), CommandError> {
         self.attempt(|out| {
             serde_json::to_writer(&mut *out, value)
                 .map_err(io::Error::from)
@@ -42,16 +42,16 @@ impl Output {
         })
     }
 
-    pub fn flush(&mut self) -> Result<(), Error> {
+    pub fn flush(&mut self) -> Result<(), CommandError> {
         self.attempt(Write::flush)
     }
 
-    pub fn print(&mut self, bytes: impl AsRef<[u8]>) -> Result<(), Error> {
+    pub fn print(&mut self, bytes: impl AsRef<[u8]>) -> Result<(), CommandError> {
         self.attempt(|out| out.write_all(bytes.as_ref()))?;
         self.flush()
     }
 
-    pub fn text(&mut self, draw: impl FnOnce(&mut TextRenderer)) -> Result<(), Error> {
+    pub fn text(&mut self, draw: impl FnOnce(&mut TextRenderer)) -> Result<(), CommandError> {
         let variable = |name| std::env::var_os(name).unwrap_or_default();
         let mut text = TextRenderer::new(
             io::stdout().is_terminal() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb",

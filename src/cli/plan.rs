@@ -1,6 +1,6 @@
 //! `check` with a planned change.
 
-use super::Error;
+use super::CommandError;
 use super::args::PlanArgs;
 use super::values::HostArgument;
 use crate::config::Zone;
@@ -15,7 +15,7 @@ pub async fn plan(
     zone_report: &ZoneReport,
     args: &PlanArgs,
     trial_command: &TrialCommand,
-) -> Result<Option<DelegationReport>, Error> {
+) -> Result<Option<DelegationReport>, CommandError> {
     if *args == PlanArgs::default() {
         return Ok(None);
     }
@@ -27,7 +27,7 @@ pub async fn plan(
     }
     let Some(today) = zone_report.today.as_ref().or(empty_report.as_ref()) else { return Ok(None) };
 
-    let usage_error = |message: String| Error::Usage(format!("{}: {message}", zone.name));
+    let usage_error = |message: String| CommandError::Usage(format!("{}: {message}", zone.name));
     let delegation = today.largest_version();
     require_what_is_removed(delegation, args).map_err(usage_error)?;
     let planned = today.after(&PlannedChange {

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::Error;
+use super::CommandError;
 use crate::input::{FileStamps, Input, TextStream};
 use crate::referral::Name;
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
@@ -27,7 +27,7 @@ pub fn bar_beside_output(length: u64, doing: &'static str) -> ProgressBar {
     if std::io::stdout().is_terminal() { ProgressBar::hidden() } else { bar(length, doing) }
 }
 
-pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<ParentZone, Error> {
+pub fn load_parent(input: &Input, origin: Option<Name>) -> Result<ParentZone, CommandError> {
     let bar = match input.name().metadata() {
         Ok(file) if matches!(input, Input::File(_)) && file.is_file() => bar(file.len(), "reading"),
         _ => styled(ProgressBar::no_length(), "reading {bytes}"),

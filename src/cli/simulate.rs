@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::args::SimulateArgs;
 use super::output::Output;
-use super::{Error, Exit};
+use super::{CommandError, Exit};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, explain, json};
 use crate::referral::{AddressSource, AdviceContext, Delegation, Host, Measures, Name, Respsize};
 
-pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
+pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     // A host that is typed twice is one host.
     let mut hosts = BTreeMap::<_, Vec<_>>::new();
     for host in args.hosts {
@@ -31,7 +31,7 @@ pub fn run(args: SimulateArgs) -> Result<Exit, Error> {
 
     let parent = args.parent.or(zone.parent()).unwrap_or_else(Name::root);
     let mut delegation = Delegation::new(zone.clone(), parent.clone())
-        .ok_or_else(|| Error::Usage(format!("--parent: {zone} is not below {parent}")))?;
+        .ok_or_else(|| CommandError::Usage(format!("--parent: {zone} is not below {parent}")))?;
     for (name, addresses) in hosts {
         delegation.add_nameserver(name, addresses);
     }
