@@ -33,7 +33,7 @@ impl OverridesId {
     const NONE: Self = Self(0);
 }
 
-struct ListedZone {
+struct CollectedZone {
     /// Names are compared by this first, which needs no pointer to be followed.
     key: u128,
     name: Name,
@@ -42,7 +42,7 @@ struct ListedZone {
     overrides: OverridesId,
 }
 
-impl ListedZone {
+impl CollectedZone {
     fn has_name_of(&self, other: &Self) -> bool {
         self.key == other.key && self.name == other.name
     }
@@ -58,7 +58,7 @@ struct SourceFile {
 /// Collects entries before the file's defaults are known. The first file is the config itself.
 pub struct ZoneListBuilder<'a> {
     wanted: ZoneFilter<'a>,
-    entries: Vec<ListedZone>,
+    entries: Vec<CollectedZone>,
     places: Vec<PlaceInFile>,
     files: Vec<SourceFile>,
     overrides: Vec<ZoneOverrides>,
@@ -127,7 +127,7 @@ impl<'a> ZoneListBuilder<'a> {
                 "there are more than the limit of {MAX_ZONES} zones; use zones_from and --shard"
             ));
         }
-        self.entries.push(ListedZone {
+        self.entries.push(CollectedZone {
             key: name.sort_key(),
             name,
             number: self.entries.len() as u32,
@@ -153,7 +153,7 @@ impl<'a> ZoneListBuilder<'a> {
         if order == ZoneOrder::AsListed {
             self.entries.sort_unstable_by_key(|entry| entry.number);
         }
-        let zone = |entry: ListedZone| Zone {
+        let zone = |entry: CollectedZone| Zone {
             settings: settings[entry.overrides.0 as usize].clone(),
             name: entry.name,
         };
@@ -163,11 +163,11 @@ impl<'a> ZoneListBuilder<'a> {
     /// Refuses a zone that is listed twice with different settings, and warns of one with the same.
     /// The entries must be sorted.
     fn check_duplicates(&self, settings: &[Arc<ZoneSettings>]) -> Result<(), FileError> {
-        let settings_of = |entry: &ListedZone| &settings[entry.overrides.0 as usize];
+        let settings_of = |entry: &CollectedZone| &settings[entry.overrides.0 as usize];
         let config_entries = self.files.get(1).map_or(usize::MAX, |file| file.first_entry);
-        let is_in_config = |entry: &ListedZone| (entry.number as usize) < config_entries;
+        let is_in_config = |entry: &CollectedZone| (entry.number as usize) < config_entries;
         let mut duplicates = Vec::new();
-        for same_name in self.entries.chunk_by(ListedZone::has_name_of) {
+        for same_name in self.entries.chunk_by(CollectedZone::has_name_of) {
             let first = &same_name[0];
             for later in &same_name[1..] {
                 if is_in_config(first) != is_in_config(later) {
