@@ -55,7 +55,7 @@ impl Audit<'_> {
     fn fill(&self, delegation: &mut Delegation, cut: CutId) {
         self.parent.fill(delegation, cut);
         if !self.parent.is_signed() {
-            delegation.security.clear();
+            delegation.dnssec_records.clear();
         }
     }
 

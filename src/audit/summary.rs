@@ -9,7 +9,7 @@ pub const WORST: usize = 20;
 #[derive(Default)]
 pub struct AuditSummary {
     /// By `delegation03`.
-    pub spread: SizeHistogram,
+    pub histogram: SizeHistogram,
     /// The largest, and of equals the first in the file.
     pub worst: Vec<(usize, CutId)>,
     pub dnssec_over_limit: usize,
@@ -23,17 +23,17 @@ impl AuditSummary {
     /// Keeps the `keep` worst zones.
     pub fn add(&mut self, cut: CutId, delegation: &Delegation, keep: usize) {
         let bytes = delegation.size(Method::Delegation03).unwrap_or_default();
-        self.spread.add(bytes);
+        self.histogram.add(bytes);
         self.rank(bytes, cut, keep);
         self.dnssec_over_limit += usize::from(
             delegation.may_exceed(EDNS_LIMIT) && delegation.size(Method::Dnssec) > Some(EDNS_LIMIT),
         );
         self.assumed += usize::from(delegation.has_assumed_hosts());
-        self.in_doubt += usize::from(Verdict::of(bytes + delegation.doubtful_bytes()) > Verdict::of(bytes));
+        self.in_doubt += usize::from(Verdict::of(bytes + delegation.uncertain_bytes()) > Verdict::of(bytes));
     }
 
     pub fn merge(&mut self, later: Self, keep: usize) {
-        self.spread.merge(&later.spread);
+        self.histogram.merge(&later.histogram);
         for (bytes, cut) in later.worst {
             self.rank(bytes, cut, keep);
         }

@@ -10,7 +10,7 @@ use crate::referral::{Delegation, Method, SizeHistogram, UDP_LIMIT, Verdict};
 const BAR_WIDTH: usize = 50;
 
 pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary) {
-    let histogram = &summary.spread;
+    let histogram = &summary.histogram;
     let name = &audit.parent.name;
     let parent = if name.is_root() { "The root".to_owned() } else { name.to_string() };
     let counts =
@@ -72,7 +72,7 @@ fn row(delegation: &Delegation, bytes: usize) -> Vec<Cell> {
         Cell::plain(&delegation.zone),
         Cell::verdict(bytes),
         Cell::plain(bytes),
-        Cell::maybe(Some(bytes + delegation.doubtful_bytes()).filter(|&most| most > bytes)),
+        Cell::maybe(Some(bytes + delegation.uncertain_bytes()).filter(|&most| most > bytes)),
         Cell::plain(UDP_LIMIT as i64 - bytes as i64),
         Cell::maybe(delegation.size(Method::Full)),
         Cell::maybe(delegation.size(Method::Dnssec)),

@@ -33,7 +33,7 @@ impl<'a> HistoryJson<'a> {
             since: version.since,
             ended: *ended,
             source: version.origin,
-            sizes: sizes(&version.sizes, version.doubtful_bytes),
+            sizes: sizes(&version.sizes, version.uncertain_bytes),
             diff,
         };
         Self { zone, versions: timeline.iter().map(version).collect() }

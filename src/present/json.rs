@@ -166,7 +166,7 @@ fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
         ds: suggestion.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(
             &Sizes::of(&suggestion.delegation, report.measured()),
-            suggestion.delegation.doubtful_bytes(),
+            suggestion.delegation.uncertain_bytes(),
         ),
         change: suggestion.change,
         steps: suggestion.steps,
@@ -176,7 +176,7 @@ fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
         parent: Some(&report.delegation.parent),
         nameservers: nameservers(&report.delegation, &report.child),
         ds: report.delegation.ds().map(Ds::describe).collect(),
-        sizes: sizes(&measurements.sizes, report.delegation.doubtful_bytes()),
+        sizes: sizes(&measurements.sizes, report.delegation.uncertain_bytes()),
         tests: TestCase::all().filter_map(test).collect(),
         respsize: respsize(measurements.respsize),
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
@@ -210,9 +210,9 @@ fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> Nameser
     }
 }
 
-pub(super) fn sizes(sizes: &Sizes, doubtful_bytes: usize) -> BTreeMap<Method, SizeJson> {
+pub(super) fn sizes(sizes: &Sizes, uncertain_bytes: usize) -> BTreeMap<Method, SizeJson> {
     let size = |(method, bytes)| {
-        let doubt = if method == Method::Delegation03 { doubtful_bytes } else { 0 };
+        let doubt = if method == Method::Delegation03 { uncertain_bytes } else { 0 };
         (
             method,
             SizeJson { bytes, verdict: Verdict::of(bytes), at_most: (doubt > 0).then_some(bytes + doubt) },

@@ -156,7 +156,7 @@ impl DelegationReport {
         let after = plan.apply(today);
         // The parent would then prove that there is no DS record, with records that were never seen.
         let goes_insecure = today.ds().next().is_some() && after.ds().next().is_none();
-        if goes_insecure && !after.security.is_empty() {
+        if goes_insecure && !after.dnssec_records.is_empty() {
             measures.set(Measure::Dnssec, false);
         }
         Self {

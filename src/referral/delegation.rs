@@ -137,14 +137,14 @@ pub struct Delegation {
     /// Sorted by name, each name once.
     pub(crate) hosts: Vec<Host>,
     /// Sorted.
-    pub(crate) security: Vec<DnssecRecord>,
+    pub(crate) dnssec_records: Vec<DnssecRecord>,
 }
 
 impl Delegation {
     /// A delegation of `zone` from `parent`, with no name server yet.
     /// `None` unless the zone is below the parent.
     pub fn new(zone: Name, parent: Name) -> Option<Self> {
-        zone.is_below(&parent).then_some(Self { zone, parent, hosts: Vec::new(), security: Vec::new() })
+        zone.is_below(&parent).then_some(Self { zone, parent, hosts: Vec::new(), dnssec_records: Vec::new() })
     }
 
     /// Adds a name server, or replaces the one of that name.
@@ -166,7 +166,7 @@ impl Delegation {
     }
 
     pub(crate) fn remove(&mut self, name: &Name) -> Option<Host> {
-        self.security.retain(|record| record.signed_host() != Some(name));
+        self.dnssec_records.retain(|record| record.signed_host() != Some(name));
         self.position(name).ok().map(|index| self.hosts.remove(index))
     }
 
@@ -208,7 +208,7 @@ impl Delegation {
     }
 
     pub(crate) fn ds(&self) -> impl Iterator<Item = &[u8]> {
-        self.security.iter().filter_map(|record| match record {
+        self.dnssec_records.iter().filter_map(|record| match record {
             DnssecRecord::Ds(data) => Some(data.as_slice()),
             DnssecRecord::Opaque { .. } => None,
         })
@@ -224,7 +224,12 @@ impl Delegation {
 
     /// The same zone with no record.
     pub(crate) fn emptied(&self) -> Self {
-        Self { zone: self.zone.clone(), parent: self.parent.clone(), hosts: Vec::new(), security: Vec::new() }
+        Self {
+            zone: self.zone.clone(),
+            parent: self.parent.clone(),
+            hosts: Vec::new(),
+            dnssec_records: Vec::new(),
+        }
     }
 
     /// Whether `other` has the same hosts, and all of this one's glue and DS records.
@@ -247,5 +252,5 @@ pub(crate) struct PackedDelegation {
     zone: Name,
     parent: Name,
     hosts: Vec<Host>,
-    security: Vec<DnssecRecord>,
+    dnssec_records: Vec<DnssecRecord>,
 }

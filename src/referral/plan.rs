@@ -74,10 +74,10 @@ impl PlannedChange {
         }
         for host in &self.add_ns {
             after.remove(&host.name);
-            after.security.extend(address_signatures(today, host));
+            after.dnssec_records.extend(address_signatures(today, host));
             after.insert(host.clone());
         }
-        after.security.retain(|record| match record {
+        after.dnssec_records.retain(|record| match record {
             DnssecRecord::Ds(data) => !self.remove_ds.iter().any(|pattern| pattern.matches(data)),
             DnssecRecord::Opaque { .. } => true,
         });
@@ -86,10 +86,10 @@ impl PlannedChange {
         }
         for data in &self.add_ds {
             if !after.ds().any(|old| old == data) {
-                after.security.push(DnssecRecord::Ds(data.clone()));
+                after.dnssec_records.push(DnssecRecord::Ds(data.clone()));
             }
         }
-        after.security.sort_unstable();
+        after.dnssec_records.sort_unstable();
         after
     }
 }
@@ -100,7 +100,7 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
     let families = |host: &Host| Family::all().filter(|&family| host.has(family)).count();
     let domain = |name: &Name| name.ancestry().take_while(|domain| *domain != today.parent).last();
     let neighbour = today
-        .security
+        .dnssec_records
         .iter()
         .filter_map(DnssecRecord::signed_host)
         .find(|signed| signed.parent() == host.name.parent() || domain(signed) == domain(&host.name));
@@ -109,7 +109,7 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
         return Vec::new();
     }
     let Some(neighbour) = neighbour.and_then(|name| today.host(name)) else { return Vec::new() };
-    let lengths = today.security.iter().filter_map(|record| match record {
+    let lengths = today.dnssec_records.iter().filter_map(|record| match record {
         DnssecRecord::Opaque { octets, .. } if record.signed_host() == Some(&neighbour.name) => Some(*octets),
         _ => None,
     });
@@ -124,7 +124,7 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
 fn sign_ds_in_place_of_denial(delegation: &mut Delegation) {
     // A proof may have several records. The signatures of the first become those of the DS records.
     let mut first_owner = None;
-    for record in std::mem::take(&mut delegation.security) {
+    for record in std::mem::take(&mut delegation.dnssec_records) {
         match record {
             DnssecRecord::Opaque { kind: ProofType::Nsec | ProofType::Nsec3, .. } => {}
             DnssecRecord::Opaque { kind: kind @ ProofType::Rrsig, owner, octets } => {
@@ -132,14 +132,14 @@ fn sign_ds_in_place_of_denial(delegation: &mut Delegation) {
                     first_owner = Some(owner.clone());
                 }
                 if first_owner == Some(owner) {
-                    delegation.security.push(DnssecRecord::Opaque {
+                    delegation.dnssec_records.push(DnssecRecord::Opaque {
                         kind,
                         owner: delegation.zone.clone(),
                         octets,
                     });
                 }
             }
-            other => delegation.security.push(other),
+            other => delegation.dnssec_records.push(other),
         }
     }
 }

@@ -83,7 +83,7 @@ impl Delegation {
     }
 
     /// What `delegation03` would gain if the outside hosts whose addresses are assumed lacked a family.
-    pub(crate) fn doubtful_bytes(&self) -> usize {
+    pub(crate) fn uncertain_bytes(&self) -> usize {
         let is_outside = |host: &&Host| self.scope(&host.name) == Scope::Outside;
         let is_in_doubt = |&family: &Family| {
             let with = || self.hosts.iter().filter(move |host| host.has(family));
@@ -102,11 +102,11 @@ impl Delegation {
             .hosts
             .iter()
             .map(|host| record(&self.zone, host.name.octets()) + host.glue().len() * record(&host.name, 16));
-        let security = self.security.iter().map(|one| match one {
+        let dnssec_records = self.dnssec_records.iter().map(|one| match one {
             DnssecRecord::Ds(data) => record(&self.zone, data.len()),
             DnssecRecord::Opaque { owner, octets, .. } => record(owner, usize::from(*octets)),
         });
-        HEADER + MAX_NAME + QUESTION_FIELDS + hosts.chain(security).sum::<usize>() + OPT > limit
+        HEADER + MAX_NAME + QUESTION_FIELDS + hosts.chain(dnssec_records).sum::<usize>() + OPT > limit
     }
 
     /// Where the bytes of [`Self::size`] go, in the order of the message.
@@ -137,7 +137,7 @@ impl Delegation {
             let saved = message.add_ns(&self.zone, host);
             close(&message, PartContent::Ns { host, saved });
         }
-        for record in self.security.iter().filter(|_| method == Method::Dnssec) {
+        for record in self.dnssec_records.iter().filter(|_| method == Method::Dnssec) {
             match record {
                 DnssecRecord::Ds(data) => message.add_record(&self.zone, data.len()),
                 DnssecRecord::Opaque { owner, octets, .. } => message.add_record(owner, usize::from(*octets)),

@@ -126,6 +126,6 @@ impl ParentAnswer {
             }
             _ => 0,
         };
-        self.sent().filter(|_| self.shows_dnssec).map(|sent| sent.security.iter().map(bytes).sum())
+        self.sent().filter(|_| self.shows_dnssec).map(|sent| sent.dnssec_records.iter().map(bytes).sum())
     }
 }

@@ -75,11 +75,11 @@ impl ServedVersion {
                 self.sent.insert(Host::new(host.clone(), AddressSource::Unknown, Vec::new()));
             }
             OptionalRecords::AddressSignatures(host) => {
-                self.sent.security.retain(|record| record.signed_host() != Some(host));
+                self.sent.dnssec_records.retain(|record| record.signed_host() != Some(host));
             }
             OptionalRecords::Dnssec => {
                 self.knows_dnssec = false;
-                self.sent.security.clear();
+                self.sent.dnssec_records.clear();
             }
         }
     }

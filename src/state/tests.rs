@@ -69,7 +69,7 @@ impl Simulation {
     fn new(mut chance: TestRng, full_survey: FullSurvey) -> Self {
         let hosts = ["a.kid.test 10.0.0.1 fd00::1", "b.kid.test 10.0.0.2", "ns.isp.test 10.0.0.3 fd00::3"];
         let mut truth = delegation("kid.test", hosts);
-        truth.security.push(DnssecRecord::Ds(vec![0; 36]));
+        truth.dnssec_records.push(DnssecRecord::Ds(vec![0; 36]));
         let count = chance.random_range(2..=26);
         let whole = chance.random_range(0..count);
         let server = |index| SimulatedServer {
@@ -117,7 +117,7 @@ impl Simulation {
                 *host = Host::new(host.name.clone(), AddressSource::Unknown, Vec::new());
             }
         }
-        sent.security.retain(|_| server.make != ServerSoftware::LacksEdns);
+        sent.dnssec_records.retain(|_| server.make != ServerSoftware::LacksEdns);
         server.was_heard = true;
         Some(ParentAnswer {
             content: AnswerContent::Refers(sent),
@@ -200,7 +200,7 @@ impl Simulation {
             }
             _ => {
                 let digest = vec![0; self.chance.random_range(20..50)];
-                self.truth.security =
+                self.truth.dnssec_records =
                     vec![DnssecRecord::Ds([serial.to_be_bytes().to_vec(), digest].concat())];
             }
         }

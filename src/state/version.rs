@@ -136,16 +136,16 @@ impl ServedVersion {
     }
 
     fn inherit_dnssec(&mut self, earlier: &Self) {
-        let may_be_signed = !self.knows_dnssec || !self.sent.security.is_empty();
+        let may_be_signed = !self.knows_dnssec || !self.sent.dnssec_records.is_empty();
         let is_not_shown = |record: &&DnssecRecord| match record.signed_host() {
             Some(host) => {
                 may_be_signed && self.sent.host(host).is_some() && !signs_addresses(&self.sent, host)
             }
             None => !self.knows_dnssec,
         };
-        let inherited: Vec<_> = earlier.sent.security.iter().filter(is_not_shown).cloned().collect();
-        self.sent.security.extend(inherited);
-        self.sent.security.sort_unstable();
+        let inherited: Vec<_> = earlier.sent.dnssec_records.iter().filter(is_not_shown).cloned().collect();
+        self.sent.dnssec_records.extend(inherited);
+        self.sent.dnssec_records.sort_unstable();
         self.knows_dnssec |= earlier.knows_dnssec;
     }
 
@@ -240,28 +240,28 @@ impl ServedVersion {
     }
 
     fn merge_address_signatures(&mut self, sent: &Delegation) {
-        let signatures = || sent.security.iter().filter(|record| record.signed_host().is_some());
-        if sent.security == self.sent.security || signatures().next().is_none() {
+        let signatures = || sent.dnssec_records.iter().filter(|record| record.signed_host().is_some());
+        if sent.dnssec_records == self.sent.dnssec_records || signatures().next().is_none() {
             return;
         }
         let is_replaced =
             |record: &DnssecRecord| record.signed_host().is_some_and(|it| signs_addresses(sent, it));
-        self.sent.security.retain(|record| !is_replaced(record));
-        self.sent.security.extend(signatures().cloned());
-        self.sent.security.sort_unstable();
+        self.sent.dnssec_records.retain(|record| !is_replaced(record));
+        self.sent.dnssec_records.extend(signatures().cloned());
+        self.sent.dnssec_records.sort_unstable();
     }
 
     /// Takes over the DNSSEC records of the authority section.
     pub fn replace_proofs(&mut self, sent: &Delegation) {
         self.knows_dnssec = true;
-        if self.sent.security == sent.security {
+        if self.sent.dnssec_records == sent.dnssec_records {
             return;
         }
-        let is_signed = !sent.security.is_empty();
-        self.sent.security.retain(|record| is_signed && record.signed_host().is_some());
-        let proofs = sent.security.iter().filter(|record| record.signed_host().is_none());
-        self.sent.security.extend(proofs.cloned());
-        self.sent.security.sort_unstable();
+        let is_signed = !sent.dnssec_records.is_empty();
+        self.sent.dnssec_records.retain(|record| is_signed && record.signed_host().is_some());
+        let proofs = sent.dnssec_records.iter().filter(|record| record.signed_host().is_none());
+        self.sent.dnssec_records.extend(proofs.cloned());
+        self.sent.dnssec_records.sort_unstable();
     }
 
     /// `measures`, less `dnssec` if no server has shown those records.
@@ -300,5 +300,5 @@ fn with_glue_of_both(one: &Host, other: &Host) -> Host {
 }
 
 pub(super) fn signs_addresses(delegation: &Delegation, host: &Name) -> bool {
-    delegation.security.iter().any(|record| record.signed_host() == Some(host))
+    delegation.dnssec_records.iter().any(|record| record.signed_host() == Some(host))
 }

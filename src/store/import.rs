@@ -47,7 +47,7 @@ impl Transaction<'_> {
                 } else {
                     Sizes::of(&records, measures)
                 },
-                doubtful_bytes: records.doubtful_bytes(),
+                uncertain_bytes: records.uncertain_bytes(),
                 records,
             };
             let cuts: Box<dyn Iterator<Item = _>> = match only {

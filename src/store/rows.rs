@@ -34,7 +34,7 @@ pub struct StoredVersion {
     /// Only NS, glue and DS. It has no host while the zone is not delegated.
     pub records: Delegation,
     pub sizes: Sizes,
-    pub doubtful_bytes: usize,
+    pub uncertain_bytes: usize,
 }
 
 /// A row of `zones`.
@@ -76,7 +76,7 @@ impl StoredVersion {
             seen_until: None,
             records,
             sizes,
-            doubtful_bytes: 0,
+            uncertain_bytes: 0,
         }
     }
 
@@ -116,12 +116,12 @@ impl StoredVersion {
             Delegation::new(zone.clone(), NameColumn::parse(text(5)?)?).ok_or_else(|| bad(5))?;
         records.hosts = text(6)?.lines().map(host).collect::<Option<_>>().ok_or_else(|| bad(6))?;
         records.hosts.sort_unstable();
-        records.security = text(7)?
+        records.dnssec_records = text(7)?
             .lines()
             .map(|line| Ds::from_description(line).map(DnssecRecord::Ds))
             .collect::<Option<_>>()
             .ok_or_else(|| bad(7))?;
-        records.security.sort_unstable();
+        records.dnssec_records.sort_unstable();
         let mut sizes = Sizes::default();
         for (column, method) in (8..).zip(SIZE_COLUMNS) {
             sizes.raise(method, row.get::<_, Option<u32>>(column)?.map(|bytes| bytes as usize));
@@ -133,13 +133,13 @@ impl StoredVersion {
             seen_until: row.get(4)?,
             records,
             sizes,
-            doubtful_bytes: row.get::<_, u16>(16)?.into(),
+            uncertain_bytes: row.get::<_, u16>(16)?.into(),
         })
     }
 
     /// Replaces the zone's row of the same time.
     pub(super) fn put(&self, connection: &Connection) -> rusqlite::Result<()> {
-        let Self { since, origin, is_change, seen_until, records, sizes, doubtful_bytes } = self;
+        let Self { since, origin, is_change, seen_until, records, sizes, uncertain_bytes } = self;
         let lines = |lines: Vec<String>| Some(lines.join("\n")).filter(|text| !text.is_empty());
         let servers = lines(records.hosts.iter().map(host_line).collect());
         let ds = lines(records.ds().map(Ds::data_text).collect());
@@ -161,7 +161,7 @@ impl StoredVersion {
             f,
             g,
             h,
-            *doubtful_bytes as u32
+            *uncertain_bytes as u32
         ];
         connection
             .prepare_cached("REPLACE INTO versions VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)")?
@@ -203,7 +203,7 @@ pub fn timeline(rows: Vec<StoredVersion>) -> Vec<TimelineEntry> {
             None if !version.is_delegated() => {}
             Some(last) if last.ended.is_none() && last.version.is_like(&version) => {
                 last.version.sizes.fill_from(&version.sizes);
-                last.version.doubtful_bytes = version.doubtful_bytes;
+                last.version.uncertain_bytes = version.uncertain_bytes;
             }
             last => {
                 let nothing = version.records.emptied();

@@ -52,19 +52,19 @@ impl SignedZone {
         table: &RecordTable,
         cut: NameId,
         zone: &Name,
-        security: &mut Vec<DnssecRecord>,
+        dnssec_records: &mut Vec<DnssecRecord>,
     ) {
-        let has_ds = !security.is_empty();
+        let has_ds = !dnssec_records.is_empty();
         if has_ds {
-            add_signatures(table, cut, record_types::DS, ProofType::Rrsig, zone, security);
+            add_signatures(table, cut, record_types::DS, ProofType::Rrsig, zone, dnssec_records);
         } else if let Some(chain) = &self.chain {
             for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
                 if let Some(owner) = Name::from_wire(table.name(id)) {
-                    add_denial(table, id, &owner, security);
+                    add_denial(table, id, &owner, dnssec_records);
                 }
             }
         } else {
-            add_denial(table, cut, zone, security);
+            add_denial(table, cut, zone, dnssec_records);
         }
     }
 
@@ -72,23 +72,23 @@ impl SignedZone {
         table: &RecordTable,
         address_owner: NameId,
         host: &Name,
-        security: &mut Vec<DnssecRecord>,
+        dnssec_records: &mut Vec<DnssecRecord>,
     ) {
         for kind in [record_types::A, record_types::AAAA] {
-            add_signatures(table, address_owner, kind, ProofType::GlueRrsig, host, security);
+            add_signatures(table, address_owner, kind, ProofType::GlueRrsig, host, dnssec_records);
         }
     }
 }
 
-fn add_denial(table: &RecordTable, id: NameId, owner: &Name, security: &mut Vec<DnssecRecord>) {
+fn add_denial(table: &RecordTable, id: NameId, owner: &Name, dnssec_records: &mut Vec<DnssecRecord>) {
     for data in table.records(id) {
         let (kind, covered, octets) = match data {
             RecordData::Nsec { octets } => (ProofType::Nsec, record_types::NSEC, octets),
             RecordData::Nsec3 { octets, .. } => (ProofType::Nsec3, record_types::NSEC3, octets),
             _ => continue,
         };
-        security.push(DnssecRecord::Opaque { kind, owner: owner.clone(), octets });
-        add_signatures(table, id, covered, ProofType::Rrsig, owner, security);
+        dnssec_records.push(DnssecRecord::Opaque { kind, owner: owner.clone(), octets });
+        add_signatures(table, id, covered, ProofType::Rrsig, owner, dnssec_records);
         return;
     }
 }
@@ -99,7 +99,7 @@ fn add_signatures(
     covered: TypeCode,
     kind: ProofType,
     owner: &Name,
-    security: &mut Vec<DnssecRecord>,
+    dnssec_records: &mut Vec<DnssecRecord>,
 ) {
     let signature = |data| match data {
         RecordData::Signature { covers, octets, fingerprint } if covers == covered => {
@@ -110,7 +110,7 @@ fn add_signatures(
     let mut signatures: Vec<_> = table.records(id).filter_map(signature).collect();
     signatures.sort_unstable();
     signatures.dedup();
-    security.extend(signatures.into_iter().map(|(octets, _)| DnssecRecord::Opaque {
+    dnssec_records.extend(signatures.into_iter().map(|(octets, _)| DnssecRecord::Opaque {
         kind,
         owner: owner.clone(),
         octets,

@@ -122,7 +122,7 @@ impl ParentZone {
     pub fn empty_delegation(&self) -> Delegation {
         // A copy, since threads that share a name would contend for its reference count.
         let parent = Name::from_wire(self.name.wire()).unwrap_or_else(Name::root);
-        Delegation { zone: parent.clone(), parent, hosts: Vec::new(), security: Vec::new() }
+        Delegation { zone: parent.clone(), parent, hosts: Vec::new(), dnssec_records: Vec::new() }
     }
 
     /// It has its DS records even if the file is not signed.
@@ -133,29 +133,34 @@ impl ParentZone {
     }
 
     pub fn fill(&self, delegation: &mut Delegation, cut: CutId) {
-        let Delegation { zone, hosts, security, .. } = delegation;
+        let Delegation { zone, hosts, dnssec_records, .. } = delegation;
         *zone = self.zone(cut);
         hosts.clear();
-        security.clear();
+        dnssec_records.clear();
         for data in self.table.records(cut.0) {
             match data {
                 RecordData::Ns(host) => hosts.push(self.host(host, zone)),
-                RecordData::Ds(data) => security.push(DnssecRecord::Ds(data.into())),
+                RecordData::Ds(data) => dnssec_records.push(DnssecRecord::Ds(data.into())),
                 _ => {}
             }
         }
         hosts.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         hosts.dedup_by(|a, b| a.name == b.name);
-        security.sort_unstable();
-        security.dedup();
+        dnssec_records.sort_unstable();
+        dnssec_records.dedup();
         if let Some(signed) = &self.signed {
-            signed.add_for_cut(&self.table, cut.0, zone, security);
+            signed.add_for_cut(&self.table, cut.0, zone, dnssec_records);
             for host in hosts.iter().filter(|host| host.source == AddressSource::Glue) {
                 if let Some(id) = self.table.find(host.name.wire()) {
-                    SignedZone::add_for_addresses(&self.table, self.address_owner(id), &host.name, security);
+                    SignedZone::add_for_addresses(
+                        &self.table,
+                        self.address_owner(id),
+                        &host.name,
+                        dnssec_records,
+                    );
                 }
             }
-            security.sort_unstable();
+            dnssec_records.sort_unstable();
         }
     }
 

@@ -98,7 +98,7 @@ fn a_host_is_assumed_to_have_both_families_only_where_the_file_cannot_tell() {
     .unwrap();
     let sizes = |zone: &str| {
         let delegation = parent.delegation(parent.cut_at(&name(zone)).unwrap());
-        (delegation.size(Method::Delegation03).unwrap() - 271, delegation.doubtful_bytes())
+        (delegation.size(Method::Delegation03).unwrap() - 271, delegation.uncertain_bytes())
     };
     // The NS records, and 16 or 28 for an address.
     assert_eq!(

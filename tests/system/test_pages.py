@@ -95,7 +95,7 @@ def test_paging_filter_search_and_links_work_behind_a_prefix(browser, site):
     browser.find_element(By.NAME, "q").send_keys("0/25")
     follow(browser, browser.find_element(By.TAG_NAME, "button"))
     click(browser, "0/25.test")
-    assert "513 bytes" in text(browser, ".verdict")[0] and text(browser, "h2")[0] == "Advice"
+    assert "513 bytes" in text(browser, ".verdict")[0] and text(browser, "h2")[:2] == ["Conditions", "Advice"]
 
     # As an alert links to it: with the slash as it is.
     browser.get(site + "zones/0/25.test")

@@ -201,7 +201,8 @@ pub fn interpret(
     if let Some(hosts) = reply.apex_hosts(zone).filter(|_| asked.name == *zone) {
         let hosts =
             hosts.into_iter().map(|name| Host::new(name, AddressSource::Unknown, Vec::new())).collect();
-        let apex = Delegation { zone: zone.clone(), parent: parent.clone(), hosts, security: Vec::new() };
+        let apex =
+            Delegation { zone: zone.clone(), parent: parent.clone(), hosts, dnssec_records: Vec::new() };
         return Ok(Some(AnswerContent::Serves(apex)));
     }
     // After an alias, the SOA record belongs to the alias's target.

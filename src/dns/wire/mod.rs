@@ -193,7 +193,7 @@ impl Reply {
     pub fn delegation(&self, zone: &Name, parent: &Name) -> Delegation {
         let hosts = self.with_glue(ns_set(&self.authorities, zone), parent);
         let in_bailiwick = self.authorities.iter().filter(|record| record.owner.is_within(parent));
-        let mut security: Vec<_> = in_bailiwick
+        let mut dnssec_records: Vec<_> = in_bailiwick
             .filter_map(|record| match &record.data {
                 ReplyRecordData::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
                 ReplyRecordData::Denial(kind, data) => Some(DnssecRecord::Opaque {
@@ -211,17 +211,17 @@ impl Reply {
             if let ReplyRecordData::Signature { octets } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
-                security.push(DnssecRecord::Opaque {
+                dnssec_records.push(DnssecRecord::Opaque {
                     kind: ProofType::GlueRrsig,
                     owner: record.owner.clone(),
                     octets,
                 });
             }
         }
-        security.sort_unstable();
+        dnssec_records.sort_unstable();
         // Two signatures of one length are two records, so only DS records can be told to be doubled.
-        security.dedup_by(|a, b| a == b && matches!(a, DnssecRecord::Ds(_)));
-        Delegation { zone: zone.clone(), parent: parent.clone(), hosts, security }
+        dnssec_records.dedup_by(|a, b| a == b && matches!(a, DnssecRecord::Ds(_)));
+        Delegation { zone: zone.clone(), parent: parent.clone(), hosts, dnssec_records }
     }
 }
 

@@ -82,8 +82,8 @@ pub(super) fn apply(assessed: &AssessedDelegation<'_>, edits: &[DelegationEdit])
     let is_dropped = |data: &[u8]| {
         Ds::read(data).is_some_and(|ds| edits.contains(&DelegationEdit::DropDigest(ds.digest_type)))
     };
-    after.security.retain(|record| !matches!(record, DnssecRecord::Ds(data) if is_dropped(data)));
-    let has_signed_hosts = after.security.iter().any(|record| record.signed_host().is_some());
+    after.dnssec_records.retain(|record| !matches!(record, DnssecRecord::Ds(data) if is_dropped(data)));
+    let has_signed_hosts = after.dnssec_records.iter().any(|record| record.signed_host().is_some());
     Some(if has_signed_hosts {
         PlannedChange::between(assessed.today, &after).apply(assessed.today)
     } else {

@@ -105,7 +105,7 @@ impl Advice {
         let (broken, kept): (Vec<_>, Vec<_>) = limits.partition(|limit| limit.excess(today) > 0);
         let Some(&first) = broken.first() else { return Self::default() };
         let only_a_note = |note| Self { broken: broken.clone(), suggestions: Vec::new(), notes: vec![note] };
-        if today.hosts.len().max(today.security.len()) > MAX_RECORDS {
+        if today.hosts.len().max(today.dnssec_records.len()) > MAX_RECORDS {
             return only_a_note(format!(
                 "No search is made for a delegation of over {MAX_RECORDS} servers or DS records."
             ));

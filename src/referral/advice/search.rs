@@ -43,8 +43,8 @@ impl<'a> EditSearch<'a> {
     /// `None` if the edits are not safe, or if the search has reached [`MAX_RECORDS_MEASURED`].
     fn score(&mut self, groups: &[EditGroup]) -> Option<SearchScore> {
         let today = self.assessed.today;
-        let records =
-            today.hosts.iter().map(|host| 1 + host.addresses.len()).sum::<usize>() + today.security.len();
+        let records = today.hosts.iter().map(|host| 1 + host.addresses.len()).sum::<usize>()
+            + today.dnssec_records.len();
         self.records_left = self.records_left.checked_sub(records)?;
         let edits = [&self.base[..], &groups.concat()].concat();
         let after = apply(self.assessed, &edits).filter(|after| self.assessed.is_safe(&edits, after))?;

@@ -129,11 +129,11 @@ fn only_the_owners_addresses_are_trimmed_and_one_that_answers_stays() {
 #[test]
 fn a_digest_type_goes_for_all_keys_and_only_if_each_has_sha_256() {
     let mut zone = delegation("kid.test", [dual("a.kid.test"), dual("b.kid.test")]);
-    zone.security = (1..=16).map(|tag| ds(tag, 2, 32)).chain([ds(1, 4, 48), ds(2, 4, 48)]).collect();
-    zone.security.sort();
+    zone.dnssec_records = (1..=16).map(|tag| ds(tag, 2, 32)).chain([ds(1, 4, 48), ds(2, 4, 48)]).collect();
+    zone.dnssec_records.sort();
     assert_eq!(zone.size(Method::Dnssec), Some(391 + 11 + 16 * 48 + 128));
     assert_eq!(advise(&zone), [("Remove the SHA-384 DS records of every key.".to_owned(), 1170)]);
-    zone.security.push(ds(17, 4, 48));
+    zone.dnssec_records.push(ds(17, 4, 48));
     assert_eq!(advise(&zone), []);
 }
 

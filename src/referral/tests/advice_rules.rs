@@ -77,7 +77,7 @@ fn generated_zones() -> impl Strategy<Value = GeneratedZone> {
                     [vec![0, tag, 13, kind], vec![0; [0, 20, 32, 0, 48][kind as usize]]].concat(),
                 )
             };
-            generated.today.security.extend(types.iter().map(record));
+            generated.today.dnssec_records.extend(types.iter().map(record));
         }
         generated
     })

@@ -47,7 +47,7 @@ fn one_more_key_takes_what_the_dearest_one_does() {
     let room = |hosts: usize| {
         let mut zone = delegation("kid.test", (0..hosts).map(|n| dual(format!("n{n:02}.kid.test"))));
         assert_eq!(zone.key_headroom(), None);
-        zone.security = vec![ds(1, 2, 32), ds(1, 4, 48), ds(2, 2, 32)];
+        zone.dnssec_records = vec![ds(1, 2, 32), ds(1, 4, 48), ds(2, 2, 32)];
         zone.key_headroom().map(|room| (room.spare_bytes, room.next_key_bytes, room.one_more_key_fits))
     };
     // 271 + 11 + 160 bytes, and 62 for each server.

@@ -115,7 +115,7 @@ fn a_diff_names_ns_glue_and_ds_but_not_looked_up_addresses() {
     assert!(before.same_records(&after));
     after.add_nameserver(name("b.kid.test"), ["::2".parse().unwrap()]);
     after.add_nameserver(name("a.kid.test"), []);
-    after.security.push(DnssecRecord::Ds(vec![1, 0, 13, 2, 0xab]));
+    after.dnssec_records.push(DnssecRecord::Ds(vec![1, 0, 13, 2, 0xab]));
     let diff = Diff::between(&before, &after);
     assert_eq!(diff.added, ["NS b.kid.test", "b.kid.test AAAA ::2", "DS 256 13 2 AB"]);
     assert_eq!(diff.removed, ["a.kid.test A 192.0.2.1"]);

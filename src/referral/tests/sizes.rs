@@ -56,7 +56,7 @@ fn each_method_counts_its_own_addresses() {
 fn dnssec_records_have_compressed_owners() {
     let mut zone = delegation("kid.test", ["ns.kid.test"]);
     let owner = name(&format!("{}.test", "0".repeat(32)));
-    zone.security = vec![
+    zone.dnssec_records = vec![
         DnssecRecord::Ds(vec![0; 36]),
         DnssecRecord::Opaque { kind: ProofType::Nsec3, owner: owner.clone(), octets: 30 },
         DnssecRecord::Opaque { kind: ProofType::Rrsig, owner, octets: 88 },
@@ -149,7 +149,7 @@ proptest! {
 
     #[test]
     fn the_parts_of_a_byte_map_add_up(mut zone in delegations(1..30), ds in 0..4usize) {
-        zone.security = (0..ds).map(|n| DnssecRecord::Ds(vec![1; 24 + n])).collect();
+        zone.dnssec_records = (0..ds).map(|n| DnssecRecord::Ds(vec![1; 24 + n])).collect();
         for method in Method::all() {
             let sum: usize = zone.byte_map(method).iter().map(|part| part.bytes).sum();
             prop_assert_eq!(sum, zone.size(method).unwrap_or(0));
