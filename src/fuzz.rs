@@ -77,8 +77,12 @@ pub fn reply(data: &[u8]) {
     reply.proves_no_ns(&zone);
     let content = interpret(&reply, &query, &zone, &parent, [127, 0, 0, 1].into());
     if let Ok(Some(AnswerContent::Refers(sent) | AnswerContent::Serves(sent))) = content {
-        let today =
-            DelegationReport::planned(sent, Measures::all(), Default::default(), TrialCommand::Check(None));
+        let today = DelegationReport::planned(
+            sent,
+            Measures::all(),
+            Default::default(),
+            TrialCommand::Check(Vec::new()),
+        );
         let zone_report = ZoneReport::without_a_check(today);
         assert!(serde_json::to_string(&json::ZoneJson::new(&zone_report)).is_ok());
         let mut text = TextRenderer::new(false);

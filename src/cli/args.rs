@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use super::values::{
-    DsArgument, HostArgument, duration, external_url, label, telemetry_path, zone, zone_and_no_file,
+    DsArgument, HostArgument, ZoneOrServer, duration, external_url, label, telemetry_path, zone,
 };
 use crate::clock::Time;
 use crate::referral::{DsPattern, Name};
@@ -112,9 +112,18 @@ pub struct WebArgs {
 
 #[derive(Args)]
 pub struct CheckArgs {
-    /// The zones to check [default: those of the config file]
-    #[arg(value_name = "ZONE", value_parser = zone_and_no_file)]
-    pub zones: Vec<Name>,
+    /// The zones to check [default: those of the config file]. Among them, @SERVER or @SERVER:PORT is the
+    /// parent's server to ask, by address or name
+    #[arg(value_name = "ZONE")]
+    pub zones_and_server: Vec<ZoneOrServer>,
+
+    /// Send queries over IPv4 only
+    #[arg(short = '4', conflicts_with = "ipv6_only")]
+    pub ipv4_only: bool,
+
+    /// Send queries over IPv6 only
+    #[arg(short = '6')]
+    pub ipv6_only: bool,
 
     /// Print one JSON object a line
     #[arg(long)]

@@ -66,7 +66,7 @@ fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, CommandErr
             delegation.clone(),
             Measures::all(),
             advice_context,
-            TrialCommand::Check(None),
+            TrialCommand::Check(Vec::new()),
         );
         let zone_report = ZoneReport::without_a_check(today);
         // Writing to memory cannot fail.

@@ -1,33 +1,47 @@
 //! The `check` command.
 
 use std::collections::{BTreeMap, HashMap};
+use std::io::IsTerminal;
 use std::sync::Arc;
 
 use futures_util::{FutureExt, StreamExt, stream};
 use indicatif::ProgressBar;
 
 use super::args::CheckArgs;
+use super::cost_notice::{self, NoticeStyle};
 use super::output::Output;
-use super::{CommandError, Exit, progress};
+use super::values::{ServerArgument, ZoneOrServer};
+use super::{CommandError, Exit, given_server, progress};
 use crate::clock::Time;
 use crate::config::{Config, ConfigFiles, Zone};
 use crate::dns::{Resolver, ServersToAsk};
 use crate::present::text::SummaryRow;
 use crate::present::{TrialCommand, ZoneReport, json};
-use crate::referral::Measure;
+use crate::referral::{Measure, Name};
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, ZoneStatus};
 
-pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> Result<Exit, CommandError> {
+pub async fn run(
+    args: CheckArgs,
+    mut files: ConfigFiles,
+    shard: Shard,
+    notices: NoticeStyle,
+) -> Result<Exit, CommandError> {
+    let (mut names, server) = names_and_server(&args)?;
     // With zones on the command line, those of `--zones-from` count as named there too.
-    if !args.zones.is_empty() && !files.lists.is_empty() {
+    if !names.is_empty() && !files.lists.is_empty() {
         let listed = ConfigFiles { config: None, ..files.clone() }.load_all()?.zones;
-        args.zones.extend(listed.into_iter().map(|zone| zone.name));
+        names.extend(listed.into_iter().map(|zone| zone.name));
     }
-    files.are_zones_optional = !args.zones.is_empty() || files.config.is_none();
-    let config = files.load_all()?;
+    files.are_zones_optional = !names.is_empty() || files.config.is_none();
+    let mut config = files.load_all()?;
+    if args.ipv4_only || args.ipv6_only {
+        let dns = Arc::make_mut(&mut config.dns);
+        dns.ipv4 = args.ipv4_only;
+        dns.ipv6 = args.ipv6_only;
+    }
     let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.dns)?;
-    let mut zones = select_zones(config, &args);
+    let mut zones = select_zones(config, &names);
     if zones.is_empty() {
         return Err(CommandError::Usage(
             "there is nothing to check; name a zone, or give a list with --zones-from or --config.file"
@@ -35,8 +49,46 @@ pub async fn run(mut args: CheckArgs, mut files: ConfigFiles, shard: Shard) -> R
         ));
     }
     zones.retain(|zone| shard.holds(&zone.name));
-    let trial_command = TrialCommand::check_with(files.config.as_deref());
-    check_and_print(&resolver, zones, &args, &trial_command).await
+    let trial_command = TrialCommand::check_with(files.config.as_deref(), dig_arguments(&args, server));
+    let printer = ReportPrinter::new(zones.len(), args.json);
+    let bar = printer.progress.clone();
+    let work = async {
+        if let Some(server) = server {
+            given_server::make_parent_of(&mut zones, server, &resolver).await?;
+        }
+        if !args.one_server
+            && let Some(notice) = cost_notice::of_asking_all(&resolver, &zones).await
+        {
+            bar.suspend(|| notices.say(&notice));
+        }
+        check_and_print(&resolver, zones, &args, &trial_command, printer).await
+    };
+    progress::show_awaited_servers(&bar, &resolver, work).await
+}
+
+fn names_and_server(args: &CheckArgs) -> Result<(Vec<Name>, Option<&ServerArgument>), CommandError> {
+    let mut names = Vec::new();
+    let mut server = None;
+    for argument in &args.zones_and_server {
+        match argument {
+            ZoneOrServer::Zone(name) => names.push(name.clone()),
+            ZoneOrServer::Server(given) if server.is_none() => server = Some(given),
+            ZoneOrServer::Server(_) => return Err(CommandError::Usage("give only one @SERVER".into())),
+        }
+    }
+    Ok((names, server))
+}
+
+/// `@SERVER`, `-4` and `-6`, as far as they were given.
+fn dig_arguments(args: &CheckArgs, server: Option<&ServerArgument>) -> Vec<String> {
+    let mut arguments = Vec::from_iter(server.map(|server| server.text.clone()));
+    if args.ipv4_only {
+        arguments.push("-4".into());
+    }
+    if args.ipv6_only {
+        arguments.push("-6".into());
+    }
+    arguments
 }
 
 async fn check_and_print(
@@ -44,8 +96,8 @@ async fn check_and_print(
     zones: Vec<Zone>,
     args: &CheckArgs,
     trial_command: &TrialCommand,
+    mut printer: ReportPrinter,
 ) -> Result<Exit, CommandError> {
-    let mut printer = ReportPrinter::new(zones.len(), args.json);
     // Not `buffered`: there, one slow zone would hold up those behind it.
     let checks = zones
         .into_iter()
@@ -92,8 +144,9 @@ impl ReportPrinter {
             1 => ReportFormat::FullText,
             _ => ReportFormat::SummaryTable,
         };
+        let would_be_among_reports = is_json && zone_count > 1 && std::io::stdout().is_terminal();
         let progress =
-            if zone_count > 1 && !is_json { progress::over_zones(zone_count) } else { ProgressBar::hidden() };
+            if would_be_among_reports { ProgressBar::hidden() } else { progress::over_zones(zone_count) };
         Self {
             format,
             output: Output::new(),
@@ -107,6 +160,9 @@ impl ReportPrinter {
 
     fn add(&mut self, index: usize, zone_report: ZoneReport) -> Result<(), CommandError> {
         self.progress.inc(1);
+        if Some(self.progress.position()) == self.progress.length() {
+            self.progress.finish_and_clear();
+        }
         self.waiting.insert(index, zone_report);
         while let Some(zone_report) = self.waiting.remove(&self.next_index) {
             self.next_index += 1;
@@ -121,7 +177,6 @@ impl ReportPrinter {
     }
 
     fn finish(mut self) -> Result<Exit, CommandError> {
-        drop(self.progress);
         if !self.summary_rows.is_empty() {
             self.output.text(|text| text.summary(self.summary_rows))?;
         }
@@ -131,13 +186,13 @@ impl ReportPrinter {
 }
 
 /// The named zones, each with its settings from the file if it is listed there; else the file's.
-fn select_zones(config: Config, args: &CheckArgs) -> Vec<Zone> {
-    if args.zones.is_empty() {
+fn select_zones(config: Config, names: &[Name]) -> Vec<Zone> {
+    if names.is_empty() {
         return config.zones;
     }
     let listed: HashMap<_, _> = config.zones.iter().map(|zone| (&zone.name, &zone.settings)).collect();
     let settings = |name| listed.get(name).copied().unwrap_or(&config.defaults).clone();
-    args.zones.iter().map(|name| Zone { name: name.clone(), settings: settings(name) }).collect()
+    names.iter().map(|name| Zone { name: name.clone(), settings: settings(name) }).collect()
 }
 
 async fn check(

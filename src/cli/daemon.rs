@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::args::WebArgs;
+use super::cost_notice::{self, NoticeStyle};
 use super::output::Output;
 use super::{CommandError, Exit};
 use crate::config::ConfigFiles;
@@ -25,13 +26,23 @@ fn file_source(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Config
     Ok(ConfigSource::files(files, shard, web.enable_probe))
 }
 
-pub fn check_config(files: ConfigFiles, web: &WebArgs, shard: Shard) -> Result<Exit, CommandError> {
-    let list = WatchList::new(file_source(files, web, shard)?.load()?, shard, None, &OwnMetrics::new()?)?;
+pub fn check_config(
+    files: ConfigFiles,
+    web: &WebArgs,
+    shard: Shard,
+    notices: NoticeStyle,
+) -> Result<Exit, CommandError> {
+    let config = file_source(files, web, shard)?.load()?;
+    let ask = config.dns.ask;
+    let list = WatchList::new(config, shard, None, &OwnMetrics::new()?)?;
     web::AccessControl::new(web.web_config_file.clone())?;
     let count = list.zone_count();
     let place = if shard.count() > 1 { " in this shard" } else { "" };
     Output::new()
         .print(format!("The config is valid: {count} zone{}{place}.\n", if count == 1 { "" } else { "s" }))?;
+    if let Some(notice) = cost_notice::of_a_day(list.zones(), ask) {
+        notices.say(&notice);
+    }
     Ok(Exit::Ok)
 }
 
@@ -43,7 +54,7 @@ pub async fn run(
     auto_reload: Option<Duration>,
 ) -> Result<Exit, CommandError> {
     let signals = Signals::new()?;
-    let trial_command = TrialCommand::check_with(files.config.as_deref());
+    let trial_command = TrialCommand::check_with(files.config.as_deref(), Vec::new());
     let source = file_source(files, &web, shard)?;
     let (exporter, _) =
         start(source, storage.as_deref().map(Store::lock).transpose()?, web, shard, ":10512", trial_command)?;

@@ -3,7 +3,9 @@
 mod args;
 mod audit;
 mod check;
+mod cost_notice;
 mod daemon;
+mod given_server;
 mod history;
 mod logging;
 mod manual;
@@ -25,6 +27,7 @@ use crate::present::ZoneReport;
 use crate::printable::printable;
 use crate::referral::Verdict;
 use args::{Cli, Command, LogFormat, LogLevel, WebArgs};
+use cost_notice::NoticeStyle;
 use output::Output;
 
 /// The work is waiting for packets. More threads would only cost memory on a large machine.
@@ -139,6 +142,8 @@ fn run(cli: Cli) -> Result<Exit, CommandError> {
         crate::config::warn_of_octal(argument.rsplit('=').next().unwrap_or_default());
     }
     refuse_flags_without_effect(&cli)?;
+    let has_log_flag = cli.log_level.is_some() || cli.log_format.is_some();
+    let notices = if has_log_flag { NoticeStyle::Log } else { NoticeStyle::Plain };
     let lists = cli.zones_from.into_iter().map(|path| Input::from(path).reopenable()).collect();
     let files = ConfigFiles { config: cli.config_file, lists, ..ConfigFiles::default() };
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
@@ -146,12 +151,12 @@ fn run(cli: Cli) -> Result<Exit, CommandError> {
     threaded.worker_threads(threads);
     match cli.command {
         None if cli.config_check => {
-            block_on(threaded, async { daemon::check_config(files, &cli.web, cli.shard) })
+            block_on(threaded, async { daemon::check_config(files, &cli.web, cli.shard, notices) })
         }
         None => block_on(threaded, daemon::run(files, cli.web, cli.shard, cli.storage, cli.auto_reload)),
         Some(Command::Demo(web)) => block_on(threaded, daemon::run_demo(web, cli.shard)),
         Some(Command::Check(args)) => {
-            block_on(Builder::new_current_thread(), check::run(args, files, cli.shard))
+            block_on(Builder::new_current_thread(), check::run(args, files, cli.shard, notices))
         }
         Some(Command::Simulate(args)) => simulate::run(args),
         Some(Command::Audit(args)) => audit::run(args),

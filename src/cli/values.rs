@@ -6,6 +6,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use crate::config::{self, RESERVED_LABELS, ROOT_HAS_NO_PARENT, is_label_name, is_named_like_a_list};
+use crate::dns::ParentServer;
 use crate::referral::{Ds, Name};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -52,7 +53,34 @@ pub fn zone(text: &str) -> Result<Name, String> {
     if name.is_root() { Err(ROOT_HAS_NO_PARENT.into()) } else { Ok(name) }
 }
 
-pub fn zone_and_no_file(text: &str) -> Result<Name, String> {
+/// `@SERVER`, as `dig` takes it.
+#[derive(Clone)]
+pub struct ServerArgument {
+    /// As it was typed, with the `@`.
+    pub text: String,
+    pub server: (ParentServer, Option<u16>),
+}
+
+#[derive(Clone)]
+pub enum ZoneOrServer {
+    Zone(Name),
+    Server(ServerArgument),
+}
+
+impl FromStr for ZoneOrServer {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let Some(server) = text.strip_prefix('@') else { return zone_and_no_file(text).map(Self::Zone) };
+        let server = config::parse_server_and_port(server).ok_or(
+            "after @, write an address or a host name, with :PORT if need be, such as @192.0.2.53, \
+             @[2001:db8::53]:5353 or @ns1.example.net",
+        )?;
+        Ok(Self::Server(ServerArgument { text: text.into(), server }))
+    }
+}
+
+fn zone_and_no_file(text: &str) -> Result<Name, String> {
     let path = Path::new(text);
     let name = zone(text);
     // A zone file is often named as its zone is.

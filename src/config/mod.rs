@@ -26,6 +26,7 @@ pub use file_name::is_named_like_a_list;
 pub use labels::{RESERVED_LABELS, is_label_name};
 pub use load::ConfigFiles;
 pub use membership::{ListMembership, ListShrankError};
+pub use private_parent::parse_server_and_port;
 pub use values::{LONGEST_DURATION, ROOT_HAS_NO_PARENT, parse_duration, warn_of_octal};
 pub use zone_list::ZoneOrder;
 

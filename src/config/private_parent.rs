@@ -1,6 +1,7 @@
 //! The key `parent`: a parent zone that is asked at given servers, and not found from the root.
 
 use std::net::SocketAddr;
+use std::num::NonZeroU16;
 
 use super::values::Setting;
 use crate::dns::{ParentServer, PrivateParent};
@@ -28,21 +29,20 @@ pub fn read(setting: Setting<'_>) -> Result<PrivateParent, ParseError> {
 fn server_and_port(setting: Setting<'_>) -> Result<(ParentServer, Option<u16>), ParseError> {
     const WHAT: &str = "an address or a host name, with :PORT if need be, such as 192.0.2.53, \
                         \"[2001:db8::53]:5353\" or ns1.example.net";
-    match parse_server_and_port(setting.text(WHAT)?) {
-        Some((server, port)) if port != Some(0) => Ok((server, port)),
-        _ => Err(setting.expected(WHAT)),
-    }
+    parse_server_and_port(setting.text(WHAT)?).ok_or_else(|| setting.expected(WHAT))
 }
 
-fn parse_server_and_port(text: &str) -> Option<(ParentServer, Option<u16>)> {
+/// `None` unless it is an address or a host name, with a port other than 0 if it has one.
+pub fn parse_server_and_port(text: &str) -> Option<(ParentServer, Option<u16>)> {
     if let Ok(address) = text.parse() {
         return Some((ParentServer::Address(address), None));
     }
     if let Ok(socket) = text.parse::<SocketAddr>() {
-        return Some((ParentServer::Address(socket.ip()), Some(socket.port())));
+        let port = NonZeroU16::new(socket.port())?;
+        return Some((ParentServer::Address(socket.ip()), Some(port.get())));
     }
     let (host, port) = match text.rsplit_once(':') {
-        Some((host, port)) => (host, Some(port.parse().ok()?)),
+        Some((host, port)) => (host, Some(port.parse::<NonZeroU16>().ok()?.get())),
         None => (text, None),
     };
     let host: Name = host.parse().ok()?;

@@ -1,21 +1,26 @@
 //! The command that tries a suggestion, safe to paste into a POSIX shell.
 
-use std::path::PathBuf;
+use std::path::Path;
 
 use crate::referral::{Delegation, Ds, Host, Name, PlannedChange};
 
 /// How a reader can get at the zone.
 #[derive(Clone, Debug)]
 pub enum TrialCommand {
-    /// With this config file, by its absolute path.
-    Check(Option<PathBuf>),
+    /// With these arguments, which say where and how to ask.
+    Check(Vec<String>),
     /// The delegation is not in any DNS that the reader can ask.
     Simulate,
 }
 
 impl TrialCommand {
-    pub fn check_with(config_file: Option<&std::path::Path>) -> Self {
-        Self::Check(config_file.map(|path| std::path::absolute(path).unwrap_or_else(|_| path.into())))
+    /// The config file is named by its absolute path.
+    pub fn check_with(config_file: Option<&Path>, mut arguments: Vec<String>) -> Self {
+        if let Some(path) = config_file {
+            let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+            arguments.extend(["--config.file".into(), path.to_string_lossy().into()]);
+        }
+        Self::Check(arguments)
     }
 
     /// `today` is what `check` will find.
@@ -32,11 +37,9 @@ impl TrialCommand {
                 ]);
                 words.extend(after.hosts.iter().map(host_argument));
             }
-            Self::Check(config_file) => {
+            Self::Check(arguments) => {
                 words.extend(["check".into(), name(&today.zone)]);
-                if let Some(path) = config_file {
-                    words.extend(["--config.file".into(), path.to_string_lossy().into()]);
-                }
+                words.extend_from_slice(arguments);
                 words.extend(plan_flags(today, after));
             }
         }
@@ -80,6 +83,6 @@ fn host_argument(host: &Host) -> String {
 }
 
 fn quoted(word: &str) -> String {
-    let is_plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:".contains(c));
+    let is_plain = word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:@".contains(c));
     if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', "'\\''")) }
 }

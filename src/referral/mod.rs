@@ -40,7 +40,7 @@ pub use name::Name;
 pub use name_text::NameError;
 pub use size::{Method, Verdict};
 
-pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty};
+pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty, provider_of, registered_domain};
 pub(crate) use delegation::{AddressSource, DnssecRecord, Family, Host, PackedDelegation, ProofType, Scope};
 pub(crate) use diff::{ChangedPart, Diff, describe_glue};
 pub(crate) use ds::Ds;

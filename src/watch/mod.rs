@@ -5,8 +5,10 @@
 //! to the `store_writer`, and `restore` reads it back after a restart.
 
 mod config_source;
+mod cost_log;
 mod exporter;
 mod outage;
+mod query_cost;
 mod query_load;
 mod recent_changes;
 mod reload;
@@ -27,6 +29,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::AbortHandle;
 use tokio::time::Instant;
 
 use crate::config::{Export, Zone, ZoneSettings};
@@ -36,6 +39,7 @@ use crate::telemetry::OwnMetrics;
 pub use config_source::ConfigSource;
 pub use exporter::{Exporter, StartError};
 pub use outage::{CheckCounts, FailureCause};
+pub use query_cost::{ParentCost, RoundCost, own_servers_queries_a_day};
 pub use recent_changes::RecentChanges;
 use scheduler::{ReloadRequest, Scheduler};
 pub use shard::Shard;
@@ -69,6 +73,8 @@ impl Published {
 pub struct SchedulerHandle {
     published: Arc<Mutex<Published>>,
     reloads: mpsc::Sender<ReloadRequest>,
+    /// The task that will log what the list in force costs.
+    cost_log: Mutex<Option<AbortHandle>>,
 }
 
 impl SchedulerHandle {
@@ -77,7 +83,16 @@ impl SchedulerHandle {
         let published = Arc::new(Mutex::new(Published::new(Snapshot::default(), &list)));
         let (reloads, requests) = mpsc::channel(1);
         tokio::spawn(Scheduler::new(published.clone(), metrics, store, list).run(requests));
-        Self { published, reloads }
+        let handle = Self { published, reloads, cost_log: Mutex::default() };
+        handle.log_cost_when_known();
+        handle
+    }
+
+    fn log_cost_when_known(&self) {
+        let task = tokio::spawn(cost_log::log_after_first_checks(Arc::downgrade(&self.published)));
+        if let Some(of_earlier_list) = self.cost_log.lock().replace(task.abort_handle()) {
+            of_earlier_list.abort();
+        }
     }
 
     /// Returns once snapshots show the new list.
@@ -87,6 +102,7 @@ impl SchedulerHandle {
         if self.reloads.send(ReloadRequest { list, applied }).await.is_ok() {
             // An error means that the scheduler is gone, which `is_running` reports.
             let _ = done.await;
+            self.log_cost_when_known();
         }
     }
 

@@ -3,15 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::query_cost::{GUESSED_SERVERS, PARENTS_EXAMINED, RoundCost};
 use crate::config::Zone;
 use crate::dns::{Resolver, ServersToAsk};
-use crate::keyword::Keyword;
-use crate::referral::{Measure, Name};
-use crate::state::{FullSurvey, Probe};
-
-/// Assumed of a parent that cannot be reached: as many as the root has in one family.
-const GUESSED_SERVERS: usize = 13;
-const PARENTS_EXAMINED: usize = 20;
+use crate::referral::Name;
+use crate::state::FullSurvey;
 
 /// The longest lists whose zones ask every parent server in their first round, and in their second.
 const FIRST_ROUND_CENSUS: usize = 200;
@@ -20,7 +16,7 @@ const SECOND_ROUND_CENSUS: usize = 5000;
 const FIRST_ROUND_DELAY: f64 = 10.0;
 
 fn queries_to_a_server(zone: &Zone) -> f64 {
-    (1 + if zone.settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 }) as f64
+    RoundCost::of(&zone.settings).parent_address as f64
 }
 
 /// How soon each zone can ask all of its parent's servers, even if all zones have the same parent.

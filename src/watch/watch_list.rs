@@ -59,6 +59,10 @@ impl WatchList {
         })
     }
 
+    pub fn zones(&self) -> &[Zone] {
+        &self.zones
+    }
+
     pub fn zone_count(&self) -> usize {
         self.zones.len()
     }

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from harness.nameserver import ROOT_APEX, NameServer
 
-from . import audit, baseline, dashboard, peers, rules, scale, storage, world, zones
+from . import audit, baseline, dashboard, peers, queries, rules, scale, storage, world, zones
 
-PARTS = ["peers", "audit", "scale", "storage", "dashboard", "rules"]
+PARTS = ["queries", "peers", "audit", "scale", "storage", "dashboard", "rules"]
 
 
 def main() -> None:
@@ -28,6 +28,8 @@ def main() -> None:
             hints, address, tlds = args.root
             peers.compare(peers.Root(Path(hints), address, Path(tlds).read_text().split()), folder)
             return
+        if "queries" in args.only:
+            queries.compare(folder, args.baseline)
         if "peers" in args.only:
             root, children = zones.root_like(1500)
             (folder / "own.hints").write_text(ROOT_APEX)

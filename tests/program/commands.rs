@@ -83,6 +83,11 @@ fn bad_arguments_exit_with_3_and_name_the_cause() {
     for (arguments, words) in [
         ("check --nope", "--nope"),
         ("check .", "has no parent"),
+        ("check a.test @192.0.2.300", "after @, write an address"),
+        ("check a.test @127.0.0.1:0", "after @, write an address"),
+        ("check @127.0.0.1 @127.0.0.2", "only one @SERVER"),
+        ("check @127.0.0.1", "nothing to check"),
+        ("check -4 -6", "cannot be used with"),
         ("check", "nothing to check"),
         ("check --config.file /nonexistent/zones.yml", "cannot be read"),
         ("simulate --zone a.test ns.a.test/192.0.2.300", "\"192.0.2.300\" is not an IP address"),
@@ -132,6 +137,19 @@ fn config_check_says_yes_or_why_not() {
     world.write("[a..test]");
     let (status, _, error) = run(&format!("--config.check {}", world.flag()));
     assert!(status == 3 && error.contains("zones.yml, line 2"), "{error}");
+}
+
+#[test]
+fn config_check_tells_the_queries_of_a_day_on_standard_error() {
+    let world =
+        SilentWorld::new("[a.test, {name: b.test, interval: 1h, measure: [delegation03]}, a.example]");
+    let (_, out, notice) = run(&format!("--config.check {}", world.flag()));
+    assert_eq!(out, "The config is valid: 3 zones.\n");
+    // 96 rounds of 4 queries and 24 of 1; and 96 for each of the two zones with `all_addresses`.
+    assert!(notice.contains("is test, with 2 zones: about 408 queries a day."), "{notice}");
+    assert!(notice.contains("own servers get about 192 a day"), "{notice}");
+    let log = run(&format!("--config.check --log.format json {}", world.flag())).2;
+    assert_eq!(serde_json::from_str::<Value>(&log).unwrap()["message"], notice.trim_end());
 }
 
 #[test]

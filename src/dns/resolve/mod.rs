@@ -8,6 +8,7 @@ mod cache;
 mod find_parent;
 mod host_lookup;
 mod interception;
+mod served_parent;
 mod single_flight;
 mod starting_zone;
 mod upstream;
@@ -161,6 +162,11 @@ impl Resolver {
 
     pub fn settings(&self) -> &DnsSettings {
         &self.transport.settings
+    }
+
+    /// The servers that have queries to answer, the one with the most first.
+    pub fn awaited_servers(&self) -> Vec<ServerAddress> {
+        self.transport.awaited_servers()
     }
 
     pub(super) fn usable_servers(

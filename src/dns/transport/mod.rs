@@ -71,6 +71,7 @@ impl Transport {
         query: &Query,
         budget: &CheckBudget,
     ) -> Result<Reply, QueryError> {
+        let _outstanding = server.outstanding.enter();
         let mut failures = 0;
         let mut reconnects = 0;
         loop {

@@ -25,6 +25,8 @@ pub struct RemoteServer {
     pub source: Option<IpAddr>,
     pub quirks: Mutex<ServerQuirks>,
     pub tcp: tcp::ServerConnections,
+    /// The queries that wait for their turn or for a reply.
+    pub(super) outstanding: QueueCounter,
     /// When the next query may leave. The lock is fair, and so is the queue of the rate limit.
     next_send: tokio::sync::Mutex<Instant>,
     waiting: QueueCounter,
@@ -81,6 +83,7 @@ impl RemoteServer {
             source: settings.source_for(endpoint.ip),
             quirks: Mutex::default(),
             tcp: tcp::ServerConnections::default(),
+            outstanding: QueueCounter::default(),
             next_send: Instant::now().into(),
             waiting: QueueCounter::default(),
             health: health.into(),

@@ -1,5 +1,6 @@
 //! Turns addresses into servers that may be asked, and remembers those servers.
 
+use std::cmp::Reverse;
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -67,6 +68,19 @@ impl Transport {
             }
         }
         if usable.is_empty() { Err(error) } else { Ok(usable) }
+    }
+
+    /// The servers with queries outstanding, the one with the most first.
+    pub fn awaited_servers(&self) -> Vec<ServerAddress> {
+        let mut awaited = Vec::new();
+        for (&endpoint, entry) in self.servers.lock().iter() {
+            let queries = entry.server.outstanding.count();
+            if queries > 0 {
+                awaited.push((Reverse(queries), endpoint));
+            }
+        }
+        awaited.sort_unstable();
+        awaited.into_iter().map(|(_, endpoint)| endpoint).collect()
     }
 
     fn server(&self, servers: &mut ServerTable, endpoint: ServerAddress) -> Arc<RemoteServer> {

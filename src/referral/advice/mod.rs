@@ -20,6 +20,7 @@ pub(crate) use context::AdviceContext;
 use context::{AssessedDelegation, Lameness};
 use edit::DelegationEdit;
 use edit_groups::Tactic;
+pub(crate) use provider::{provider_of, registered_domain};
 use search::EditSearch;
 
 const MAX_SUGGESTIONS: usize = 3;

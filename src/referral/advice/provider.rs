@@ -19,13 +19,13 @@ pub(super) fn is_registry_domain(domain: &Name) -> bool {
 }
 
 /// The domain that somebody registered to have this host.
-pub(super) fn registered_domain(host: &Name) -> Name {
+pub(crate) fn registered_domain(host: &Name) -> Name {
     host.ancestry().take_while(|domain| !is_registry_domain(domain)).last().unwrap_or_else(|| host.clone())
 }
 
 /// Large providers spread their hosts over domains that differ only in a number or the TLD, such as
 /// `awsdns-12.com` and `awsdns-45.co.uk`. This is what those have in common.
-pub(super) fn provider_of(host: &Name) -> String {
+pub(crate) fn provider_of(host: &Name) -> String {
     let domain = registered_domain(host).to_string();
     let label = domain.split('.').next().unwrap_or_default();
     match label.trim_end_matches(|c: char| c.is_ascii_digit() || c == '-') {
