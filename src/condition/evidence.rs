@@ -41,7 +41,7 @@ pub struct Growth {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ConditionState {
+pub enum Assessment {
     /// With the bytes, the number of servers, or else 1.
     Holds(usize),
     /// It would hold, but for `accept`.
@@ -52,73 +52,70 @@ pub enum ConditionState {
     Unknown,
 }
 
-impl ConditionState {
+impl Assessment {
     fn holds_if(holds: bool, value: usize) -> Self {
         if holds { Self::Holds(value) } else { Self::RuledOut }
     }
 }
 
 impl Evidence<'_> {
-    pub fn state(&self, series: ConditionSeries) -> ConditionState {
+    pub fn state(&self, series: ConditionSeries) -> Assessment {
         let acceptance = self.accept.of(series.condition);
         match self.state_before_accept(series) {
-            ConditionState::Holds(value) if acceptance.covers(value) => ConditionState::Accepted,
-            ConditionState::Unknown if acceptance == Acceptance::Always => ConditionState::RuledOut,
+            Assessment::Holds(value) if acceptance.covers(value) => Assessment::Accepted,
+            Assessment::Unknown if acceptance == Acceptance::Always => Assessment::RuledOut,
             state => state,
         }
     }
 
     /// The conditions that hold, the worst first.
     pub fn holding(&self) -> Vec<Condition> {
-        self.conditions_where(|state| matches!(state, ConditionState::Holds(_)))
+        self.conditions_where(|state| matches!(state, Assessment::Holds(_)))
     }
 
     pub fn accepted(&self) -> Vec<Condition> {
-        self.conditions_where(|state| state == ConditionState::Accepted)
+        self.conditions_where(|state| state == Assessment::Accepted)
     }
 
-    fn conditions_where(&self, is_wanted: impl Fn(ConditionState) -> bool) -> Vec<Condition> {
+    fn conditions_where(&self, is_wanted: impl Fn(Assessment) -> bool) -> Vec<Condition> {
         let series = ConditionSeries::all().filter(|&series| is_wanted(self.state(series)));
         let mut conditions: Vec<_> = series.map(|series| series.condition).collect();
         conditions.dedup();
         conditions
     }
 
-    fn state_before_accept(&self, series: ConditionSeries) -> ConditionState {
+    fn state_before_accept(&self, series: ConditionSeries) -> Assessment {
         match series.condition {
-            Condition::ChecksFailing => ConditionState::holds_if(self.is_unanswered(), 1),
-            Condition::NotDelegated | Condition::NotAZone if self.is_unanswered() => ConditionState::Unknown,
-            Condition::NotDelegated => ConditionState::holds_if(self.is_denied(), 1),
-            Condition::NotAZone => ConditionState::RuledOut,
+            Condition::ChecksFailing => Assessment::holds_if(self.is_unanswered(), 1),
+            Condition::NotDelegated | Condition::NotAZone if self.is_unanswered() => Assessment::Unknown,
+            Condition::NotDelegated => Assessment::holds_if(self.is_denied(), 1),
+            Condition::NotAZone => Assessment::RuledOut,
             Condition::Above1232 => self.by_size(Method::Delegation03, |bytes, _| bytes > EDNS_LIMIT),
             Condition::Above512 => self.by_size(Method::Delegation03, |bytes, _| bytes > UDP_LIMIT),
             Condition::DnssecAbove1232 => self.by_size(Method::Dnssec, |bytes, _| bytes > EDNS_LIMIT),
             Condition::Near512 => self.by_size(Method::Delegation03, has_no_room_for_a_server),
             Condition::RequiredGlueDropped if !self.measures.contains(Measure::Probes) => {
-                ConditionState::NotMeasured
+                Assessment::NotMeasured
             }
             Condition::RequiredGlueDropped => self.by_measurements(|measurements| {
                 let servers = series.probe.map_or(0, |probe| servers_that_drop_glue(measurements, probe));
-                ConditionState::holds_if(servers > 0, servers)
+                Assessment::holds_if(servers > 0, servers)
             }),
             Condition::LameNameserver if !self.measures.contains(Measure::AllAddresses) => {
-                ConditionState::NotMeasured
+                Assessment::NotMeasured
             }
             Condition::LameNameserver | Condition::DelegationMissing | Condition::ParentServersDisagree => {
                 let finding = series.condition.finding();
                 self.by_measurements(|measurements| {
-                    ConditionState::holds_if(finding.is_some_and(|it| measurements.findings.contains(it)), 1)
+                    Assessment::holds_if(finding.is_some_and(|it| measurements.findings.contains(it)), 1)
                 })
             }
             Condition::NameserversChanged => self.by_changes(|ages| {
-                ConditionState::holds_if(
-                    ages.nameservers.is_some_and(|age| age < NAMESERVERS_CHANGED_LASTS),
-                    1,
-                )
+                Assessment::holds_if(ages.nameservers.is_some_and(|age| age < NAMESERVERS_CHANGED_LASTS), 1)
             }),
             Condition::Grew => self.by_changes(|ages| match ages.growth {
-                Some(growth) if growth.age < GREW_LASTS => ConditionState::Holds(growth.to_bytes),
-                _ => ConditionState::RuledOut,
+                Some(growth) if growth.age < GREW_LASTS => Assessment::Holds(growth.to_bytes),
+                _ => Assessment::RuledOut,
             }),
         }
     }
@@ -131,27 +128,27 @@ impl Evidence<'_> {
         self.failure.is_some() && !self.is_denied()
     }
 
-    fn by_measurements(&self, rule: impl Fn(&Measurements) -> ConditionState) -> ConditionState {
+    fn by_measurements(&self, rule: impl Fn(&Measurements) -> Assessment) -> Assessment {
         match self.measurements {
             Some(measurements) => rule(measurements),
             // Nothing can be wrong with a referral that does not exist.
-            None if self.is_denied() => ConditionState::RuledOut,
-            None => ConditionState::Unknown,
+            None if self.is_denied() => Assessment::RuledOut,
+            None => Assessment::Unknown,
         }
     }
 
-    fn by_size(&self, method: Method, holds: impl Fn(usize, &Measurements) -> bool) -> ConditionState {
+    fn by_size(&self, method: Method, holds: impl Fn(usize, &Measurements) -> bool) -> Assessment {
         if !self.measures.methods().any(|measured| measured == method) {
-            return ConditionState::NotMeasured;
+            return Assessment::NotMeasured;
         }
         self.by_measurements(|measurements| match measurements.sizes.get(method) {
-            Some(bytes) => ConditionState::holds_if(holds(bytes, measurements), bytes),
-            None => ConditionState::Unknown,
+            Some(bytes) => Assessment::holds_if(holds(bytes, measurements), bytes),
+            None => Assessment::Unknown,
         })
     }
 
-    fn by_changes(&self, rule: impl Fn(ChangeAges) -> ConditionState) -> ConditionState {
-        self.changes.map_or(ConditionState::Unknown, rule)
+    fn by_changes(&self, rule: impl Fn(ChangeAges) -> Assessment) -> Assessment {
+        self.changes.map_or(Assessment::Unknown, rule)
     }
 }
 

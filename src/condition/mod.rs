@@ -13,7 +13,7 @@ use crate::keyword::{Keyword, keywords};
 use crate::referral::{Finding, Method};
 use crate::state::Probe;
 pub use accept::{Acceptance, Acceptances};
-pub use evidence::{ChangeAges, ConditionState, Evidence, Growth};
+pub use evidence::{Assessment, ChangeAges, Evidence, Growth};
 pub use tracker::ConditionTracker;
 
 keywords! {

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use super::{Condition, ConditionSeries, ConditionState, Evidence};
+use super::{Assessment, Condition, ConditionSeries, Evidence};
 use crate::clock::Time;
 
 /// As long as the shipped rules hold a condition without data.
@@ -34,12 +34,10 @@ impl ConditionTracker {
             let phase = match (self.phase(series), evidence.state(series)) {
                 (
                     Some(raised @ ConditionPhase::RaisedSince(_)),
-                    ConditionState::Holds(_) | ConditionState::Unknown,
+                    Assessment::Holds(_) | Assessment::Unknown,
                 ) => raised,
                 (Some(ConditionPhase::RaisedSince(_)), _) => ConditionPhase::EndedAt(now),
-                (_, ConditionState::Holds(_)) if may_start(series.condition) => {
-                    ConditionPhase::RaisedSince(now)
-                }
+                (_, Assessment::Holds(_)) if may_start(series.condition) => ConditionPhase::RaisedSince(now),
                 (Some(ended), _) if !ended.is_expired(now) => ended,
                 _ => continue,
             };
@@ -77,13 +75,13 @@ impl ConditionTracker {
                 ConditionPhase::EndedAt(_) if phase.is_expired(now) => continue,
                 ConditionPhase::EndedAt(_) => 0,
                 // Time may have ended it since the last update, or made the evidence too old.
-                ConditionPhase::RaisedSince(_) => match evidence
-                    .map_or(ConditionState::Unknown, |known| known.state(series))
-                {
-                    ConditionState::Holds(value) => value,
-                    ConditionState::Accepted | ConditionState::RuledOut | ConditionState::NotMeasured => 0,
-                    ConditionState::Unknown => continue,
-                },
+                ConditionPhase::RaisedSince(_) => {
+                    match evidence.map_or(Assessment::Unknown, |known| known.state(series)) {
+                        Assessment::Holds(value) => value,
+                        Assessment::Accepted | Assessment::RuledOut | Assessment::NotMeasured => 0,
+                        Assessment::Unknown => continue,
+                    }
+                }
             };
             samples.push((series, value));
         }

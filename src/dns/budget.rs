@@ -43,7 +43,7 @@ impl Drop for QueueGuard<'_> {
 
 #[derive(Clone)]
 pub struct CheckBudget {
-    check: Arc<SharedBudget>,
+    check: Arc<CheckBudgetInner>,
     queued: QueueCounter,
     metered: bool,
     pub retry_policy: RetryPolicy,
@@ -66,7 +66,7 @@ impl RetryPolicy {
 }
 
 #[derive(Default)]
-struct SharedBudget {
+struct CheckBudgetInner {
     queries: AtomicU32,
     is_over: AtomicBool,
     over: Notify,
@@ -77,7 +77,7 @@ struct SharedBudget {
 impl CheckBudget {
     pub fn new() -> Self {
         let queued = QueueCounter::default();
-        let check = SharedBudget { queues: vec![queued.clone()].into(), ..SharedBudget::default() };
+        let check = CheckBudgetInner { queues: vec![queued.clone()].into(), ..CheckBudgetInner::default() };
         Self { check: check.into(), queued, metered: true, retry_policy: RetryPolicy::USUAL }
     }
 

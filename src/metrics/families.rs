@@ -1,6 +1,6 @@
 //! The per-zone metrics: each family's name, help text and samples.
 
-use super::samples::ZoneSamples;
+use super::samples::ZoneSampleWriter;
 use crate::condition::ConditionSeries;
 use crate::keyword::Keyword;
 use crate::referral::{self, TestCase, TestMessage, Verdict};
@@ -16,9 +16,9 @@ pub struct MetricFamily {
 
 pub enum SampleSource {
     /// Present while the zone has measurements that are not stale.
-    Measurements(fn(&Measurements, &mut ZoneSamples<'_>)),
+    Measurements(fn(&Measurements, &mut ZoneSampleWriter<'_>)),
     /// Present from the zone's first check on.
-    Status(fn(&ZoneStatus, &mut ZoneSamples<'_>)),
+    Status(fn(&ZoneStatus, &mut ZoneSampleWriter<'_>)),
     /// Present while a condition holds, and for a while after it has ended.
     Conditions,
 }
@@ -32,7 +32,7 @@ impl MetricFamily {
 
 pub const CONDITION: &str = "dns_referral_condition";
 
-pub fn add_condition(out: &mut ZoneSamples<'_>, series: ConditionSeries, value: usize) {
+pub fn add_condition(out: &mut ZoneSampleWriter<'_>, series: ConditionSeries, value: usize) {
     let condition = ("condition", series.condition.word());
     match series.alert_label() {
         Some(label) => out.add(&[condition, label], value as u64),

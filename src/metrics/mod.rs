@@ -12,14 +12,14 @@ mod samples;
 mod tests;
 
 use crate::clock::Time;
-use crate::condition::{Condition, ConditionSeries, ConditionState, Evidence};
+use crate::condition::{Assessment, Condition, ConditionSeries, Evidence};
 use crate::config::Export;
 use crate::keyword::Keyword;
 use crate::watch::{Snapshot, ZoneStatus};
 use families::{CONDITION, FAMILIES, MetricFamily, SampleSource, add_condition};
 use fleet::FleetCounts;
 use notable::{ExportedSeries, Notability};
-use samples::ZoneSamples;
+use samples::ZoneSampleWriter;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 const PIECE: usize = 60 << 10;
@@ -108,7 +108,7 @@ fn write_samples(
     exported: ExportedSeries,
     now: Time,
 ) {
-    let mut samples = ZoneSamples::new(out, family.name, &status.zone);
+    let mut samples = ZoneSampleWriter::new(out, family.name, &status.zone);
     match family.source {
         SampleSource::Measurements(write) if exported == ExportedSeries::Everything => {
             if let Some(measurements) = status.measurements_at(now) {
@@ -151,7 +151,10 @@ pub fn probe(status: &ZoneStatus, duration: std::time::Duration, now: Time) -> S
         family.write_heading(&mut out);
         match (&family.source, &evidence) {
             (SampleSource::Conditions, Some(evidence)) => {
-                add_probed_conditions(&mut ZoneSamples::new(&mut out, CONDITION, &status.zone), evidence);
+                add_probed_conditions(
+                    &mut ZoneSampleWriter::new(&mut out, CONDITION, &status.zone),
+                    evidence,
+                );
             }
             _ => write_samples(&mut out, family, status, ExportedSeries::Everything, now),
         }
@@ -160,12 +163,12 @@ pub fn probe(status: &ZoneStatus, duration: std::time::Duration, now: Time) -> S
 }
 
 /// A probe cannot know what was raised before, so it gives 0 for all that it has ruled out.
-fn add_probed_conditions(samples: &mut ZoneSamples<'_>, evidence: &Evidence<'_>) {
+fn add_probed_conditions(samples: &mut ZoneSampleWriter<'_>, evidence: &Evidence<'_>) {
     for series in ConditionSeries::all() {
         match evidence.state(series) {
-            ConditionState::Holds(value) => add_condition(samples, series, value),
-            ConditionState::Accepted | ConditionState::RuledOut => add_condition(samples, series, 0),
-            ConditionState::NotMeasured | ConditionState::Unknown => {}
+            Assessment::Holds(value) => add_condition(samples, series, value),
+            Assessment::Accepted | Assessment::RuledOut => add_condition(samples, series, 0),
+            Assessment::NotMeasured | Assessment::Unknown => {}
         }
     }
 }

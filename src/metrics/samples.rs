@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::config::Zone;
 use crate::referral::Name;
 
-pub struct ZoneSamples<'a> {
+pub struct ZoneSampleWriter<'a> {
     out: &'a mut String,
     family: &'static str,
     zone: &'a Zone,
@@ -14,7 +14,7 @@ pub struct ZoneSamples<'a> {
     start: Option<Range<usize>>,
 }
 
-impl<'a> ZoneSamples<'a> {
+impl<'a> ZoneSampleWriter<'a> {
     pub fn new(out: &'a mut String, family: &'static str, zone: &'a Zone) -> Self {
         Self { out, family, zone, start: None }
     }

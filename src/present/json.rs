@@ -14,7 +14,7 @@ use crate::referral::{
     Delegation, Ds, Family, Finding, GlueFit, GlueKind, Headroom, Host, KeyHeadroom, Method, Name, QuerySize,
     ResponsibleParty, Respsize, Scope, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
 };
-use crate::state::{Change, ChildAnswer, ChildReport, Probe, ProbeResult, ServerReport};
+use crate::state::{Change, ChildReport, ChildServerStatus, Probe, ProbeResult, ServerReport};
 use crate::watch::ZoneStatus;
 
 /// Every key of the body is always there, empty where nothing is known.
@@ -65,10 +65,10 @@ struct NameserverJson {
     glue: bool,
     ipv4: Vec<IpAddr>,
     ipv6: Vec<IpAddr>,
-    answers: Option<ChildAnswer>,
+    answers: Option<ChildServerStatus>,
     /// Only if they are not all alike.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    answers_by_address: BTreeMap<IpAddr, ChildAnswer>,
+    answers_by_address: BTreeMap<IpAddr, ChildServerStatus>,
     /// Only if they are not the glue.
     #[serde(skip_serializing_if = "Option::is_none")]
     authoritative_addresses: Option<Vec<IpAddr>>,

@@ -106,21 +106,21 @@ pub(crate) enum DnssecRecord {
     /// The record's data. Its owner is the zone.
     Ds(Vec<u8>),
     /// Only the length of these matters: their data changes with every signing.
-    Opaque { kind: ProofType, owner: Name, octets: u16 },
+    Opaque { kind: DnssecRecordKind, owner: Name, octets: u16 },
 }
 
 impl DnssecRecord {
     /// The host whose addresses this record signs.
     pub fn signed_host(&self) -> Option<&Name> {
         match self {
-            Self::Opaque { kind: ProofType::GlueRrsig, owner, .. } => Some(owner),
+            Self::Opaque { kind: DnssecRecordKind::GlueRrsig, owner, .. } => Some(owner),
             _ => None,
         }
     }
 }
 
 keywords! {
-    pub(crate) enum ProofType {
+    pub(crate) enum DnssecRecordKind {
         Nsec = "NSEC",
         Nsec3 = "NSEC3",
         Rrsig = "RRSIG",

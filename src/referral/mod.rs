@@ -41,7 +41,9 @@ pub use name_text::NameError;
 pub use size::{Method, Verdict};
 
 pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty, provider_of, registered_domain};
-pub(crate) use delegation::{AddressSource, DnssecRecord, Family, Host, PackedDelegation, ProofType, Scope};
+pub(crate) use delegation::{
+    AddressSource, DnssecRecord, DnssecRecordKind, Family, Host, PackedDelegation, Scope,
+};
 pub(crate) use diff::{ChangedPart, Diff, describe_glue};
 pub(crate) use ds::Ds;
 pub(crate) use finding::Finding;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Delegation, DnssecRecord, Ds, Family, Host, Name, ProofType, Scope};
+use super::{Delegation, DnssecRecord, DnssecRecordKind, Ds, Family, Host, Name, Scope};
 use crate::keyword::Keyword;
 
 /// Removals come before additions.
@@ -116,7 +116,7 @@ fn address_signatures(today: &Delegation, host: &Host) -> Vec<DnssecRecord> {
     // They are sorted, so each key's signatures lie together, one for each family.
     let of_each_key = lengths.step_by(families(neighbour).max(1));
     let signature =
-        |octets| DnssecRecord::Opaque { kind: ProofType::GlueRrsig, owner: host.name.clone(), octets };
+        |octets| DnssecRecord::Opaque { kind: DnssecRecordKind::GlueRrsig, owner: host.name.clone(), octets };
     of_each_key.flat_map(|octets| vec![signature(octets); families(host)]).collect()
 }
 
@@ -126,8 +126,8 @@ fn sign_ds_in_place_of_denial(delegation: &mut Delegation) {
     let mut first_owner = None;
     for record in std::mem::take(&mut delegation.dnssec_records) {
         match record {
-            DnssecRecord::Opaque { kind: ProofType::Nsec | ProofType::Nsec3, .. } => {}
-            DnssecRecord::Opaque { kind: kind @ ProofType::Rrsig, owner, octets } => {
+            DnssecRecord::Opaque { kind: DnssecRecordKind::Nsec | DnssecRecordKind::Nsec3, .. } => {}
+            DnssecRecord::Opaque { kind: kind @ DnssecRecordKind::Rrsig, owner, octets } => {
                 if first_owner.is_none() {
                     first_owner = Some(owner.clone());
                 }

@@ -86,7 +86,7 @@ pub enum LongNameResult {
 
 /// What a server that holds parent and child said to a DS query, which the parent's side answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CutProof {
+pub enum CutTestResult {
     NotAsked,
     /// The cut is there, or the reply does not tell.
     NotRefuted,
@@ -100,7 +100,7 @@ pub struct ParentAnswer {
     pub long_name: LongNameResult,
     /// False if the query had to go without DO, so that a lack of DS records means nothing.
     pub shows_dnssec: bool,
-    pub cut: CutProof,
+    pub cut: CutTestResult,
     /// The longest of the NS records and their addresses.
     pub ttl: Option<u32>,
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::version::{ServedVersion, VersionId};
-use super::{AnswerContent, CutProof, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
+use super::{AnswerContent, CutTestResult, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
 use crate::referral::{Delegation, Name};
 
 /// To be raised with any change to what [`ZoneState`] holds. A cache of another form is passed over, and
@@ -58,7 +58,7 @@ impl ZoneState {
             spare: SpareBytes::Unlimited,
             long_name: LongNameResult::Unknown,
             shows_dnssec: knows_ds,
-            cut: CutProof::NotAsked,
+            cut: CutTestResult::NotAsked,
             ttl: None,
         };
         let id = VersionId(0);

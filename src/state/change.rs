@@ -103,16 +103,16 @@ impl ZoneState {
         })
     }
 
-    /// If a server was seen to move to `shown`, notes that change and returns the version that it replaces.
+    /// If a server was seen to switch to `shown`, notes that change and returns the version that it replaces.
     fn count_change(&mut self, previous: VersionId, shown: VersionId) -> Option<VersionId> {
         let last_change_to = *self.last_change_to.get_or_insert(shown);
         let version = self.version_mut(shown)?;
-        if version.change_status != ChangeStatus::MovedTo {
+        if version.change_status != ChangeStatus::SwitchedTo {
             return None;
         }
         version.change_status = ChangeStatus::Settled;
         self.last_change_to = Some(shown);
-        // A version may have been shown, for its size, before any server was seen to move to it.
+        // A version may have been shown, for its size, before any server was seen to switch to it.
         let replaced = if previous == shown { last_change_to } else { previous };
         if replaced == shown {
             return None;

@@ -10,7 +10,7 @@ use crate::referral::{AdviceContext, Delegation, Family, Finding, Host, Name, al
 
 keywords! {
     /// What an address of a delegated host does when it is asked for the zone. The best comes first.
-    pub enum ChildAnswer {
+    pub enum ChildServerStatus {
         Authoritative = "authoritative",
         Silent = "silent",
         Lame = "lame",
@@ -27,11 +27,11 @@ pub enum ChildReply {
 }
 
 impl ChildReply {
-    fn answer(&self) -> Option<ChildAnswer> {
+    fn answer(&self) -> Option<ChildServerStatus> {
         match self {
-            Self::Authoritative(..) => Some(ChildAnswer::Authoritative),
-            Self::Lame => Some(ChildAnswer::Lame),
-            Self::Silent => Some(ChildAnswer::Silent),
+            Self::Authoritative(..) => Some(ChildServerStatus::Authoritative),
+            Self::Lame => Some(ChildServerStatus::Lame),
+            Self::Silent => Some(ChildServerStatus::Silent),
             Self::Unfinished => None,
         }
     }
@@ -46,7 +46,7 @@ pub struct ChildState {
     ttl: Option<u32>,
     is_unreachable: bool,
     /// Of each address that was asked, sorted.
-    answers: Vec<(IpAddr, ChildAnswer)>,
+    answers: Vec<(IpAddr, ChildServerStatus)>,
     /// Each server's last NS set, kept only while they differ.
     differing_ns_sets: Vec<ServerNsSet>,
     /// The hosts whose glue is not their authoritative addresses.
@@ -64,30 +64,33 @@ struct ServerNsSet {
 /// The child's side, for reports.
 #[derive(Clone, Debug, Default)]
 pub struct ChildReport {
-    answers: Vec<(IpAddr, ChildAnswer)>,
+    answers: Vec<(IpAddr, ChildServerStatus)>,
     /// With their authoritative addresses.
     pub stale_glue: Vec<Host>,
 }
 
 impl ChildReport {
     /// Each of the host's addresses that was asked.
-    pub fn by_address<'a>(&'a self, host: &'a Host) -> impl Iterator<Item = (IpAddr, ChildAnswer)> + 'a {
+    pub fn by_address<'a>(
+        &'a self,
+        host: &'a Host,
+    ) -> impl Iterator<Item = (IpAddr, ChildServerStatus)> + 'a {
         host.addresses.iter().filter_map(|&address| Some((address, answers_at(&self.answers, address)?)))
     }
 
     /// The worst that any of the host's addresses does.
-    pub fn of(&self, host: &Host) -> Option<ChildAnswer> {
+    pub fn of(&self, host: &Host) -> Option<ChildServerStatus> {
         self.by_address(host).map(|asked| asked.1).max()
     }
 }
 
-fn answers_at(sorted: &[(IpAddr, ChildAnswer)], address: IpAddr) -> Option<ChildAnswer> {
+fn answers_at(sorted: &[(IpAddr, ChildServerStatus)], address: IpAddr) -> Option<ChildServerStatus> {
     sorted.binary_search_by_key(&address.to_canonical(), |entry| entry.0).ok().map(|index| sorted[index].1)
 }
 
 impl ChildState {
     pub fn was_silent(&self, address: IpAddr) -> bool {
-        answers_at(&self.answers, address) == Some(ChildAnswer::Silent)
+        answers_at(&self.answers, address) == Some(ChildServerStatus::Silent)
     }
 
     /// No address can be asked. If this host just lacks their family, the child may be in perfect health.
@@ -171,7 +174,7 @@ impl ChildState {
     }
 
     pub(super) fn add_findings(&self, shown: &Delegation, findings: &mut Set<Finding>) {
-        let is_any_lame = self.answers.iter().any(|asked| asked.1 != ChildAnswer::Authoritative);
+        let is_any_lame = self.answers.iter().any(|asked| asked.1 != ChildServerStatus::Authoritative);
         findings.set(Finding::ChildUnreachable, self.is_unreachable);
         findings.set(Finding::ChildNsDiffer, !self.ns.is_empty() && !self.ns.iter().eq(shown.names()));
         findings.set(Finding::LameNameserver, is_any_lame);
@@ -186,7 +189,7 @@ impl ZoneState {
             .child
             .answers
             .iter()
-            .map(|&(address, answers)| (address, answers == ChildAnswer::Authoritative));
+            .map(|&(address, answers)| (address, answers == ChildServerStatus::Authoritative));
         AdviceContext {
             own_domains: own_domains.to_vec(),
             answers: answers.collect(),

@@ -29,10 +29,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::referral::{Delegation, Host, Measure, Measures, Name};
 pub use answer::{
-    AnswerContent, CutProof, LongNameResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes,
+    AnswerContent, CutTestResult, LongNameResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes,
 };
 pub use change::Change;
-pub use child::{ChildAnswer, ChildReply, ChildReport, ChildState};
+pub use child::{ChildReply, ChildReport, ChildServerStatus, ChildState};
 pub use measurements::Measurements;
 use parent_server::{HeardServers, LastAnswer, ParentServerState};
 pub use probe::{Probe, ProbeCounts, ProbeOutcome, ProbeOutcomes, ProbeResult};
@@ -50,11 +50,11 @@ pub struct ZoneState {
     rounds_heard: u8,
     /// Whether every server was asked, in one round or by turns.
     has_asked_all: bool,
-    /// The one that a server last moved to comes last.
+    /// The one that a server last switched to comes last.
     versions: Vec<ServedVersion>,
     /// The version that reports show. It stays while its servers are silent.
     shown: Option<VersionId>,
-    /// It differs from `shown` while no server was seen to move to that.
+    /// It differs from `shown` while no server was seen to switch to that.
     last_change_to: Option<VersionId>,
     /// Sorted by address.
     servers: Vec<ParentServerState>,

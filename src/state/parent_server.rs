@@ -5,7 +5,9 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 
 use super::version::VersionId;
-use super::{CutProof, LongNameResult, ParentAnswer, ProbeOutcomes, RoundTime, ServerAddress, SpareBytes};
+use super::{
+    CutTestResult, LongNameResult, ParentAnswer, ProbeOutcomes, RoundTime, ServerAddress, SpareBytes,
+};
 
 /// What a server last said.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,8 +31,8 @@ pub(super) enum Reachability {
     Answering,
     /// It missed its last round. Its last answer still counts.
     Silent,
-    /// It has been silent for too long, or while others moved on. Its last answer no longer counts,
-    /// and is kept only to tell, when it returns, whether it has moved.
+    /// It has been silent for too long, or while others switched. Its last answer no longer counts,
+    /// and is kept only to tell, when it returns, whether it has switched.
     Lapsed,
 }
 
@@ -101,8 +103,8 @@ impl ParentServerState {
         self.answered = time.now;
         self.lacks_tcp = answer.spare != SpareBytes::Unlimited && last_answer != LastAnswer::Denies;
         self.refuses_long_names = answer.long_name == LongNameResult::Refused;
-        if answer.cut != CutProof::NotAsked {
-            self.refutes_cut = answer.cut == CutProof::Refuted;
+        if answer.cut != CutTestResult::NotAsked {
+            self.refutes_cut = answer.cut == CutTestResult::Refuted;
         }
         // A server that shuffles its records compresses them differently each time.
         let so_far = self.longest_referral.filter(|longest| !time.is_stale(longest.seen));

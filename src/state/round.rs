@@ -35,9 +35,9 @@ pub enum NoDelegation {
 
 /// How an answer compares with the same server's last one.
 #[derive(Clone, Copy, PartialEq)]
-enum Transition {
+enum AnswerComparison {
     /// It contradicts this. Only that is evidence of a change.
-    MovedFrom(LastAnswer),
+    SwitchedFrom(LastAnswer),
     FirstAnswer,
     Unchanged,
 }
@@ -45,7 +45,7 @@ enum Transition {
 struct ComparedAnswer<'a> {
     from: ServerAddress,
     answer: &'a ParentAnswer,
-    transition: Transition,
+    comparison: AnswerComparison,
 }
 
 impl ZoneState {
@@ -81,31 +81,36 @@ impl ZoneState {
         self.has_asked_all |= asked >= round.listed.len();
     }
 
-    /// Servers that moved come first, so that an answer which fits both the old and the new
+    /// Servers that switched come first, so that an answer which fits both the old and the new
     /// version goes with them. Then the fullest, so that the others find what they are part of.
     fn compare_answers<'a>(&self, round: &Round<'a>) -> Vec<ComparedAnswer<'a>> {
         let mut answers = Vec::with_capacity(round.answers.len());
         for &(from, answer) in &round.answers {
-            answers.push(ComparedAnswer { from, answer, transition: self.transition(from, answer, round) });
+            answers.push(ComparedAnswer { from, answer, comparison: self.comparison(from, answer, round) });
         }
-        answers.sort_by_key(|ComparedAnswer { answer, transition, .. }| {
-            let has_moved = matches!(transition, Transition::MovedFrom(_));
+        answers.sort_by_key(|ComparedAnswer { answer, comparison, .. }| {
+            let has_switched = matches!(comparison, AnswerComparison::SwitchedFrom(_));
             let glue_records = answer.sent().map(|sent| sent.glue().count());
-            Reverse((has_moved, answer.spare, answer.shows_dnssec, glue_records))
+            Reverse((has_switched, answer.spare, answer.shows_dnssec, glue_records))
         });
         answers
     }
 
-    fn transition(&self, address: ServerAddress, answer: &ParentAnswer, round: &Round<'_>) -> Transition {
+    fn comparison(
+        &self,
+        address: ServerAddress,
+        answer: &ParentAnswer,
+        round: &Round<'_>,
+    ) -> AnswerComparison {
         let fits_a_version = || self.versions.iter().any(|version| version.explains(answer));
         let fits_a_kept_server = || self.counting_servers().any(|kept| self.fits(kept.last_answer, answer));
         match self.server(address).filter(|server| server.last_answer != LastAnswer::None) {
-            Some(server) if self.fits(server.last_answer, answer) => Transition::Unchanged,
-            Some(server) if server.is_version_assumed && fits_a_version() => Transition::FirstAnswer,
-            Some(server) => Transition::MovedFrom(server.last_answer),
-            None if !self.heard_servers.contains(round.listed, address) => Transition::FirstAnswer,
-            None if fits_a_kept_server() => Transition::Unchanged,
-            None => Transition::MovedFrom(self.last_answer_of_dropped_servers()),
+            Some(server) if self.fits(server.last_answer, answer) => AnswerComparison::Unchanged,
+            Some(server) if server.is_version_assumed && fits_a_version() => AnswerComparison::FirstAnswer,
+            Some(server) => AnswerComparison::SwitchedFrom(server.last_answer),
+            None if !self.heard_servers.contains(round.listed, address) => AnswerComparison::FirstAnswer,
+            None if fits_a_kept_server() => AnswerComparison::Unchanged,
+            None => AnswerComparison::SwitchedFrom(self.last_answer_of_dropped_servers()),
         }
     }
 
@@ -136,8 +141,8 @@ impl ZoneState {
         self.heard_servers.insert(round.listed, compared.from);
         let server = self.server_mut(compared.from);
         let is_reassigned = server.last_answer != now_says && server.last_answer != LastAnswer::None;
-        server.is_version_assumed =
-            compared.transition == Transition::Unchanged && (server.is_version_assumed || is_reassigned);
+        server.is_version_assumed = compared.comparison == AnswerComparison::Unchanged
+            && (server.is_version_assumed || is_reassigned);
         server.record_answer(now_says, compared.answer, round.at);
     }
 
@@ -155,11 +160,11 @@ impl ZoneState {
         if self.versions[index].merge(answer) {
             self.forget_missing_glue(id);
         }
-        if let Transition::MovedFrom(left) = compared.transition
+        if let AnswerComparison::SwitchedFrom(left) = compared.comparison
             && self.is_evidence_of_change(left, &self.versions[index])
         {
             let mut version = self.versions.remove(index);
-            version.change_status = ChangeStatus::MovedTo;
+            version.change_status = ChangeStatus::SwitchedTo;
             self.versions.push(version);
         }
         Some(id)
@@ -180,7 +185,7 @@ impl ZoneState {
 
     /// Once one server has left a version, those that did not answer cannot be taken to hold it still.
     fn discount_silent_servers_left_behind(&mut self, compared: &ComparedAnswer<'_>, round: &Round<'_>) {
-        let Transition::MovedFrom(left) = compared.transition else { return };
+        let AnswerComparison::SwitchedFrom(left) = compared.comparison else { return };
         let was_referral = self.version_of(left).is_some_and(|from| from.kind == VersionKind::Referral);
         if was_referral && VersionKind::of(compared.answer) == Some(VersionKind::ChildApex) {
             return;
@@ -241,7 +246,7 @@ impl ZoneState {
             return;
         }
         for version in self.versions.iter_mut().filter(|version| version.id >= first_new_id) {
-            version.change_status = ChangeStatus::MovedTo;
+            version.change_status = ChangeStatus::SwitchedTo;
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::parent_server::{LastAnswer, ParentServerState};
 use super::version::VersionKind;
-use super::{AnswerContent, CutProof, ParentAnswer, RoundTime, ServerAddress, SpareBytes, ZoneState};
+use super::{AnswerContent, CutTestResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes, ZoneState};
 use crate::referral::{Measure, Measures, Name};
 
 /// When a zone first asks all of its parent's servers though none has said anything new. That finds
@@ -47,7 +47,7 @@ impl ZoneState {
     }
 
     /// Whether it takes a DS query to know that the parent has a cut for the zone.
-    pub fn needs_proof_of_cut(&self) -> bool {
+    pub fn needs_cut_test(&self) -> bool {
         !self.some_server_holds(VersionKind::Referral)
     }
 
@@ -106,7 +106,7 @@ fn has_same_details(server: &ParentServerState, answer: &ParentAnswer, measures:
     let weighs_proofs = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
     let has_new_proofs = answer.proof_bytes().zip(server.proof_bytes).is_some_and(|(new, old)| new != old);
     let has_new_cut =
-        answer.cut != CutProof::NotAsked && server.refutes_cut != (answer.cut == CutProof::Refuted);
+        answer.cut != CutTestResult::NotAsked && server.refutes_cut != (answer.cut == CutTestResult::Refuted);
     !(weighs_proofs && has_new_proofs || has_new_cut)
 }
 

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use proptest::test_runner::TestRng;
 
 use super::{
-    AnswerContent, CutProof, FullSurvey, LongNameResult, ParentAnswer, Round, RoundTime, ServerAddress,
+    AnswerContent, CutTestResult, FullSurvey, LongNameResult, ParentAnswer, Round, RoundTime, ServerAddress,
     SpareBytes, ZoneState,
 };
 use crate::referral::tests::{delegation, name, seeded};
@@ -128,7 +128,7 @@ impl Simulation {
             },
             long_name: LongNameResult::Unknown,
             shows_dnssec: server.make != ServerSoftware::LacksEdns,
-            cut: CutProof::NotAsked,
+            cut: CutTestResult::NotAsked,
             ttl: None,
         })
     }

@@ -37,8 +37,8 @@ impl VersionKind {
 pub(super) enum ChangeStatus {
     /// It may have been there all along, or its change has been counted.
     Settled,
-    /// A server was seen to move to it, so showing it is a change.
-    MovedTo,
+    /// A server was seen to switch to it, so showing it is a change.
+    SwitchedTo,
     /// A counted change replaced it. Servers that still hold it are lagging.
     Superseded,
 }

@@ -3,7 +3,7 @@
 use super::fields::{ancestry, first_label, parent_of};
 use super::record_table::{NameId, RecordData, RecordTable};
 use super::record_types::{self, TypeCode};
-use crate::referral::{DnssecRecord, Name, Nsec3Hash, Nsec3Parameters, ProofType};
+use crate::referral::{DnssecRecord, DnssecRecordKind, Name, Nsec3Hash, Nsec3Parameters};
 
 pub struct SignedZone {
     /// `None` for a zone with NSEC.
@@ -56,7 +56,7 @@ impl SignedZone {
     ) {
         let has_ds = !dnssec_records.is_empty();
         if has_ds {
-            add_signatures(table, cut, record_types::DS, ProofType::Rrsig, zone, dnssec_records);
+            add_signatures(table, cut, record_types::DS, DnssecRecordKind::Rrsig, zone, dnssec_records);
         } else if let Some(chain) = &self.chain {
             for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
                 if let Some(owner) = Name::from_wire(table.name(id)) {
@@ -75,7 +75,7 @@ impl SignedZone {
         dnssec_records: &mut Vec<DnssecRecord>,
     ) {
         for kind in [record_types::A, record_types::AAAA] {
-            add_signatures(table, address_owner, kind, ProofType::GlueRrsig, host, dnssec_records);
+            add_signatures(table, address_owner, kind, DnssecRecordKind::GlueRrsig, host, dnssec_records);
         }
     }
 }
@@ -83,12 +83,12 @@ impl SignedZone {
 fn add_denial(table: &RecordTable, id: NameId, owner: &Name, dnssec_records: &mut Vec<DnssecRecord>) {
     for data in table.records(id) {
         let (kind, covered, octets) = match data {
-            RecordData::Nsec { octets } => (ProofType::Nsec, record_types::NSEC, octets),
-            RecordData::Nsec3 { octets, .. } => (ProofType::Nsec3, record_types::NSEC3, octets),
+            RecordData::Nsec { octets } => (DnssecRecordKind::Nsec, record_types::NSEC, octets),
+            RecordData::Nsec3 { octets, .. } => (DnssecRecordKind::Nsec3, record_types::NSEC3, octets),
             _ => continue,
         };
         dnssec_records.push(DnssecRecord::Opaque { kind, owner: owner.clone(), octets });
-        add_signatures(table, id, covered, ProofType::Rrsig, owner, dnssec_records);
+        add_signatures(table, id, covered, DnssecRecordKind::Rrsig, owner, dnssec_records);
         return;
     }
 }
@@ -97,7 +97,7 @@ fn add_signatures(
     table: &RecordTable,
     id: NameId,
     covered: TypeCode,
-    kind: ProofType,
+    kind: DnssecRecordKind,
     owner: &Name,
     dnssec_records: &mut Vec<DnssecRecord>,
 ) {

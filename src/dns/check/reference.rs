@@ -12,7 +12,7 @@ use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, QuestionFo
 use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Query, Reply};
 use crate::referral::{AddressSource, Delegation, Host, Name};
-use crate::state::{AnswerContent, CutProof, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
+use crate::state::{AnswerContent, CutTestResult, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
 
 /// A question about one zone's delegation.
 #[derive(Clone, Copy)]
@@ -63,8 +63,8 @@ impl Resolver {
             AnswerContent::Refers(_) if style.name == QuestionForm::Plain && is_fullest => {
                 answer.long_name = LongNameResult::Refused
             }
-            AnswerContent::Serves(_) if question.state.needs_proof_of_cut() => {
-                answer.cut = Box::pin(self.ask_for_cut_proof(server, question, budget)).await;
+            AnswerContent::Serves(_) if question.state.needs_cut_test() => {
+                answer.cut = Box::pin(self.test_for_cut(server, question, budget)).await;
             }
             _ => {}
         }
@@ -92,7 +92,7 @@ impl Resolver {
             long_name,
             // A server without EDNS may just ignore the OPT record.
             shows_dnssec: style.shows_dnssec() && reply.payload.is_some(),
-            cut: CutProof::NotAsked,
+            cut: CutTestResult::NotAsked,
             ttl: reply.ns_ttl(question.zone),
         };
         if reply.offers_recursion && !reply.authoritative {
@@ -147,12 +147,12 @@ impl Resolver {
     }
 
     /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.
-    async fn ask_for_cut_proof(
+    async fn test_for_cut(
         &self,
         server: &RemoteServer,
         question: ReferralQuestion<'_>,
         budget: &CheckBudget,
-    ) -> CutProof {
+    ) -> CutTestResult {
         let ask = |style: QueryStyle, budget: CheckBudget| async move {
             let query = style.query_exactly(question.zone, RecordType::DS);
             let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
@@ -160,13 +160,13 @@ impl Resolver {
             let is_from_parent = reply.soa().is_some_and(|soa| soa.owner == *question.parent);
             let lacks_cut = reply.code == ResponseCode::NXDomain || reply.proves_no_ns(question.zone);
             Ok(UsableReply::Conclusive(if is_from_parent && lacks_cut {
-                CutProof::Refuted
+                CutTestResult::Refuted
             } else {
-                CutProof::NotRefuted
+                CutTestResult::NotRefuted
             }))
         };
         let outcome = self.ask_with_fallback(server, QueryPurpose::Ds, question.zone, budget, ask).await;
-        outcome.map_or(CutProof::NotAsked, |outcome| outcome.value)
+        outcome.map_or(CutTestResult::NotAsked, |outcome| outcome.value)
     }
 }
 

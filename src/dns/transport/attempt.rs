@@ -28,7 +28,7 @@ impl Transport {
             return Err(QueryError::BackedOff(address));
         }
         budget.spend_query()?;
-        let SentQuery { sent, result } = match protocol {
+        let FinishedAttempt { sent, result } = match protocol {
             Protocol::Udp => self.over_udp(server, query, budget).await?,
             Protocol::Tcp if is_shared => self.over_shared_tcp(server, query, budget).await?,
             Protocol::Tcp => Box::pin(self.over_own_tcp(server, query, budget)).await?,
@@ -66,7 +66,7 @@ impl Transport {
         server: &RemoteServer,
         query: &Query,
         budget: &CheckBudget,
-    ) -> Result<SentQuery, QueryError> {
+    ) -> Result<FinishedAttempt, QueryError> {
         let _socket = server
             .wait_for_rate_limit(self.settings.query_interval(), budget, self.udp_sockets.acquire())
             .await;
@@ -74,7 +74,7 @@ impl Transport {
         self.counters.queries.inc();
         let result =
             timeout(self.settings.timeout, self.udp.exchange(server.address, server.source, query)).await;
-        Ok(SentQuery { sent, result: result.unwrap_or_else(|elapsed| Err(elapsed.into())) })
+        Ok(FinishedAttempt { sent, result: result.unwrap_or_else(|elapsed| Err(elapsed.into())) })
     }
 
     async fn over_shared_tcp(
@@ -82,7 +82,7 @@ impl Transport {
         server: &RemoteServer,
         query: &Query,
         budget: &CheckBudget,
-    ) -> Result<SentQuery, QueryError> {
+    ) -> Result<FinishedAttempt, QueryError> {
         let started = self.admit(server, Protocol::Tcp, budget)?;
         // Connect first, or queries would take their turns meanwhile and then leave all at once.
         let mut connect_attempt = self.connect_shared(server, budget).await;
@@ -97,7 +97,7 @@ impl Transport {
         }
         let connection = match tcp::connection(&connect_attempt) {
             Ok(connection) => connection,
-            Err(error) => return Ok(SentQuery { sent: started, result: Err(error) }),
+            Err(error) => return Ok(FinishedAttempt { sent: started, result: Err(error) }),
         };
         let sent = Instant::now();
         self.counters.queries.inc();
@@ -108,7 +108,7 @@ impl Transport {
                 server.tcp.stop_pipelining();
             }
         }
-        Ok(SentQuery { sent, result })
+        Ok(FinishedAttempt { sent, result })
     }
 
     async fn over_own_tcp(
@@ -116,7 +116,7 @@ impl Transport {
         server: &RemoteServer,
         query: &Query,
         budget: &CheckBudget,
-    ) -> Result<SentQuery, QueryError> {
+    ) -> Result<FinishedAttempt, QueryError> {
         let _slot = budget.queue(server.tcp.single_use.acquire()).await;
         let socket = server
             .wait_for_rate_limit(
@@ -138,7 +138,7 @@ impl Transport {
             self.counters.queries.inc();
             connection.exchange(query, self.settings.timeout).await
         };
-        Ok(SentQuery { sent, result: exchange.await })
+        Ok(FinishedAttempt { sent, result: exchange.await })
     }
 
     /// The shared connection, once it is open or has failed to open.
@@ -163,7 +163,7 @@ impl Transport {
 }
 
 /// When a query was sent, and what came back.
-struct SentQuery {
+struct FinishedAttempt {
     sent: Instant,
     result: io::Result<Vec<u8>>,
 }

@@ -10,7 +10,7 @@ use hickory_proto::rr::{self, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
 use super::{HEADER, Reply, ReplyRecord, ReplyRecordData, from_hickory, is_truncated};
-use crate::referral::{Name, ProofType};
+use crate::referral::{DnssecRecordKind, Name};
 
 const CLASS_IN: u16 = 1;
 
@@ -124,8 +124,10 @@ impl<'a> ReplyReader<'a> {
                 ReplyRecordData::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) }
             }
             RecordType::DS => ReplyRecordData::Ds(self.take(octets)?.to_vec()),
-            RecordType::NSEC => ReplyRecordData::Denial(ProofType::Nsec, self.take(octets)?.to_vec()),
-            RecordType::NSEC3 => ReplyRecordData::Denial(ProofType::Nsec3, self.take(octets)?.to_vec()),
+            RecordType::NSEC => ReplyRecordData::Denial(DnssecRecordKind::Nsec, self.take(octets)?.to_vec()),
+            RecordType::NSEC3 => {
+                ReplyRecordData::Denial(DnssecRecordKind::Nsec3, self.take(octets)?.to_vec())
+            }
             RecordType::RRSIG => ReplyRecordData::Signature { octets: self.take(octets)?.len() as u16 },
             _ => self.skip(octets)?,
         };

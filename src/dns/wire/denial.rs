@@ -1,13 +1,13 @@
 //! What NSEC and NSEC3 records say about the NS records of a name. They are read, not validated.
 
 use super::{Reply, ReplyRecord, ReplyRecordData};
-use crate::referral::{Name, Nsec3Parameters, ProofType};
+use crate::referral::{DnssecRecordKind, Name, Nsec3Parameters};
 
 impl Reply {
     /// Whether a reply without data shows that its zone has no NS records at `name`.
     pub fn proves_no_ns(&self, name: &Name) -> bool {
         let mut nsec = self.authorities.iter().filter_map(|record| match &record.data {
-            ReplyRecordData::Denial(ProofType::Nsec, data) => Some((&record.owner, data)),
+            ReplyRecordData::Denial(DnssecRecordKind::Nsec, data) => Some((&record.owner, data)),
             _ => None,
         });
         let has_nsec = nsec.clone().next().is_some();
@@ -50,7 +50,7 @@ fn counted(data: &[u8]) -> Option<(&[u8], &[u8])> {
 
 /// The type bitmap of an NSEC3 record that matches `name`: RFC 5155, section 3.2.
 fn nsec3_types<'a>(record: &'a ReplyRecord, name: &Name) -> Option<&'a [u8]> {
-    let ReplyRecordData::Denial(ProofType::Nsec3, data) = &record.data else { return None };
+    let ReplyRecordData::Denial(DnssecRecordKind::Nsec3, data) = &record.data else { return None };
     let (&[algorithm, _flags, high, low], rest) = data.split_first_chunk()?;
     let (salt, rest) = counted(rest)?;
     let parameters = Nsec3Parameters::new(algorithm, u16::from_be_bytes([high, low]), salt)?;

@@ -9,7 +9,7 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 
 use super::error::QueryError;
-use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name, ProofType};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecRecordKind, Host, Name};
 
 const HEADER: usize = 12;
 /// For a negative answer that carries no SOA record.
@@ -85,7 +85,7 @@ pub enum ReplyRecordData {
     Alias(Name),
     Soa { minimum: u32 },
     Ds(Vec<u8>),
-    Denial(ProofType, Vec<u8>),
+    Denial(DnssecRecordKind, Vec<u8>),
     Signature { octets: u16 },
     Other,
 }
@@ -201,9 +201,11 @@ impl Reply {
                     owner: record.owner.clone(),
                     octets: data.len() as u16,
                 }),
-                &ReplyRecordData::Signature { octets } => {
-                    Some(DnssecRecord::Opaque { kind: ProofType::Rrsig, owner: record.owner.clone(), octets })
-                }
+                &ReplyRecordData::Signature { octets } => Some(DnssecRecord::Opaque {
+                    kind: DnssecRecordKind::Rrsig,
+                    owner: record.owner.clone(),
+                    octets,
+                }),
                 _ => None,
             })
             .collect();
@@ -212,7 +214,7 @@ impl Reply {
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
                 dnssec_records.push(DnssecRecord::Opaque {
-                    kind: ProofType::GlueRrsig,
+                    kind: DnssecRecordKind::GlueRrsig,
                     owner: record.owner.clone(),
                     octets,
                 });

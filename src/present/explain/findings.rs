@@ -6,7 +6,7 @@ use super::{Block, Section};
 use crate::present::DelegationReport;
 use crate::present::table::{Cell, Table};
 use crate::referral::{Finding, Host};
-use crate::state::ChildAnswer;
+use crate::state::ChildServerStatus;
 
 pub(super) fn section(report: &DelegationReport) -> Option<Section> {
     let row = |finding: Finding| {
@@ -21,7 +21,8 @@ pub(super) fn section(report: &DelegationReport) -> Option<Section> {
 
 fn causes(finding: Finding, report: &DelegationReport) -> Vec<String> {
     let lame = |host: &Host| {
-        let failing = report.child.by_address(host).filter(|asked| asked.1 != ChildAnswer::Authoritative);
+        let failing =
+            report.child.by_address(host).filter(|asked| asked.1 != ChildServerStatus::Authoritative);
         let words: Vec<_> = failing.map(|(address, answers)| format!("{address} {answers}")).collect();
         (!words.is_empty()).then(|| format!("{} ({})", host.name, words.join(", ")))
     };

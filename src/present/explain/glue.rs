@@ -4,7 +4,7 @@ use super::{Block, Section};
 use crate::keyword::Keyword;
 use crate::present::table::{Cell, StatusColor, Table};
 use crate::referral::{Delegation, GlueKind, QuerySize, Respsize, Scope};
-use crate::state::{ChildAnswer, ChildReport};
+use crate::state::{ChildReport, ChildServerStatus};
 
 pub fn respsize(respsize: Respsize) -> Section {
     let row = |query: QuerySize| {
@@ -36,7 +36,7 @@ pub(super) fn nameservers(delegation: &Delegation, child: &ChildReport) -> Secti
         };
         let addresses: Vec<_> = host.addresses.iter().map(ToString::to_string).collect();
         let answers = match child.of(host) {
-            Some(ChildAnswer::Authoritative) => Cell::colored("yes", StatusColor::Good),
+            Some(ChildServerStatus::Authoritative) => Cell::colored("yes", StatusColor::Good),
             Some(failing) => Cell::colored(failing, StatusColor::Bad),
             None => Cell::plain("not asked"),
         };

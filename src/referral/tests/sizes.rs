@@ -7,7 +7,9 @@ use proptest::prelude::*;
 use super::{delegation, delegations, dual, name, seeded};
 use crate::keyword::Keyword;
 use crate::referral::counter::LengthCounter;
-use crate::referral::{Delegation, DnssecRecord, Method, Name, ProofType, Verdict, all_addresses_size};
+use crate::referral::{
+    Delegation, DnssecRecord, DnssecRecordKind, Method, Name, Verdict, all_addresses_size,
+};
 
 /// The header, and the question with a name of 255 octets.
 const START: usize = 12 + 255 + 4;
@@ -58,8 +60,8 @@ fn dnssec_records_have_compressed_owners() {
     let owner = name(&format!("{}.test", "0".repeat(32)));
     zone.dnssec_records = vec![
         DnssecRecord::Ds(vec![0; 36]),
-        DnssecRecord::Opaque { kind: ProofType::Nsec3, owner: owner.clone(), octets: 30 },
-        DnssecRecord::Opaque { kind: ProofType::Rrsig, owner, octets: 88 },
+        DnssecRecord::Opaque { kind: DnssecRecordKind::Nsec3, owner: owner.clone(), octets: 30 },
+        DnssecRecord::Opaque { kind: DnssecRecordKind::Rrsig, owner, octets: 88 },
     ];
     assert_eq!(zone.size(Method::Dnssec), Some(START + 17 + (12 + 36) + (33 + 12 + 30) + (12 + 88) + 11));
     assert_eq!(zone.size(Method::Full), Some(START + 17));
