@@ -20,6 +20,8 @@ pub struct Evidence<'a> {
     pub accept: &'a Acceptances,
     /// Of the last check.
     pub failure: Option<&'a CheckFailure>,
+    /// That failure is a denial of a name that exists, and that is not known to have been delegated.
+    pub is_not_a_zone: bool,
     /// Of the last good check, unless that is too old.
     pub measurements: Option<&'a Measurements>,
     /// `None` for a single check, which can know of no change.
@@ -88,8 +90,8 @@ impl Evidence<'_> {
         match series.condition {
             Condition::ChecksFailing => Assessment::holds_if(self.is_unanswered(), 1),
             Condition::NotDelegated | Condition::NotAZone if self.is_unanswered() => Assessment::Unknown,
-            Condition::NotDelegated => Assessment::holds_if(self.is_denied(), 1),
-            Condition::NotAZone => Assessment::RuledOut,
+            Condition::NotDelegated => Assessment::holds_if(self.is_denied() && !self.is_not_a_zone, 1),
+            Condition::NotAZone => Assessment::holds_if(self.is_not_a_zone, 1),
             Condition::Above1232 => self.by_size(Method::Delegation03, |bytes, _| bytes > EDNS_LIMIT),
             Condition::Above512 => self.by_size(Method::Delegation03, |bytes, _| bytes > UDP_LIMIT),
             Condition::DnssecAbove1232 => self.by_size(Method::Dnssec, |bytes, _| bytes > EDNS_LIMIT),

@@ -126,6 +126,7 @@ impl Zone {
                 now: crate::clock::Time::now().seconds(),
                 stale_after: self.settings.stale_after,
             },
+            interval: self.settings.interval,
             deadline: None,
         }
     }

@@ -24,20 +24,28 @@ keywords! {
 pub struct CheckFailure {
     pub reason: FailureReason,
     pub message: String,
+    /// For `not_delegated`: whether the name has records of its own in the zone above it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name_exists: Option<bool>,
 }
 
 impl CheckFailure {
     /// The servers of `zone` gave nothing usable.
     pub(super) fn at(zone: &Name, error: &QueryError) -> Self {
         let message = format!("no usable answer from the servers of {}: {error}", in_words(zone));
-        Self { reason: error.reason(), message }
+        Self::new(error.reason(), message)
     }
 
-    pub(super) fn not_delegated(parent: &Name, zone: &Name) -> Self {
-        Self {
-            reason: FailureReason::NotDelegated,
-            message: format!("{} has no delegation for {zone}", in_words(parent)),
+    pub fn new(reason: FailureReason, message: String) -> Self {
+        Self { reason, message, name_exists: None }
+    }
+
+    pub(super) fn not_delegated(parent: &Name, zone: &Name, name_exists: bool) -> Self {
+        let mut message = format!("{} has no delegation for {zone}", in_words(parent));
+        if name_exists {
+            message += "; the name has records there, but is not a zone of its own";
         }
+        Self { reason: FailureReason::NotDelegated, message, name_exists: Some(name_exists) }
     }
 }
 
@@ -62,6 +70,8 @@ pub enum QueryError {
     /// The query was not sent.
     #[error("{0} did not reply in time to the last queries")]
     BackedOff(IpAddr),
+    #[error("{0} limits the rate of its replies")]
+    RateLimited(IpAddr),
     #[error("{0} closed the connection without a reply")]
     Closed(IpAddr),
     #[error("{0}: {1}")]
@@ -102,6 +112,7 @@ impl QueryError {
             | Self::Deadline
             | Self::Timeout(_)
             | Self::BackedOff(_)
+            | Self::RateLimited(_)
             | Self::Closed(_)
             | Self::Io(..) => FailureReason::ParentUnreachable,
         }

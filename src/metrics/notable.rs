@@ -33,6 +33,7 @@ impl Notability<'_> {
         let is_within = |span, time: Option<Time>| time.is_some_and(|at| self.now.since(at) < span);
         let shows_check_status = match FailureCause::of(status) {
             Some(cause) => !self.is_mass_outage(cause),
+            None if status.is_not_a_zone() => true,
             None => self.must_show_recoveries && is_within(AFTER_RECOVERY, status.last_problem),
         };
         if is_within(AFTER_A_CHANGE, status.recent_changes().latest())

@@ -86,6 +86,7 @@ impl ZoneReport {
             measures: today.measures,
             accept: Acceptances::NONE,
             failure: None,
+            is_not_a_zone: false,
             measurements: Some(&today.measurements),
             changes: None,
         });

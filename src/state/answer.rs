@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::version::{ServedVersion, VersionId};
 use crate::referral::{Delegation, DnssecRecord, Name};
 
 /// A server: one address, and its port unless that is `dns.port`.
@@ -103,6 +104,10 @@ pub struct ParentAnswer {
     pub cut: CutTestResult,
     /// The longest of the NS records and their addresses.
     pub ttl: Option<u32>,
+    /// The parent's, at this server. It is asked for only if the answer is a new one.
+    pub serial: Option<u32>,
+    /// The parent was just seen to send other addresses each time, for some host that is not in-domain.
+    pub optional_glue_varies: bool,
 }
 
 impl ParentAnswer {
@@ -115,6 +120,12 @@ impl ParentAnswer {
 
     pub fn refers(&self) -> bool {
         matches!(self.content, AnswerContent::Refers(_))
+    }
+
+    /// Whether `other` would agree with this answer, were it not for the glue that is optional.
+    pub fn differs_only_in_optional_glue(&self, other: &Self) -> bool {
+        let version = ServedVersion::new(VersionId(0), self, None);
+        version.is_some_and(|version| version.differs_only_in_optional_glue(other))
     }
 
     /// Roughly the bytes of the signatures and proofs in the authority section. New ones of another

@@ -1,14 +1,18 @@
 //! A zone's state as the store's `cache` column, for a restart.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::version::{ServedVersion, VersionId};
 use super::{AnswerContent, CutTestResult, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
 use crate::referral::{Delegation, Name};
 
-/// To be raised with any change to what [`ZoneState`] holds. A cache of another form is passed over, and
+/// To be raised with any change to what [`ZoneState`] holds. A cache of an unknown form is passed over, and
 /// the zone resumes from its records.
-const FORM: u8 = 1;
+const FORM: u8 = 2;
+/// Form 1 ends before `rollback`. This is how the fields from there on are written while they are empty.
+const ADDED_SINCE_FORM_1: [u8; 4] = [0; 4];
 
 #[derive(Serialize, Deserialize)]
 struct CachedState<C> {
@@ -38,8 +42,12 @@ impl ZoneState {
         cache: &[u8],
         records: Option<&Delegation>,
     ) -> Option<(Self, C)> {
-        let (CachedState { context, mut state }, rest) =
-            postcard::take_from_bytes(cache.strip_prefix(&[FORM])?).ok()?;
+        let packed = match cache.split_first()? {
+            (&FORM, packed) => Cow::Borrowed(packed),
+            (1, packed) => Cow::Owned([packed, &ADDED_SINCE_FORM_1].concat()),
+            _ => return None,
+        };
+        let (CachedState { context, mut state }, rest) = postcard::take_from_bytes(&packed).ok()?;
         for sent in
             state.versions.iter_mut().map(|version| &mut version.sent).filter(|sent| sent.zone.is_root())
         {
@@ -60,6 +68,8 @@ impl ZoneState {
             shows_dnssec: knows_ds,
             cut: CutTestResult::NotAsked,
             ttl: None,
+            serial: None,
+            optional_glue_varies: false,
         };
         let id = VersionId(0);
         Self {

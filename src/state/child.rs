@@ -17,13 +17,19 @@ keywords! {
     }
 }
 
+/// What a server with authority for the zone says of its apex.
+pub struct ApexAnswer {
+    /// The NS set, with the addresses that came beside it. Empty if the server does not tell it.
+    pub hosts: Vec<Host>,
+    pub ttl: Option<u32>,
+}
+
 pub enum ChildReply {
-    /// With the zone's NS set, which is empty if the server does not tell it, and its TTL.
-    Authoritative(Vec<Name>, Option<u32>),
+    Authoritative(ApexAnswer),
     Lame,
     Silent,
-    /// The check ran out of time or queries, which says nothing about the server.
-    Unfinished,
+    /// The check ran out of time, or the fault may be this host's. What was known of the server stays.
+    NoEvidence,
 }
 
 impl ChildReply {
@@ -32,7 +38,7 @@ impl ChildReply {
             Self::Authoritative(..) => Some(ChildServerStatus::Authoritative),
             Self::Lame => Some(ChildServerStatus::Lame),
             Self::Silent => Some(ChildServerStatus::Silent),
-            Self::Unfinished => None,
+            Self::NoEvidence => None,
         }
     }
 }
@@ -93,6 +99,41 @@ impl ChildState {
         answers_at(&self.answers, address) == Some(ChildServerStatus::Silent)
     }
 
+    pub fn was_failing(&self, address: IpAddr) -> bool {
+        answers_at(&self.answers, address).is_some_and(|status| status != ChildServerStatus::Authoritative)
+    }
+
+    /// Whether every server that was asked answered with authority, and all with the same NS set.
+    pub fn is_healthy(&self) -> bool {
+        let do_all_answer =
+            self.answers.iter().all(|&(_, status)| status == ChildServerStatus::Authoritative);
+        !self.answers.is_empty() && do_all_answer && self.differing_ns_sets.is_empty()
+    }
+
+    pub fn expects(&self, apex: &ApexAnswer) -> bool {
+        apex.hosts.is_empty() || apex.hosts.iter().map(|host| &host.name).eq(&self.ns)
+    }
+
+    /// Whether an address came beside the NS set that its host is not known to have.
+    pub fn is_news_of_addresses(&self, apex: &ApexAnswer) -> bool {
+        apex.hosts.iter().any(|host| {
+            let known = self.last_known(&host.name).map_or(&[][..], |known| &known.addresses);
+            host.addresses.iter().any(|address| !known.contains(address))
+        })
+    }
+
+    /// Takes in a round in which one server was asked, and answered as expected.
+    pub fn record_turn(&mut self, server: IpAddr, is_still_delegated: impl Fn(IpAddr) -> bool) {
+        self.answers.retain(|&(address, _)| is_still_delegated(address));
+        if let Err(index) = self.answers.binary_search_by_key(&server, |&(address, _)| address) {
+            self.answers.insert(index, (server, ChildServerStatus::Authoritative));
+        }
+    }
+
+    pub fn has_stale_glue(&self) -> bool {
+        !self.stale_glue.is_empty()
+    }
+
     /// No address can be asked. If this host just lacks their family, the child may be in perfect health.
     pub fn note_none_asked(&mut self, is_unreachable: bool) {
         *self = Self { hosts: std::mem::take(&mut self.hosts), is_unreachable, ..Self::default() };
@@ -100,7 +141,7 @@ impl ChildState {
 
     /// Takes in a round's replies, sorted by address. Returns the addresses that answered with authority.
     pub fn record_round(&mut self, replies: Vec<(IpAddr, ChildReply)>, at: RoundTime) -> Vec<IpAddr> {
-        let is_finished = !replies.iter().any(|(_, reply)| matches!(reply, ChildReply::Unfinished));
+        let is_finished = !replies.iter().any(|(_, reply)| matches!(reply, ChildReply::NoEvidence));
         let was_any_asked = !replies.is_empty();
         let answer_of = |(server, reply): &(IpAddr, ChildReply)| {
             Some((*server, reply.answer().or_else(|| answers_at(&self.answers, *server))?))
@@ -111,10 +152,10 @@ impl ChildState {
         let mut ns_sets = Vec::new();
         for (server, reply) in replies {
             let mut told = Vec::new();
-            if let ChildReply::Authoritative(ns, ttl) = reply {
-                self.ttl = self.ttl.max(ttl);
+            if let ChildReply::Authoritative(apex) = reply {
+                self.ttl = self.ttl.max(apex.ttl);
                 answering.push(server);
-                told = ns;
+                told = apex.hosts.into_iter().map(|host| host.name).collect();
             }
             if !told.is_empty() {
                 ns_sets.push(ServerNsSet { server, ns: told, at: at.now });

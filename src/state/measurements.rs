@@ -82,6 +82,7 @@ impl ZoneState {
             self.child.add_findings(&delegation, &mut measured.findings);
         }
         measured.findings.set(Finding::ServedByParent, shown.kind == VersionKind::ChildApex);
+        measured.findings.set(Finding::ParentServersDisagree, self.rollback.has_lagging_servers());
         for server in &self.servers {
             for finding in self.findings_of(server).iter() {
                 measured.findings.set(finding, true);

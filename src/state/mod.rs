@@ -16,6 +16,8 @@ mod measurements;
 mod optional_records;
 mod parent_server;
 mod probe;
+mod proof_size;
+mod rollback;
 mod round;
 mod server_choice;
 mod server_report;
@@ -32,7 +34,7 @@ pub use answer::{
     AnswerContent, CutTestResult, LongNameResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes,
 };
 pub use change::Change;
-pub use child::{ChildReply, ChildReport, ChildServerStatus, ChildState};
+pub use child::{ApexAnswer, ChildReply, ChildReport, ChildServerStatus, ChildState};
 pub use measurements::Measurements;
 use parent_server::{HeardServers, LastAnswer, ParentServerState};
 pub use probe::{Probe, ProbeCounts, ProbeOutcome, ProbeOutcomes, ProbeResult};
@@ -64,6 +66,10 @@ pub struct ZoneState {
     /// See [`ParentAnswer::ttl`].
     ttl: Option<u32>,
     pub child: ChildState,
+    rollback: rollback::RollbackState,
+    proof_peak: Option<proof_size::ProofPeak>,
+    /// Whether the name had records of its own, when the parent last denied the zone.
+    pub name_exists: bool,
 }
 
 impl ZoneState {

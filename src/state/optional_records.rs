@@ -1,5 +1,7 @@
 //! Records that a server may leave out of a referral. They count until none has sent them for `stale_after`.
 
+use std::net::IpAddr;
+
 use serde::{Deserialize, Serialize};
 
 use super::version::{ServedVersion, signs_addresses};
@@ -12,6 +14,8 @@ enum OptionalRecords {
     Glue(Name),
     AddressSignatures(Name),
     Dnssec,
+    /// A part of such glue.
+    Address(Name, IpAddr),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -31,7 +35,7 @@ impl ServedVersion {
             let known = earlier.iter().find(|omission| omission.records == records);
             let since = known.map_or(time.now, |omission| omission.since);
             if time.is_stale(since) {
-                has_less_glue |= matches!(records, OptionalRecords::Glue(_));
+                has_less_glue |= matches!(records, OptionalRecords::Glue(_) | OptionalRecords::Address(..));
                 self.drop_records(&records);
             } else {
                 self.omissions.push(Omission { records, since });
@@ -53,9 +57,15 @@ impl ServedVersion {
             if host.glue().is_empty() {
                 continue;
             }
-            let is_omitted = sent().all(|sent| sent.hosts[index].glue().is_empty());
-            if is_omitted && self.is_glue_optional(&host.name) && had_room(glue_bytes(host)) {
-                left_out.push(OptionalRecords::Glue(host.name.clone()));
+            let is_sent = |address: &IpAddr| sent().any(|sent| sent.hosts[index].glue().contains(address));
+            let unsent: Vec<_> = host.glue().iter().copied().filter(|address| !is_sent(address)).collect();
+            if !unsent.is_empty() && self.is_glue_optional(&host.name) && had_room(glue_bytes(&unsent)) {
+                if sent().all(|sent| sent.hosts[index].glue().is_empty()) {
+                    left_out.push(OptionalRecords::Glue(host.name.clone()));
+                } else {
+                    left_out
+                        .extend(unsent.into_iter().map(|it| OptionalRecords::Address(host.name.clone(), it)));
+                }
             }
             if signs_addresses(&self.sent, &host.name)
                 && !sent().any(|sent| signs_addresses(sent, &host.name))
@@ -74,6 +84,11 @@ impl ServedVersion {
             OptionalRecords::Glue(host) => {
                 self.sent.insert(Host::new(host.clone(), AddressSource::Unknown, Vec::new()));
             }
+            OptionalRecords::Address(host, address) => {
+                let mut glue = self.sent.host(host).map_or(Vec::new(), |host| host.glue().to_vec());
+                glue.retain(|other| other != address);
+                self.sent.insert(Host::new(host.clone(), AddressSource::Glue, glue));
+            }
             OptionalRecords::AddressSignatures(host) => {
                 self.sent.dnssec_records.retain(|record| record.signed_host() != Some(host));
             }
@@ -85,6 +100,6 @@ impl ServedVersion {
     }
 }
 
-fn glue_bytes(host: &Host) -> usize {
-    host.glue().iter().map(|&address| Family::of(address).record_octets()).sum()
+fn glue_bytes(addresses: &[IpAddr]) -> usize {
+    addresses.iter().map(|&address| Family::of(address).record_octets()).sum()
 }

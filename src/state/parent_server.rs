@@ -55,6 +55,7 @@ pub(super) struct ParentServerState {
     pub lacks_tcp: bool,
     pub refuses_long_names: bool,
     pub refutes_cut: bool,
+    /// See [`ParentAnswer::proof_bytes`]. It is 0 once another server has shown it to be out of date.
     pub proof_bytes: Option<usize>,
     /// Of those that it sent of this version.
     pub longest_referral: Option<ReferralLength>,
@@ -86,12 +87,17 @@ impl ParentServerState {
         self.counts() && (self.lacks_tcp || self.refuses_long_names || self.refutes_cut)
     }
 
-    pub fn record_answer(&mut self, last_answer: LastAnswer, answer: &ParentAnswer, time: RoundTime) {
+    pub fn record_answer(
+        &mut self,
+        last_answer: LastAnswer,
+        answer: &ParentAnswer,
+        proof_bytes: Option<usize>,
+        time: RoundTime,
+    ) {
         if self.last_answer != last_answer {
             *self =
                 Self { last_answer, is_version_assumed: self.is_version_assumed, ..Self::new(self.address) };
         }
-        let proof_bytes = answer.proof_bytes().or(self.proof_bytes);
         if self.proof_bytes != proof_bytes {
             self.proof_bytes = proof_bytes;
             self.longest_referral = None;

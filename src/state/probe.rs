@@ -80,11 +80,7 @@ impl ProbeOutcome {
 
     /// Of a referral without TC. `None` if it is not of the same delegation as the reference.
     pub fn of_referral(sent: &Delegation, reference: &Delegation) -> Option<Self> {
-        let is_optional_and_unknown = |name: &crate::referral::Name| {
-            !name.is_within(&reference.zone)
-                && reference.host(name).is_some_and(|host| host.glue().is_empty())
-        };
-        let has_other_glue = sent.glue_not_in(reference).any(|glue| !is_optional_and_unknown(glue.0));
+        let has_other_glue = sent.glue_not_in(reference).any(|(host, _)| host.is_within(&reference.zone));
         if has_other_glue || !sent.names().eq(reference.names()) {
             return None;
         }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use super::parent_server::{LastAnswer, Reachability};
+use super::rollback::AnswerAge;
 use super::version::{ChangeStatus, ServedVersion, VersionId, VersionKind};
 use super::{ParentAnswer, ProbeOutcome, ProbeOutcomes, RoundTime, ServerAddress, ZoneState};
 use crate::referral::{Measure, Measures};
@@ -59,6 +60,14 @@ impl ZoneState {
             self.record_silence(address, round);
         }
         let answers = self.compare_answers(round);
+        if answers.is_empty() {
+            // Only lagging machines have answered, so all stays as it was.
+            return self.current_versions().next().map(drop).ok_or(NoDelegation::Denied);
+        }
+        let has_switched =
+            |compared: &&ComparedAnswer<'_>| matches!(compared.comparison, AnswerComparison::SwitchedFrom(_));
+        self.rollback
+            .note_serials(answers.iter().filter(has_switched).filter_map(|compared| compared.answer.serial));
         let first_new_id = self.next_id();
         for compared in &answers {
             self.record_answer(compared, round);
@@ -83,10 +92,19 @@ impl ZoneState {
 
     /// Servers that switched come first, so that an answer which fits both the old and the new
     /// version goes with them. Then the fullest, so that the others find what they are part of.
-    fn compare_answers<'a>(&self, round: &Round<'a>) -> Vec<ComparedAnswer<'a>> {
+    fn compare_answers<'a>(&mut self, round: &Round<'a>) -> Vec<ComparedAnswer<'a>> {
+        self.rollback.forget_unlisted_servers(round.listed);
         let mut answers = Vec::with_capacity(round.answers.len());
         for &(from, answer) in &round.answers {
-            answers.push(ComparedAnswer { from, answer, comparison: self.comparison(from, answer, round) });
+            let comparison = match self.judge_age(from, answer) {
+                AnswerAge::Older => continue,
+                // It is this server that lags, and the delegation has not gone back.
+                AnswerAge::OlderButBelieved if self.is_shown_version_served(round) => {
+                    AnswerComparison::FirstAnswer
+                }
+                AnswerAge::Current | AnswerAge::OlderButBelieved => self.comparison(from, answer, round),
+            };
+            answers.push(ComparedAnswer { from, answer, comparison });
         }
         answers.sort_by_key(|ComparedAnswer { answer, comparison, .. }| {
             let has_switched = matches!(comparison, AnswerComparison::SwitchedFrom(_));
@@ -94,6 +112,10 @@ impl ZoneState {
             Reverse((has_switched, answer.spare, answer.shows_dnssec, glue_records))
         });
         answers
+    }
+
+    fn is_shown_version_served(&self, round: &Round<'_>) -> bool {
+        self.shown().is_some_and(|shown| round.answers.iter().any(|(_, answer)| shown.explains(answer)))
     }
 
     fn comparison(
@@ -139,11 +161,12 @@ impl ZoneState {
     fn record_answer(&mut self, compared: &ComparedAnswer<'_>, round: &Round<'_>) {
         let now_says = self.assign_version(compared).map_or(LastAnswer::Denies, LastAnswer::Holds);
         self.heard_servers.insert(round.listed, compared.from);
+        let proof_bytes = self.settle_proof_bytes(compared.from, now_says, compared.answer, round.at);
         let server = self.server_mut(compared.from);
         let is_reassigned = server.last_answer != now_says && server.last_answer != LastAnswer::None;
         server.is_version_assumed = compared.comparison == AnswerComparison::Unchanged
             && (server.is_version_assumed || is_reassigned);
-        server.record_answer(now_says, compared.answer, round.at);
+        server.record_answer(now_says, compared.answer, proof_bytes, round.at);
     }
 
     /// Finds or makes the version that an answer belongs to. `None` for a denial.
@@ -213,7 +236,8 @@ impl ZoneState {
     fn refresh_version(&mut self, index: usize, round: &Round<'_>) {
         let id = self.versions[index].id;
         let is_holder = |address| self.holders(id).any(|server| server.address == address);
-        let from_holders = round.answers.iter().filter(|&&(from, _)| is_holder(from));
+        let from_holders =
+            round.answers.iter().filter(|&&(from, _)| is_holder(from) && !self.is_lagging(from));
         let answers: Vec<_> = from_holders.map(|&(_, answer)| answer).collect();
         if answers.is_empty() {
             return;

@@ -3,26 +3,31 @@
 use super::parent_server::{LastAnswer, ParentServerState};
 use super::version::VersionKind;
 use super::{AnswerContent, CutTestResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes, ZoneState};
-use crate::referral::{Measure, Measures, Name};
+use crate::referral::Name;
 
-/// When a zone first asks all of its parent's servers though none has said anything new. That finds
-/// a lagging server at once, where taking turns can need as many rounds as there are servers.
+/// When a zone first asks all of its parent's servers, though none has said anything new.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FullSurvey {
+    /// That finds a lagging server at once, and only a short list can afford it.
     FirstRound,
-    SecondRound,
+    /// It meets them one by one, in as many rounds as there are servers.
     Never,
 }
 
 impl ZoneState {
     /// Whether the next round asks every server, whatever they say.
     pub fn must_ask_all(&self, full_survey: FullSurvey) -> bool {
-        let is_survey_due = match full_survey {
-            FullSurvey::FirstRound => true,
-            FullSurvey::SecondRound => self.shown.is_some(),
-            FullSurvey::Never => false,
-        };
-        is_survey_due && !self.has_asked_all || self.servers_disagree()
+        let is_survey_due = full_survey == FullSurvey::FirstRound && !self.has_asked_all;
+        is_survey_due || self.servers_disagree() || self.rollback.has_lagging_servers()
+    }
+
+    pub fn is_every_nth_turn(&self, n: u32) -> bool {
+        self.turn.is_multiple_of(n)
+    }
+
+    /// Whether some known version would explain `answer`, were it not for the glue that is optional.
+    pub fn differs_only_in_optional_glue(&self, answer: &ParentAnswer) -> bool {
+        self.current_versions().any(|version| version.differs_only_in_optional_glue(answer))
     }
 
     /// Whether every server has had its turn, so that a finding which only one of them causes would be known.
@@ -62,13 +67,7 @@ impl ZoneState {
     }
 
     /// Whether one server's answer is enough for this round.
-    pub fn is_enough_for_round(
-        &self,
-        address: ServerAddress,
-        answer: &ParentAnswer,
-        measures: Measures,
-        at: RoundTime,
-    ) -> bool {
+    pub fn is_enough_for_round(&self, address: ServerAddress, answer: &ParentAnswer, at: RoundTime) -> bool {
         let is_the_best_to_be_had = match answer.content {
             AnswerContent::Refers(_) => true,
             AnswerContent::Serves(_) => !self.some_server_holds(VersionKind::Referral),
@@ -78,9 +77,7 @@ impl ZoneState {
         let is_whole_referral =
             answer.refers() && answer.spare == SpareBytes::Unlimited && answer.shows_dnssec;
         let is_as_before = |server: &ParentServerState| {
-            server.counts()
-                && self.fits(server.last_answer, answer)
-                && has_same_details(server, answer, measures)
+            server.counts() && self.fits(server.last_answer, answer) && !has_new_cut(server, answer)
         };
         let is_expected = match self.server(address).filter(|server| server.last_answer != LastAnswer::None) {
             _ if self.servers.is_empty() => is_whole_referral,
@@ -101,13 +98,8 @@ impl ZoneState {
     }
 }
 
-/// What is no change of the delegation, but would leave the other servers' sizes out of date.
-fn has_same_details(server: &ParentServerState, answer: &ParentAnswer, measures: Measures) -> bool {
-    let weighs_proofs = measures.contains(Measure::Dnssec) || measures.contains(Measure::Observed);
-    let has_new_proofs = answer.proof_bytes().zip(server.proof_bytes).is_some_and(|(new, old)| new != old);
-    let has_new_cut =
-        answer.cut != CutTestResult::NotAsked && server.refutes_cut != (answer.cut == CutTestResult::Refuted);
-    !(weighs_proofs && has_new_proofs || has_new_cut)
+fn has_new_cut(server: &ParentServerState, answer: &ParentAnswer) -> bool {
+    answer.cut != CutTestResult::NotAsked && server.refutes_cut != (answer.cut == CutTestResult::Refuted)
 }
 
 /// Which of `count` servers, of which the first `ipv4` have IPv4, a zone asks on its `turn`.

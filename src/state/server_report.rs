@@ -58,7 +58,10 @@ impl ZoneState {
         }
         let denies = server.last_answer == LastAnswer::Denies;
         let shows_child_apex = self.shown().is_some_and(|shown| shown.kind == VersionKind::ChildApex);
-        findings.set(Finding::ParentServersDisagree, denies || self.differing_version(server).is_some());
+        findings.set(
+            Finding::ParentServersDisagree,
+            denies || self.differing_version(server).is_some() || self.is_lagging(server.address),
+        );
         findings.set(Finding::TcpUnavailable, server.lacks_tcp);
         findings.set(Finding::LongNamesRefused, server.refuses_long_names);
         findings.set(Finding::DelegationMissing, shows_child_apex && (denies || server.refutes_cut));

@@ -130,6 +130,8 @@ impl Simulation {
             shows_dnssec: server.make != ServerSoftware::LacksEdns,
             cut: CutTestResult::NotAsked,
             ttl: None,
+            serial: None,
+            optional_glue_varies: false,
         })
     }
 
@@ -147,7 +149,7 @@ impl Simulation {
         for index in (first..listed.len()).chain(0..first) {
             heard.push((listed[index], self.ask(index)));
             if let Some((from, Some(answer))) = heard.last().filter(|_| !must_ask_all) {
-                if self.state.is_enough_for_round(*from, answer, self.measures, at) {
+                if self.state.is_enough_for_round(*from, answer, at) {
                     break;
                 }
                 must_ask_all = true;
@@ -262,12 +264,13 @@ proptest! {
     }
 
     #[test]
-    fn a_lagging_server_is_found_by_the_second_round(seed in worlds(FullSurvey::SecondRound)) {
+    fn a_lagging_server_is_found_in_as_many_rounds_as_there_are_servers(seed in worlds(FullSurvey::Never)) {
         let mut world = Simulation::new(seed.0, seed.1);
         let lagging = world.chance.random_range(0..world.servers.len());
         world.servers[lagging].holds.add_nameserver(name("old.kid.test"), [[10, 0, 0, 9].into()]);
-        world.round();
-        world.round();
+        for _ in 0..world.servers.len() {
+            world.round();
+        }
         prop_assert!(world.disagrees() && world.counted == 0);
     }
 

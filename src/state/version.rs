@@ -113,22 +113,25 @@ impl ServedVersion {
             && earlier.kind == version.kind
             && earlier.sent.parent == version.sent.parent
         {
-            version.inherit_glue(earlier, answer.spare);
+            version.inherit_glue(earlier, answer);
             version.inherit_dnssec(earlier);
             version.omissions.clone_from(&earlier.omissions);
         }
         Some(version)
     }
 
-    /// Takes over the glue that a reply with `spare` bytes was free to leave out, or had no room for.
-    fn inherit_glue(&mut self, earlier: &Self, spare: SpareBytes) {
+    /// Takes over the glue that `answer` was free to leave out, or had no room for.
+    fn inherit_glue(&mut self, earlier: &Self, answer: &ParentAnswer) {
         for index in 0..self.sent.hosts.len() {
             let host = &self.sent.hosts[index];
             let Some(old) = earlier.sent.host(&host.name) else { continue };
-            let lacking_bytes =
-                GlueDifference::between(old.glue(), host.glue()).map_or(0, |it| it.lacking_bytes);
-            let did_not_fit = lacking_bytes > 0 && spare.may_have_dropped(lacking_bytes);
-            if did_not_fit || self.says_nothing_of_glue(host) {
+            let is_optional = self.is_glue_optional(&host.name);
+            let may_be_left_out = match GlueDifference::between(old.glue(), host.glue()) {
+                Some(GlueDifference { lacking_bytes: 0, .. }) => false,
+                Some(difference) => is_optional || answer.spare.may_have_dropped(difference.lacking_bytes),
+                None => is_optional && answer.optional_glue_varies,
+            };
+            if may_be_left_out || self.says_nothing_of_glue(host) {
                 self.sent.hosts[index] = with_glue_of_both(host, old);
                 self.set_spare_bytes(&old.name, earlier.spare_bytes_for(&old.name));
             }
@@ -178,24 +181,40 @@ impl ServedVersion {
 
     /// Whether a server that holds this version might give `answer`.
     pub fn explains(&self, answer: &ParentAnswer) -> bool {
+        self.explains_required_records(answer)
+            && (answer.optional_glue_varies || self.explains_optional_glue(answer))
+    }
+
+    pub fn differs_only_in_optional_glue(&self, answer: &ParentAnswer) -> bool {
+        self.explains_required_records(answer) && !self.explains_optional_glue(answer)
+    }
+
+    fn explains_required_records(&self, answer: &ParentAnswer) -> bool {
         let Some(sent) = answer.sent() else { return false };
         let can_compare_ds = self.knows_dnssec && answer.shows_dnssec;
         VersionKind::of(answer) == Some(self.kind)
             && sent.parent == self.sent.parent
             && sent.names().eq(self.sent.names())
             && (!can_compare_ds || sent.ds().eq(self.sent.ds()))
-            && self.explains_glue(sent, answer.spare)
+            && self.explains_required_glue(sent, answer.spare)
     }
 
-    /// Glue that either side lacks must have been optional, or have had no room.
-    fn explains_glue(&self, sent: &Delegation, spare: SpareBytes) -> bool {
+    /// Any part of it may be left out, so only an address in the place of another is a contradiction.
+    fn explains_optional_glue(&self, answer: &ParentAnswer) -> bool {
+        let sent = answer.sent().map_or(&[][..], |sent| &sent.hosts);
+        self.sent.hosts.iter().zip(sent).all(|(known, sent)| {
+            known.glue() == sent.glue()
+                || !self.is_glue_optional(&known.name)
+                || GlueDifference::between(known.glue(), sent.glue()).is_some()
+        })
+    }
+
+    /// In-domain glue that either side lacks must have had no room.
+    fn explains_required_glue(&self, sent: &Delegation, spare: SpareBytes) -> bool {
         let mut total = GlueDifference::default();
         let mut spare_before = None;
         for (known, sent) in self.sent.hosts.iter().zip(&sent.hosts) {
-            if known.glue() == sent.glue()
-                || self.says_nothing_of_glue(known)
-                || self.says_nothing_of_glue(sent)
-            {
+            if known.glue() == sent.glue() || self.is_glue_optional(&known.name) {
                 continue;
             }
             let Some(difference) = GlueDifference::between(known.glue(), sent.glue()) else { return false };

@@ -22,7 +22,11 @@ keywords! {
 }
 
 impl FailureCause {
+    /// `None` also for a name that is no zone: however many of those a list has, nothing is out of order.
     pub fn of(status: &ZoneStatus) -> Option<Self> {
+        if status.is_not_a_zone() {
+            return None;
+        }
         let is_denial = status.failure.as_ref()?.reason == FailureReason::NotDelegated;
         Some(if is_denial { Self::Denied } else { Self::Unanswered })
     }

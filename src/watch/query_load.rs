@@ -9,9 +9,8 @@ use crate::dns::{Resolver, ServersToAsk};
 use crate::referral::Name;
 use crate::state::FullSurvey;
 
-/// The longest lists whose zones ask every parent server in their first round, and in their second.
-const FIRST_ROUND_CENSUS: usize = 200;
-const SECOND_ROUND_CENSUS: usize = 5000;
+/// The longest list whose zones ask every parent server in their first round.
+const LONGEST_SURVEYED_LIST: usize = 200;
 /// By how many seconds that may hold up the first results.
 const FIRST_ROUND_DELAY: f64 = 10.0;
 
@@ -19,21 +18,12 @@ fn queries_to_a_server(zone: &Zone) -> f64 {
     RoundCost::of(&zone.settings).parent_address as f64
 }
 
-/// How soon each zone can ask all of its parent's servers, even if all zones have the same parent.
+/// Whether each zone can ask all of its parent's servers at once, even if all zones have the same parent.
 pub fn full_survey(zones: &[Zone], limit: f64) -> FullSurvey {
-    if zones.len() > SECOND_ROUND_CENSUS {
-        return FullSurvey::Never;
-    }
     let seconds = |zone| if limit > 0.0 { queries_to_a_server(zone) / limit } else { 0.0 };
-    let share_of_limit: f64 =
-        zones.iter().map(|zone| seconds(zone) / zone.settings.interval.as_secs_f64()).sum();
-    if zones.len() <= FIRST_ROUND_CENSUS && zones.iter().map(seconds).sum::<f64>() <= FIRST_ROUND_DELAY {
-        FullSurvey::FirstRound
-    } else if share_of_limit <= 1.0 {
-        FullSurvey::SecondRound
-    } else {
-        FullSurvey::Never
-    }
+    let is_short =
+        zones.len() <= LONGEST_SURVEYED_LIST && zones.iter().map(seconds).sum::<f64>() <= FIRST_ROUND_DELAY;
+    if is_short { FullSurvey::FirstRound } else { FullSurvey::Never }
 }
 
 /// Zones with the same name less its first label, and the queries a second that they need.

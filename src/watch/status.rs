@@ -80,6 +80,7 @@ impl ZoneStatus {
             measures: self.zone.settings.measures,
             accept: &self.zone.settings.accept,
             failure: self.failure.as_deref(),
+            is_not_a_zone: self.is_not_a_zone(),
             measurements,
             changes: Some(ChangeAges { nameservers: age(ChangedPart::Ns), growth }),
         })
@@ -116,6 +117,12 @@ impl ZoneStatus {
 
     pub fn failure_reason(&self) -> Option<FailureReason> {
         self.failure.as_ref().map(|failure| failure.reason)
+    }
+
+    /// A registry may put records in the place of an expired domain, so a name that was a zone does not count.
+    pub fn is_not_a_zone(&self) -> bool {
+        let was_delegated = self.last_success.is_some() || self.last_size.is_some();
+        !was_delegated && self.failure.as_ref().is_some_and(|failure| failure.name_exists == Some(true))
     }
 
     pub fn awaits_survey(&self) -> bool {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{CheckCounts, ZoneStatus};
+use super::{CheckCounts, FailureCause, ZoneStatus};
 use crate::clock::Time;
 use crate::condition::{Acceptance, Acceptances, Condition, ConditionTracker, Evidence};
 use crate::config::{Zone, ZoneSettings};
@@ -54,6 +54,7 @@ impl ZoneUpdate {
         let is_change = before.change_count != after.change_count;
         let is_new = is_change
             || before.failure_reason() != after.failure_reason()
+            || before.is_not_a_zone() != after.is_not_a_zone()
             || before.is_surveyed != after.is_surveyed
             || before.measurements != after.measurements;
         is_new.then(|| Self { status: after.clone(), is_change })
@@ -169,7 +170,11 @@ impl ZoneStatus {
         self.last_success = row.succeeded;
         if let Some((reason, message)) = row.failure {
             let reason = FailureReason::from_word(&reason).unwrap_or(FailureReason::ParentError);
-            self.failure = Some(Box::new(CheckFailure { reason, message }));
+            let mut failure = CheckFailure::new(reason, message);
+            if reason == FailureReason::NotDelegated {
+                failure.name_exists = Some(self.state().name_exists);
+            }
+            self.failure = Some(Box::new(failure));
             self.failures_in_a_row = 1;
         }
     }
@@ -179,7 +184,8 @@ impl ZoneStatus {
         let mut conditions = ConditionTracker::default();
         // Those of failed checks wait until it is known whether most checks fail, unless they end at once.
         let may_start = |condition: Condition| {
-            !condition.is_a_failed_check() || self.zone.settings.accept.of(condition) == Acceptance::Always
+            FailureCause::all().all(|cause| cause.condition() != condition)
+                || self.zone.settings.accept.of(condition) == Acceptance::Always
         };
         if let Some(checked) = self.last_check
             && let Some(evidence) = self.evidence(checked)

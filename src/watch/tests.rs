@@ -166,7 +166,7 @@ async fn a_long_list_under_one_parent_does_not_start_before_all_others() {
 }
 
 #[test]
-fn the_shorter_the_list_the_sooner_every_server_is_asked() {
+fn only_a_short_list_asks_every_server_at_once() {
     let full_survey = |count, interval| {
         let zones: Vec<_> =
             (0..count).map(|n| zone(&format!("z{n}.test"), Duration::from_secs(interval))).collect();
@@ -174,7 +174,7 @@ fn the_shorter_the_list_the_sooner_every_server_is_asked() {
     };
     assert_eq!(
         [full_survey(150, 900), full_survey(1500, 900), full_survey(1500, 60), full_survey(6000, 900)],
-        [FullSurvey::FirstRound, FullSurvey::SecondRound, FullSurvey::Never, FullSurvey::Never]
+        [FullSurvey::FirstRound, FullSurvey::Never, FullSurvey::Never, FullSurvey::Never]
     );
 }
 

@@ -1,43 +1,43 @@
-//! Checks the child's side of a delegation, for `all_addresses`.
+//! Asks the zone's own servers, for `all_addresses`: one in each round while all is well, and else all.
 
-use std::borrow::Cow;
 use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
+use tokio::time::Instant;
 
 use super::CheckRequest;
+use super::child_hosts::HostRefresh;
+use super::connectivity::ConnectivityTest;
 use crate::dns::Resolver;
 use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
-use crate::dns::resolve::{HostAddresses, ResolveContext, ZoneCut};
+use crate::dns::resolve::{DiscoveredParent, ResolveContext, ZoneCut};
 use crate::dns::transport::RemoteServer;
 use crate::dns::wire::Reply;
-
-use crate::referral::{Delegation, Family, Host, Name};
-use crate::state::{ChildReply, ChildState, ServerAddress, ZoneState};
+use crate::keyword::Keyword;
+use crate::referral::{Family, Name};
+use crate::state::{ApexAnswer, ChildReply, ChildState, ServerAddress, ZoneState};
 
 /// Of the child's addresses, this many are asked.
 const MAX_CHILD_SERVERS: usize = 32;
 
+/// What the parent's side of a round has found.
+pub(super) struct ChildCheck<'a> {
+    pub request: &'a CheckRequest<'a>,
+    pub context: &'a ResolveContext,
+    pub parent: &'a DiscoveredParent,
+    pub state: &'a ZoneState,
+    pub has_delegation_changed: bool,
+}
+
 impl Resolver {
-    /// Asks all of the child's servers, so that the result does not depend on which is fastest.
-    pub(super) async fn check_child(
-        &self,
-        request: &CheckRequest<'_>,
-        context: &ResolveContext,
-        state: &ZoneState,
-    ) -> ChildState {
-        let mut child = state.child.clone();
-        let versions: Vec<_> = state.delegations().collect();
-        let addresses: Vec<ServerAddress> = delegated_hosts(&versions)
-            .flat_map(|host| &host.addresses)
-            .map(|&address| address.into())
-            .collect();
-        let servers = match self.usable_servers(context, addresses) {
+    pub(super) async fn check_child(&self, check: ChildCheck<'_>) -> ChildState {
+        let mut child = check.state.child.clone();
+        let mut servers = match self.usable_servers(check.context, delegated_addresses(check.state)) {
             Ok(servers) => servers,
             Err(error) => {
                 let is_local_problem = matches!(error, QueryError::NoRoute(_) | QueryError::NoSource(_));
@@ -45,63 +45,102 @@ impl Resolver {
                 return child;
             }
         };
-        let replies = self.ask_child_servers(&servers, request.zone, &state.child, &context.budget).await;
-        let answering = child.record_round(replies, request.at);
+        servers.truncate(MAX_CHILD_SERVERS);
+        let mut replies = Vec::new();
+        if child.is_healthy() && !check.has_delegation_changed {
+            replies = self.ask_server_in_turn(&check, &servers).await;
+        }
+        let (answering, refresh) = match replies.as_slice() {
+            [(address, ChildReply::Authoritative(apex))] if child.expects(apex) => {
+                child
+                    .record_turn(*address, |other| servers.iter().any(|server| server.address.ip() == other));
+                (vec![*address], HostRefresh::in_a_quiet_round(check.state, apex))
+            }
+            _ => {
+                let is_unasked = |server: &&Arc<RemoteServer>| {
+                    replies.iter().all(|(asked, _)| *asked != server.address.ip())
+                };
+                let unasked: Vec<_> = servers.iter().filter(is_unasked).cloned().collect();
+                replies.extend(self.ask_child_servers(&check, &unasked, &servers).await);
+                replies.sort_by_key(|&(address, _)| address);
+                (child.record_round(replies, check.request.at), HostRefresh::All)
+            }
+        };
         if !answering.is_empty() {
-            let cut = ZoneCut::at(request.zone.clone(), answering.into_iter().map(Into::into).collect());
-            self.compare_hosts_with_glue(&context.with_child(cut), &versions, state, &mut child).await;
+            let cut =
+                ZoneCut::at(check.request.zone.clone(), answering.into_iter().map(Into::into).collect());
+            self.compare_hosts_with_glue(&check, &check.context.with_child(cut), refresh, &mut child).await;
         }
         child
     }
 
-    /// The reply of each server that this host can reach.
-    async fn ask_child_servers(
+    /// At most one reply. If the family of the server in turn does not work here, one of the other is asked.
+    async fn ask_server_in_turn(
         &self,
+        check: &ChildCheck<'_>,
         servers: &[Arc<RemoteServer>],
-        zone: &Name,
-        before: &ChildState,
-        budget: &CheckBudget,
     ) -> Vec<(IpAddr, ChildReply)> {
-        let ask = async |server: &RemoteServer| {
-            let expects_silence = before.was_silent(server.address.ip());
-            let budget = budget.with_retry_policy(RetryPolicy { expects_silence, ..RetryPolicy::USUAL });
-            self.ask_child(server, zone, &budget).await
-        };
-        let results = join_all(servers.iter().take(MAX_CHILD_SERVERS).map(|server| ask(server))).await;
-        let mut replies = Vec::new();
-        for (server, result) in servers.iter().zip(results) {
-            let address = server.address.ip();
-            if let Some(reply) = self.child_reply(result, address, before) {
-                replies.push((address, reply));
-            }
+        let addresses: Vec<_> = servers.iter().map(|server| server.endpoint).collect();
+        let turn = check.state.first_to_ask(check.request.zone, &addresses);
+        let replies = self.ask_child_servers(check, &servers[turn..=turn], servers).await;
+        if !replies.is_empty() {
+            return replies;
         }
-        replies
+        let is_other_family =
+            |server: &&Arc<RemoteServer>| server.address.is_ipv4() != servers[turn].address.is_ipv4();
+        let others: Vec<_> = servers.iter().filter(is_other_family).cloned().collect();
+        let Some(turn) = turn.checked_rem(others.len()) else { return replies };
+        self.ask_child_servers(check, &others[turn..=turn], servers).await
     }
 
-    /// Looks up the hosts of both NS sets, and notes in `child` their addresses and whose glue is stale.
-    async fn compare_hosts_with_glue(
+    /// The reply of each of `to_ask` about which something is known.
+    async fn ask_child_servers(
         &self,
-        context: &ResolveContext,
-        versions: &[Cow<'_, Delegation>],
-        state: &ZoneState,
-        child: &mut ChildState,
-    ) {
-        let mut names: Vec<_> =
-            delegated_hosts(versions).map(|host| &host.name).chain(child.ns()).cloned().collect();
-        names.sort_unstable();
-        names.dedup();
-        let found = self.authoritative_addresses(context, &names, state).await;
-        let mut hosts = Vec::new();
-        let mut stale_glue = Vec::new();
-        for (name, found) in names.into_iter().zip(found) {
-            let may_still_be_stale = !found.is_complete() && child.had_stale_glue(&name);
-            if contradicts_glue(state, &name, &found) || may_still_be_stale {
-                stale_glue.push(name.clone());
+        check: &ChildCheck<'_>,
+        to_ask: &[Arc<RemoteServer>],
+        zones_servers: &[Arc<RemoteServer>],
+    ) -> Vec<(IpAddr, ChildReply)> {
+        let ChildCheck { request, context, parent, .. } = *check;
+        let before = &check.state.child;
+        let test = ConnectivityTest { request, context, parent, zones_servers, since: Instant::now() };
+        let ask = async |server: &RemoteServer, ignores_backoff| {
+            let expects_silence = before.was_silent(server.address.ip());
+            let policy = RetryPolicy { expects_silence, ignores_backoff, ..RetryPolicy::USUAL };
+            self.ask_child(server, request.zone, &context.budget.with_retry_policy(policy)).await
+        };
+        let mut results = join_all(to_ask.iter().map(|server| ask(server, false))).await;
+
+        let mut is_silence_evidence = [false; Family::ALL.len()];
+        for family in Family::all() {
+            let is_newly_silent = |(server, result): (&Arc<RemoteServer>, &Result<_, QueryError>)| {
+                let address = server.address.ip();
+                Family::of(address) == family
+                    && result.as_ref().is_err_and(is_silence)
+                    && !before.was_silent(address)
+            };
+            if to_ask.iter().zip(&results).any(is_newly_silent) {
+                is_silence_evidence[family.index()] = Box::pin(self.does_family_work(family, &test)).await;
             }
-            let delegated = || versions.iter().find_map(|version| version.host(&name));
-            hosts.push(found.to_host(&name, child.last_known(&name).or_else(delegated)));
         }
-        child.note_hosts(hosts, stale_glue);
+        let counts = |address| is_silence_evidence[Family::of(address).index()];
+
+        // A backoff may be left from a time when the family did not work here.
+        let retry = async |server: &RemoteServer, result: &mut Result<ChildReply, QueryError>| {
+            let address = server.address.ip();
+            if matches!(result, Err(QueryError::BackedOff(_)))
+                && counts(address)
+                && !before.was_silent(address)
+            {
+                *result = Box::pin(ask(server, true)).await;
+            }
+        };
+        join_all(to_ask.iter().zip(&mut results).map(|(server, result)| retry(server, result))).await;
+
+        let reply = |(server, result): (&Arc<RemoteServer>, _)| {
+            let address = server.address.ip();
+            Some((address, child_reply(result, counts(address), before.was_failing(address))?))
+        };
+        to_ask.iter().zip(results).filter_map(reply).collect()
     }
 
     /// The zone's own NS set, from a server that has authority for it.
@@ -117,65 +156,56 @@ impl Resolver {
             let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
             reply.require_authority(address)?;
             let ns = apex_hosts(&reply, zone, query.kind).ok_or(QueryError::Lame(address))?;
-            Ok(UsableReply::Conclusive(ChildReply::Authoritative(ns, reply.ns_ttl(zone))))
+            let apex = ApexAnswer { hosts: reply.with_glue(ns, zone), ttl: reply.ns_ttl(zone) };
+            Ok(UsableReply::Conclusive(ChildReply::Authoritative(apex)))
         };
         Ok(self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await?.value)
     }
+}
 
-    /// `None` if the error is this host's, which cannot ask there.
-    fn child_reply(
-        &self,
-        result: Result<ChildReply, QueryError>,
-        address: IpAddr,
-        before: &ChildState,
-    ) -> Option<ChildReply> {
-        Some(match result {
-            Ok(reply) => reply,
-            Err(error) if error.is_budget_exhausted() => ChildReply::Unfinished,
-            Err(
-                QueryError::Code(..)
-                | QueryError::Lame(_)
-                | QueryError::Malformed { .. }
-                | QueryError::Truncated(_),
-            ) => ChildReply::Lame,
-            Err(QueryError::Io(_, ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset)) => {
-                ChildReply::Silent
-            }
-            Err(QueryError::Io(_, kind)) if kind != ErrorKind::HostUnreachable => return None,
-            // A route that leads nowhere makes every server of that family look dead. A silence that was
-            // counted before a restart still counts.
-            Err(_) if !self.transport.has_any_reply(Family::of(address)) && !before.was_silent(address) => {
-                return None;
-            }
-            Err(_) => ChildReply::Silent,
-        })
+/// In every version of the delegation.
+fn delegated_addresses(state: &ZoneState) -> Vec<ServerAddress> {
+    let mut addresses = Vec::new();
+    for version in state.delegations() {
+        addresses
+            .extend(version.hosts.iter().flat_map(|host| &host.addresses).map(|&ip| ServerAddress::from(ip)));
     }
+    addresses
+}
 
-    /// A cached address is no evidence against glue, which is fetched anew in each round.
-    async fn authoritative_addresses(
-        &self,
-        context: &ResolveContext,
-        names: &[Name],
-        state: &ZoneState,
-    ) -> Vec<Arc<HostAddresses>> {
-        for name in names {
-            if self.cached_host(context, name).is_some_and(|cached| contradicts_glue(state, name, &cached)) {
-                self.forget_host(context, name);
-            }
+/// A route that leads nowhere gives these for every server of its family.
+fn is_silence(error: &QueryError) -> bool {
+    matches!(
+        error,
+        QueryError::Timeout(_) | QueryError::BackedOff(_) | QueryError::Io(_, ErrorKind::HostUnreachable)
+    )
+}
+
+/// `None` if nothing is known of the server, because the fault may be this host's.
+fn child_reply(
+    result: Result<ChildReply, QueryError>,
+    is_silence_evidence: bool,
+    was_failing: bool,
+) -> Option<ChildReply> {
+    let error = match result {
+        Ok(reply) => return Some(reply),
+        Err(error) => error,
+    };
+    match error {
+        _ if error.is_budget_exhausted() => Some(ChildReply::NoEvidence),
+        QueryError::Code(..)
+        | QueryError::Lame(_)
+        | QueryError::Malformed { .. }
+        | QueryError::Truncated(_) => Some(ChildReply::Lame),
+        QueryError::Closed(_)
+        | QueryError::Io(_, ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset) => {
+            Some(ChildReply::Silent)
         }
-        self.lookup_all(context, names).await
+        _ if is_silence(&error) && is_silence_evidence => Some(ChildReply::Silent),
+        // Nor is there evidence that it was mended.
+        _ if was_failing => Some(ChildReply::NoEvidence),
+        _ => None,
     }
-}
-
-/// The hosts of every version of the delegation.
-fn delegated_hosts<'a>(versions: &'a [Cow<'_, Delegation>]) -> impl Iterator<Item = &'a Host> {
-    versions.iter().flat_map(|version| &version.hosts)
-}
-
-fn contradicts_glue(state: &ZoneState, name: &Name, found: &HostAddresses) -> bool {
-    found
-        .by_family()
-        .any(|(family, found)| found.is_some_and(|found| state.glue_differs(name, family, found)))
 }
 
 /// Empty if the reply is from the zone but does not tell them. `None` if it is from some other zone.
@@ -188,20 +218,12 @@ fn apex_hosts(reply: &Reply, zone: &Name, asked: RecordType) -> Option<Vec<Name>
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dns::tests::lab::Lab;
-    use crate::state::RoundTime;
 
-    #[tokio::test]
-    async fn silence_in_a_family_never_heard_counts_only_if_it_did_before_a_restart() {
-        let (fresh, address) = (Lab::new("").await.resolver(), "2001:db8::1".parse().unwrap());
-        let reply =
-            |before: &ChildState| fresh.child_reply(Err(QueryError::Timeout(address)), address, before);
-        let mut before = ChildState::default();
-        assert!(reply(&before).is_none());
-        before.record_round(
-            vec![(address, ChildReply::Silent)],
-            RoundTime { now: 0, stale_after: Default::default() },
-        );
-        assert!(matches!(reply(&before), Some(ChildReply::Silent)));
+    #[test]
+    fn silence_that_may_be_our_own_blames_nobody_and_clears_nobody() {
+        let timeout = || Err(QueryError::Timeout("2001:db8::1".parse().unwrap()));
+        assert!(child_reply(timeout(), false, false).is_none());
+        assert!(matches!(child_reply(timeout(), false, true), Some(ChildReply::NoEvidence)));
+        assert!(matches!(child_reply(timeout(), true, false), Some(ChildReply::Silent)));
     }
 }

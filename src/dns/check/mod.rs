@@ -1,9 +1,15 @@
 //! One check of one zone: find the parent, ask it, look up hosts, probe, ask the child.
 
 mod child;
+mod child_hosts;
+mod connectivity;
+mod name_exists;
 mod probe;
 pub mod reference;
 mod survey;
+mod truncation;
+
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
@@ -14,6 +20,7 @@ use super::resolve::{ResolveContext, ZoneCut};
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Host, Measure, Measures, Name};
 use crate::state::{Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
+use child::ChildCheck;
 use survey::{AskedServer, ParentSurvey};
 
 /// How often one check walks again after learning of a new cut above the zone.
@@ -27,6 +34,8 @@ pub struct CheckRequest<'a> {
     pub ask: ServersToAsk,
     pub full_survey: FullSurvey,
     pub at: RoundTime,
+    /// Between two checks of the zone.
+    pub interval: Duration,
     /// A time at which to stop, even if the check has only been waiting for the rate limit.
     pub deadline: Option<Instant>,
 }
@@ -93,7 +102,10 @@ impl Resolver {
         let parent = &survey.parent.zone;
         match state.record_round(&survey.round(request)) {
             Ok(()) => {}
-            Err(NoDelegation::Denied) => return Err(CheckFailure::not_delegated(parent, request.zone)),
+            Err(NoDelegation::Denied) => {
+                Box::pin(self.find_out_if_name_exists(request, context, &survey, state)).await;
+                return Err(CheckFailure::not_delegated(parent, request.zone, state.name_exists));
+            }
             Err(NoDelegation::NoAnswer) => {
                 self.expire_cut_soon(context, parent);
                 return Err(CheckFailure::at(parent, &survey.worst_error()));
@@ -107,9 +119,29 @@ impl Resolver {
         let lookups = self.look_up_hosts(request, context, state).await;
         let change = state.finish_round(lookups, request.measures, request.at);
         if request.measures.contains(Measure::AllAddresses) {
-            state.child = Box::pin(self.check_child(request, context, state)).await;
+            let has_delegation_changed = change.is_some();
+            let check =
+                ChildCheck { request, context, parent: &survey.parent, state, has_delegation_changed };
+            state.child = Box::pin(self.check_child(check)).await;
         }
         Ok(RoundOutcome { change, is_unchanged })
+    }
+
+    /// Asks a server that has just denied the zone. If two fail, what was known stays.
+    async fn find_out_if_name_exists(
+        &self,
+        request: &CheckRequest<'_>,
+        context: &ResolveContext,
+        survey: &ParentSurvey,
+        state: &mut ZoneState,
+    ) {
+        let denials = survey.asked.iter().filter_map(|one| Some((&one.server, one.result.as_ref().ok()?)));
+        for (server, denial) in denials.filter(|(_, reference)| reference.answer.sent().is_none()).take(2) {
+            if let Ok(exists) = self.name_exists(server, denial.style, request.zone, &context.budget).await {
+                state.name_exists = exists;
+                return;
+            }
+        }
     }
 
     /// Finds the parent and surveys it. Starts again if its servers tell of a cut above the zone.
@@ -141,7 +173,7 @@ impl Resolver {
             "the servers above {} contradict each other about which zone is its parent",
             request.zone
         );
-        Err(CheckFailure { reason: FailureReason::ParentError, message })
+        Err(CheckFailure::new(FailureReason::ParentError, message))
     }
 
     /// Surveys the parent of earlier rounds, if `new_parent` is below it. One stale server there can
@@ -173,6 +205,7 @@ impl Resolver {
         for AskedServer { server, result } in &survey.asked {
             if let Ok(reference) = result
                 && reference.answer.refers()
+                && !known.is_lagging(server.endpoint)
             {
                 runs.push(
                     async move { (server.endpoint, self.probe(server, reference, known, budget).await) },

@@ -1,11 +1,10 @@
 //! Sends the probes, and compares each reply with the server's reference referral.
 
-use std::time::Duration;
-
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
 
 use super::reference::{ReferenceReferral, ReferralQuestion};
+use super::truncation::{DoubtedTruncation, RATE_LIMIT_PAUSE};
 use crate::dns::Resolver;
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
@@ -13,11 +12,8 @@ use crate::dns::fallback::QuestionForm;
 use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Edns, Query, Reply};
 use crate::keyword::Keyword;
-use crate::referral::{Delegation, EDNS_LIMIT, Method, UDP_LIMIT};
+use crate::referral::{Delegation, EDNS_LIMIT, Family, Method, UDP_LIMIT};
 use crate::state::{LongNameResult, Probe, ProbeOutcome, ProbeOutcomes, ProbeResult, ZoneState};
-
-/// Response rate limits count by the second.
-const RATE_LIMIT_PAUSE: Duration = Duration::from_millis(1100);
 
 /// The delegation changed between the reference referral and a probe.
 pub(super) struct DelegationChanged;
@@ -51,9 +47,15 @@ impl ServerProber<'_> {
         takes_long_names.then(|| Query::new(zone.longest_descendant(), kind, edns))
     }
 
-    /// Whether the whole referral would have fitted, going by the size of the server's own reference.
-    fn would_fit(&self, probe: Probe, query: &Query) -> bool {
-        let Some(sent) = self.reference.answer.sent() else { return false };
+    fn would_fit_without_glue(&self, probe: Probe, query: &Query) -> bool {
+        let glue = self.reference.answer.sent().into_iter().flat_map(Delegation::glue);
+        let glue_bytes: usize = glue.map(|(_, address)| Family::of(address).record_octets()).sum();
+        self.bytes_of_whole_reply(probe, query) <= limit(probe) + glue_bytes
+    }
+
+    /// Going by the size of the server's own reference.
+    fn bytes_of_whole_reply(&self, probe: Probe, query: &Query) -> usize {
+        let sent = self.reference.answer.sent().unwrap_or(self.expected);
         let size = |method| sent.size(method).unwrap_or_default();
         let mut bytes = match self.reference.answer.long_name {
             LongNameResult::Referred(octets) => octets,
@@ -62,7 +64,7 @@ impl ServerProber<'_> {
         if probe == Probe::Udp512 && self.reference.answer.shows_dnssec {
             bytes = bytes.saturating_sub(size(Method::Dnssec) - size(Method::Full));
         }
-        bytes + query.name.octets() <= limit(probe) + sent.question_octets()
+        (bytes + query.name.octets()).saturating_sub(sent.question_octets())
     }
 
     fn last_result(&self, probe: Probe) -> Option<ProbeResult> {
@@ -91,6 +93,7 @@ impl ServerProber<'_> {
                     .ok_or(DelegationChanged)
             }
             Ok(reply) if reply.authoritative && reply.is_about_the_name() => Err(DelegationChanged),
+            Err(QueryError::RateLimited(_)) => Ok(self.last[probe.index()].clone()),
             Err(error) if error.is_budget_exhausted() => Ok(self.last[probe.index()].clone()),
             _ => plain(ProbeResult::NoAnswer),
         }
@@ -175,8 +178,7 @@ impl Resolver {
         Ok(results)
     }
 
-    /// TC for a reply that would have fitted is how a rate limit lets some queries slip. A server
-    /// that keeps to it after each pause does truncate, and is not asked twice from then on.
+    /// `None` if the probe is not sent.
     async fn send_probe(
         &self,
         prober: &ServerProber<'_>,
@@ -184,24 +186,24 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> Option<Result<Reply, QueryError>> {
         let query = prober.query(probe)?;
-        let mut attempts = self.settings().attempts.clamp(2, 4);
-        loop {
-            let result = self.transport.exchange(prober.server, Protocol::Udp, &query, budget).await;
-            let is_slip = result.as_ref().is_ok_and(|reply| reply.truncated)
-                && prober.last_result(probe) != Some(ProbeResult::Truncated)
-                && prober.would_fit(probe, &query);
-            attempts -= 1;
-            if !is_slip || attempts == 0 {
-                return Some(result);
-            }
-            let pause = async {
-                // Apart, or the probes of one zone would use up each other's allowance again.
-                tokio::time::sleep(RATE_LIMIT_PAUSE.mul_f64(1.0 + probe.index() as f64 / 2.0)).await;
-                Ok(())
-            };
-            if let Err(exhausted) = Box::pin(budget.guard(pause)).await {
-                return Some(Err(exhausted));
-            }
+        let result = self.transport.exchange(prober.server, Protocol::Udp, &query, budget).await;
+        let is_newly_truncated = result.as_ref().is_ok_and(|reply| reply.truncated)
+            && prober.last_result(probe) != Some(ProbeResult::Truncated);
+        if !is_newly_truncated || !prober.would_fit_without_glue(probe, &query) {
+            return Some(result);
         }
+        let doubted = DoubtedTruncation {
+            server: prober.server,
+            delegation: prober.expected,
+            query: &query,
+            would_fit: prober.bytes_of_whole_reply(probe, &query) <= limit(probe),
+            // Apart, or the probes of one zone would use up each other's allowance again.
+            pause: RATE_LIMIT_PAUSE.mul_f64(1.0 + probe.index() as f64 / 2.0),
+        };
+        Some(
+            Box::pin(self.confirm_truncation(doubted, budget))
+                .await
+                .unwrap_or(Err(QueryError::RateLimited(prober.server.address.ip()))),
+        )
     }
 }

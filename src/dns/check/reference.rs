@@ -6,7 +6,7 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::RecordType;
 
 use crate::dns::Resolver;
-use crate::dns::budget::CheckBudget;
+use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, QuestionForm, UsableReply};
 use crate::dns::transport::{Protocol, RemoteServer};
@@ -94,6 +94,8 @@ impl Resolver {
             shows_dnssec: style.shows_dnssec() && reply.payload.is_some(),
             cut: CutTestResult::NotAsked,
             ttl: reply.ns_ttl(question.zone),
+            serial: None,
+            optional_glue_varies: false,
         };
         if reply.offers_recursion && !reply.authoritative {
             let is_known_answer = question.state.is_known_answer(&answer);
@@ -144,6 +146,23 @@ impl Resolver {
         let short = Box::pin(ask(zone)).await?;
         let refuses_long_name = short.refers() && !long.reply.truncated;
         Ok((short, if refuses_long_name { LongNameResult::Refused } else { LongNameResult::Unknown }))
+    }
+
+    /// Over TCP it goes on the connection that the reference came on, and so to the same machine.
+    pub(super) async fn ask_for_serial(
+        &self,
+        server: &RemoteServer,
+        parent: &Name,
+        style: QueryStyle,
+        budget: &CheckBudget,
+    ) -> Option<u32> {
+        let query = style.query_exactly(parent, RecordType::SOA);
+        let budget = budget.with_retry_policy(RetryPolicy {
+            attempts: 2,
+            expects_silence: true,
+            ..RetryPolicy::USUAL
+        });
+        self.transport.exchange(server, style.protocol, &query, &budget).await.ok()?.serial(parent)
     }
 
     /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.

@@ -13,7 +13,10 @@ use crate::dns::resolve::DiscoveredParent;
 use crate::dns::transport::RemoteServer;
 use crate::dns::{Resolver, ServersToAsk};
 use crate::referral::Name;
-use crate::state::{AnswerContent, ParentAnswer, Round, ServerAddress, ZoneState};
+use crate::state::{AnswerContent, ParentAnswer, Round, ServerAddress, SpareBytes, ZoneState};
+
+/// A server that picks one of two addresses at random passes for constant once in 4,000 times.
+const REPEATS_FOR_VARYING_GLUE: usize = 16;
 
 /// A server that was asked, and what came of it.
 pub(super) struct AskedServer {
@@ -28,11 +31,29 @@ pub(super) struct ParentSurvey {
     pub asked: Vec<AskedServer>,
 }
 
+fn answers_of(asked: &[AskedServer]) -> impl Iterator<Item = (ServerAddress, &ParentAnswer)> {
+    asked.iter().filter_map(|one| Some((one.server.endpoint, &one.result.as_ref().ok()?.answer)))
+}
+
+/// An answer that differs from a known version, or from another answer, only in optional glue.
+fn find_other_optional_glue<'a>(
+    asked: &'a [AskedServer],
+    state: &ZoneState,
+) -> Option<(&'a RemoteServer, &'a ParentAnswer)> {
+    asked.iter().enumerate().find_map(|(index, one)| {
+        let answer = &one.result.as_ref().ok()?.answer;
+        let has_other_glue =
+            |other: &ParentAnswer| other.sent().map(|it| &it.hosts) != answer.sent().map(|it| &it.hosts);
+        let differs = state.differs_only_in_optional_glue(answer)
+            || answers_of(&asked[..index])
+                .any(|(_, other)| has_other_glue(other) && other.differs_only_in_optional_glue(answer));
+        differs.then_some((&*one.server, answer))
+    })
+}
+
 impl ParentSurvey {
     pub fn answers(&self) -> impl Iterator<Item = (ServerAddress, &ParentAnswer)> {
-        self.asked.iter().filter_map(|AskedServer { server, result }| {
-            Some((server.endpoint, &result.as_ref().ok()?.answer))
-        })
+        answers_of(&self.asked)
     }
 
     fn errors(&self) -> impl Iterator<Item = (ServerAddress, &QueryError)> {
@@ -89,34 +110,78 @@ impl Resolver {
         let ask = |index: usize| {
             let server = parent.servers[(first + index) % listed.len()].clone();
             async move {
-                let result = self.ask_for_reference(&server, question, budget).await;
+                let mut result = self.ask_for_reference(&server, question, budget).await;
+                if let Ok(ReferenceReferral { answer, style, .. }) = &mut result
+                    && state.needs_serial(server.endpoint, answer)
+                {
+                    answer.serial =
+                        Box::pin(self.ask_for_serial(&server, question.parent, *style, budget)).await;
+                }
                 AskedServer { server, result }
             }
         };
         let mut unasked = (0..listed.len()).map(ask);
 
         let mut asked = Vec::new();
+        let mut glue_varies = None;
         let mut must_ask_all = request.ask != ServersToAsk::Rotate || state.must_ask_all(request.full_survey);
         if !must_ask_all {
             asked = self.ask_until_one_answers(&mut unasked, budget).await;
-            must_ask_all = asked.iter().any(|AskedServer { server, result }| {
-                result.as_ref().is_ok_and(|reference| {
-                    !state.is_enough_for_round(
-                        server.endpoint,
-                        &reference.answer,
-                        request.measures,
-                        request.at,
-                    )
-                })
-            });
+            self.mark_varying_glue(&mut asked, &mut glue_varies, question, budget).await;
+            let is_enough = |(from, answer)| state.is_enough_for_round(from, answer, request.at);
+            must_ask_all = !answers_of(&asked).all(is_enough);
         }
         if must_ask_all {
             let mut running: FuturesUnordered<_> = unasked.collect();
             while let Some(done) = running.next().await {
                 asked.push(done);
             }
+            self.mark_varying_glue(&mut asked, &mut glue_varies, question, budget).await;
         }
         ParentSurvey { parent, listed, asked }
+    }
+
+    /// Another address for a sibling host is a change, unless the parent sends a varying part of
+    /// them. `glue_varies` keeps the result, so that a round tests that only once.
+    async fn mark_varying_glue(
+        &self,
+        asked: &mut [AskedServer],
+        glue_varies: &mut Option<bool>,
+        question: ReferralQuestion<'_>,
+        budget: &CheckBudget,
+    ) {
+        if glue_varies.is_none()
+            && let Some((server, answer)) = find_other_optional_glue(asked, question.state)
+        {
+            *glue_varies = Some(Box::pin(self.does_glue_vary(server, answer, question, budget)).await);
+        }
+        for reference in asked.iter_mut().filter_map(|one| one.result.as_mut().ok()) {
+            reference.answer.optional_glue_varies = *glue_varies == Some(true);
+        }
+    }
+
+    async fn does_glue_vary(
+        &self,
+        server: &RemoteServer,
+        first: &ParentAnswer,
+        question: ReferralQuestion<'_>,
+        budget: &CheckBudget,
+    ) -> bool {
+        // Over UDP it varies with what fits.
+        let Some(sent) = first.sent().filter(|_| first.spare == SpareBytes::Unlimited) else { return false };
+        let mut varied = 0;
+        let mut last = sent.clone();
+        for _ in 0..REPEATS_FOR_VARYING_GLUE {
+            let Ok(again) = self.ask_for_reference(server, question, budget).await else { return false };
+            let Some(again) = again.answer.sent() else { return false };
+            varied += usize::from(!again.glue().eq(last.glue()));
+            // Once may be a change, or a part that is left out, between the two queries.
+            if varied > 1 {
+                return true;
+            }
+            last = again.clone();
+        }
+        false
     }
 
     /// Asks one server; more only while none has answered. Each timeout doubles the number that are

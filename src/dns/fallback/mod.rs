@@ -8,7 +8,10 @@
 mod query_style;
 mod quirks;
 
+use std::pin::pin;
+
 use futures_util::future::{Either, select};
+use tokio::time::Instant;
 
 use super::budget::{CheckBudget, RetryPolicy};
 use super::error::QueryError;
@@ -19,6 +22,8 @@ use query_style::QueryFeature;
 pub use query_style::{QueryPurpose, QueryStyle, QuestionForm};
 use quirks::KnownStyle;
 pub use quirks::ServerQuirks;
+
+const PLAINEST_ATTEMPTS: u32 = 2;
 
 /// What a usable reply means.
 pub enum UsableReply<T> {
@@ -80,7 +85,19 @@ where
         };
         let is_retest = matches!(known, KnownStyle::DueForRetest(_));
 
-        match self.over_either_protocol(usual, self.budget, QueryError::is_transport_failure).await {
+        let usual_query = self.over_either_protocol(usual, self.budget, QueryError::is_transport_failure);
+        let result = match select(pin!(usual_query), pin!(self.is_dead())).await {
+            Either::Left((Err(error @ QueryError::Timeout(_)), is_dead)) => {
+                if is_dead.await {
+                    return Err(error);
+                }
+                Err(error)
+            }
+            Either::Left((result, _)) => result,
+            Either::Right((true, _)) => return Err(self.give_up_on_last_attempts()),
+            Either::Right((false, usual_query)) => usual_query.await,
+        };
+        match result {
             Ok(StyledReply { reply: UsableReply::Conclusive(value), style }) => {
                 if is_retest {
                     return Box::pin(self.restore_features(style, Ok(value), full)).await;
@@ -102,6 +119,27 @@ where
                 result
             }
         }
+    }
+
+    /// If the server has replied to nothing by then, sends the plainest query beside the last attempts
+    /// of the usual one. So a dead address costs one series of timeouts, and not two.
+    async fn is_dead(&self) -> bool {
+        let started = Instant::now();
+        let timeouts_first = self.settings.attempts.saturating_sub(PLAINEST_ATTEMPTS).max(1);
+        self.budget.sleep_unqueued(self.settings.timeout * timeouts_first).await;
+        !self.server.has_replied_since(started)
+            && matches!(Box::pin(self.ask_plainest(true)).await, Err(QueryError::Timeout(_)))
+            && !self.server.has_replied_since(started)
+    }
+
+    /// They count towards a backoff as if they had timed out.
+    fn give_up_on_last_attempts(&self) -> QueryError {
+        if !self.budget.retry_policy.expects_silence {
+            for protocol in [Protocol::Udp, Protocol::Tcp] {
+                self.server.note_timeout(protocol, Instant::now(), self.settings);
+            }
+        }
+        QueryError::Timeout(self.server.address.ip())
     }
 
     /// The usual style got a denial. It stands unless the plainest query gets something else.
@@ -137,7 +175,7 @@ where
     }
 
     async fn ask_plainest(&self, ignores_backoff: bool) -> Result<StyledReply<T>, QueryError> {
-        let attempts = if self.server.is_long_dead() { 1 } else { 2 };
+        let attempts = if self.server.is_long_dead() { 1 } else { PLAINEST_ATTEMPTS };
         let budget =
             self.budget.with_retry_policy(RetryPolicy { attempts, ignores_backoff, expects_silence: true });
         self.over_either_protocol(QueryStyle::PLAINEST, &budget, |_| true).await

@@ -105,7 +105,12 @@ impl Resolver {
 
     /// Makes the next lookup of `host` ask again.
     pub(in crate::dns) fn forget_host(&self, context: &ResolveContext, host: &Name) {
-        self.cache.shorten(&context.key(host, QuestionKind::Host), Duration::ZERO);
+        self.limit_age_of_host(context, host, Duration::ZERO);
+    }
+
+    /// Makes a lookup of `host` ask again once what is cached has this age.
+    pub(in crate::dns) fn limit_age_of_host(&self, context: &ResolveContext, host: &Name, age: Duration) {
+        self.cache.shorten(&context.key(host, QuestionKind::Host), age);
     }
 
     pub(super) fn failure_ttl(&self) -> Duration {

@@ -50,7 +50,7 @@ impl Resolver {
                  set dns.upstream: [system]",
                 parent.name
             );
-            return Err(CheckFailure { reason: FailureReason::ParentUnreachable, message });
+            return Err(CheckFailure::new(FailureReason::ParentUnreachable, message));
         }
         context.private = Some(Arc::new(ResolvedPrivateParent {
             cut: ZoneCut::at(parent.name.clone(), servers),

@@ -148,17 +148,18 @@ async fn one_odd_zone_gives_its_neighbours_no_finding() {
 }
 
 #[tokio::test]
-async fn a_deleted_zone_costs_one_query_more_and_a_dead_server_three() {
+async fn a_deleted_zone_costs_two_queries_more_and_a_dead_server_at_most_nine() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let mut zone = LabZone::new(&lab.resolver(), "gone.test", &[Measure::Delegation03]);
     zone.round().await;
     let before = lab.queries();
-    assert_eq!((zone.round().await.reason(), lab.queries() - before), (Some(FailureReason::NotDelegated), 2));
+    assert_eq!((zone.round().await.reason(), lab.queries() - before), (Some(FailureReason::NotDelegated), 3));
 
     lab.server(2).fall_silent();
     let before = lab.server(2).queries();
     LabZone::new(&lab.resolver(), "kid.test", &[Measure::Delegation03]).check(ServersToAsk::All).await;
-    assert_eq!(lab.server(2).queries() - before, 2 * 3 + 3);
+    // Three attempts over each protocol, unless the last is given up, and three of the plainest query.
+    assert!((8..=9).contains(&(lab.server(2).queries() - before)));
 }
 
 #[tokio::test]

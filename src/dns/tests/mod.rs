@@ -3,10 +3,12 @@
 mod children;
 mod delegations;
 mod fallbacks;
+mod false_alarms;
 mod faults;
 pub mod lab;
 mod load;
 mod lookups;
 mod networks;
 mod probes;
+mod query_counts;
 mod rounds;

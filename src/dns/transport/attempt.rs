@@ -2,7 +2,6 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::time::{Instant, timeout};
 
@@ -11,8 +10,6 @@ use super::{Protocol, RemoteServer, Transport};
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::wire::{Query, Reply};
-use crate::keyword::Keyword;
-use crate::referral::Family;
 
 impl Transport {
     pub(super) async fn attempt(
@@ -36,7 +33,6 @@ impl Transport {
         match result.map_err(|error| error.kind()) {
             Ok(message) => {
                 server.note_reply(protocol, sent);
-                self.has_reply_in_family[Family::of(address).index()].store(true, Relaxed);
                 Reply::decode(&message).ok_or(QueryError::Malformed { address, octets: message.len() })
             }
             Err(io::ErrorKind::TimedOut) => {

@@ -8,8 +8,6 @@ mod tcp;
 mod udp;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 
 use futures_util::FutureExt;
 use parking_lot::Mutex;
@@ -19,8 +17,6 @@ use super::DnsSettings;
 use super::budget::CheckBudget;
 use super::error::QueryError;
 use super::wire::{Query, Reply};
-use crate::keyword::Keyword;
-use crate::referral::Family;
 pub use counters::{QueryCounters, QueryErrorKind};
 pub use remote_server::RemoteServer;
 use server_table::ServerTable;
@@ -42,7 +38,6 @@ pub struct Transport {
     udp_sockets: Semaphore,
     tcp: Arc<tcp::TcpPool>,
     counters: QueryCounters,
-    has_reply_in_family: [AtomicBool; Family::ALL.len()],
 }
 
 impl Transport {
@@ -54,13 +49,7 @@ impl Transport {
             udp_sockets: Semaphore::new(UDP_SOCKETS),
             tcp: tcp::TcpPool::new(TCP_SOCKETS),
             counters,
-            has_reply_in_family: Default::default(),
         }
-    }
-
-    /// Whether any server has ever replied over this family.
-    pub fn has_any_reply(&self, family: Family) -> bool {
-        self.has_reply_in_family[family.index()].load(Relaxed)
     }
 
     /// Sends exactly `query`, up to `attempts` times.

@@ -34,7 +34,7 @@ pub struct RemoteServer {
 }
 
 struct ServerHealth {
-    has_replied: bool,
+    last_reply: Option<Instant>,
     rtt: Duration,
     route: Option<CachedRoute>,
     timeouts: [TimeoutHistory; 2],
@@ -72,7 +72,7 @@ impl TimeoutHistory {
 impl RemoteServer {
     pub fn new(endpoint: ServerAddress, settings: &DnsSettings) -> Self {
         let health = ServerHealth {
-            has_replied: false,
+            last_reply: None,
             rtt: Duration::ZERO,
             route: None,
             timeouts: [TimeoutHistory::none(); 2],
@@ -131,7 +131,11 @@ impl RemoteServer {
     }
 
     pub fn has_replied(&self) -> bool {
-        self.health.lock().has_replied
+        self.health.lock().last_reply.is_some()
+    }
+
+    pub fn has_replied_since(&self, time: Instant) -> bool {
+        self.health.lock().last_reply >= Some(time)
     }
 
     /// Whether it has been tried again since its backoff began.
@@ -164,7 +168,7 @@ impl RemoteServer {
 
     pub fn note_reply(&self, protocol: Protocol, sent: Instant) {
         let mut health = self.health.lock();
-        health.has_replied = true;
+        health.last_reply = Some(Instant::now());
         health.rtt = (health.rtt + sent.elapsed()) / 2;
         health.timeouts[protocol as usize] = TimeoutHistory::none();
     }
@@ -173,7 +177,7 @@ impl RemoteServer {
         let mut health = self.health.lock();
         health.rtt = health.rtt.max(settings.timeout);
         // One unlucky query on a lossy path must not start a backoff for a server that is known to answer.
-        let timeouts_until_dead = settings.attempts.max(3) * if health.has_replied { 2 } else { 1 };
+        let timeouts_until_dead = settings.attempts.max(3) * if health.last_reply.is_some() { 2 } else { 1 };
         let timeouts = &mut health.timeouts[protocol as usize];
         if sent >= timeouts.since {
             timeouts.consecutive = timeouts.consecutive.saturating_add(1);

@@ -121,7 +121,12 @@ impl<'a> ReplyReader<'a> {
                 ReplyRecordData::Address(IpAddr::from(<[u8; 16]>::try_from(self.take(octets)?).ok()?))
             }
             RecordType::SOA => {
-                ReplyRecordData::Soa { minimum: u32::from_be_bytes(*self.take(octets)?.last_chunk()?) }
+                // After the two names come the serial, three timers and the minimum.
+                let numbers: &[u8; 20] = self.take(octets)?.last_chunk()?;
+                ReplyRecordData::Soa {
+                    serial: u32::from_be_bytes(*numbers.first_chunk()?),
+                    minimum: u32::from_be_bytes(*numbers.last_chunk()?),
+                }
             }
             RecordType::DS => ReplyRecordData::Ds(self.take(octets)?.to_vec()),
             RecordType::NSEC => ReplyRecordData::Denial(DnssecRecordKind::Nsec, self.take(octets)?.to_vec()),

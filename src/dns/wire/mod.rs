@@ -83,7 +83,7 @@ pub enum ReplyRecordData {
     Ns(Name),
     Address(IpAddr),
     Alias(Name),
-    Soa { minimum: u32 },
+    Soa { serial: u32, minimum: u32 },
     Ds(Vec<u8>),
     Denial(DnssecRecordKind, Vec<u8>),
     Signature { octets: u16 },
@@ -157,10 +157,20 @@ impl Reply {
         self.authorities.iter().find(|record| matches!(record.data, ReplyRecordData::Soa { .. }))
     }
 
+    /// The serial in an authoritative answer to a query for the SOA record of `zone`.
+    pub fn serial(&self, zone: &Name) -> Option<u32> {
+        self.answers.iter().find_map(|record| match record.data {
+            ReplyRecordData::Soa { serial, .. } if self.authoritative && record.owner == *zone => {
+                Some(serial)
+            }
+            _ => None,
+        })
+    }
+
     /// RFC 2308, section 5.
     pub fn negative_ttl(&self) -> u32 {
         match self.soa() {
-            Some(&ReplyRecord { ttl, data: ReplyRecordData::Soa { minimum }, .. }) => ttl.min(minimum),
+            Some(&ReplyRecord { ttl, data: ReplyRecordData::Soa { minimum, .. }, .. }) => ttl.min(minimum),
             _ => DEFAULT_NEGATIVE_TTL,
         }
     }

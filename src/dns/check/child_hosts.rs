@@ -1,0 +1,92 @@
+//! Looks up the zone's hosts in their own zones, and compares their addresses with the glue.
+
+use std::time::Duration;
+
+use super::child::ChildCheck;
+use crate::dns::Resolver;
+use crate::dns::resolve::{HostAddresses, ResolveContext};
+use crate::referral::Name;
+use crate::state::{ApexAnswer, ChildState, ZoneState};
+
+/// A day, at the default interval.
+const ROUNDS_BETWEEN_REFRESHES: u32 = 96;
+
+/// Which hosts are looked up again if their TTL has run out.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum HostRefresh {
+    All,
+    /// Those inside the zone would cost its own servers two queries each.
+    OutsideTheZone,
+}
+
+impl HostRefresh {
+    pub fn in_a_quiet_round(state: &ZoneState, apex: &ApexAnswer) -> Self {
+        let is_due = state.is_every_nth_turn(ROUNDS_BETWEEN_REFRESHES);
+        if is_due || state.child.has_stale_glue() || state.child.is_news_of_addresses(apex) {
+            Self::All
+        } else {
+            Self::OutsideTheZone
+        }
+    }
+}
+
+impl Resolver {
+    /// Notes in `child` the addresses of the hosts of both NS sets, and whose glue is stale.
+    pub(super) async fn compare_hosts_with_glue(
+        &self,
+        check: &ChildCheck<'_>,
+        context: &ResolveContext,
+        refresh: HostRefresh,
+        child: &mut ChildState,
+    ) {
+        let (state, zone) = (check.state, check.request.zone);
+        let versions: Vec<_> = state.delegations().collect();
+        let mut names: Vec<_> =
+            versions.iter().flat_map(|version| version.names()).chain(child.ns()).cloned().collect();
+        names.sort_unstable();
+        names.dedup();
+        let mut hosts = Vec::new();
+        let mut to_look_up = Vec::new();
+        for name in names {
+            match child.last_known(&name) {
+                Some(known) if refresh == HostRefresh::OutsideTheZone && name.is_within(zone) => {
+                    hosts.push(known.clone())
+                }
+                _ => to_look_up.push(name),
+            }
+        }
+        for name in &to_look_up {
+            self.expire_if_against_glue(check, context, name);
+        }
+        let mut stale_glue = Vec::new();
+        for (name, found) in to_look_up.iter().zip(self.lookup_all(context, &to_look_up).await) {
+            let may_still_be_stale = !found.is_complete() && child.had_stale_glue(name);
+            if contradicts_glue(state, name, &found) || may_still_be_stale {
+                stale_glue.push(name.clone());
+            }
+            let delegated = || versions.iter().find_map(|version| version.host(name));
+            hosts.push(found.to_host(name, child.last_known(name).or_else(delegated)));
+        }
+        hosts.sort_unstable();
+        child.note_hosts(hosts, stale_glue);
+    }
+
+    /// A cached address is no evidence against glue, which is fetched anew in each round. A provider's
+    /// host is looked up again once in a round, for all the zones that share it.
+    fn expire_if_against_glue(&self, check: &ChildCheck<'_>, context: &ResolveContext, host: &Name) {
+        if !self.cached_host(context, host).is_some_and(|cached| contradicts_glue(check.state, host, &cached))
+        {
+            return;
+        }
+        let is_shared = !host.is_within(check.request.zone);
+        let oldest =
+            if is_shared && !check.has_delegation_changed { check.request.interval } else { Duration::ZERO };
+        self.limit_age_of_host(context, host, oldest);
+    }
+}
+
+fn contradicts_glue(state: &ZoneState, name: &Name, found: &HostAddresses) -> bool {
+    found
+        .by_family()
+        .any(|(family, found)| found.is_some_and(|found| state.glue_differs(name, family, found)))
+}
