@@ -7,6 +7,9 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 /// The end of the year 9999, past which a time cannot be displayed.
 const LAST_MILLISECOND: u128 = 253_402_300_799_999;
 
+/// The start of 2025, two years before this release.
+const EARLIEST_PLAUSIBLE_SECOND: u64 = 1_735_689_600;
+
 /// Milliseconds since 1970.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(NonZeroU64);
@@ -35,6 +38,16 @@ impl Time {
 
     pub fn plus(self, duration: Duration) -> Self {
         Self::after_epoch(self.since_epoch().saturating_add(duration))
+    }
+
+    /// False for what a clock says that is years behind this release.
+    pub fn is_plausible(self) -> bool {
+        self.seconds() >= EARLIEST_PLAUSIBLE_SECOND
+    }
+
+    /// A clock that is known to be wrong cannot tell.
+    pub fn is_in_the_future_of(self, now: Self) -> bool {
+        self > now && now.is_plausible()
     }
 
     /// The next time that can be told from this one.

@@ -31,8 +31,9 @@ pub struct OwnMetrics {
     reload_successful: Gauge,
     is_config_good: AtomicBool,
     reload_time: Gauge,
-    /// It has no labels, and no series without a store.
+    /// These two have no labels, and no series without a store.
     storage_healthy: GaugeVec,
+    storage_recoveries: IntCounterVec,
 }
 
 /// What is read at the time of a scrape.
@@ -42,6 +43,8 @@ pub struct ScrapeReadings {
     pub schedule_lag: Duration,
     pub is_web_config_good: bool,
     pub is_storage_healthy: Option<bool>,
+    /// Since the last scrape.
+    pub new_storage_recoveries: u64,
 }
 
 fn register<C: Collector + Clone + 'static>(registry: &Registry, metric: C) -> prometheus::Result<C> {
@@ -101,6 +104,11 @@ impl OwnMetrics {
                 &registry,
                 GaugeVec::new(options("storage_healthy", "0 while the history cannot be written."), &[])?,
             )?,
+            storage_recoveries: counters(
+                "storage_recoveries_total",
+                "Damaged history stores that were replaced.",
+                &[],
+            )?,
             is_config_good: AtomicBool::new(true),
             registry,
         })
@@ -151,6 +159,9 @@ impl OwnMetrics {
         self.schedule_lag.set(now.schedule_lag.as_secs_f64());
         if let Some(is_healthy) = now.is_storage_healthy {
             self.storage_healthy.get_metric_with_label_values::<&str>(&[])?.set(is_healthy.into());
+            self.storage_recoveries
+                .get_metric_with_label_values::<&str>(&[])?
+                .inc_by(now.new_storage_recoveries);
         }
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }

@@ -218,7 +218,7 @@ pub enum HistoryCommand {
         #[arg(long)]
         json: bool,
     },
-    /// Add the delegations in a parent's old zone files; with a config or a list, only its zones
+    /// Add a parent's old zone files, or merge other stores; with a config or a list, only its zones
     Import(ImportArgs),
     /// Print the history as OpenMetrics, for promtool tsdb create-blocks-from openmetrics
     Export(ExportArgs),
@@ -226,13 +226,17 @@ pub enum HistoryCommand {
 
 #[derive(Args)]
 pub struct ImportArgs {
-    /// Zone files, in any order
+    /// Zone files and stores (history.sqlite3), in any order
     #[arg(value_name = "FILE", required = true, value_hint = ValueHint::FilePath)]
     pub files: Vec<PathBuf>,
 
     /// Their date, such as 2024-05-31 [default: the date in each file's name]
     #[arg(long, value_name = "DATE")]
     pub at: Option<Time>,
+
+    /// Take a zone file that seems cut short, or that differs from one already taken for its date
+    #[arg(long)]
+    pub force: bool,
 
     /// The zone's name, for files that start with relative names [default: the SOA's owner]
     #[arg(long, value_name = "ZONE")]

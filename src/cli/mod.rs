@@ -7,6 +7,8 @@ mod cost_notice;
 mod daemon;
 mod given_server;
 mod history;
+mod history_export;
+mod history_import;
 mod logging;
 mod manual;
 mod output;

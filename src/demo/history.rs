@@ -61,7 +61,7 @@ fn import() -> Result<Store, Box<dyn std::error::Error + Send + Sync>> {
             includes: Includes::Refused,
         })?;
         let at = Time::after_epoch(Duration::from_secs(today.saturating_sub(ago) * 86_400));
-        writer.batch(|batch| batch.import(&file, at, None))?;
+        writer.batch(|batch| batch.import(&file, at, Default::default()))?;
     }
     Ok(store)
 }

@@ -8,7 +8,7 @@ use super::fleet::{BY_SIZE, cumulative};
 use super::samples::{is_target_label, push_label, push_name, push_plain_label};
 use crate::keyword::Keyword;
 use crate::referral::{ChangedPart, Family, Name, SizeHistogram};
-use crate::store::TimelineEntry;
+use crate::store::{TimelineEntry, VersionEnd};
 
 pub const END: &str = "# EOF\n";
 
@@ -41,34 +41,34 @@ impl BackfilledFamily {
     }
 
     /// The samples of one version.
-    fn samples(self, entry: &TimelineEntry, before: Option<&TimelineEntry>) -> Vec<Sample> {
-        let (version, records) = (&entry.version, &entry.version.records);
+    fn samples(self, entry: &TimelineEntry) -> Vec<Sample> {
+        let (version, records) = (&entry.version, &entry.version.observed.records);
         let labelled = |name, word, value: usize| Sample { label: Some((name, word)), value: value as u64 };
         let plain = |value: usize| Sample { label: None, value: value as u64 };
         let glue = |family| records.glue().filter(|&(_, address)| Family::of(address) == family).count();
-        let moved_from = before.filter(|before| version.has_moved_from(&before.version));
         match self {
-            Self::Size => {
-                version.sizes.iter().map(|(method, bytes)| labelled("method", method.word(), bytes)).collect()
-            }
+            Self::Size => version
+                .observed
+                .sizes
+                .iter()
+                .map(|(method, bytes)| labelled("method", method.word(), bytes))
+                .collect(),
             Self::Nameservers => vec![plain(records.hosts.len())],
             Self::GlueRecords => {
                 Family::all().map(|family| labelled("family", family.word(), glue(family))).collect()
             }
             Self::LastChange => {
                 let mut parts = Vec::new();
-                if before.is_some() && version.is_change {
+                if version.is_dated_change {
                     parts.extend(entry.diff.changed_parts());
                 }
-                if moved_from.is_some_and(|before| before.version.origin.can_date_move_to(version.origin)) {
+                if version.size_move.is_some_and(|moved| moved.at.is_some()) {
                     parts.push(ChangedPart::Size);
                 }
                 let seconds = version.since.seconds() as usize;
                 parts.into_iter().map(|part| labelled("what", part.word(), seconds)).collect()
             }
-            Self::PreviousSize => {
-                moved_from.and_then(|before| before.version.size()).map(plain).into_iter().collect()
-            }
+            Self::PreviousSize => version.size_move.map(|moved| plain(moved.from)).into_iter().collect(),
         }
     }
 
@@ -95,7 +95,12 @@ impl BackfillWriter {
     /// From when the version at `index` begins until it is over.
     fn lifetime(&self, timeline: &[TimelineEntry], index: usize) -> Range<u64> {
         let next_since = timeline.get(index + 1).map(|next| next.version.since);
-        let end = timeline[index].ended.or(next_since).map_or(u64::MAX, |end| end.seconds());
+        let end = match timeline[index].version.end {
+            Some(VersionEnd::NotDelegated(at)) => at.seconds(),
+            // It was still there in that second.
+            Some(VersionEnd::LeftTheList(at)) => at.seconds() + 1,
+            None => next_since.map_or(u64::MAX, |next| next.seconds()),
+        };
         timeline[index].version.since.seconds()..end.min(self.until + 1)
     }
 
@@ -148,7 +153,7 @@ impl BackfillWriter {
                 continue;
             }
             let times = self.sample_times(family, &lifetime);
-            for Sample { label, value } in family.samples(entry, timeline[..index].last()) {
+            for Sample { label, value } in family.samples(entry) {
                 let lines = by_label.entry(label).or_default();
                 let label = label.map(|(name, word)| format!(",{name}=\"{word}\"")).unwrap_or_default();
                 for at in &times {
@@ -163,7 +168,7 @@ impl BackfillWriter {
     pub fn add_to_fleet(&self, fleet: &mut FleetHistory, timeline: &[TimelineEntry]) {
         for (index, entry) in timeline.iter().enumerate() {
             let lifetime = self.lifetime(timeline, index);
-            if let Some(bytes) = entry.version.size()
+            if let Some(bytes) = entry.version.observed.size()
                 && !lifetime.is_empty()
             {
                 fleet.begun.entry(lifetime.start.next_multiple_of(self.step)).or_default().add(bytes);

@@ -8,7 +8,7 @@ use super::explain::{Block, Section};
 use super::json::{SizeJson, sizes};
 use crate::clock::Time;
 use crate::referral::{Diff, Method, Name};
-use crate::store::{TimelineEntry, VersionSource};
+use crate::store::{TimelineEntry, VersionEnd, VersionSource};
 
 #[derive(Serialize)]
 pub struct HistoryJson<'a> {
@@ -21,6 +21,8 @@ struct VersionJson<'a> {
     since: Time,
     #[serde(skip_serializing_if = "Option::is_none")]
     ended: Option<Time>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    left_the_list: bool,
     source: VersionSource,
     sizes: BTreeMap<Method, SizeJson>,
     #[serde(flatten)]
@@ -29,11 +31,12 @@ struct VersionJson<'a> {
 
 impl<'a> HistoryJson<'a> {
     pub fn new(zone: &'a Name, timeline: &'a [TimelineEntry]) -> Self {
-        let version = |TimelineEntry { version, diff, ended }: &'a TimelineEntry| VersionJson {
+        let version = |TimelineEntry { version, diff }: &'a TimelineEntry| VersionJson {
             since: version.since,
-            ended: *ended,
-            source: version.origin,
-            sizes: sizes(&version.sizes, version.uncertain_bytes),
+            ended: version.ended(),
+            left_the_list: matches!(version.end, Some(VersionEnd::LeftTheList(_))),
+            source: version.source,
+            sizes: sizes(&version.observed.sizes, version.observed.uncertain_bytes),
             diff,
         };
         Self { zone, versions: timeline.iter().map(version).collect() }
@@ -42,13 +45,13 @@ impl<'a> HistoryJson<'a> {
 
 /// `delegation03`, unless that was never measured.
 pub fn headline_method(timeline: &[TimelineEntry]) -> Option<Method> {
-    timeline.iter().filter_map(|entry| Some(entry.version.sizes.iter().next()?.0)).min()
+    timeline.iter().filter_map(|entry| Some(entry.version.observed.sizes.iter().next()?.0)).min()
 }
 
 /// A sentence about each version.
 pub fn sentences(timeline: &[TimelineEntry]) -> Vec<String> {
     let method = headline_method(timeline);
-    let size = |entry: &TimelineEntry| entry.version.sizes.get(method?);
+    let size = |entry: &TimelineEntry| entry.version.observed.sizes.get(method?);
     let sentence = |(index, entry): (usize, &TimelineEntry)| {
         let size = match (index.checked_sub(1).and_then(|before| size(&timeline[before])), size(entry)) {
             (Some(before), Some(after)) if before == after => format!("still {after} bytes"),
@@ -56,15 +59,36 @@ pub fn sentences(timeline: &[TimelineEntry]) -> Vec<String> {
             (None, Some(first)) => format!("{first} bytes"),
             (_, None) => "not measured".into(),
         };
-        let (when, how) = match entry.version.origin {
+        let (when, how) = match entry.version.source {
             VersionSource::Check => (entry.version.since.to_string(), ""),
             VersionSource::Import => (entry.version.since.date(), ", from a zone file"),
         };
-        let why = if entry.diff == Diff::default() && index > 0 { " The records are the same." } else { "" };
-        let end = entry.ended.map(|at| format!(" Not delegated from {at}.")).unwrap_or_default();
+        let why = match index.checked_sub(1) {
+            Some(before) if entry.diff == Diff::default() => {
+                format!(" The records are the same.{}", other_moves(&timeline[before], entry, method))
+            }
+            _ => String::new(),
+        };
+        let end = match entry.version.end {
+            Some(VersionEnd::NotDelegated(at)) => format!(" Not delegated from {at}."),
+            Some(VersionEnd::LeftTheList(at)) => format!(" Last seen at {at}, before it left the list."),
+            None => String::new(),
+        };
         format!("{when}: {size}{how}.{why}{end}")
     };
     timeline.iter().enumerate().map(sentence).collect()
+}
+
+/// A sentence for each size beside the `headline` that has moved, such as `dnssec` under a new key.
+fn other_moves(before: &TimelineEntry, after: &TimelineEntry, headline: Option<Method>) -> String {
+    let mut sentences = String::new();
+    for (method, bytes) in after.version.observed.sizes.iter().filter(|&(method, _)| Some(method) != headline)
+    {
+        if let Some(old) = before.version.observed.sizes.get(method).filter(|&old| old != bytes) {
+            sentences += &format!(" By {method}, it went from {old} to {bytes} bytes.");
+        }
+    }
+    sentences
 }
 
 pub fn section(zone: &Name, timeline: &[TimelineEntry]) -> Section {

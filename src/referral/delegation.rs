@@ -232,13 +232,6 @@ impl Delegation {
         }
     }
 
-    /// Whether `other` has the same hosts, and all of this one's glue and DS records.
-    pub(crate) fn is_part_of(&self, other: &Self) -> bool {
-        self.names().eq(other.names())
-            && self.glue_not_in(other).next().is_none()
-            && self.ds().all(|data| other.ds().any(|theirs| theirs == data))
-    }
-
     /// Whether NS, glue and DS are the same. Signatures and looked-up addresses do not count.
     pub(crate) fn same_records(&self, other: &Self) -> bool {
         self.names().eq(other.names()) && self.glue().eq(other.glue()) && self.ds().eq(other.ds())

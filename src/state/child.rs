@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{RoundTime, ZoneState, find_host};
 use crate::keyword::{Set, keywords};
-use crate::referral::{AdviceContext, Delegation, Family, Finding, Host, Name, all_addresses_size};
+use crate::referral::{
+    AddressSource, AdviceContext, Delegation, Family, Finding, Host, Name, all_addresses_size,
+};
 
 keywords! {
     /// What an address of a delegated host does when it is asked for the zone. The best comes first.
@@ -128,6 +130,10 @@ impl ChildState {
         if let Err(index) = self.answers.binary_search_by_key(&server, |&(address, _)| address) {
             self.answers.insert(index, (server, ChildServerStatus::Authoritative));
         }
+    }
+
+    pub fn has_failed_lookup(&self) -> bool {
+        self.hosts.iter().any(|host| host.source == AddressSource::FailedLookup)
     }
 
     pub fn has_stale_glue(&self) -> bool {

@@ -3,7 +3,9 @@
 use super::version::VersionKind;
 use super::{Probe, ProbeCounts, ZoneState};
 use crate::keyword::{Keyword, Set};
-use crate::referral::{Delegation, Family, Finding, Measure, Measures, Method, Name, Respsize, Sizes};
+use crate::referral::{
+    AddressSource, Delegation, Family, Finding, Host, Measure, Measures, Method, Name, Respsize, Scope, Sizes,
+};
 
 /// The findings that take a query to the zone's own servers.
 const FINDINGS_OF_THE_CHILD: [Finding; 4] =
@@ -19,6 +21,8 @@ pub struct Measurements {
     pub nameservers: u32,
     pub next_server_bytes: u16,
     glue_records: [u32; 2],
+    /// The sizes that could be others, had a host's lookup not failed.
+    unsure_sizes: Set<Method>,
 }
 
 impl Measurements {
@@ -34,6 +38,7 @@ impl Measurements {
             probes: ProbeCounts::default(),
             nameservers: delegation.hosts.len() as u32,
             next_server_bytes: delegation.next_server_bytes() as u16,
+            unsure_sizes: Set::default(),
             glue_records: [Family::V4, Family::V6].map(|family| glue(family) as u32),
         }
     }
@@ -55,6 +60,15 @@ impl Measurements {
                 self.findings.set(finding, false);
             }
         }
+    }
+
+    /// Only these go into the history, or count as a move.
+    pub fn sure_sizes(&self) -> Sizes {
+        let mut sizes = Sizes::default();
+        for (method, bytes) in self.sizes.iter().filter(|&(method, _)| !self.unsure_sizes.contains(method)) {
+            sizes.raise(method, Some(bytes));
+        }
+        sizes
     }
 
     pub fn glue_records(&self, family: Family) -> u32 {
@@ -81,6 +95,10 @@ impl ZoneState {
             }
             self.child.add_findings(&delegation, &mut measured.findings);
         }
+        measured.unsure_sizes = sizes_resting_on_failed_lookups(&delegation, shown.kind);
+        if self.child.has_failed_lookup() {
+            measured.unsure_sizes.set(Method::AllAddresses, true);
+        }
         measured.findings.set(Finding::ServedByParent, shown.kind == VersionKind::ChildApex);
         measured.findings.set(Finding::ParentServersDisagree, self.rollback.has_lagging_servers());
         for server in &self.servers {
@@ -95,4 +113,22 @@ impl ZoneState {
         }
         Some(measured)
     }
+}
+
+/// Those that would be others if each host whose lookup failed had an address of both families.
+fn sizes_resting_on_failed_lookups(delegation: &Delegation, kind: VersionKind) -> Set<Method> {
+    let has_failed = |host: &Host| host.source == AddressSource::FailedLookup;
+    if !delegation.hosts.iter().any(has_failed) {
+        return Set::default();
+    }
+    // Where the parent serves the child, looked-up addresses stand in as glue, which every size counts.
+    let lacks_glue = |host: &Host| has_failed(host) && delegation.scope(&host.name) != Scope::Outside;
+    if kind == VersionKind::ChildApex && delegation.hosts.iter().any(lacks_glue) {
+        return Method::all().collect();
+    }
+    let mut assumed = delegation.clone();
+    for host in assumed.hosts.iter_mut().filter(|host| has_failed(host)) {
+        host.source = AddressSource::Assumed;
+    }
+    Method::all().filter(|&method| assumed.size(method) != delegation.size(method)).collect()
 }

@@ -1,12 +1,25 @@
-//! Fits the delegations of an old zone file in among the versions, whatever was imported before.
+//! Logs the delegations of an old zone file, whatever was imported before.
 
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{Connection, params};
 
-use super::rows::{NameColumn, StoredVersion, VERSION_COLUMNS, VersionSource};
-use super::{Error, Transaction};
+use super::import_log::ImportLog;
+use super::observation::host_line;
+use super::rows::{ImportRow, NameColumn};
+use super::{Error, ErrorCause, Observed, Transaction};
 use crate::clock::Time;
-use crate::referral::{Delegation, Measure, Measures, Name, Sizes};
+use crate::referral::{Delegation, DnssecRecord, Ds, Measure, Measures, Name, Sizes};
 use crate::zonefile::ParentZone;
+
+/// A smaller zone may well lose half of its delegations.
+const FEWEST_GUARDED: usize = 20;
+
+#[derive(Clone, Copy, Default)]
+pub struct ImportOptions<'a> {
+    /// The zones to take, sorted. `None` takes all.
+    pub only: Option<&'a [Name]>,
+    /// Takes what would be refused.
+    pub force: bool,
+}
 
 #[derive(Default)]
 pub struct ImportCounts {
@@ -17,148 +30,198 @@ pub struct ImportCounts {
     pub passed_over: usize,
 }
 
-/// The dates of this parent's files around the one that is being imported.
-struct NeighbourDates {
-    at: Time,
-    before: Option<Time>,
-    after: Option<Time>,
-    /// The next that was imported whole, and so would have had any zone.
-    next_whole: Option<Time>,
+/// Why a file is taken only with `--force`.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error(
+        "the file of {} lacks {lacking} of the {of} delegations in that of {}, so it may be cut short; \
+         give --force if it is right",
+        shorter.date(),
+        longer.date()
+    )]
+    CutShort { shorter: Time, longer: Time, lacking: usize, of: usize },
+    #[error(
+        "a different file of {parent} was taken for {at}; give --force to replace it, or another time with --at"
+    )]
+    DateTaken { parent: Name, at: Time },
 }
 
 impl Transaction<'_> {
-    /// Takes the zones of `only`, or all.
-    pub fn import(&self, file: &ParentZone, at: Time, only: Option<&[Name]>) -> Result<ImportCounts, Error> {
-        self.attempt(|db| {
-            let dates = note_file(db, &file.name, at, only.is_none())?;
-            let mut measures: Measures =
-                [Measure::Delegation03, Measure::Type1, Measure::Type2, Measure::RequiredGlue, Measure::Full]
-                    .into_iter()
-                    .collect();
-            // An archive may have had its signatures taken out.
-            measures.set(Measure::Dnssec, file.is_signed());
-            let version = |records: Delegation| StoredVersion {
-                since: at,
-                origin: VersionSource::Import,
-                is_change: true,
-                seen_until: Some(at),
-                sizes: if records.hosts.is_empty() {
-                    Sizes::default()
-                } else {
-                    Sizes::of(&records, measures)
-                },
-                uncertain_bytes: records.uncertain_bytes(),
-                records,
-            };
-            let cuts: Box<dyn Iterator<Item = _>> = match only {
-                Some(zones) => Box::new(zones.iter().filter_map(|zone| file.cut_at(zone))),
-                None => Box::new(file.cuts()),
-            };
-            let mut imported = ImportCounts::default();
-            for cut in cuts {
-                imported.zones += 1;
-                insert_version(db, version(file.delegation(cut)), &dates, &mut imported)?;
-            }
-            let is_gone = |zone: &Name| file.is_authoritative_for(zone) && file.cut_at(zone).is_none();
-            let gone = match only {
-                // An older file that has them may be still to come.
-                Some(zones) => zones.iter().filter(|zone| is_gone(zone)).cloned().collect(),
-                None => imported_zones(db, &file.name, at, is_gone)?,
-            };
-            for zone in gone {
-                insert_version(
-                    db,
-                    version(Delegation { zone, ..file.empty_delegation() }),
-                    &dates,
-                    &mut imported,
-                )?;
-            }
-            Ok(imported)
-        })
+    pub fn import(
+        &self,
+        file: &ParentZone,
+        at: Time,
+        options: ImportOptions<'_>,
+    ) -> Result<ImportCounts, Error> {
+        import(self.connection, file, at, options).map_err(|cause| self.location.error(cause))
     }
 }
 
-fn note_file(db: &Connection, parent: &Name, at: Time, is_whole: bool) -> rusqlite::Result<NeighbourDates> {
-    let note = "INSERT INTO imports VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET is_whole = max(is_whole, excluded.is_whole)";
-    db.execute(note, params![NameColumn(parent), at, is_whole])?;
-    let query = "SELECT max(at) FILTER (WHERE at < ?2), min(at) FILTER (WHERE at > ?2), \
-                 min(at) FILTER (WHERE at > ?2 AND is_whole) FROM imports WHERE parent = ?1";
-    db.query_row(query, params![NameColumn(parent), at], |row| {
-        Ok(NeighbourDates { at, before: row.get(0)?, after: row.get(1)?, next_whole: row.get(2)? })
-    })
-}
-
-fn imported_zones(
+fn import(
     db: &Connection,
-    parent: &Name,
+    file: &ParentZone,
     at: Time,
-    is_wanted: impl Fn(&Name) -> bool,
-) -> rusqlite::Result<Vec<Name>> {
-    let mut query = db.prepare(
-        "SELECT DISTINCT zone FROM versions WHERE parent = ? AND since <= ? AND source = 'import'",
-    )?;
-    let zones = query
-        .query_map(params![NameColumn(parent), at], |row| NameColumn::parse(row.get_ref(0)?.as_str()?))?;
-    zones.filter(|zone| zone.as_ref().map_or(true, &is_wanted)).collect()
-}
-
-fn insert_version(
-    db: &Connection,
-    mut new: StoredVersion,
-    dates: &NeighbourDates,
-    imported: &mut ImportCounts,
-) -> rusqlite::Result<()> {
-    let (zone, at) = (new.records.zone.clone(), dates.at);
-    let neighbour = |clause: &str| {
-        let query = format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? AND {clause} LIMIT 1");
-        db.prepare_cached(&query)?
-            .query_row(params![NameColumn(&zone), at], |row| StoredVersion::read(row, &zone))
-            .optional()
+    options: ImportOptions<'_>,
+) -> Result<ImportCounts, ErrorCause> {
+    let earlier_imports = ImportRow::of_parent(db, &file.name)?;
+    let this = describe(file, at, options.only.is_none());
+    let is_new_file = earlier_imports.iter().all(|other| other.at != at || other.is_another_file_than(&this));
+    note_file(db, this.clone(), options.force)?;
+    if is_new_file && !options.force {
+        refuse_if_cut_short(db, file, &this, &earlier_imports)?;
+    }
+    let next_whole =
+        earlier_imports.iter().find(|other| other.at > at && other.is_whole).map(|other| other.at);
+    let mut counts = ImportCounts::default();
+    let mut log = |observed: Observed| {
+        let zone = &observed.records.zone;
+        let mut log = ImportLog::load(db, zone)?;
+        if observed.is_delegated() && was_checked_by(db, zone, at)? {
+            counts.passed_over += 1;
+        } else if log.in_force_at(at).map_or(observed.is_delegated(), |before| *before != observed) {
+            counts.changed += 1;
+        }
+        counts.zones += usize::from(observed.is_delegated());
+        log.set(at, &observed, false);
+        if let Some(later) = next_whole {
+            log.note_whole_file(&file.name, later);
+        }
+        log.save(db)
     };
-    match neighbour("since <= ? ORDER BY since DESC")? {
-        Some(before) if before.origin == VersionSource::Check => {
-            imported.passed_over += usize::from(new.is_delegated());
-            return Ok(());
-        }
-        Some(before) if before.is_like(&new) && before.seen_until >= Some(at) => return Ok(()),
-        Some(before) if before.is_like(&new) => {
-            return StoredVersion { seen_until: Some(at), ..before }.put(db);
-        }
-        Some(before) => {
-            imported.changed += 1;
-            split_version(db, before, dates)?;
-        }
-        None => imported.changed += usize::from(new.is_delegated()),
+    let cuts: Box<dyn Iterator<Item = _>> = match options.only {
+        Some(zones) => Box::new(zones.iter().filter_map(|zone| file.cut_at(zone))),
+        None => Box::new(file.cuts()),
+    };
+    for cut in cuts {
+        log(measure(file.delegation(cut), file.is_signed()))?;
     }
-    let after = neighbour("since > ? ORDER BY since")?;
-    let missed_at = dates.next_whole.filter(|&whole| after.as_ref().is_none_or(|after| whole < after.since));
-    match (missed_at, after) {
-        // A later file, which was imported first, did not have the zone.
-        (Some(since), _) if new.is_delegated() => {
-            StoredVersion {
-                since,
-                seen_until: Some(since),
-                records: new.records.emptied(),
-                sizes: Sizes::default(),
-                ..new
-            }
-            .put(db)?;
-        }
-        (_, Some(after)) if after.origin == VersionSource::Import && after.is_like(&new) => {
-            db.prepare_cached("DELETE FROM versions WHERE zone = ? AND since = ?")?
-                .execute(params![NameColumn(&zone), after.since])?;
-            new.seen_until = after.seen_until;
-        }
-        _ => {}
+    let candidates = match options.only {
+        // An older file that has them may be still to come.
+        Some(zones) => zones.to_vec(),
+        None => imported_zones(db, &file.name, at)?,
+    };
+    for zone in candidates.iter().filter(|zone| lacks(file, zone)) {
+        log(Observed::not_delegated(zone, &file.name))?;
     }
-    new.put(db)
+    Ok(counts)
 }
 
-/// Splits a version that later files have too, around the file that contradicts it.
-fn split_version(db: &Connection, before: StoredVersion, dates: &NeighbourDates) -> rusqlite::Result<()> {
-    let Some(until) = before.seen_until.filter(|&until| until >= dates.at) else { return Ok(()) };
-    if let Some(since) = dates.after.filter(|&after| after <= until) {
-        StoredVersion { since, ..before.clone() }.put(db)?;
+fn lacks(file: &ParentZone, zone: &Name) -> bool {
+    file.is_authoritative_for(zone) && file.cut_at(zone).is_none()
+}
+
+fn measure(records: Delegation, is_signed: bool) -> Observed {
+    let from_records =
+        [Measure::Delegation03, Measure::Type1, Measure::Type2, Measure::RequiredGlue, Measure::Full];
+    let mut measures: Measures = from_records.into_iter().collect();
+    // An archive may have had its signatures taken out.
+    measures.set(Measure::Dnssec, is_signed);
+    Observed { sizes: Sizes::of(&records, measures), uncertain_bytes: records.uncertain_bytes(), records }
+}
+
+/// The digest is the same for any order and spelling of the records, and for new signatures of the same length.
+fn describe(file: &ParentZone, at: Time, is_whole: bool) -> ImportRow {
+    let (mut delegations, mut digest) = (0u32, 0i64);
+    for cut in file.cuts() {
+        let delegation = file.delegation(cut);
+        let mut lines = vec![delegation.zone.to_string()];
+        lines.extend(delegation.hosts.iter().map(host_line));
+        lines.extend(delegation.dnssec_records.iter().map(|record| match record {
+            DnssecRecord::Ds(data) => Ds::data_text(data),
+            DnssecRecord::Opaque { octets, .. } => octets.to_string(),
+        }));
+        let hash = ring::digest::digest(&ring::digest::SHA256, lines.join("\n").as_bytes());
+        digest =
+            digest.wrapping_add(hash.as_ref().first_chunk().map_or(0, |&bytes| i64::from_be_bytes(bytes)));
+        delegations = delegations.saturating_add(1);
     }
-    StoredVersion { seen_until: dates.before.max(Some(before.since)), ..before }.put(db)
+    ImportRow {
+        parent: file.name.clone(),
+        at,
+        is_whole,
+        delegations: Some(delegations),
+        digest: Some(digest),
+    }
+}
+
+/// Lists a file among those that were imported. With `force`, another file of that date is taken out of the log.
+pub(super) fn note_file(db: &Connection, mut file: ImportRow, force: bool) -> Result<(), ErrorCause> {
+    let mut same_date = db.prepare_cached("SELECT * FROM imports WHERE parent = ? AND at = ?")?;
+    let taken = same_date
+        .query_map(params![NameColumn(&file.parent), file.at], ImportRow::read)?
+        .next()
+        .transpose()?;
+    match taken {
+        Some(taken) if taken.is_another_file_than(&file) => {
+            if !force {
+                return Err(Refusal::DateTaken { parent: file.parent, at: file.at }.into());
+            }
+            for zone in imported_zones(db, &file.parent, file.at)? {
+                let mut log = ImportLog::load(db, &zone)?;
+                log.remove(file.at);
+                log.save(db)?;
+            }
+        }
+        Some(taken) => {
+            file.is_whole |= taken.is_whole;
+            file.delegations = file.delegations.or(taken.delegations);
+            file.digest = file.digest.or(taken.digest);
+        }
+        None => {}
+    }
+    Ok(file.put(db)?)
+}
+
+/// Compares the file with the one before it or, if it is the oldest, with the one after it.
+fn refuse_if_cut_short(
+    db: &Connection,
+    file: &ParentZone,
+    this: &ImportRow,
+    others: &[ImportRow],
+) -> Result<(), ErrorCause> {
+    let previous = others.iter().rfind(|other| other.at < this.at);
+    let Some(neighbour) = previous.or(others.iter().find(|other| other.at > this.at)) else { return Ok(()) };
+    let refuse = |shorter: &ImportRow, longer: &ImportRow, lacking: usize, of: usize| {
+        let is_cut_short = of >= FEWEST_GUARDED && 2 * lacking > of;
+        if is_cut_short {
+            Err(Refusal::CutShort { shorter: shorter.at, longer: longer.at, lacking, of })
+        } else {
+            Ok(())
+        }
+    };
+    let own_count = this.delegations.unwrap_or(0) as usize;
+    if let Some(count) = neighbour.delegations.map(|count| count as usize) {
+        refuse(this, neighbour, count.saturating_sub(own_count), count)?;
+        // The later file was the oldest so far, so nothing has shown whether that is whole.
+        if previous.is_none() {
+            refuse(neighbour, this, own_count.saturating_sub(count), own_count)?;
+        }
+    }
+    if neighbour.is_whole {
+        let zones = zones_delegated_at(db, &file.name, neighbour.at)?;
+        refuse(this, neighbour, zones.iter().filter(|zone| lacks(file, zone)).count(), zones.len())?;
+    }
+    Ok(())
+}
+
+/// Those that some file of `parent` has shown by `at`.
+pub(super) fn imported_zones(db: &Connection, parent: &Name, at: Time) -> rusqlite::Result<Vec<Name>> {
+    let mut query = db.prepare_cached(
+        "SELECT DISTINCT zone FROM versions WHERE source = 'import' AND parent = ? AND since <= ?",
+    )?;
+    query.query_map(params![NameColumn(parent), at], NameColumn::in_first_column)?.collect()
+}
+
+fn zones_delegated_at(db: &Connection, parent: &Name, at: Time) -> rusqlite::Result<Vec<Name>> {
+    let mut query = db.prepare_cached(
+        "SELECT zone FROM versions WHERE source = 'import' AND parent = ? AND servers IS NOT NULL \
+         AND ? BETWEEN since AND seen_until",
+    )?;
+    query.query_map(params![NameColumn(parent), at], NameColumn::in_first_column)?.collect()
+}
+
+fn was_checked_by(db: &Connection, zone: &Name, at: Time) -> rusqlite::Result<bool> {
+    let mut query =
+        db.prepare_cached("SELECT 1 FROM versions WHERE zone = ? AND source = 'check' AND since <= ?")?;
+    query.exists(params![NameColumn(zone), at])
 }

@@ -1,43 +1,51 @@
 //! The history store: one SQLite file, with the tables of `schema.sql`.
 //!
-//! That schema is a promise. A change to it raises `SCHEMA`, and comes with a migration and a new
-//! file in `tests/fixtures`.
+//! It is a log of [`Observation`]s, by checks (`write`) and from zone files (`import`), and two logs
+//! can be merged (`merge`). Versions, changes and moves are derived from it in `timeline` alone.
+//!
+//! The schema is a promise. A change to it comes with a step in `migrate` and a new file in `tests/fixtures`.
 
 mod error;
+mod file_dates;
 mod import;
+mod import_log;
+mod merge;
+mod migrate;
+mod observation;
+mod open;
 mod read;
+mod recover;
 mod rows;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod write;
 
 use std::fs::{File, TryLockError};
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::Connection;
 
-use crate::clock::Time;
 pub use error::{Error, ErrorCause};
+pub use import::{ImportOptions, Refusal};
+pub use observation::{Observation, Observed, VersionSource};
+pub use open::StorePath;
+use open::{FileContents, connect};
 pub use read::{ReadConnection, StoredZone};
-pub use rows::{ScheduleRow, StoredVersion, TimelineEntry, VersionSource, ZoneRow, timeline};
-pub use write::{Transaction, WriteConnection};
+pub use rows::{ScheduleRow, ZoneRow};
+pub use timeline::{KnownSize, SizeMove, StoredVersion, TimelineEntry, VersionEnd};
+pub use write::{CheckResult, Transaction, WriteConnection};
 
-const FILE: &str = "history.sqlite3";
-const SCHEMA: i64 = 1;
-/// "DNSR".
-const APPLICATION: i64 = 0x444e_5352;
-/// For another connection to let go.
-const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
+/// An import may have to wait for the daemon to write a long schedule.
+const IMPORT_BUSY_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Where a store is. Anyone may read it.
-#[derive(Clone)]
-pub struct StorePath(PathBuf);
-
-/// A store that no other process writes to.
+/// A store that this process may write to.
 pub struct Store {
     pub location: StorePath,
+    /// How often a damaged file was replaced.
+    recoveries: AtomicU64,
     _access: ExclusiveAccess,
 }
 
@@ -48,84 +56,14 @@ enum ExclusiveAccess {
     Memory { _open: parking_lot::Mutex<Connection> },
 }
 
-impl StorePath {
-    pub fn in_folder(folder: &Path) -> Self {
-        // With `./` before it, SQLite takes no folder's name for a URI.
-        let is_like_a_uri = folder.as_os_str().as_encoded_bytes().starts_with(b"file:");
-        let folder = if is_like_a_uri { &Path::new(".").join(folder) } else { folder };
-        Self(folder.join(FILE))
-    }
-
-    fn error(&self, cause: impl Into<ErrorCause>) -> Error {
-        Error { path: self.0.clone(), cause: cause.into() }
-    }
-
-    fn is_in_memory(&self) -> bool {
-        self.0.as_os_str().as_encoded_bytes().starts_with(b"file:")
-    }
-
-    fn beside(&self, ending: &str) -> PathBuf {
-        let mut path = self.0.clone().into_os_string();
-        path.push(ending);
-        path.into()
-    }
-
-    /// Changes if the file is deleted or replaced.
-    fn identity(&self) -> Option<u64> {
-        self.0.metadata().ok().map(|file| file.ino())
-    }
-
-    pub fn read(&self) -> Result<ReadConnection, Error> {
-        if !self.is_in_memory() && !self.0.try_exists().map_err(|error| self.error(error))? {
-            return Err(self.error(ErrorCause::Missing));
-        }
-        let flags = OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE;
-        let has_log = || self.beside("-wal").metadata().is_ok_and(|log| log.len() > 0);
-        let opened = match connect(&self.0, flags) {
-            // Even reading takes two more files, which a full or read-only disk cannot make.
-            Err(ErrorCause::Sqlite(_)) if !has_log() => {
-                let path = percent_encoding::percent_encode(
-                    self.0.as_os_str().as_encoded_bytes(),
-                    percent_encoding::NON_ALPHANUMERIC,
-                );
-                connect(Path::new(&format!("file:{path}?immutable=1")), flags)
-            }
-            opened => opened,
-        };
-        match opened.map_err(|cause| self.error(cause))? {
-            (connection, FileContents::Ours) => Ok(ReadConnection::new(connection, self.clone())),
-            (_, FileContents::Nothing) => Err(self.error(ErrorCause::Missing)),
-        }
-    }
-}
-
-enum FileContents {
-    Nothing,
-    Ours,
-}
-
-/// It writes nothing, so a file that is refused stays as it is.
-fn connect(path: &Path, flags: OpenFlags) -> Result<(Connection, FileContents), ErrorCause> {
-    let connection = Connection::open_with_flags(path, flags)?;
-    connection.busy_timeout(BUSY_TIMEOUT)?;
-    let query = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
-    match connection.query_row(query, [], |row| <(i64, i64, i64)>::try_from(row))? {
-        (0, 0, 0) => Ok((connection, FileContents::Nothing)),
-        (APPLICATION, SCHEMA, _) => Ok((connection, FileContents::Ours)),
-        (APPLICATION, newer, _) if newer > SCHEMA => Err(ErrorCause::Newer(newer)),
-        _ => Err(ErrorCause::Foreign),
-    }
-}
-
 impl Store {
-    /// Makes the folder if need be.
+    /// Keeps other daemons out of the folder, which it makes if need be.
     pub fn lock(folder: &Path) -> Result<Self, Error> {
         let location = StorePath::in_folder(folder);
-        let locked = std::fs::create_dir_all(folder)
-            .and_then(|()| File::open(folder))
-            .map_err(|error| location.error(error))?;
+        let locked = std::fs::create_dir_all(folder).and_then(|()| File::open(folder));
+        let locked = locked.map_err(|error| location.error(error))?;
         match locked.try_lock() {
-            Ok(()) => Ok(Self { location, _access: ExclusiveAccess::Folder { _locked: locked } }),
+            Ok(()) => Ok(Self::new(location, ExclusiveAccess::Folder { _locked: locked })),
             Err(TryLockError::WouldBlock) => Err(location.error(ErrorCause::InUse)),
             Err(TryLockError::Error(error)) => Err(location.error(error)),
         }
@@ -133,22 +71,24 @@ impl Store {
 
     /// It leaves nothing behind.
     pub fn in_memory() -> Result<Self, Error> {
-        let location = StorePath(format!("file:/{}?vfs=memdb", rand::random::<u64>()).into());
-        let (open, _) = connect(&location.0, OpenFlags::default()).map_err(|cause| location.error(cause))?;
-        Ok(Self { location, _access: ExclusiveAccess::Memory { _open: open.into() } })
+        let location = StorePath::in_memory();
+        let (open, _) =
+            connect(location.path(), Default::default()).map_err(|cause| location.error(cause))?;
+        Ok(Self::new(location, ExclusiveAccess::Memory { _open: open.into() }))
     }
 
+    fn new(location: StorePath, access: ExclusiveAccess) -> Self {
+        Self { location, recoveries: AtomicU64::new(0), _access: access }
+    }
+
+    /// Makes the file, or migrates it, if need be.
     pub fn write(&self) -> Result<WriteConnection, Error> {
         let open = || -> Result<_, ErrorCause> {
-            let (connection, contents) = connect(&self.location.0, OpenFlags::default())?;
-            if connection.is_readonly(rusqlite::MAIN_DB)? {
-                return Err(std::io::Error::from(std::io::ErrorKind::PermissionDenied).into());
-            }
-            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")?;
-            if let FileContents::Nothing = contents {
-                let tables = include_str!("schema.sql");
-                connection.execute_batch(&format!("BEGIN; {tables} PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {SCHEMA}; COMMIT;"))?;
-                self.give_to_the_folders_owner();
+            let (mut connection, contents) = self.location.connect_to_write()?;
+            match contents {
+                FileContents::Nothing => self.location.create_tables(&connection)?,
+                FileContents::Schema1 => migrate::from_schema_1(&mut connection, &self.location)?,
+                FileContents::Current => {}
             }
             Ok(connection)
         };
@@ -156,38 +96,23 @@ impl Store {
         Ok(WriteConnection::new(connection, self.location.clone()))
     }
 
-    /// So that an import by root does not lock the service out. For anyone else it fails, and need not work.
-    fn give_to_the_folders_owner(&self) {
-        if let Some(folder) = self
-            .location
-            .0
-            .parent()
-            .and_then(|folder| folder.metadata().ok())
-            .filter(|_| !self.location.is_in_memory())
-        {
-            let _ = std::os::unix::fs::lchown(&self.location.0, Some(folder.uid()), None);
-        }
-    }
-
-    /// Renames a damaged file, so that a new one can be begun. All connections must be closed.
-    pub fn set_aside(&self, why: &Error) -> Result<(), Error> {
-        let ending = format!(".damaged-{}", Time::now().since_epoch().as_millis());
-        for part in ["-wal", "-shm", ""] {
-            match std::fs::rename(
-                self.location.beside(part),
-                self.location.beside(&format!("{ending}{part}")),
-            ) {
-                Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
-                    return Err(self.location.error(error));
-                }
-                _ => {}
+    /// For an import, which may write beside a daemon, and must not keep one from starting.
+    pub fn write_beside_daemon(folder: &Path) -> Result<WriteConnection, Error> {
+        let location = StorePath::in_folder(folder);
+        let open = || match location.connect_to_write()? {
+            (connection, FileContents::Current) => {
+                connection.busy_timeout(IMPORT_BUSY_TIMEOUT)?;
+                Ok(connection)
             }
+            // Only the holder of the lock may migrate it.
+            _ => Err(ErrorCause::OlderDaemon),
+        };
+        match Self::lock(folder) {
+            Ok(store) => store.write().map(drop)?,
+            Err(Error { cause: ErrorCause::InUse, .. }) => {}
+            Err(error) => return Err(error),
         }
-        tracing::error!(
-            error = why.to_string(),
-            kept_as = %self.location.beside(&ending).display(),
-            "THE HISTORY STORE IS DAMAGED. It was set aside and a new one begun; restore a backup to get the history back"
-        );
-        Ok(())
+        let connection = open().map_err(|cause| location.error(cause))?;
+        Ok(WriteConnection::new(connection, location))
     }
 }

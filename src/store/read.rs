@@ -1,34 +1,45 @@
-//! Reading the store. A writer can go on meanwhile.
+//! Reading the store, of either schema. A writer can go on meanwhile.
+
+use std::collections::HashMap;
 
 use rusqlite::fallible_streaming_iterator::FallibleStreamingIterator;
-use rusqlite::{Connection, Row, Rows, params_from_iter};
+use rusqlite::{Connection, OptionalExtension, Row, Rows, params_from_iter};
 
-use super::rows::{NameColumn, ScheduleRow, StoredVersion, VERSION_COLUMNS, ZoneRow};
-use super::{Error, ErrorCause, StorePath};
+use super::migrate::table;
+use super::open::FileContents;
+use super::rows::{ImportRow, NameColumn};
+use super::{Error, ErrorCause, Observation, ScheduleRow, StorePath, TimelineEntry, VersionSource, ZoneRow};
+use crate::clock::Time;
 use crate::referral::Name;
 
 pub struct ReadConnection {
     connection: Connection,
+    contents: FileContents,
     location: StorePath,
 }
 
 /// All that is kept of one zone, but for its place in the schedule.
 #[derive(Default)]
 pub struct StoredZone {
-    /// The oldest first.
-    pub versions: Vec<StoredVersion>,
+    /// Both are in the order of their sequence.
+    pub checks: Vec<Observation>,
+    pub imports: Vec<Observation>,
     pub row: Option<ZoneRow>,
 }
 
 impl ReadConnection {
-    pub(super) fn new(connection: Connection, location: StorePath) -> Self {
-        Self { connection, location }
+    pub(super) fn new(connection: Connection, contents: FileContents, location: StorePath) -> Self {
+        Self { connection, contents, location }
     }
 
-    pub fn versions(&self, zone: &Name) -> Result<Vec<StoredVersion>, Error> {
-        let mut versions = Vec::new();
-        self.each(Some(zone), |_| Some(()), |(), saved| versions = saved.versions)?;
-        Ok(versions)
+    pub fn zone(&self, zone: &Name) -> Result<StoredZone, Error> {
+        let mut found = StoredZone::default();
+        self.each(Some(zone), |_| Some(()), |(), stored| found = stored)?;
+        Ok(found)
+    }
+
+    pub fn timeline(&self, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
+        Ok(self.zone(zone)?.timeline(Time::now()))
     }
 
     /// Goes through every zone, or `only` one. Those for which `wanted` gives nothing are not read.
@@ -40,60 +51,98 @@ impl ReadConnection {
     ) -> Result<(), Error> {
         let mut go = || -> Result<(), ErrorCause> {
             let filter = if only.is_some() { "WHERE zone = ?" } else { "" };
-            let mut versions = self.connection.prepare_cached(&format!(
-                "SELECT {VERSION_COLUMNS} FROM versions {filter} ORDER BY zone, since"
-            ))?;
-            let mut zones =
-                self.connection.prepare_cached(&format!("SELECT * FROM zones {filter} ORDER BY zone"))?;
+            let order = if self.contents == FileContents::Schema1 {
+                "zone, sequence"
+            } else {
+                "zone, source, sequence"
+            };
+            let select = |name, order| {
+                format!("SELECT * FROM {} {filter} ORDER BY {order}", table(name, self.contents))
+            };
+            let mut versions = self.connection.prepare_cached(&select("versions", order))?;
+            let mut zones = self.connection.prepare_cached(&select("zones", "zone"))?;
             let key = || params_from_iter(only.map(NameColumn));
-            let (mut versions, mut zones) =
-                (ZoneRows::new(versions.query(key())?)?, ZoneRows::new(zones.query(key())?)?);
+            let mut versions = ZoneRows::new(versions.query(key())?)?;
+            let mut zones = ZoneRows::new(zones.query(key())?)?;
             while let Some(text) = versions.zone()?.into_iter().chain(zones.zone()?).min().map(str::to_owned)
             {
                 let zone = NameColumn::parse(&text)?;
-                let (key, mut saved) = (wanted(&zone), StoredZone::default());
+                let Some(key) = wanted(&zone) else {
+                    versions.take_rows_of(&text, |_| Ok(()))?;
+                    zones.take_rows_of(&text, |_| Ok(()))?;
+                    continue;
+                };
+                let mut stored = StoredZone::default();
                 versions.take_rows_of(&text, |row| {
-                    key.as_ref().map_or(Ok(()), |_| {
-                        StoredVersion::read(row, &zone).map(|version| saved.versions.push(version))
-                    })
+                    let observation = Observation::read(row, &zone)?;
+                    match observation.source {
+                        VersionSource::Check => stored.checks.push(observation),
+                        VersionSource::Import => stored.imports.push(observation),
+                    }
+                    Ok(())
                 })?;
                 zones.take_rows_of(&text, |row| {
-                    key.as_ref().map_or(Ok(()), |_| zone_row(row).map(|row| saved.row = Some(row)))
+                    stored.row = Some(ZoneRow::read(row)?);
+                    Ok(())
                 })?;
-                if let Some(key) = key {
-                    take(key, saved);
-                }
+                take(key, stored);
             }
             Ok(())
         };
         go().map_err(|cause| self.location.error(cause))
     }
 
-    pub fn schedule(&self, mut take: impl FnMut(Name, ScheduleRow)) -> Result<(), Error> {
-        let mut go = || -> rusqlite::Result<()> {
-            let mut statement = self.connection.prepare("SELECT * FROM schedule")?;
-            let mut rows = statement.query([])?;
-            while let Some(row) = rows.next()? {
-                take(
-                    NameColumn::parse(row.get_ref(0)?.as_str()?)?,
-                    ScheduleRow { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)? },
-                );
+    pub fn schedule(&self, take: impl FnMut(Name, ScheduleRow)) -> Result<(), Error> {
+        read_schedule(&self.connection, take).map_err(|error| self.location.error(error))
+    }
+
+    /// Of those of `zones` that are not known to have left the list.
+    pub fn rows_still_listed(&self, zones: Vec<Name>) -> Result<HashMap<Name, ZoneRow>, Error> {
+        let query =
+            format!("SELECT * FROM {} WHERE zone = ? AND left_at IS NULL", table("zones", self.contents));
+        let mut query = self.connection.prepare(&query).map_err(|error| self.location.error(error))?;
+        let mut rows = HashMap::new();
+        for zone in zones {
+            let row = query.query_row([NameColumn(&zone)], ZoneRow::read).optional();
+            if let Some(row) = row.map_err(|error| self.location.error(error))? {
+                rows.insert(zone, ZoneRow { cache: Vec::new(), ..row });
             }
-            Ok(())
+        }
+        Ok(rows)
+    }
+
+    pub(super) fn imports(&self) -> Result<Vec<ImportRow>, Error> {
+        let read = || {
+            let mut query =
+                self.connection.prepare(&format!("SELECT * FROM {}", table("imports", self.contents)))?;
+            query.query_map([], ImportRow::read)?.collect::<rusqlite::Result<_>>()
         };
-        go().map_err(|error| self.location.error(error))
+        read().map_err(|error| self.location.error(error))
+    }
+
+    /// Makes all later reads see the store as it is at the first of them.
+    pub(super) fn hold_still(&self) -> Result<(), Error> {
+        self.connection.execute_batch("BEGIN").map_err(|error| self.location.error(error))
+    }
+
+    pub(super) fn is_the_file_at(&self, other: &StorePath) -> bool {
+        self.location
+            .path()
+            .canonicalize()
+            .is_ok_and(|own| other.path().canonicalize().is_ok_and(|other| own == other))
     }
 }
 
-fn zone_row(row: &Row<'_>) -> rusqlite::Result<ZoneRow> {
-    let (reason, message): (Option<String>, Option<String>) = (row.get(4)?, row.get(5)?);
-    Ok(ZoneRow {
-        changes: row.get(1)?,
-        checked: row.get(2)?,
-        succeeded: row.get(3)?,
-        failure: reason.map(|reason| (reason, message.unwrap_or_default())),
-        cache: row.get::<_, Option<_>>(6)?.unwrap_or_default(),
-    })
+pub(super) fn read_schedule(
+    db: &Connection,
+    mut take: impl FnMut(Name, ScheduleRow),
+) -> rusqlite::Result<()> {
+    let mut statement = db.prepare("SELECT * FROM schedule")?;
+    let mut rows = statement.query([])?;
+    while let Some(row) = rows.next()? {
+        take(NameColumn::in_first_column(row)?, ScheduleRow::read(row)?);
+    }
+    Ok(())
 }
 
 /// Rows that are sorted by zone, with the next one in view.
@@ -101,7 +150,8 @@ struct ZoneRows<'a>(Rows<'a>);
 
 impl<'a> ZoneRows<'a> {
     fn new(mut rows: Rows<'a>) -> rusqlite::Result<Self> {
-        rows.advance().map(|()| Self(rows))
+        rows.advance()?;
+        Ok(Self(rows))
     }
 
     fn zone(&self) -> rusqlite::Result<Option<&str>> {
@@ -113,8 +163,10 @@ impl<'a> ZoneRows<'a> {
         zone: &str,
         mut take: impl FnMut(&Row<'_>) -> rusqlite::Result<()>,
     ) -> rusqlite::Result<()> {
-        while self.zone()? == Some(zone) {
-            self.0.get().map(&mut take).transpose()?;
+        while self.zone()? == Some(zone)
+            && let Some(row) = self.0.get()
+        {
+            take(row)?;
             self.0.advance()?;
         }
         Ok(())

@@ -1,43 +1,14 @@
-//! The rows of the tables, and how their columns are spelled.
+//! The rows of `zones`, `schedule` and `imports`, and how names and times are spelled in any table.
 
-use std::fmt::Write;
 use std::time::Duration;
 
-use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, Type, ValueRef};
+use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
 use rusqlite::{Connection, Row, params};
 
 use crate::clock::Time;
-use crate::keyword::{Keyword, keywords};
-use crate::referral::{AddressSource, Delegation, Diff, DnssecRecord, Ds, Host, Method, Name, Sizes};
+use crate::referral::Name;
 
-keywords! {
-    pub enum VersionSource {
-        Check = "check",
-        Import = "import",
-    }
-}
-
-impl VersionSource {
-    /// Between an old zone file and the first check, nobody saw when a size moved.
-    pub fn can_date_move_to(self, later: Self) -> bool {
-        self == later
-    }
-}
-
-/// A row of `versions`.
-#[derive(Clone, Debug)]
-pub struct StoredVersion {
-    pub since: Time,
-    pub origin: VersionSource,
-    pub is_change: bool,
-    pub seen_until: Option<Time>,
-    /// Only NS, glue and DS. It has no host while the zone is not delegated.
-    pub records: Delegation,
-    pub sizes: Sizes,
-    pub uncertain_bytes: usize,
-}
-
-/// A row of `zones`.
+#[derive(Clone, PartialEq)]
 pub struct ZoneRow {
     pub changes: u32,
     pub checked: Time,
@@ -45,175 +16,101 @@ pub struct ZoneRow {
     /// The reason and the message.
     pub failure: Option<(String, String)>,
     pub cache: Vec<u8>,
+    /// When it was last seen, if it has left the list.
+    pub left_at: Option<Time>,
 }
 
-/// A row of `schedule`.
+#[derive(Clone, Copy)]
 pub struct ScheduleRow {
     pub checked: Time,
     pub due: Option<Time>,
     pub failures: u32,
 }
 
-pub(super) const VERSION_COLUMNS: &str = "zone, since, source, is_change, seen_until, parent, servers, ds, \
-    delegation03, type1, type2, all_addresses, required_glue, \"full\", dnssec, observed, doubtful";
-const SIZE_COLUMNS: [Method; 8] = [
-    Method::Delegation03,
-    Method::Type1,
-    Method::Type2,
-    Method::AllAddresses,
-    Method::RequiredGlue,
-    Method::Full,
-    Method::Dnssec,
-    Method::Observed,
-];
+#[derive(Clone)]
+pub(super) struct ImportRow {
+    pub parent: Name,
+    pub at: Time,
+    pub is_whole: bool,
+    /// Schema 1 kept neither of these.
+    pub delegations: Option<u32>,
+    pub digest: Option<i64>,
+}
 
-impl StoredVersion {
-    pub fn checked(since: Time, is_change: bool, records: Delegation, sizes: Sizes) -> Self {
-        Self {
-            since,
-            origin: VersionSource::Check,
-            is_change,
-            seen_until: None,
-            records,
-            sizes,
-            uncertain_bytes: 0,
-        }
-    }
-
-    pub fn is_delegated(&self) -> bool {
-        !self.records.hosts.is_empty()
-    }
-
-    pub fn is_checked_delegation(&self) -> bool {
-        self.origin == VersionSource::Check && self.is_delegated()
-    }
-
-    pub fn size(&self) -> Option<usize> {
-        self.sizes.get(Method::Delegation03)
-    }
-
-    /// Whether the headline size differs, as far as both have one.
-    pub fn has_moved_from(&self, other: &Self) -> bool {
-        self.size().zip(other.size()).is_some_and(|(one, other)| one != other)
-    }
-
-    pub(super) fn is_like(&self, other: &Self) -> bool {
-        self.records.same_records(&other.records) && !self.has_moved_from(other)
-    }
-
-    pub(super) fn read(row: &Row<'_>, zone: &Name) -> rusqlite::Result<Self> {
-        let bad = |column| {
-            rusqlite::Error::FromSqlConversionFailure(
-                column,
-                Type::Text,
-                "it is not in the documented form".into(),
-            )
-        };
-        let text = |column| {
-            row.get_ref(column)?.as_str_or_null().map(Option::unwrap_or_default).map_err(|_| bad(column))
-        };
-        let mut records =
-            Delegation::new(zone.clone(), NameColumn::parse(text(5)?)?).ok_or_else(|| bad(5))?;
-        records.hosts = text(6)?.lines().map(host).collect::<Option<_>>().ok_or_else(|| bad(6))?;
-        records.hosts.sort_unstable();
-        records.dnssec_records = text(7)?
-            .lines()
-            .map(|line| Ds::from_description(line).map(DnssecRecord::Ds))
-            .collect::<Option<_>>()
-            .ok_or_else(|| bad(7))?;
-        records.dnssec_records.sort_unstable();
-        let mut sizes = Sizes::default();
-        for (column, method) in (8..).zip(SIZE_COLUMNS) {
-            sizes.raise(method, row.get::<_, Option<u32>>(column)?.map(|bytes| bytes as usize));
-        }
+impl ZoneRow {
+    pub(super) fn read(row: &Row<'_>) -> rusqlite::Result<Self> {
+        let (reason, message): (Option<String>, Option<String>) = (row.get(4)?, row.get(5)?);
         Ok(Self {
-            since: row.get(1)?,
-            origin: VersionSource::from_word(text(2)?).ok_or_else(|| bad(2))?,
-            is_change: row.get(3)?,
-            seen_until: row.get(4)?,
-            records,
-            sizes,
-            uncertain_bytes: row.get::<_, u16>(16)?.into(),
+            changes: row.get(1)?,
+            checked: row.get(2)?,
+            succeeded: row.get(3)?,
+            failure: reason.map(|reason| (reason, message.unwrap_or_default())),
+            cache: row.get::<_, Option<_>>(6)?.unwrap_or_default(),
+            left_at: row.get(7)?,
         })
     }
 
-    /// Replaces the zone's row of the same time.
-    pub(super) fn put(&self, connection: &Connection) -> rusqlite::Result<()> {
-        let Self { since, origin, is_change, seen_until, records, sizes, uncertain_bytes } = self;
-        let lines = |lines: Vec<String>| Some(lines.join("\n")).filter(|text| !text.is_empty());
-        let servers = lines(records.hosts.iter().map(host_line).collect());
-        let ds = lines(records.ds().map(Ds::data_text).collect());
-        let [a, b, c, d, e, f, g, h] = SIZE_COLUMNS.map(|method| sizes.get(method).map(|bytes| bytes as u32));
-        let values = params![
-            NameColumn(&records.zone),
-            since,
-            origin.word(),
-            is_change,
-            seen_until,
-            NameColumn(&records.parent),
-            servers,
-            ds,
-            a,
-            b,
-            c,
-            d,
-            e,
-            f,
-            g,
-            h,
-            *uncertain_bytes as u32
-        ];
-        connection
-            .prepare_cached("REPLACE INTO versions VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)")?
-            .execute(values)
-            .map(drop)
+    pub(super) fn put(&self, db: &Connection, zone: &Name) -> rusqlite::Result<()> {
+        let Self { changes, checked, succeeded, failure, cache, left_at } = self;
+        let (reason, message) = failure.as_ref().map(|(reason, message)| (reason, message)).unzip();
+        let values = params![NameColumn(zone), changes, checked, succeeded, reason, message, cache, left_at];
+        db.prepare_cached("REPLACE INTO zones VALUES (?,?,?,?,?,?,?,?)")?.execute(values)?;
+        Ok(())
     }
-}
 
-fn host_line(host: &Host) -> String {
-    let mut line = host.name.to_string();
-    // Writing to a `String` cannot fail.
-    for address in host.glue() {
-        let _ = write!(line, " {address}");
-    }
-    line
-}
-
-fn host(line: &str) -> Option<Host> {
-    let mut words = line.split(' ');
-    let name = Name::from_shown(words.next()?).ok()?;
-    Some(Host::new(name, AddressSource::Glue, words.map(|word| word.parse().ok()).collect::<Option<_>>()?))
-}
-
-/// A version as people are shown it.
-pub struct TimelineEntry {
-    pub version: StoredVersion,
-    /// From the version before it; for the first, from nothing.
-    pub diff: Diff,
-    /// When the zone was found to be no longer delegated.
-    pub ended: Option<Time>,
-}
-
-/// Joins rows that say the same, as the last import and the first check may.
-pub fn timeline(rows: Vec<StoredVersion>) -> Vec<TimelineEntry> {
-    let mut spans: Vec<TimelineEntry> = Vec::new();
-    for version in rows {
-        match spans.last_mut() {
-            Some(last) if !version.is_delegated() => last.ended = last.ended.or(Some(version.since)),
-            None if !version.is_delegated() => {}
-            Some(last) if last.ended.is_none() && last.version.is_like(&version) => {
-                last.version.sizes.fill_from(&version.sizes);
-                last.version.uncertain_bytes = version.uncertain_bytes;
-            }
-            last => {
-                let nothing = version.records.emptied();
-                let diff =
-                    Diff::between(last.map_or(&nothing, |last| &last.version.records), &version.records);
-                spans.push(TimelineEntry { version, diff, ended: None });
+    /// Later checks found nothing new, and so are only in the schedule.
+    pub fn advance_to(&mut self, schedule: &ScheduleRow) {
+        if self.checked <= schedule.checked {
+            self.checked = schedule.checked;
+            if self.failure.is_none() {
+                self.succeeded = Some(schedule.checked);
             }
         }
     }
-    spans
+
+    pub fn last_seen(&self) -> Time {
+        self.succeeded.unwrap_or(self.checked)
+    }
+}
+
+impl ScheduleRow {
+    pub(super) fn read(row: &Row<'_>) -> rusqlite::Result<Self> {
+        Ok(Self { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)? })
+    }
+
+    pub(super) fn put(&self, db: &Connection, zone: &Name) -> rusqlite::Result<()> {
+        let values = params![NameColumn(zone), self.checked, self.due, self.failures];
+        db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?)")?.execute(values)?;
+        Ok(())
+    }
+}
+
+impl ImportRow {
+    pub fn read(row: &Row<'_>) -> rusqlite::Result<Self> {
+        Ok(Self {
+            parent: NameColumn::in_first_column(row)?,
+            at: row.get(1)?,
+            is_whole: row.get(2)?,
+            delegations: row.get(3)?,
+            digest: row.get(4)?,
+        })
+    }
+
+    pub fn put(&self, db: &Connection) -> rusqlite::Result<()> {
+        let values = params![NameColumn(&self.parent), self.at, self.is_whole, self.delegations, self.digest];
+        db.prepare_cached("REPLACE INTO imports VALUES (?,?,?,?,?)")?.execute(values)?;
+        Ok(())
+    }
+
+    /// By date.
+    pub fn of_parent(db: &Connection, parent: &Name) -> rusqlite::Result<Vec<Self>> {
+        let mut query = db.prepare_cached("SELECT * FROM imports WHERE parent = ? ORDER BY at")?;
+        query.query_map([NameColumn(parent)], Self::read)?.collect()
+    }
+
+    pub fn is_another_file_than(&self, other: &Self) -> bool {
+        self.digest.zip(other.digest).is_some_and(|(own, other)| own != other)
+    }
 }
 
 impl ToSql for Time {
@@ -232,6 +129,10 @@ impl FromSql for Time {
 pub(super) struct NameColumn<'a>(pub &'a Name);
 
 impl NameColumn<'_> {
+    pub fn in_first_column(row: &Row<'_>) -> rusqlite::Result<Name> {
+        Self::parse(row.get_ref(0)?.as_str()?)
+    }
+
     pub fn parse(text: &str) -> rusqlite::Result<Name> {
         Name::from_shown(text).map_err(|error| FromSqlError::other(error).into())
     }

@@ -4,15 +4,16 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 
-use super::{Error, ErrorCause, Store, StoredVersion, timeline};
+use super::{CheckResult, Error, ErrorCause, ImportOptions, Observed, Store};
 use crate::clock::Time;
 use crate::input::TextStream;
-use crate::referral::Sizes;
 use crate::referral::tests::name;
+use crate::referral::{Measure, Measures, Sizes};
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
 fn day(number: usize) -> Time {
-    Time::after_epoch(Duration::from_secs(86_400 * (number as u64 + 1)))
+    // From the start of 2026.
+    Time::after_epoch(Duration::from_secs(1_767_225_600 + 86_400 * number as u64))
 }
 
 /// With no host, `kid.test` is not delegated.
@@ -32,13 +33,17 @@ fn import(store: &Store, hosts: usize, on: usize) -> usize {
     // Every other file is imported with a list.
     let listed = [name("kid.test")];
     let only = on.is_multiple_of(2).then_some(&listed[..]);
-    store.write().unwrap().batch(|batch| batch.import(&file(hosts), day(on), only)).unwrap().changed
+    let options = ImportOptions { only, force: false };
+    store.write().unwrap().batch(|batch| batch.import(&file(hosts), day(on), options)).unwrap().changed
 }
 
 /// When each version began and ended, and its hosts.
 fn story(store: &Store) -> Vec<(Time, Option<Time>, usize)> {
-    let spans = timeline(store.location.read().unwrap().versions(&name("kid.test")).unwrap());
-    spans.iter().map(|span| (span.version.since, span.ended, span.version.records.hosts.len())).collect()
+    let (versions, _) = store.location.read().unwrap().zone(&name("kid.test")).unwrap().versions(day(99));
+    versions
+        .iter()
+        .map(|version| (version.since, version.ended(), version.observed.records.hosts.len()))
+        .collect()
 }
 
 proptest! {
@@ -67,37 +72,38 @@ fn checks_outweigh_later_files_and_continue_earlier_ones() {
     let store = Store::in_memory().unwrap();
     let checked = |hosts, on| {
         let file = file(hosts);
-        let version = StoredVersion::checked(
-            day(on),
-            true,
-            file.delegation(file.cuts().next().unwrap()),
-            Sizes::default(),
-        );
-        store.write().unwrap().batch(|batch| batch.note_version(version)).unwrap();
+        let records = file.delegation(file.cuts().next().unwrap());
+        let measures: Measures =
+            [Measure::Delegation03, Measure::Type1, Measure::Type2, Measure::RequiredGlue, Measure::Full]
+                .into_iter()
+                .collect();
+        let observed = Observed { sizes: Sizes::of(&records, measures), uncertain_bytes: 0, records };
+        let check = CheckResult { at: day(on), is_change: true, is_first: false, measures, observed };
+        store.write().unwrap().batch(|batch| batch.log_check(check)).unwrap();
     };
     checked(2, 5);
     assert_eq!([import(&store, 2, 3), import(&store, 1, 6)], [1, 0]);
     // The clock has gone back.
     checked(3, 4);
-    assert_eq!(story(&store), [(day(3), None, 2), (day(5).next(), None, 3)]);
+    assert_eq!(story(&store), [(day(3), None, 2), (day(5), None, 3)]);
 }
 
 #[test]
 fn a_newer_or_foreign_file_is_refused_and_left_as_it_is() {
-    for (spoil, is_newer) in [("PRAGMA user_version = 2", true), ("PRAGMA application_id = 7", false)] {
+    for (spoil, is_newer) in [("PRAGMA user_version = 3", true), ("PRAGMA application_id = 7", false)] {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::lock(folder.path()).unwrap();
         import(&store, 2, 0);
-        rusqlite::Connection::open(&store.location.0).unwrap().execute_batch(spoil).unwrap();
-        let before = std::fs::read(&store.location.0).unwrap();
+        rusqlite::Connection::open(store.location.path()).unwrap().execute_batch(spoil).unwrap();
+        let before = std::fs::read(store.location.path()).unwrap();
         for Error { cause, .. } in [store.write().err().unwrap(), store.location.read().err().unwrap()] {
             assert!(if is_newer {
-                matches!(cause, ErrorCause::Newer(2))
+                matches!(cause, ErrorCause::Newer(3))
             } else {
                 matches!(cause, ErrorCause::Foreign)
             });
         }
-        assert!(std::fs::read(&store.location.0).unwrap() == before);
+        assert!(std::fs::read(store.location.path()).unwrap() == before);
         assert!(matches!(Store::lock(folder.path()).err().unwrap().cause, ErrorCause::InUse));
     }
 }

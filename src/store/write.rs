@@ -1,11 +1,12 @@
 //! Writing what checks have found.
 
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 
-use super::rows::{NameColumn, ScheduleRow, StoredVersion, VERSION_COLUMNS, VersionSource, ZoneRow};
-use super::{Error, ErrorCause, StorePath};
+use super::file_dates::FileDates;
+use super::rows::NameColumn;
+use super::{Error, ErrorCause, Observation, Observed, ScheduleRow, StorePath, VersionSource, ZoneRow};
 use crate::clock::Time;
-use crate::referral::{Name, Sizes};
+use crate::referral::{Measures, Name};
 
 pub struct WriteConnection {
     connection: Connection,
@@ -19,6 +20,18 @@ pub struct Transaction<'a> {
     pub(super) location: &'a StorePath,
 }
 
+/// What one check saw.
+pub struct CheckResult {
+    /// By the clock, right or wrong.
+    pub at: Time,
+    pub is_change: bool,
+    /// The check knew of no check before it.
+    pub is_first: bool,
+    /// A size of these that it lacks could not be had this time, which is no news.
+    pub measures: Measures,
+    pub observed: Observed,
+}
+
 impl WriteConnection {
     pub(super) fn new(connection: Connection, location: StorePath) -> Self {
         Self { identity: location.identity(), connection, location }
@@ -29,18 +42,36 @@ impl WriteConnection {
         write: impl FnOnce(&Transaction<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
         let location = &self.location;
-        if location.identity() != self.identity {
-            return Err(location.error(ErrorCause::Gone).into());
-        }
-        let transaction = self
-            .connection
-            .transaction_with_behavior(rusqlite::TransactionBehavior::Immediate)
-            .map_err(|error| location.error(error))?;
+        let require_same_file = || {
+            if location.identity() == self.identity { Ok(()) } else { Err(location.error(ErrorCause::Gone)) }
+        };
+        require_same_file()?;
+        let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate);
+        let transaction = transaction.map_err(|error| location.error(error))?;
         let result = write(&Transaction { connection: &transaction, location })?;
+        require_same_file()?;
         transaction.commit().map_err(|error| location.error(error))?;
         // That keeps the log empty. If it fails, the data is safe in the log, and the next one moves it.
         let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
         Ok(result)
+    }
+
+    /// Reads every page, so that damage is found also where nothing else reads.
+    pub fn verify(&self) -> Result<(), Error> {
+        let check = self.connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
+        match check.map_err(|error| self.location.error(error))? {
+            report if report == "ok" => Ok(()),
+            report => Err(self.location.error(ErrorCause::Damaged(report.replace('\n', " ")))),
+        }
+    }
+}
+
+impl CheckResult {
+    fn adds_to(&self, last: &Observation) -> bool {
+        let is_measured = |method| self.measures.methods().any(|measured| measured == method);
+        let has_same_measures = last.observed.sizes.iter().all(|(method, _)| is_measured(method));
+        let gives_a_date = self.at.is_plausible() && last.since.is_none_or(|since| since > self.at);
+        !last.observed.is_confirmed_by(&self.observed) || !has_same_measures || gives_a_date
     }
 }
 
@@ -52,61 +83,51 @@ impl Transaction<'_> {
         write(self.connection).map_err(|error| self.location.error(error))
     }
 
-    pub fn latest(&self, zone: &Name) -> Result<Option<StoredVersion>, Error> {
-        let query =
-            format!("SELECT {VERSION_COLUMNS} FROM versions WHERE zone = ? ORDER BY since DESC LIMIT 1");
+    /// Adds a row, unless the last one says it all.
+    pub fn log_check(&self, check: CheckResult) -> Result<(), Error> {
         self.attempt(|db| {
-            db.prepare_cached(&query)?
-                .query_row([NameColumn(zone)], |row| StoredVersion::read(row, zone))
-                .optional()
-        })
-    }
-
-    /// Makes `seen` the zone's latest version, as a new row unless it only fills in the last one.
-    pub fn note_version(&self, mut seen: StoredVersion) -> Result<StoredVersion, Error> {
-        if let Some(last) = self.latest(&seen.records.zone)? {
-            let only_fills_in = last.origin == VersionSource::Check
-                && !seen.is_change
-                && !seen.has_moved_from(&last)
-                && last.records.is_part_of(&seen.records);
-            if only_fills_in || last.origin == VersionSource::Check && seen.is_like(&last) {
-                seen.since = last.since;
-                seen.is_change = last.is_change;
-                seen.sizes.fill_from(&last.sizes);
-            } else {
-                seen.since = seen.since.max(last.since.next());
+            let last = last_check(db, &check.observed.records.zone)?;
+            if last.as_ref().is_some_and(|last| !check.adds_to(last)) {
+                return Ok(());
             }
-        }
-        self.attempt(|db| seen.put(db)).map(|()| seen)
-    }
-
-    pub fn note_not_delegated(&self, zone: &Name, at: Time) -> Result<(), Error> {
-        let Some(last) = self.latest(zone)?.filter(StoredVersion::is_delegated) else { return Ok(()) };
-        self.attempt(|db| {
-            StoredVersion::checked(at.max(last.since.next()), true, last.records.emptied(), Sizes::default())
-                .put(db)
+            let observation = Observation {
+                source: VersionSource::Check,
+                sequence: last.map_or(check.at, |last| check.at.max(last.sequence.next())),
+                since: Some(check.at).filter(|at| at.is_plausible()),
+                is_change: check.is_change,
+                is_first: check.is_first,
+                is_migrated: false,
+                files: FileDates::default(),
+                observed: check.observed,
+            };
+            observation.put(db)
         })
     }
 
     pub fn put_zone(&self, zone: &Name, row: &ZoneRow) -> Result<(), Error> {
-        let ZoneRow { changes, checked, succeeded, failure, cache } = row;
-        let (reason, message) = failure.as_ref().map(|failure| (&failure.0, &failure.1)).unzip();
-        let values = params![NameColumn(zone), changes, checked, succeeded, reason, message, cache];
+        self.attempt(|db| row.put(db, zone))
+    }
+
+    pub fn note_left(&self, zone: &Name, last_seen: Time) -> Result<(), Error> {
         self.attempt(|db| {
-            db.prepare_cached("REPLACE INTO zones VALUES (?,?,?,?,?,?,?)")?.execute(values).map(drop)
+            db.prepare_cached("UPDATE zones SET left_at = ? WHERE zone = ?")?
+                .execute(params![last_seen, NameColumn(zone)])?;
+            Ok(())
         })
     }
 
-    pub fn put_schedule<'a>(
-        &self,
-        mut slots: impl Iterator<Item = (&'a Name, ScheduleRow)>,
-    ) -> Result<(), Error> {
+    pub fn put_schedule<'a>(&self, rows: impl Iterator<Item = (&'a Name, ScheduleRow)>) -> Result<(), Error> {
         self.attempt(|db| {
             db.execute("DELETE FROM schedule", [])?;
-            let mut insert = db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?)")?;
-            slots.try_for_each(|(zone, slot)| {
-                insert.execute(params![NameColumn(zone), slot.checked, slot.due, slot.failures]).map(drop)
-            })
+            for (zone, row) in rows {
+                row.put(db, zone)?;
+            }
+            Ok(())
         })
     }
+}
+
+fn last_check(db: &Connection, zone: &Name) -> rusqlite::Result<Option<Observation>> {
+    let query = "SELECT * FROM versions WHERE zone = ? AND source = 'check' ORDER BY sequence DESC LIMIT 1";
+    db.prepare_cached(query)?.query_row([NameColumn(zone)], |row| Observation::read(row, zone)).optional()
 }

@@ -63,7 +63,8 @@ impl Exporter {
         let reloading = Arc::new(std::mem::take(&mut list.membership).into());
         let (mut storage, mut writer) = (None, None);
         if let Some(store) = store {
-            let (handle, its_writer) = StoreHandle::open(store)?;
+            let (handle, its_writer) =
+                StoreHandle::open(store, std::mem::take(&mut list.left_while_stopped))?;
             storage = Some(Arc::new(handle));
             writer = Some(its_writer);
         }

@@ -4,6 +4,7 @@ use crate::clock::Time;
 use crate::keyword::Keyword;
 use crate::referral::ChangedPart;
 use crate::state::Change;
+use crate::store::SizeMove;
 
 const CHANGES_KEPT: usize = 5;
 /// Of one change, this many added and as many removed records are logged and kept.
@@ -52,9 +53,16 @@ impl RecentChanges {
         &self.changes[0]
     }
 
-    /// `at` is `None` if nobody saw when it moved.
-    pub fn note_move(&mut self, from: usize, at: Option<Time>) {
-        self.previous_size = Some(from);
-        self.last[ChangedPart::Size.index()] = at;
+    pub fn note_move(&mut self, moved: SizeMove) {
+        self.previous_size = Some(moved.from);
+        self.last[ChangedPart::Size.index()] = moved.at;
+    }
+
+    /// For a clock that was ahead, and has been set right.
+    pub fn forget_dates_after(&mut self, now: Time) {
+        self.last = self.last.map(|at| at.filter(|&at| at <= now));
+        for change in &mut self.changes {
+            change.at = change.at.min(now);
+        }
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, mpsc};
 
 use super::{Snapshot, WatchList, ZoneStatus};
+use crate::clock::Time;
 use crate::config::Zone;
 use crate::referral::Name;
 use crate::store::{Error, ErrorCause, ReadConnection, Store, StoredZone};
@@ -16,8 +17,14 @@ type RestoredZones = Vec<Option<Arc<ZoneStatus>>>;
 impl WatchList {
     /// At the start, when nothing else has the store open.
     pub fn restore_all(&mut self, store: &Store) -> Result<(), Error> {
-        match self.restore(store, &Snapshot::default()) {
-            Err(error) if error.is_damage() => store.set_aside(&error),
+        store.location.check_write_access()?;
+        let mut result = self.restore(store, &Snapshot::default());
+        if let Err(error) = &result
+            && error.is_damage()
+        {
+            result = store.recover(error).and_then(|()| self.restore(store, &Snapshot::default()));
+        }
+        match result {
             Err(error) if error.may_pass() => {
                 tracing::error!(error = error.to_string(), "Cannot read the history; zones start afresh");
                 Ok(())
@@ -28,21 +35,27 @@ impl WatchList {
 
     /// It blocks. On an error, nothing is restored.
     pub(super) fn restore(&mut self, store: &Store, running: &Snapshot) -> Result<(), Error> {
+        let is_start = running.len() == 0;
         let is_new = which_are_new(&self.zones, running);
         let new_count = is_new.iter().filter(|&&is_new| is_new).count();
-        if new_count == 0 {
+        if new_count == 0 && !is_start {
             return Ok(());
         }
         let reader = match store.location.read() {
             Err(error) if matches!(error.cause, ErrorCause::Missing) => return Ok(()),
             reader => reader?,
         };
-        let is_start = running.len() == 0;
-        self.restored = if is_start || new_count > MOST_LOOKED_UP {
-            read_whole_store(&reader, &self.zones, &is_new)?
+        if is_start || new_count > MOST_LOOKED_UP {
+            (self.restored, self.left_while_stopped) = read_whole_store(&reader, &self.zones, &is_new)?;
         } else {
-            look_up_each(&reader, &self.zones, &is_new)?
-        };
+            self.restored = look_up_each(&reader, &self.zones, &is_new)?;
+        }
+        if !is_start {
+            // That it left the list a moment ago may be still unwritten.
+            for status in self.restored.iter_mut().flatten() {
+                Arc::make_mut(status).is_store_out_of_date = true;
+            }
+        }
         Ok(())
     }
 }
@@ -66,14 +79,16 @@ fn look_up_each(reader: &ReadConnection, zones: &[Zone], is_new: &[bool]) -> Res
     Ok(restored)
 }
 
-/// Builds the statuses on a second thread, since that takes about as long as reading.
+/// Also returns when each zone was last seen that the store has as listed, and that is not among `zones`.
+/// It builds the statuses on a second thread, since that takes about as long as reading.
 fn read_whole_store(
     reader: &ReadConnection,
     zones: &[Zone],
     is_new: &[bool],
-) -> Result<RestoredZones, Error> {
+) -> Result<(RestoredZones, Vec<(Name, Time)>), Error> {
     let mut restored = vec![None; zones.len()];
     let mut finder = ZoneFinder { zones, next: 0 };
+    let mut other_names = Vec::new();
     let (sender, batches) = mpsc::sync_channel::<Vec<(usize, StoredZone)>>(4);
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -81,16 +96,29 @@ fn read_whole_store(
                 restored[index] = Some(Arc::new(ZoneStatus::restored(&zones[index], stored)));
             }
         });
-        read_in_batches(reader, |name| finder.position(name).filter(|&index| is_new[index]), sender)
+        let index_if_wanted = |name: &Name| {
+            let index = finder.position(name);
+            if index.is_none() {
+                other_names.push(name.clone());
+            }
+            index.filter(|&index| is_new[index])
+        };
+        read_in_batches(reader, index_if_wanted, sender)
     })?;
-    reader.schedule(|name, row| {
-        if let Some(index) = finder.position(&name)
-            && let Some(status) = &mut restored[index]
-        {
-            Arc::make_mut(status).restore_schedule(row);
+    let mut unlisted = reader.rows_still_listed(other_names)?;
+    reader.schedule(|name, row| match finder.position(&name) {
+        Some(index) => {
+            if let Some(status) = &mut restored[index] {
+                Arc::make_mut(status).restore_schedule(row);
+            }
+        }
+        None => {
+            if let Some(zone_row) = unlisted.get_mut(&name) {
+                zone_row.advance_to(&row);
+            }
         }
     })?;
-    Ok(restored)
+    Ok((restored, unlisted.into_iter().map(|(name, row)| (name, row.last_seen())).collect()))
 }
 
 /// Sending cannot fail: the other thread takes batches until `sender` is dropped.

@@ -176,6 +176,11 @@ impl Scheduler {
         let reload = Reload::new(&old, old_due, std::mem::take(&mut list.restored), has_new_dns_settings);
         let mut snapshot = self.schedule_all(&list, reload);
         snapshot.continue_from(&old, Time::now());
+        if let Some(store) = &self.store {
+            for status in old.zones_not_in(&snapshot) {
+                store.send(ZoneUpdate { has_left_the_list: true, ..ZoneUpdate::unchanged(status) });
+            }
+        }
         *self.published.lock() = Published::new(snapshot, &list);
     }
 

@@ -81,6 +81,14 @@ impl Snapshot {
         self.get(self.position(name)?)
     }
 
+    pub(super) fn zones_not_in(&self, other: &Self) -> impl Iterator<Item = &Arc<ZoneStatus>> {
+        let mut others = other.iter().map(|status| &status.zone.name).peekable();
+        self.iter().filter(move |status| {
+            while others.next_if(|&name| *name < status.zone.name).is_some() {}
+            others.peek() != Some(&&status.zone.name)
+        })
+    }
+
     fn get_mut(&mut self, index: usize) -> Option<&mut Arc<ZoneStatus>> {
         Arc::make_mut(self.pages.get_mut(index / PAGE)?).get_mut(index % PAGE)
     }

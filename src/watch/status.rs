@@ -1,6 +1,5 @@
 //! What is published of one zone: its last check, its measurements and its conditions.
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use super::{CheckCounts, RecentChanges};
@@ -10,14 +9,7 @@ use crate::config::Zone;
 use crate::dns::{CheckFailure, CheckRequest, FailureReason, Resolver};
 use crate::referral::{ChangedPart, Method};
 use crate::state::{Change, Measurements, ZoneState};
-use crate::store::VersionSource;
-
-/// By `delegation03`.
-#[derive(Clone, Copy, Debug)]
-struct KnownSize {
-    bytes: NonZeroU32,
-    source: VersionSource,
-}
+use crate::store::{KnownSize, VersionSource};
 
 #[derive(Clone, Debug)]
 pub struct ZoneStatus {
@@ -35,8 +27,10 @@ pub struct ZoneStatus {
     pub change_count: u32,
     /// False from a start until each of the parent's servers has been asked.
     pub is_surveyed: bool,
+    /// The store has it as off the list, or under a wrong date, until its next check is written.
+    pub(super) is_store_out_of_date: bool,
     /// The last that `delegation03` was known to be, however long ago.
-    last_size: Option<KnownSize>,
+    pub(super) last_size: Option<KnownSize>,
     recent_changes: Option<Arc<RecentChanges>>,
     /// A [`ZoneState`], packed.
     state: Box<[u8]>,
@@ -56,6 +50,7 @@ impl ZoneStatus {
             last_problem: None,
             change_count: 0,
             is_surveyed: false,
+            is_store_out_of_date: false,
             last_size: None,
             recent_changes: None,
             state: Box::default(),
@@ -73,7 +68,9 @@ impl ZoneStatus {
     pub fn evidence(&self, now: Time) -> Option<Evidence<'_>> {
         self.last_check?;
         let measurements = self.measurements_at(now);
-        let age = |aspect| self.recent_changes().last_change(aspect).map(|at| now.since(at));
+        let age = |aspect| {
+            self.recent_changes().last_change(aspect).filter(|&at| at <= now).map(|at| now.since(at))
+        };
         let larger_size = self.last_size().filter(|&size| self.recent_changes().previous_size < Some(size));
         let growth = age(ChangedPart::Size).zip(larger_size).map(|(age, to_bytes)| Growth { age, to_bytes });
         Some(Evidence {
@@ -130,7 +127,7 @@ impl ZoneStatus {
     }
 
     pub fn last_size(&self) -> Option<usize> {
-        self.last_size.map(|size| size.bytes.get() as usize)
+        self.last_size.map(KnownSize::bytes)
     }
 
     pub fn recent_changes(&self) -> &RecentChanges {
@@ -151,6 +148,10 @@ impl ZoneStatus {
         let result = resolver.check(request, &mut state).await;
         let now = Time::now();
         let mut next = Self { last_check: Some(now), state: Box::default(), ..self.clone() };
+        next.is_store_out_of_date = false;
+        if self.recent_changes().latest().is_some_and(|at| at.is_in_the_future_of(now)) {
+            next.recent_changes_mut().forget_dates_after(now);
+        }
         if self.failure.is_some() || self.has_condition_of_referral(now) {
             next.last_problem = Some(now);
         }
@@ -169,8 +170,11 @@ impl ZoneStatus {
         for change in changes {
             self.note_change(Change { at: now, ..change });
         }
-        let size = self.measurements.as_ref().and_then(|measured| measured.sizes.get(Method::Delegation03));
-        self.note_size(size, VersionSource::Check, now);
+        if let Some(bytes) =
+            self.measurements.as_ref().and_then(|it| it.sure_sizes().get(Method::Delegation03))
+        {
+            self.note_size(bytes, now);
+        }
     }
 
     fn note_failure(&mut self, failure: CheckFailure) {
@@ -202,20 +206,11 @@ impl ZoneStatus {
         );
     }
 
-    pub(super) fn note_size(&mut self, bytes: Option<usize>, source: VersionSource, at: Time) {
-        let Some(bytes) = bytes.and_then(|bytes| NonZeroU32::new(bytes as u32)) else { return };
-        if let Some(before) = self.last_size
-            && before.bytes != bytes
-        {
-            let at = before.source.can_date_move_to(source).then_some(at);
-            self.recent_changes_mut().note_move(before.bytes.get() as usize, at);
+    fn note_size(&mut self, bytes: usize, now: Time) {
+        let Some(size) = KnownSize::new(bytes, 0, VersionSource::Check) else { return };
+        if let Some(moved) = self.last_size.replace(size).and_then(|before| before.move_to(size, Some(now))) {
+            self.recent_changes_mut().note_move(moved);
         }
-        self.last_size = Some(KnownSize { bytes, source });
-    }
-
-    /// So that the next size is no move.
-    pub(super) fn forget_last_size(&mut self) {
-        self.last_size = None;
     }
 
     /// This status under new settings.

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 use super::Snapshot;
 use super::stored_status::ZoneUpdate;
+use crate::clock::Time;
+use crate::referral::Name;
 use crate::store::{Error, ErrorCause, Store, Transaction, WriteConnection};
 
 /// How long an update waits for others to be written with.
@@ -18,6 +20,8 @@ const RETRY_DELAY: Duration = Duration::from_secs(2);
 const SCHEDULE_PERIOD_PER_ZONE: Duration = Duration::from_millis(10);
 const SHORTEST_SCHEDULE_PERIOD: Duration = Duration::from_secs(2);
 const LONGEST_SCHEDULE_PERIOD: Duration = Duration::from_secs(900);
+/// An import keeps the store locked while it runs. That is a failure only after so long.
+const LONGEST_IMPORT: Duration = Duration::from_secs(1800);
 const STOP_TIMEOUT: Duration = Duration::from_secs(25);
 
 enum WriterMessage {
@@ -39,7 +43,11 @@ pub struct StoreWriter {
     /// `None` after an error, so that the next try opens the file anew.
     connection: Option<WriteConnection>,
     unwritten: Vec<ZoneUpdate>,
-    /// The file is new, and so lacks the zones that have no update.
+    /// Not yet written. Each has the time when it was last seen.
+    left_while_stopped: Vec<(Name, Time)>,
+    /// Since when another process has kept the store locked.
+    busy_since: Option<Instant>,
+    /// The file is new, and so may lack the zones that have no update.
     must_write_all_zones: bool,
     schedule_due: Instant,
     /// [`Snapshot::finished_checks`] when the schedule was last written.
@@ -48,15 +56,14 @@ pub struct StoreWriter {
 
 impl StoreHandle {
     /// Fails only if the store will never be usable as it is.
-    pub fn open(store: Store) -> Result<(Self, StoreWriter), Error> {
+    pub fn open(store: Store, left_while_stopped: Vec<(Name, Time)>) -> Result<(Self, StoreWriter), Error> {
         let mut opened = store.write();
         let mut must_write_all_zones = false;
         if let Err(error) = &opened
             && error.is_damage()
         {
-            store.set_aside(error)?;
             must_write_all_zones = true;
-            opened = store.write();
+            opened = store.recover(error).and_then(|()| store.write());
         }
         let connection = match opened {
             Ok(connection) => Some(connection),
@@ -75,6 +82,8 @@ impl StoreHandle {
             is_healthy: is_healthy.clone(),
             connection,
             unwritten: Vec::new(),
+            left_while_stopped,
+            busy_since: None,
             must_write_all_zones,
             schedule_due: Instant::now(),
             checks_in_schedule: 0,
@@ -112,6 +121,10 @@ fn log_write_error(error: &Error) {
 
 impl StoreWriter {
     pub(super) fn run(mut self, latest_snapshot: impl Fn() -> Snapshot) {
+        if let Some(Err(error)) = self.connection.as_ref().map(WriteConnection::verify) {
+            self.connection = None;
+            self.note_failure(error);
+        }
         loop {
             let first_message = match self.wait_for_work() {
                 Ok(message) => Some(message),
@@ -123,7 +136,7 @@ impl StoreWriter {
             let stop_request = self.take_messages(first_message);
             let with_schedule =
                 self.is_schedule_due(&snapshot) || stop_request.is_some() || self.is_failing();
-            if with_schedule || !self.unwritten.is_empty() {
+            if with_schedule || !self.unwritten.is_empty() || !self.left_while_stopped.is_empty() {
                 match self.write(&snapshot, with_schedule) {
                     Ok(()) => self.note_success(),
                     Err(error) => self.note_failure(error),
@@ -131,6 +144,7 @@ impl StoreWriter {
             }
             if let Some(done) = stop_request {
                 self.connection = None;
+                self.is_healthy.fetch_and(self.busy_since.is_none(), Relaxed);
                 // Whoever asked may have given up.
                 let _ = done.send(());
                 return;
@@ -139,7 +153,7 @@ impl StoreWriter {
     }
 
     fn is_failing(&self) -> bool {
-        !self.is_healthy.load(Relaxed)
+        !self.is_healthy.load(Relaxed) || self.busy_since.is_some()
     }
 
     /// Returns after a message has come, the schedule is due, or it is time for another try.
@@ -182,6 +196,9 @@ impl StoreWriter {
             None => self.store.write()?,
         };
         connection.batch(|batch| {
+            for (zone, last_seen) in &self.left_while_stopped {
+                batch.note_left(zone, *last_seen)?;
+            }
             for update in &self.unwritten {
                 update.write(batch)?;
             }
@@ -197,6 +214,7 @@ impl StoreWriter {
         })?;
         self.connection = Some(connection);
         self.unwritten = Vec::new();
+        self.left_while_stopped = Vec::new();
         self.must_write_all_zones = false;
         if with_schedule {
             self.checks_in_schedule = snapshot.finished_checks();
@@ -207,12 +225,13 @@ impl StoreWriter {
     fn write_zones_without_update(&self, batch: &Transaction<'_>, snapshot: &Snapshot) -> Result<(), Error> {
         let updated: HashSet<_> = self.unwritten.iter().map(|update| &update.status.zone.name).collect();
         for status in snapshot.iter().filter(|status| !updated.contains(&status.zone.name)) {
-            ZoneUpdate { status: status.clone(), is_change: false }.write(batch)?;
+            ZoneUpdate::unchanged(status).write(batch)?;
         }
         Ok(())
     }
 
-    fn note_success(&self) {
+    fn note_success(&mut self) {
+        self.busy_since = None;
         let was_healthy = self.is_healthy.swap(true, Relaxed);
         if !was_healthy {
             tracing::info!("The history is being written again");
@@ -220,14 +239,17 @@ impl StoreWriter {
     }
 
     fn note_failure(&mut self, error: Error) {
+        self.unwritten = without_repeats(std::mem::take(&mut self.unwritten));
+        if error.is_busy() && self.busy_since.get_or_insert_with(Instant::now).elapsed() < LONGEST_IMPORT {
+            return;
+        }
         let was_healthy = self.is_healthy.swap(false, Relaxed);
         self.must_write_all_zones |= error.is_damage() || matches!(error.cause, ErrorCause::Gone);
-        // Setting a file aside has a log line of its own.
-        let unlogged = if error.is_damage() { self.store.set_aside(&error).err() } else { Some(error) };
+        // A recovery has a log line of its own.
+        let unlogged = if error.is_damage() { self.store.recover(&error).err() } else { Some(error) };
         if was_healthy && let Some(error) = unlogged {
             log_write_error(&error);
         }
-        self.unwritten = without_repeats(std::mem::take(&mut self.unwritten));
     }
 }
 

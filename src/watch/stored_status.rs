@@ -11,14 +11,19 @@ use crate::condition::{Acceptance, Acceptances, Condition, ConditionTracker, Evi
 use crate::config::{Zone, ZoneSettings};
 use crate::dns::{CheckFailure, FailureReason};
 use crate::keyword::Keyword;
-use crate::referral::{Diff, Measure, Measures, Method};
+use crate::referral::{Diff, Measure, Measures, Method, Name};
 use crate::state::{Change, Measurements, ZoneState};
-use crate::store::{self, ScheduleRow, StoredVersion, StoredZone, Transaction, ZoneRow};
+use crate::store::{
+    self, CheckResult, Observed, ScheduleRow, StoredVersion, StoredZone, Transaction, ZoneRow,
+};
 
 /// A check that found something new, on its way to the store.
 pub struct ZoneUpdate {
     pub status: Arc<ZoneStatus>,
     pub is_change: bool,
+    /// The check knew of no good check before it.
+    pub is_first: bool,
+    pub has_left_the_list: bool,
 }
 
 /// The settings under which a cached [`ZoneState`] was made.
@@ -52,12 +57,20 @@ impl ZoneUpdate {
     /// `None` if a restart would lose nothing but the time of the check.
     pub fn between(before: &ZoneStatus, after: &Arc<ZoneStatus>) -> Option<Self> {
         let is_change = before.change_count != after.change_count;
+        let was_clock_wrong =
+            before.last_check.is_some_and(|at| Some(at) > after.last_check || !at.is_plausible());
         let is_new = is_change
+            || before.is_store_out_of_date
+            || was_clock_wrong && after.last_check.is_some_and(Time::is_plausible)
             || before.failure_reason() != after.failure_reason()
             || before.is_not_a_zone() != after.is_not_a_zone()
             || before.is_surveyed != after.is_surveyed
             || before.measurements != after.measurements;
-        is_new.then(|| Self { status: after.clone(), is_change })
+        is_new.then(|| Self { is_change, is_first: before.last_success.is_none(), ..Self::unchanged(after) })
+    }
+
+    pub fn unchanged(status: &Arc<ZoneStatus>) -> Self {
+        Self { status: status.clone(), is_change: false, is_first: false, has_left_the_list: false }
     }
 
     /// Whether it shows the same version as the update before it.
@@ -70,15 +83,17 @@ impl ZoneUpdate {
         let status = &self.status;
         let Some(checked) = status.last_check else { return Ok(()) };
         let state = status.state();
-        let mut latest = None;
-        if let Some(measured) = &status.measurements
-            && let Some(records) = state.delegation()
-            && let Some(seen) = status.last_success
-        {
-            let version = StoredVersion::checked(seen, self.is_change, records.into_owned(), measured.sizes);
-            latest = Some(batch.note_version(version)?.records);
-        } else if status.failure_reason() == Some(FailureReason::NotDelegated) {
-            batch.note_not_delegated(&status.zone.name, checked)?;
+        let mut records = None;
+        if let Some((at, observed)) = self.observed(&state) {
+            records = Some(observed.records.clone()).filter(|_| observed.is_delegated());
+            let (is_change, is_first) = (self.is_change, self.is_first);
+            batch.log_check(CheckResult {
+                at,
+                is_change,
+                is_first,
+                measures: status.zone.settings.measures,
+                observed,
+            })?;
         }
         let row = ZoneRow {
             changes: status.change_count,
@@ -88,9 +103,24 @@ impl ZoneUpdate {
                 .failure
                 .as_ref()
                 .map(|failure| (failure.reason.to_string(), failure.message.clone())),
-            cache: state.into_cache(latest.as_ref(), CachedSettings::of(&status.zone.settings)),
+            cache: state.into_cache(records.as_ref(), CachedSettings::of(&status.zone.settings)),
+            left_at: self.has_left_the_list.then(|| status.last_success.unwrap_or(checked)),
         };
         batch.put_zone(&status.zone.name, &row)
+    }
+
+    /// What the parent last said, and when. `None` if that is not known.
+    fn observed(&self, state: &ZoneState) -> Option<(Time, Observed)> {
+        let (status, zone) = (&self.status, &self.status.zone.name);
+        if status.failure_reason() == Some(FailureReason::NotDelegated) {
+            let parent = state.parent().cloned().or_else(|| zone.parent()).unwrap_or_else(Name::root);
+            return Some((status.last_check?, Observed::not_delegated(zone, &parent)));
+        }
+        let sizes = status.measurements.as_ref()?.sure_sizes();
+        Some((
+            status.last_success?,
+            Observed { records: state.delegation()?.into_owned(), sizes, uncertain_bytes: 0 },
+        ))
     }
 }
 
@@ -108,6 +138,9 @@ impl ZoneStatus {
         if self.last_check.is_none_or(|checked| checked > row.checked) {
             return;
         }
+        if row.checked.is_in_the_future_of(Time::now()) {
+            return;
+        }
         self.last_check = Some(row.checked);
         self.failures_in_a_row = row.failures;
         if self.next_check.is_some() {
@@ -119,17 +152,28 @@ impl ZoneStatus {
     }
 
     /// It has no `next_check` if its settings have changed so that it must be checked again.
-    pub(super) fn restored(zone: &Zone, StoredZone { versions, row }: StoredZone) -> Self {
+    pub(super) fn restored(zone: &Zone, mut stored: StoredZone) -> Self {
+        let now = Time::now();
         let mut status = Self::pending(zone.clone());
+        let (versions, last_size) = stored.versions(now);
+        status.last_size = last_size;
         status.restore_recent_changes(&versions);
-        let Some(row) = row else { return status };
+        let Some(mut row) = stored.row.take() else { return status };
         status.change_count = row.changes;
+        let has_wrong_date = |at: Option<Time>| at.is_none_or(|at| at.is_in_the_future_of(now));
+        let was_clock_wrong = has_wrong_date(Some(row.checked))
+            || stored.checks.last().is_some_and(|last| has_wrong_date(last.since));
+        status.is_store_out_of_date = was_clock_wrong || row.left_at.is_some();
+        if row.checked.is_in_the_future_of(now) {
+            row.checked = now;
+            row.succeeded = row.succeeded.map(|at| at.min(now));
+        }
         let settings = CachedSettings::of(&zone.settings);
-        let latest = versions.last().filter(|latest| latest.is_checked_delegation());
+        let latest = stored.checks.last().map(|last| &last.observed).filter(|last| last.is_delegated());
         let mut has_same_measures = true;
         match ZoneState::from_cache::<CachedSettings>(&row.cache, latest.map(|latest| &latest.records)) {
             Some((_, cached)) if cached.private_parent_hash != settings.private_parent_hash => {
-                status.forget_last_size();
+                status.last_size = None;
                 return status;
             }
             Some((mut state, cached)) => {
@@ -141,9 +185,9 @@ impl ZoneStatus {
                 }
                 status.set_state(state);
             }
-            None => status.restore_without_cache(&versions),
+            None => status.restore_without_cache(&stored),
         }
-        if has_same_measures {
+        if has_same_measures && !was_clock_wrong {
             status.next_check = Some(row.checked.plus(zone.settings.interval.mul_f64(rand::random())));
         }
         status.restore_last_check(row);
@@ -152,14 +196,15 @@ impl ZoneStatus {
     }
 
     /// The plain columns tell the last sizes, and enough to see a change.
-    fn restore_without_cache(&mut self, versions: &[StoredVersion]) {
-        if let Some(latest) = versions.last().filter(|latest| latest.is_checked_delegation()) {
+    fn restore_without_cache(&mut self, stored: &StoredZone) {
+        let newest_first = || stored.checks.iter().rev().map(|check| &check.observed);
+        if let Some(latest) = newest_first().next().filter(|latest| latest.is_delegated()) {
             let mut measured = Measurements::of(&latest.records, self.zone.settings.measures);
             measured.sizes = latest.sizes;
             measured.keep_only(self.zone.settings.measures);
             self.measurements = Some(measured);
         }
-        if let Some(last) = versions.iter().rfind(|version| version.is_checked_delegation()) {
+        if let Some(last) = newest_first().find(|observed| observed.is_delegated()) {
             let knows_ds = last.sizes.get(Method::Dnssec).is_some() || last.records.ds().next().is_some();
             self.set_state(ZoneState::from_records(last.records.clone(), knows_ds));
         }
@@ -198,26 +243,24 @@ impl ZoneStatus {
     }
 
     fn restore_recent_changes(&mut self, versions: &[StoredVersion]) {
-        let mut previous: Option<&StoredVersion> = None;
-        for version in versions.iter().filter(|version| version.is_delegated()) {
-            self.note_size(version.size(), version.origin, version.since);
-            if let Some(before) = previous
-                && version.is_change
-                && !before.records.same_records(&version.records)
-            {
-                self.recent_changes_mut().note_change(change_between(before, version));
+        for (before, version) in versions.iter().zip(versions.iter().skip(1)) {
+            if let Some(moved) = version.size_move {
+                self.recent_changes_mut().note_move(moved);
             }
-            previous = Some(version);
+            if version.is_dated_change {
+                let change = change_between(&before.observed, &version.observed, version.since);
+                self.recent_changes_mut().note_change(change);
+            }
         }
     }
 }
 
-fn change_between(before: &StoredVersion, after: &StoredVersion) -> Change {
+fn change_between(before: &Observed, after: &Observed, at: Time) -> Change {
     let do_both_have_delegation03 = before.size().is_some() && after.size().is_some();
     let method = if do_both_have_delegation03 { Method::Delegation03 } else { Method::Full };
-    let size = |version: &StoredVersion| {
-        version.sizes.get(method).or_else(|| version.records.size(method)).unwrap_or_default()
+    let size = |observed: &Observed| {
+        observed.sizes.get(method).or_else(|| observed.records.size(method)).unwrap_or_default()
     };
     let diff = Diff::between(&before.records, &after.records);
-    Change { at: after.since, diff, method, before: size(before), after: size(after) }
+    Change { at, diff, method, before: size(before), after: size(after) }
 }

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::query_load::{self, ParentLoad};
 use super::{Shard, ZoneStatus};
+use crate::clock::Time;
 use crate::config::{Config, Export, ListMembership, Zone, ZoneSettings};
 use crate::dns::{Resolver, UpstreamError};
+use crate::referral::Name;
 use crate::state::FullSurvey;
 use crate::telemetry::OwnMetrics;
 
@@ -14,6 +16,8 @@ pub struct WatchList {
     pub(super) zones: Vec<Zone>,
     /// For each zone, what the store has of it if it is new to the list. Empty if nothing was restored.
     pub(super) restored: Vec<Option<Arc<ZoneStatus>>>,
+    /// The zones that the store has as listed and this list lacks, and when each was last seen.
+    pub(super) left_while_stopped: Vec<(Name, Time)>,
     pub(super) membership: ListMembership,
     pub(super) list_settings: Arc<ListSettings>,
     pub(super) resolver: Arc<Resolver>,
@@ -53,6 +57,7 @@ impl WatchList {
             full_survey: query_load::full_survey(&zones, rate_limit),
             zones,
             restored: Vec::new(),
+            left_while_stopped: Vec::new(),
             membership,
             list_settings: Arc::new(ListSettings { defaults, export, zones_elsewhere }),
             resolver,

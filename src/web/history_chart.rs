@@ -63,7 +63,8 @@ impl HistoryChart {
         let left_out = timeline.len().saturating_sub(MAX_VERSIONS);
         let shown = &timeline[left_out..];
         let time_axis = TimeAxis::new(shown.first()?.version.since, now);
-        let size_axis = SizeAxis::new(shown.iter().filter_map(|entry| entry.version.sizes.get(method)));
+        let size_axis =
+            SizeAxis::new(shown.iter().filter_map(|entry| entry.version.observed.sizes.get(method)));
 
         let mut versions = Vec::new();
         for (index, sentence) in sentences(timeline).into_iter().skip(left_out).enumerate() {
@@ -99,12 +100,14 @@ impl SizeLine {
         size_axis: &SizeAxis,
     ) -> Option<Self> {
         let entry = &entries[index];
-        let bytes = entry.version.sizes.get(method)?;
+        let bytes = entry.version.observed.sizes.get(method)?;
         let previous_bytes = match entries[..index].last() {
-            Some(previous) if previous.ended.is_none() => previous.version.sizes.get(method),
+            Some(previous) if previous.version.ended().is_none() => {
+                previous.version.observed.sizes.get(method)
+            }
             _ => None,
         };
-        let end = entry.ended.or(entries.get(index + 1).map(|next| next.version.since));
+        let end = entry.version.ended().or(entries.get(index + 1).map(|next| next.version.since));
         Some(Self {
             from: time_axis.x(entry.version.since),
             to: end.map_or("100%".into(), |end| time_axis.x(end)),

@@ -25,6 +25,10 @@ pub async fn respond(exporter: &Exporter, is_web_config_good: bool, headers: &He
         schedule_lag: exporter.scheduler.lag(),
         is_web_config_good,
         is_storage_healthy: exporter.storage.as_ref().map(|storage| storage.is_healthy()),
+        new_storage_recoveries: exporter
+            .storage
+            .as_ref()
+            .map_or(0, |storage| storage.store.take_recovery_count()),
     };
     let options =
         ScrapeOptions { export: exporter.scheduler.export(), is_sharded: exporter.shard.count() > 1 };

@@ -13,7 +13,7 @@ use crate::present::explain::{ADVICE, Block, ByteCategory, ReportLayout, Section
 use crate::present::{ZoneReport, history, json};
 use crate::printable::printable;
 use crate::referral::Name;
-use crate::store::{self, StorePath, TimelineEntry, timeline};
+use crate::store::{self, StorePath, TimelineEntry};
 use crate::watch::ZoneStatus;
 
 pub(super) const PAGE: &str = "/zones/";
@@ -69,7 +69,7 @@ fn json_error(status: StatusCode, reason: &str, message: impl ToString) -> Respo
 }
 
 fn read_timeline(store: &StorePath, zone: &Name) -> Result<Vec<TimelineEntry>, store::Error> {
-    store.read()?.versions(zone).map(timeline)
+    store.read()?.timeline(zone)
 }
 
 /// Also of a zone that is no longer watched.

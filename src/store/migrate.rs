@@ -1,0 +1,67 @@
+//! Stores of schema 1: how they are read, and how they become the current schema.
+
+use std::path::Path;
+
+use rusqlite::{Connection, TransactionBehavior};
+
+use super::open::{FileContents, create_schema};
+use super::{ErrorCause, StorePath};
+
+/// A table as the current schema has it, for the FROM clause of a query on a file with `contents`.
+pub(super) fn table(name: &'static str, contents: FileContents) -> String {
+    if contents == FileContents::Schema1 {
+        format!("({})", select_from_schema_1(name, name))
+    } else {
+        name.into()
+    }
+}
+
+/// `files` is left empty, which stands for `since` and `seen_until`.
+fn select_from_schema_1(table: &str, stored_as: &str) -> String {
+    let columns = match table {
+        "versions" => {
+            "zone, source, since AS sequence, since, is_change, 0 AS is_first, 1 AS is_migrated, seen_until, \
+             NULL AS files, parent, servers, ds, delegation03, type1, type2, all_addresses, required_glue, \
+             \"full\", dnssec, observed, doubtful"
+        }
+        "imports" => "*, NULL AS delegations, NULL AS digest",
+        "zones" => "*, NULL AS left_at",
+        _ => "*",
+    };
+    format!("SELECT {columns} FROM {stored_as}")
+}
+
+pub(super) const TABLES: [&str; 4] = ["versions", "imports", "zones", "schedule"];
+
+/// It is one transaction, so a kill leaves the file as it was.
+pub(super) fn from_schema_1(connection: &mut Connection, location: &StorePath) -> Result<(), ErrorCause> {
+    let copy = location.with_ending(".schema-1");
+    keep_copy(connection, location, &copy)?;
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    for table in TABLES {
+        transaction.execute_batch(&format!("ALTER TABLE {table} RENAME TO old_{table}"))?;
+    }
+    create_schema(&transaction)?;
+    for table in TABLES {
+        let rows = select_from_schema_1(table, &format!("old_{table}"));
+        transaction.execute_batch(&format!("INSERT INTO {table} {rows}; DROP TABLE old_{table}"))?;
+    }
+    transaction.commit()?;
+    tracing::info!(old_file = %copy.display(), "The history was migrated to schema 2, and a copy of the old file kept");
+    Ok(())
+}
+
+/// The copy gets its name only once it is whole.
+fn keep_copy(connection: &Connection, location: &StorePath, copy: &Path) -> Result<(), ErrorCause> {
+    let partial = location.with_ending(".partial");
+    super::recover::remove_database(&partial)?;
+    let written =
+        connection.execute("VACUUM INTO ?", [StorePath::of_file(&partial).uri("").to_string_lossy()]);
+    if let Err(error) = written {
+        super::recover::remove_database(&partial)?;
+        return Err(error.into());
+    }
+    std::fs::File::open(&partial)?.sync_all()?;
+    location.give_to_the_folders_owner(&partial);
+    Ok(std::fs::rename(partial, copy)?)
+}
