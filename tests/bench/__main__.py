@@ -8,7 +8,22 @@ from harness.nameserver import ROOT_APEX, NameServer
 
 from . import audit, baseline, dashboard, peers, queries, rules, scale, storage, world, zones
 
-PARTS = ["queries", "peers", "audit", "scale", "storage", "dashboard", "rules"]
+PARTS = ["queries", "peers", "audit", "scale", "storage", "merge", "dashboard", "rules"]
+
+
+def compare_long_lists(folder: Path, parts: list[str], earlier: Path | None) -> None:
+    if "scale" in parts:
+        if earlier:
+            scale.compare_with_baseline(folder, earlier)
+        else:
+            scale.compare(folder)
+    if "storage" in parts:
+        if earlier:
+            storage.compare_with_baseline(folder, earlier)
+        else:
+            storage.compare(folder)
+    if "merge" in parts:
+        storage.compare_merges(folder)
 
 
 def main() -> None:
@@ -20,7 +35,7 @@ def main() -> None:
         metavar=("HINTS", "ADDRESS", "TLDS"),
         help="run the peers on a root that is already served on loopback: its hints, one address and a list of TLDs",
     )
-    parser.add_argument("--baseline", type=Path, metavar="BINARY", help="compare with an earlier build, and stop")
+    parser.add_argument("--baseline", type=Path, metavar="BINARY", help="compare with an earlier build instead")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -40,16 +55,16 @@ def main() -> None:
                 own = peers.Root(folder / "own.hints", "127.0.0.1", [tld[:-1] for tld in children])
                 if args.baseline:
                     baseline.compare(own, folder, args.baseline)
-                    return
-                peers.compare(own, folder)
+                else:
+                    peers.compare(own, folder)
         if "audit" in args.only:
-            audit.compare(folder)
-        if {"scale", "storage"} & set(args.only):
+            if args.baseline:
+                audit.compare_with_baseline(folder, args.baseline)
+            else:
+                audit.compare(folder)
+        if {"scale", "storage", "merge"} & set(args.only):
             with world.registry(folder, 1_000_000):
-                if "scale" in args.only:
-                    scale.compare(folder)
-                if "storage" in args.only:
-                    storage.compare(folder)
+                compare_long_lists(folder, args.only, args.baseline)
         if "dashboard" in args.only:
             dashboard.compare(folder)
         if "rules" in args.only:

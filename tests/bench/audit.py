@@ -51,6 +51,12 @@ def beside(title: str, first: list[str | Path], second: list[str | Path]) -> Non
         report(f"{title}, {unit}", [[costs[index] for costs in both] for both in rounds])
 
 
+def compare_with_baseline(folder: Path, baseline: Path) -> None:
+    file = write_registry(folder / "million.zone", 1_000_000)
+    print(f"{'A million delegations':32}{'baseline':>10}{'this':>11}   ratio")
+    beside("audit", [baseline, "audit", file], [BINARY, "audit", file])
+
+
 def compare(folder: Path) -> None:
     file = write_registry(folder / "million.zone", 1_000_000)
     ours: list[str | Path] = [BINARY, "audit", file]

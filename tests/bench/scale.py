@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from harness import fetch, wait_for
-from harness.exporter import Daemon, samples, write_config
+from harness.exporter import BINARY, Daemon, samples, write_config
 
 from . import ROUNDS, zones
 from .turns import report, take_turns
@@ -77,6 +77,21 @@ def as_a_registry(folder: Path, count: int) -> None:
         report("peak RSS, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
         take_turns("reload, s", daemons, Daemon.reload)
         report("with reloads, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
+
+
+def compare_with_baseline(folder: Path, baseline: Path) -> None:
+    """A registry of a million zones must be running."""
+    count = 100_000
+    print(f"{f'{count:,} zones':32}{'baseline':>10}{'this':>11}   ratio")
+    for title, measures in [("delegation03", MOST[:1]), ("most measures", MOST)]:
+        config = listed(folder, count, measure=measures, interval="24h")
+        with ExitStack() as running:
+            daemons = []
+            for binary in (baseline, BINARY):
+                daemons.append(running.enter_context(Daemon(folder, "--config.file", config, binary=binary)))
+                first_pass(daemons[-1], count)
+            take_turns(f"{title}, scrape, s", daemons, lambda daemon: scrape(daemon, "identity"))
+            take_turns("  with gzip, s", daemons, lambda daemon: scrape(daemon, "gzip"))
 
 
 def compare(folder: Path) -> None:
