@@ -337,14 +337,23 @@ groups:
           description: It runs on the old one. Its log gives the file, the line and the cause.
           runbook: docs/runbook.md#dnsreferralexporterreloadfailed
 
+      # The value is 0 while writes fail, and else the number of recoveries, for a day after one.
+      # Damage is mostly found at the start, so increase() would never see the counter rise.
       - alert: DNSReferralExporterStorageFailing
-        expr: dns_referral_exporter_storage_healthy == 0
+        expr: |
+          dns_referral_exporter_storage_healthy == 0
+          or dns_referral_exporter_storage_recoveries_total > 0 and time() - process_start_time_seconds < 86400
+          or dns_referral_exporter_storage_recoveries_total > 0 unless
+            dns_referral_exporter_storage_recoveries_total
+            == last_over_time(dns_referral_exporter_storage_recoveries_total[1w] offset 1d)
         for: 10m
         labels:
           severity: warning
         annotations:
-          summary: The exporter at {{ $labels.instance }} cannot write its history.
-          description: Watching goes on, but what is not yet written would be lost in a restart.
+          summary: The exporter at {{ $labels.instance }} {{ if $value }}found its history damaged{{ else }}cannot write its history{{ end }}.
+          description: >-
+            {{ if $value }}It has kept what could still be read. Import a backup for the rest.
+            {{- else }}Watching goes on, but what is not yet written would be lost in a restart.{{ end }}
           runbook: docs/runbook.md#dnsreferralexporterstoragefailing
 
   # For dashboards and queries that were written against 0.1 or 0.2. No alert reads these.

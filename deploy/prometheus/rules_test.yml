@@ -243,6 +243,49 @@ tests:
               description: Watching goes on, but what is not yet written would be lost in a restart.
               runbook: docs/runbook.md#dnsreferralexporterstoragefailing
 
+  - name: damage that was found before the first scrape is told for a day, and a gap in the data does not repeat it
+    interval: 5m
+    input_series:
+      - {series: 'dns_referral_exporter_storage_healthy{job="j", instance="e:1"}', values: 1x700}
+      - {series: 'dns_referral_exporter_storage_recoveries_total{job="j", instance="e:1"}', values: 1x320 stale _x23 1x320}
+      - {series: 'process_start_time_seconds{job="j", instance="e:1"}', values: 0x700}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+      - eval_time: 10m
+        alertname: DNSReferralExporterStorageFailing
+        exp_alerts: &damaged
+          - exp_labels: {severity: warning, job: j, instance: "e:1"}
+            exp_annotations:
+              summary: The exporter at e:1 found its history damaged.
+              description: It has kept what could still be read. Import a backup for the rest.
+              runbook: docs/runbook.md#dnsreferralexporterstoragefailing
+      - {eval_time: 23h55m, alertname: DNSReferralExporterStorageFailing, exp_alerts: *damaged}
+      - {eval_time: 24h5m, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+      - {eval_time: 52h, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+
+  - name: each damage in a long run is told for a day
+    interval: 5m
+    input_series:
+      - {series: 'dns_referral_exporter_storage_healthy{job="j", instance="e:1"}', values: 1x920}
+      - {series: 'dns_referral_exporter_storage_recoveries_total{job="j", instance="e:1"}', values: 0x299 1x299 2x320}
+      - {series: 'process_start_time_seconds{job="j", instance="e:1"}', values: 0x920}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+      - {eval_time: 25h10m, alertname: DNSReferralExporterStorageFailing, exp_alerts: *damaged}
+      - {eval_time: 49h30m, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+      - {eval_time: 50h10m, alertname: DNSReferralExporterStorageFailing, exp_alerts: *damaged}
+      - {eval_time: 74h5m, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+
+  - name: damage at two starts in a row is told twice, though the counter stays at 1
+    interval: 5m
+    input_series:
+      - {series: 'dns_referral_exporter_storage_healthy{job="j", instance="e:1"}', values: 1x400}
+      - {series: 'dns_referral_exporter_storage_recoveries_total{job="j", instance="e:1"}', values: 1x400}
+      - {series: 'process_start_time_seconds{job="j", instance="e:1"}', values: 0x359 108000x40}
+    alert_rule_test:
+      - {eval_time: 29h, alertname: DNSReferralExporterStorageFailing, exp_alerts: []}
+      - {eval_time: 30h10m, alertname: DNSReferralExporterStorageFailing, exp_alerts: *damaged}
+
   - name: two clusters with the same job and instance link to their own pages
     interval: 5m
     input_series:
