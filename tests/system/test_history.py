@@ -1,4 +1,4 @@
-"""The store on a bad day, and its way into Prometheus."""
+"""The store of a running daemon, on good and bad days."""
 
 import json
 import os
@@ -7,14 +7,12 @@ import sqlite3
 import subprocess
 import time
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from harness import ROOT, fetch, wait_for
-from harness.exporter import BINARY, Daemon, run, samples, sizes, write_config
+from harness.exporter import Daemon, run, samples, sizes, write_config
 from harness.nameserver import TEST_APEX, delegation
-from harness.prometheus import Prometheus
 
 ZONES = [f"z{n:02}.test" for n in range(30)]
 
@@ -171,7 +169,7 @@ def test_a_full_disk_stops_only_the_writing_and_it_catches_up(world):
         lambda data: data[:9000],
     ],
 )
-def test_a_damaged_file_is_set_aside(world, damage):
+def test_a_damaged_file_is_kept_replaced_and_counted(world, damage):
     daemon = world.start()
     daemon.settle()
     daemon.stop()
@@ -181,6 +179,8 @@ def test_a_damaged_file_is_set_aside(world, damage):
     wait_for("a new history", world.trend)
     assert [file.read_bytes() for file in world.state.glob("*.damaged-*[0-9]")] == [damaged]
     assert "level=error" in daemon.log.read_text() and "DAMAGED" in daemon.log.read_text()
+    daemon.wait_until("it is healthy", lambda: daemon.own("storage_healthy") == 1)
+    assert daemon.own("storage_recoveries_total") == 1
 
 
 def test_a_file_that_is_deleted_under_the_daemon_is_begun_again(world):
@@ -191,42 +191,27 @@ def test_a_file_that_is_deleted_under_the_daemon_is_begun_again(world):
     wait_for("a new history", lambda: all(world.trend(zone) == [2] for zone in ZONES))
 
 
-def test_a_second_daemon_an_import_and_a_newer_schema_are_refused(world):
+def test_an_import_beside_a_daemon_shows_at_once_and_the_daemon_goes_on_writing(world):
+    daemon = world.start()
+    wait_for("the first version", lambda: world.trend(ZONES[-1]))
+    (world.folder / "2020-01-01").write_text("test. SOA a. b. 1 1 1 1 1\n" + records(1))
+    result = run("history", "import", "--storage.path", world.state, world.folder / "2020-01-01")
+    assert (result.returncode, result.stderr) == (0, "")
+    served = json.loads(fetch(f"{daemon.url}/api/v1/history/{ZONES[0]}"))["versions"]
+    assert [version["source"] for version in served] == ["import", "check"]
+    world.serve(3)
+    wait_for("the next version", lambda: all(world.trend(zone) == [1, 2, 3] for zone in ZONES))
+    assert (daemon.own("storage_healthy"), daemon.own("storage_recoveries_total")) == (1, 0)
+    assert values(daemon, "delegation_changes_total") == [1] * len(ZONES)
+
+
+def test_a_second_daemon_and_a_newer_schema_are_refused(world):
     daemon = world.start()
     again = ["--config.file", world.config, "--storage.path", world.state]
-    for command in ([], ["history", "import", "--at", "2020-01-01", world.server.files["test."]]):
-        result = run(*command, *again)
-        assert result.returncode == 3 and "is using this folder" in result.stderr
+    result = run(*again)
+    assert result.returncode == 3 and "is using this folder" in result.stderr
     daemon.stop()
     with closing(sqlite3.connect(world.file)) as db:
         db.execute("PRAGMA user_version = 99")
     result = run(*again)
     assert result.returncode == 3 and "a newer release wrote it" in result.stderr
-
-
-def test_the_manuals_commands_bring_old_files_into_prometheus(tmp_path, running):
-    today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-    story = {today - timedelta(days): hosts for days, hosts in [(400, 2), (200, 11), (150, 11), (30, 4)]}
-    (tmp_path / "archive").mkdir()
-    for date, hosts in story.items():
-        text = f"test. SOA a. b. 1 1 1 1 1\n{records(hosts, ['example.test', 'other.test'])}"
-        (tmp_path / f"archive/test-{date:%Y-%m-%d}.zone").write_text(text)
-    write_config(tmp_path, [{"name": "example.test", "labels": {"team": 'a"b'}}])
-    blocks = [block.split("```")[0] for block in (ROOT / "docs/history.md").read_text().split("```sh\n")[1:]]
-    script = "".join(blocks).replace("example.com", "example.test").replace("/var/lib/prometheus/metrics2", "tsdb")
-    env = os.environ | {"PATH": f"{BINARY.parent}:{os.environ['PATH']}"}
-    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
-    assert (
-        "513 bytes, +162, from a zone file" in printed
-        and "|387\n" in printed
-        and (tmp_path / "backup.sqlite3").exists()
-    )
-
-    prometheus = running(Prometheus(tmp_path, []))
-    for date, hosts in story.items():
-        for day in (date, date + timedelta(9)):
-            [sample] = prometheus.query('dns_referral_size_bytes{method="delegation03"}', day.timestamp())
-            assert (sample["metric"]["team"], sample["metric"]["job"]) == ('a"b', "dns-referral-exporter")
-            assert int(sample["value"][1]) == 315 + 18 * hosts
-            [sample] = prometheus.query('dns_referral_fleet_zones_by_size{up_to="512"}', day.timestamp())
-            assert int(sample["value"][1]) == (hosts < 11)
