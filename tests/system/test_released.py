@@ -1,6 +1,7 @@
-"""What was written against a release still works: its sample config, its rules, and its dashboards' queries."""
+"""What was written against a release still works: its sample config, its store, its rules, and its dashboards."""
 
 import json
+import shutil
 
 import pytest
 import yaml
@@ -19,6 +20,22 @@ GROWING = 'ALERTS{alertname="DNSReferralAbove512", zone="growing.example"}'
 def test_its_config_is_valid(release):
     config = FIXTURES / release / "config.yml"
     assert run("--config.check", "--config.file", config).stdout == "The config is valid: 2 zones.\n"
+
+
+def test_a_store_of_0_2_shows_the_versions_that_0_2_showed_before_and_after_its_migration(tmp_path):
+    released = [json.loads(line) for line in (FIXTURES / "0.2/history-show.jsonl").read_text().splitlines()]
+    assert [history["zone"] for history in released] == ["gone.test", "kid.test"]
+
+    def shown():
+        command = ["history", "show", "--json", "--storage.path", tmp_path]
+        return [json.loads(run(*command, history["zone"]).stdout) for history in released]
+
+    file = shutil.copy(FIXTURES / "history-1.sqlite3", tmp_path / "history.sqlite3")
+    assert shown() == released
+    # Importing a store into itself only migrates it.
+    assert run("history", "import", "--storage.path", tmp_path, file).returncode == 0
+    assert (tmp_path / "history.sqlite3.schema-1").exists()
+    assert shown() == released
 
 
 def test_the_rules_and_dashboards_of_0_1_see_the_demo(tmp_path, running):
