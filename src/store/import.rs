@@ -70,8 +70,7 @@ fn import(
     if is_new_file && !options.force {
         refuse_if_cut_short(db, file, &this, &earlier_imports)?;
     }
-    let next_whole =
-        earlier_imports.iter().find(|other| other.at > at && other.is_whole).map(|other| other.at);
+    let next_whole = next_whole_file(&earlier_imports, at);
     let mut counts = ImportCounts::default();
     let mut log = |observed: Observed| {
         let zone = &observed.records.zone;
@@ -104,6 +103,10 @@ fn import(
         log(Observed::not_delegated(zone, &file.name))?;
     }
     Ok(counts)
+}
+
+fn next_whole_file(files: &[ImportRow], after: Time) -> Option<Time> {
+    files.iter().find(|file| file.at > after && file.is_whole).map(|file| file.at)
 }
 
 fn lacks(file: &ParentZone, zone: &Name) -> bool {
@@ -156,9 +159,13 @@ pub(super) fn note_file(db: &Connection, mut file: ImportRow, force: bool) -> Re
             if !force {
                 return Err(Refusal::DateTaken { parent: file.parent, at: file.at }.into());
             }
+            let next_whole = next_whole_file(&ImportRow::of_parent(db, &file.parent)?, file.at);
             for zone in imported_zones(db, &file.parent, file.at)? {
                 let mut log = ImportLog::load(db, &zone)?;
                 log.remove(file.at);
+                if let Some(later) = next_whole {
+                    log.note_whole_file(&file.parent, later);
+                }
                 log.save(db)?;
             }
         }

@@ -19,20 +19,9 @@ impl ImportLog {
         Ok(Self { rows: stored.clone(), stored })
     }
 
-    /// Writes only the rows that differ. Returns whether there were any.
+    /// Returns whether anything differs.
     pub fn save(self, db: &Connection) -> rusqlite::Result<bool> {
-        let find = |rows: &'_ [Observation], row: &Observation| {
-            rows.binary_search_by_key(&row.sequence, |other| other.sequence).ok()
-        };
-        for old in self.stored.iter().filter(|old| find(&self.rows, old).is_none()) {
-            old.delete(db)?;
-        }
-        for new in &self.rows {
-            if find(&self.stored, new).is_none_or(|index| self.stored[index] != *new) {
-                new.put(db)?;
-            }
-        }
-        Ok(self.rows != self.stored)
+        Observation::replace_rows(db, &self.stored, &self.rows)
     }
 
     /// The last row that begins no later than `at`.

@@ -1,11 +1,12 @@
 //! Adds all that another store has seen to this one: another shard's, or a backup.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use rusqlite::{Connection, OptionalExtension};
 
 use super::import::{ImportCounts, imported_zones, note_file};
 use super::import_log::ImportLog;
+use super::merge_checks::{LastCheck, interleave};
 use super::read::read_schedule;
 use super::rows::{ImportRow, NameColumn};
 use super::{
@@ -15,14 +16,9 @@ use super::{
 use crate::clock::Time;
 use crate::referral::Name;
 
-/// A store's last word on a zone that it has checked.
-struct LastCheck {
-    row: ZoneRow,
-    observation: Option<Observation>,
-}
-
 struct Merge<'a> {
     db: &'a Connection,
+    now: Time,
     own_schedule: HashMap<Name, ScheduleRow>,
     other_schedule: HashMap<Name, ScheduleRow>,
 }
@@ -39,8 +35,12 @@ impl Transaction<'_> {
             let file = ImportRow { is_whole: file.is_whole && options.only.is_none(), ..file.clone() };
             note_file(self.connection, file, options.force).map_err(|cause| self.location.error(cause))?;
         }
-        let mut merge =
-            Merge { db: self.connection, own_schedule: HashMap::new(), other_schedule: HashMap::new() };
+        let mut merge = Merge {
+            db: self.connection,
+            now: Time::now(),
+            own_schedule: HashMap::new(),
+            other_schedule: HashMap::new(),
+        };
         other.schedule(|zone, row| {
             merge.other_schedule.insert(zone, row);
         })?;
@@ -81,22 +81,23 @@ impl Merge<'_> {
             }
             has_changed = log.save(self.db)?;
         }
+        let now = self.now;
         let own = Observation::load(self.db, zone, VersionSource::Check)?;
-        let own_last = self.own_row(zone)?.map(|row| LastCheck::new(row, self.own_schedule.get(zone), &own));
+        let mut merged = interleave(&own, &other.checks, now);
+        let (own_row, own_turn) = (self.own_row(zone)?, self.own_schedule.get(zone));
+        // A daemon that watches the zone here would not write its row again until it finds something new.
+        let is_watched = own_turn.is_some() && own_row.as_ref().is_some_and(|row| row.left_at.is_none());
+        let own_last = own_row.map(|row| LastCheck::new(row, own_turn, &own, now));
         let other_last =
-            other.row.map(|row| LastCheck::new(row, self.other_schedule.get(zone), &other.checks));
-        let mut merged: BTreeMap<Time, Observation> =
-            own.into_iter().map(|check| (check.sequence, check)).collect();
-        for check in other.checks {
-            if let std::collections::btree_map::Entry::Vacant(entry) = merged.entry(check.sequence) {
-                entry.insert(check).put(self.db)?;
-                has_changed = true;
-            }
+            other.row.map(|row| LastCheck::new(row, self.other_schedule.get(zone), &other.checks, now));
+        if let Some(latest) =
+            other_last.into_iter().chain(own_last).max_by_key(|last| last.recency(&merged, now))
+        {
+            latest.repeat_after(&mut merged);
+            ZoneRow { left_at: latest.row.left_at.filter(|_| !is_watched), ..latest.row }
+                .put(self.db, zone)?;
         }
-        if let Some(latest) = other_last.into_iter().chain(own_last).max_by_key(LastCheck::recency) {
-            latest.row.put(self.db, zone)?;
-            latest.repeat_after(merged.values().next_back(), self.db)?;
-        }
+        has_changed |= Observation::replace_rows(self.db, &own, &merged)?;
         Ok(has_changed)
     }
 
@@ -105,32 +106,6 @@ impl Merge<'_> {
             .prepare_cached("SELECT * FROM zones WHERE zone = ?")?
             .query_row([NameColumn(zone)], ZoneRow::read)
             .optional()
-    }
-}
-
-impl LastCheck {
-    fn new(mut row: ZoneRow, schedule: Option<&ScheduleRow>, checks: &[Observation]) -> Self {
-        if let Some(schedule) = schedule {
-            row.advance_to(schedule);
-        }
-        Self { row, observation: checks.last().cloned() }
-    }
-
-    /// Of two that were checked at the same time, the one that still has the zone on its list counts.
-    fn recency(&self) -> (Time, bool) {
-        (self.row.checked, self.row.left_at.is_none())
-    }
-
-    /// A check that found nothing new has no row. It needs one if the other store saw something else before it.
-    fn repeat_after(self, last_merged: Option<&Observation>, db: &Connection) -> rusqlite::Result<()> {
-        let (Some(own), Some(last)) = (self.observation, last_merged) else { return Ok(()) };
-        if own.observed == last.observed {
-            return Ok(());
-        }
-        let seen = if own.observed.is_delegated() { self.row.last_seen() } else { self.row.checked };
-        let since = Some(seen).filter(|seen| seen.is_plausible());
-        let sequence = seen.max(last.sequence.next());
-        Observation { sequence, since, is_change: false, is_first: true, is_migrated: false, ..own }.put(db)
     }
 }
 

@@ -8,8 +8,9 @@ use super::open::{FileContents, create_schema};
 use super::{ErrorCause, StorePath};
 
 /// A table as the current schema has it, for the FROM clause of a query on a file with `contents`.
+/// `schedule` is the same in both, and so keeps its `rowid`.
 pub(super) fn table(name: &'static str, contents: FileContents) -> String {
-    if contents == FileContents::Schema1 {
+    if contents == FileContents::Schema1 && name != "schedule" {
         format!("({})", select_from_schema_1(name, name))
     } else {
         name.into()

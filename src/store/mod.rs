@@ -10,6 +10,7 @@ mod file_dates;
 mod import;
 mod import_log;
 mod merge;
+mod merge_checks;
 mod migrate;
 mod observation;
 mod open;

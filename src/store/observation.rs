@@ -175,7 +175,22 @@ impl Observation {
         Ok(())
     }
 
-    pub(super) fn delete(&self, db: &Connection) -> rusqlite::Result<()> {
+    /// Both are a zone's rows of one source, in order. Writes only those that differ, and returns whether any did.
+    pub(super) fn replace_rows(db: &Connection, stored: &[Self], rows: &[Self]) -> rusqlite::Result<bool> {
+        let find =
+            |rows: &[Self], row: &Self| rows.binary_search_by_key(&row.sequence, |other| other.sequence).ok();
+        for old in stored.iter().filter(|old| find(rows, old).is_none()) {
+            old.delete(db)?;
+        }
+        for new in rows {
+            if find(stored, new).is_none_or(|index| stored[index] != *new) {
+                new.put(db)?;
+            }
+        }
+        Ok(rows != stored)
+    }
+
+    fn delete(&self, db: &Connection) -> rusqlite::Result<()> {
         let key = params![NameColumn(&self.observed.records.zone), self.source.word(), self.sequence];
         db.prepare_cached("DELETE FROM versions WHERE zone = ? AND source = ? AND sequence = ?")?
             .execute(key)?;
@@ -210,7 +225,11 @@ fn read_observed(row: &Row<'_>, zone: &Name) -> rusqlite::Result<Observed> {
     records.dnssec_records.sort_unstable();
     let mut sizes = Sizes::default();
     for (column, method) in (FIRST_SIZE_COLUMN..).zip(SIZE_COLUMNS) {
-        sizes.raise(method, row.get::<_, Option<u32>>(column)?.map(|bytes| bytes as usize));
+        let bytes = row.get::<_, Option<u32>>(column)?;
+        if bytes == Some(0) {
+            return Err(bad_column(column));
+        }
+        sizes.raise(method, bytes.map(|bytes| bytes as usize));
     }
     let uncertain_bytes = row.get::<_, u16>(FIRST_SIZE_COLUMN + SIZE_COLUMNS.len())?.into();
     Ok(Observed { records, sizes, uncertain_bytes })

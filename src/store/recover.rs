@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rusqlite::{Connection, OpenFlags, Row};
+use rusqlite::{Connection, OpenFlags, Row, params_from_iter};
 
 use super::migrate::{TABLES, table};
 use super::open::{FileContents, LOG_ENDINGS, contents_of, create_schema};
@@ -117,17 +117,14 @@ impl Salvage<'_> {
     /// A scan stops at a damaged page, so the rest is read from the other end. Between two damaged
     /// pages, scans start from each name that is known to be a key.
     fn all_tables(&self) -> rusqlite::Result<()> {
-        let by_rowid =
-            |direction| format!("SELECT * FROM schedule WHERE ?1 IS NOT NULL ORDER BY rowid {direction}");
-        if !self.scan("schedule", &by_rowid("ASC"), "")?.is_complete {
-            self.scan("schedule", &by_rowid("DESC"), "")?;
+        if !self.scan_from("schedule", None, true)?.is_complete {
+            self.scan_from("schedule", None, false)?;
         }
         let mut damaged = Vec::new();
         for name in ["imports", "zones", "versions"] {
-            let forwards = self.scan_from(name, "", true)?;
+            let forwards = self.scan_from(name, None, true)?;
             if !forwards.is_complete {
-                // No name has this character, and each sorts before it.
-                let backwards = self.scan_from(name, "\u{7f}", false)?;
+                let backwards = self.scan_from(name, None, false)?;
                 damaged.push((name, forwards.last_name.unwrap_or_default(), backwards.last_name));
             }
         }
@@ -135,9 +132,9 @@ impl Salvage<'_> {
         for (name, mut read_until, read_from) in damaged {
             for start in &starts {
                 if *start > read_until && read_from.as_ref().is_none_or(|from| start < from) {
-                    self.scan_from(name, start, false)?;
+                    self.scan_from(name, Some(start), false)?;
                     read_until =
-                        self.scan_from(name, start, true)?.last_name.unwrap_or_else(|| start.clone());
+                        self.scan_from(name, Some(start), true)?.last_name.unwrap_or_else(|| start.clone());
                 }
             }
         }
@@ -153,28 +150,32 @@ impl Salvage<'_> {
         Ok(keys)
     }
 
-    fn scan_from(&self, name: &'static str, start: &str, is_forwards: bool) -> rusqlite::Result<ScanResult> {
+    /// With no `start`, from the table's end. That needs no search, which could meet the damage first.
+    fn scan_from(
+        &self,
+        name: &'static str,
+        start: Option<&str>,
+        is_forwards: bool,
+    ) -> rusqlite::Result<ScanResult> {
         let key: &[&str] = match name {
             "imports" => &["parent", "at"],
             "zones" => &["zone"],
+            "schedule" => &["rowid"],
             _ if self.contents == FileContents::Schema1 => &["zone", "sequence"],
             _ => &["zone", "source", "sequence"],
         };
         let (comparison, direction) = if is_forwards { (">=", "ASC") } else { ("<", "DESC") };
         let order = key.iter().map(|column| format!("{column} {direction}")).collect::<Vec<_>>().join(", ");
-        let query = format!(
-            "SELECT * FROM {} WHERE {} {comparison} ?1 ORDER BY {order}",
-            table(name, self.contents),
-            key[0]
-        );
+        let filter = if start.is_some() { format!("WHERE {} {comparison} ?", key[0]) } else { String::new() };
+        let query = format!("SELECT * FROM {} {filter} ORDER BY {order}", table(name, self.contents));
         self.scan(name, &query, start)
     }
 
     /// Fails only if the new file cannot be written.
-    fn scan(&self, name: &str, query: &str, start: &str) -> rusqlite::Result<ScanResult> {
+    fn scan(&self, name: &str, query: &str, start: Option<&str>) -> rusqlite::Result<ScanResult> {
         let mut result = ScanResult { last_name: None, is_complete: false };
         let Ok(mut statement) = self.source.prepare_cached(query) else { return Ok(result) };
-        let Ok(mut rows) = statement.query([start]) else { return Ok(result) };
+        let Ok(mut rows) = statement.query(params_from_iter(start)) else { return Ok(result) };
         loop {
             match rows.next() {
                 Ok(Some(row)) => {

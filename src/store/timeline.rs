@@ -102,12 +102,13 @@ fn date_checks(checks: &[Observation], now: Time) -> Vec<DatedObservation<'_>> {
     dated
 }
 
-/// Whether `next` shows nothing that would begin a new version after `last`.
-fn continues(last: &Observation, next: &Observation) -> bool {
-    let (old, new) = (&last.observed, &next.observed);
-    if last.source == next.source {
-        return old == new;
-    }
+/// Whether `next` shows nothing that would begin a new version after `version`, whose last row is `last`.
+fn continues(version: &StoredVersion, last: &Observation, next: &Observation) -> bool {
+    let is_repeat = last.source == next.source && last.observed == next.observed;
+    is_repeat || version.source != next.source && is_file_confirmed_by(&version.observed, &next.observed)
+}
+
+fn is_file_confirmed_by(old: &Observed, new: &Observed) -> bool {
     // A file's other sizes follow from the records, but `dnssec` and what it assumed need a check of their own.
     let has_unconfirmed_size =
         old.uncertain_bytes > 0 || old.sizes.get(Method::Dnssec) != new.sizes.get(Method::Dnssec);
@@ -145,7 +146,7 @@ impl<'a> VersionsBuilder<'a> {
                 version.observed.uncertain_bytes = next.observed.uncertain_bytes;
                 self.note_size(next);
             }
-            (Some(_), Some(last)) if continues(last, next) => self.note_size(next),
+            (Some(version), Some(last)) if continues(version, last, next) => self.note_size(next),
             _ => self.begin_version(dated),
         }
     }

@@ -59,19 +59,37 @@ impl WriteConnection {
     /// Reads every page, so that damage is found also where nothing else reads.
     pub fn verify(&self) -> Result<(), Error> {
         let check = self.connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
-        match check.map_err(|error| self.location.error(error))? {
-            report if report == "ok" => Ok(()),
-            report => Err(self.location.error(ErrorCause::Damaged(report.replace('\n', " ")))),
+        let report = check.map_err(|error| self.location.error(error))?;
+        if report != "ok" {
+            return Err(self.location.error(ErrorCause::Damaged(report.replace('\n', " "))));
         }
+        read_long_rows(&self.connection).map_err(|error| self.location.error(error))
     }
 }
 
+/// SQLite puts the end of a row of over 1,000 bytes on a page of its own, and does not notice if that is
+/// blank. The columns that are not counted here take less than 600.
+fn read_long_rows(db: &Connection) -> rusqlite::Result<()> {
+    let mut query = db.prepare(
+        "SELECT * FROM versions WHERE ifnull(octet_length(servers), 0) + ifnull(octet_length(ds), 0) \
+         + ifnull(octet_length(files), 0) > 400",
+    )?;
+    let mut rows = query.query([])?;
+    while let Some(row) = rows.next()? {
+        Observation::read(row, &NameColumn::in_first_column(row)?)?;
+    }
+    Ok(())
+}
+
 impl CheckResult {
-    fn adds_to(&self, last: &Observation) -> bool {
+    fn confirms(&self, last: &Observation) -> bool {
         let is_measured = |method| self.measures.methods().any(|measured| measured == method);
         let has_same_measures = last.observed.sizes.iter().all(|(method, _)| is_measured(method));
-        let gives_a_date = self.at.is_plausible() && last.since.is_none_or(|since| since > self.at);
-        !last.observed.is_confirmed_by(&self.observed) || !has_same_measures || gives_a_date
+        last.observed.is_confirmed_by(&self.observed) && has_same_measures
+    }
+
+    fn gives_a_date_to(&self, last: &Observation) -> bool {
+        self.at.is_plausible() && last.since.is_none_or(|since| since > self.at)
     }
 }
 
@@ -84,11 +102,15 @@ impl Transaction<'_> {
     }
 
     /// Adds a row, unless the last one says it all.
-    pub fn log_check(&self, check: CheckResult) -> Result<(), Error> {
+    pub fn log_check(&self, mut check: CheckResult) -> Result<(), Error> {
         self.attempt(|db| {
             let last = last_check(db, &check.observed.records.zone)?;
-            if last.as_ref().is_some_and(|last| !check.adds_to(last)) {
-                return Ok(());
+            if let Some(last) = last.as_ref().filter(|last| check.confirms(last)) {
+                if !check.gives_a_date_to(last) {
+                    return Ok(());
+                }
+                // The row is only for its date, so a size that could not be had must not begin a version.
+                check.observed.sizes = last.observed.sizes;
             }
             let observation = Observation {
                 source: VersionSource::Check,
