@@ -45,20 +45,6 @@ pub struct Audit<'a> {
 }
 
 impl Audit<'_> {
-    /// As a server would send it: from an unsigned zone, it sends no DS records.
-    pub fn referral(&self, cut: CutId) -> Delegation {
-        let mut delegation = self.parent.empty_delegation();
-        self.fill(&mut delegation, cut);
-        delegation
-    }
-
-    fn fill(&self, delegation: &mut Delegation, cut: CutId) {
-        self.parent.fill(delegation, cut);
-        if !self.parent.is_signed() {
-            delegation.dnssec_records.clear();
-        }
-    }
-
     /// Folds each slice of the delegations into a `T`, on all cores, and gives those to `on_slice` in order.
     pub fn run<T: Default + Send, E>(
         &self,
@@ -97,7 +83,7 @@ impl Audit<'_> {
         for cuts in slices {
             let mut folded = T::default();
             for cut in cuts {
-                self.fill(&mut delegation, cut);
+                self.parent.fill(&mut delegation, cut);
                 if self.baseline.as_ref().is_none_or(|baseline| baseline.is_exceeded_by(&delegation)) {
                     fold(&mut folded, cut, &delegation);
                 }

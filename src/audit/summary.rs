@@ -1,5 +1,7 @@
 //! What the text report of an audit says about all delegations together.
 
+use std::collections::BTreeMap;
+
 use crate::referral::{Delegation, EDNS_LIMIT, Method, SizeHistogram, Verdict};
 use crate::zonefile::CutId;
 
@@ -13,6 +15,8 @@ pub struct AuditSummary {
     /// The largest, and of equals the first in the file.
     pub worst: Vec<(usize, CutId)>,
     pub dnssec_over_limit: usize,
+    /// How many zones have no size by `dnssec`, for each reason.
+    pub dnssec_unknown: BTreeMap<&'static str, usize>,
     /// The zones that have a host whose addresses are not in the file.
     pub assumed: usize,
     /// Those that might be over a further limit because of that.
@@ -28,6 +32,9 @@ impl AuditSummary {
         self.dnssec_over_limit += usize::from(
             delegation.may_exceed(EDNS_LIMIT) && delegation.size(Method::Dnssec) > Some(EDNS_LIMIT),
         );
+        if let Some(why) = delegation.dnssec_sent.why_unknown() {
+            *self.dnssec_unknown.entry(why).or_default() += 1;
+        }
         self.assumed += usize::from(delegation.has_assumed_hosts());
         self.in_doubt += usize::from(Verdict::of(bytes + delegation.uncertain_bytes()) > Verdict::of(bytes));
     }
@@ -38,6 +45,9 @@ impl AuditSummary {
             self.rank(bytes, cut, keep);
         }
         self.dnssec_over_limit += later.dnssec_over_limit;
+        for (why, zones) in later.dnssec_unknown {
+            *self.dnssec_unknown.entry(why).or_default() += zones;
+        }
         self.assumed += later.assumed;
         self.in_doubt += later.in_doubt;
     }

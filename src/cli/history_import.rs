@@ -54,6 +54,9 @@ fn import_zone_file(
     if counts.passed_over > 0 {
         line += &format!(", {} passed over since checks had begun by then", counts.passed_over);
     }
+    if let Some(why) = counts.why_no_dnssec {
+        line += &format!(". Some have no size by dnssec, since {why}");
+    }
     Ok(line + ".\n")
 }
 

@@ -36,7 +36,7 @@ pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary) 
     if audit.baseline.is_none() {
         text.section(&Section::new("Sizes by delegation03", [Block::Table(distribution(histogram))]));
     }
-    let rows = summary.worst.iter().map(|&(bytes, cut)| row(&audit.referral(cut), bytes));
+    let rows = summary.worst.iter().map(|&(bytes, cut)| row(&audit.parent.delegation(cut), bytes));
     let titles = ["zone", "verdict", ">bytes", ">at most", ">spare", ">full", ">dnssec", ">NS", "findings"];
     text.section(&Section::new(
         format!("The {} largest", summary.worst.len()),
@@ -95,5 +95,14 @@ fn notes(audit: &Audit<'_>, summary: &AuditSummary) -> Vec<String> {
              IPv6. If it lacks one, the size can be up to \"at most\". Zones that could then pass a limit: {in_doubt}."
         )
     });
-    [dnssec].into_iter().chain(assumption).chain(["--json has every zone, with advice.".into()]).collect()
+    let unknown = summary
+        .dnssec_unknown
+        .iter()
+        .map(|(why, zones)| format!("Zones with no size by dnssec: {zones}, since {why}."));
+    [dnssec]
+        .into_iter()
+        .chain(unknown)
+        .chain(assumption)
+        .chain(["--json has every zone, with advice.".into()])
+        .collect()
 }

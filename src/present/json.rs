@@ -38,6 +38,9 @@ struct DelegationJson<'a> {
     nameservers: Vec<NameserverJson>,
     ds: Vec<String>,
     sizes: BTreeMap<Method, SizeJson>,
+    /// Why a zone file gives no size by a method.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    unknown_sizes: BTreeMap<Method, &'static str>,
     tests: BTreeMap<TestCase, TestResultJson>,
     respsize: BTreeMap<QuerySize, BTreeMap<GlueKind, GlueFit>>,
     probes: BTreeMap<Probe, BTreeMap<ProbeResult, u8>>,
@@ -177,6 +180,13 @@ fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
         nameservers: nameservers(&report.delegation, &report.child),
         ds: report.delegation.ds().map(Ds::describe).collect(),
         sizes: sizes(&measurements.sizes, report.delegation.uncertain_bytes()),
+        unknown_sizes: report
+            .delegation
+            .dnssec_sent
+            .why_unknown()
+            .map(|why| (Method::Dnssec, why))
+            .into_iter()
+            .collect(),
         tests: TestCase::all().filter_map(test).collect(),
         respsize: respsize(measurements.respsize),
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),

@@ -129,6 +129,34 @@ keywords! {
     }
 }
 
+/// How the DNSSEC records of a [`Delegation`] stand to those of its referral. Only a zone file makes them differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum DnssecSent {
+    #[default]
+    AsListed,
+    /// The parent is not signed, so its servers send no DS record.
+    Nothing,
+    LackingInFile,
+    ProofListsUnknownType,
+}
+
+impl DnssecSent {
+    /// Why there is no size by `dnssec`.
+    pub fn why_unknown(self) -> Option<&'static str> {
+        match self {
+            Self::AsListed | Self::Nothing => None,
+            Self::LackingInFile => Some(
+                "the file is signed, but lacks NSEC, NSEC3 or RRSIG records that the referral needs; \
+                 take a transfer (AXFR) from a server instead",
+            ),
+            Self::ProofListsUnknownType => Some(
+                "an NSEC or NSEC3 record of the referral lists a type whose number is not known; \
+                 write that type as TYPE123",
+            ),
+        }
+    }
+}
+
 /// A zone's name servers and their addresses, as its parent publishes them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Delegation {
@@ -138,13 +166,24 @@ pub struct Delegation {
     pub(crate) hosts: Vec<Host>,
     /// Sorted.
     pub(crate) dnssec_records: Vec<DnssecRecord>,
+    pub(crate) dnssec_sent: DnssecSent,
 }
 
 impl Delegation {
     /// A delegation of `zone` from `parent`, with no name server yet.
     /// `None` unless the zone is below the parent.
     pub fn new(zone: Name, parent: Name) -> Option<Self> {
-        zone.is_below(&parent).then_some(Self { zone, parent, hosts: Vec::new(), dnssec_records: Vec::new() })
+        zone.is_below(&parent).then(|| Self::empty(zone, parent))
+    }
+
+    pub(crate) fn empty(zone: Name, parent: Name) -> Self {
+        Self {
+            zone,
+            parent,
+            hosts: Vec::new(),
+            dnssec_records: Vec::new(),
+            dnssec_sent: DnssecSent::AsListed,
+        }
     }
 
     /// Adds a name server, or replaces the one of that name.
@@ -224,12 +263,7 @@ impl Delegation {
 
     /// The same zone with no record.
     pub(crate) fn emptied(&self) -> Self {
-        Self {
-            zone: self.zone.clone(),
-            parent: self.parent.clone(),
-            hosts: Vec::new(),
-            dnssec_records: Vec::new(),
-        }
+        Self::empty(self.zone.clone(), self.parent.clone())
     }
 
     /// Whether NS, glue and DS are the same. Signatures and looked-up addresses do not count.
@@ -246,4 +280,6 @@ pub(crate) struct PackedDelegation {
     parent: Name,
     hosts: Vec<Host>,
     dnssec_records: Vec<DnssecRecord>,
+    #[serde(skip)]
+    dnssec_sent: DnssecSent,
 }

@@ -1,7 +1,9 @@
 //! What still fits under the limits.
 
 use super::counter::{POINTER, RECORD_FIELDS};
-use super::{Delegation, Ds, EDNS_LIMIT, Family, Host, Method, Name, PartContent, Scope, UDP_LIMIT};
+use super::{
+    Delegation, DnssecSent, Ds, EDNS_LIMIT, Family, Host, Method, Name, PartContent, Scope, UDP_LIMIT,
+};
 
 /// The bytes left under 512 bytes by `delegation03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -22,8 +24,11 @@ pub(crate) struct KeyHeadroom {
 }
 
 impl Delegation {
-    /// `None` without a DS record.
+    /// `None` unless the referral has a DS record.
     pub(crate) fn key_headroom(&self) -> Option<KeyHeadroom> {
+        if self.dnssec_sent != DnssecSent::AsListed {
+            return None;
+        }
         let mut by_key = std::collections::BTreeMap::<_, usize>::new();
         for data in self.ds() {
             let key = Ds::read(data).map(|ds| (ds.key_tag, ds.algorithm));

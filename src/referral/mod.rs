@@ -42,7 +42,7 @@ pub use size::{Method, Verdict};
 
 pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty, provider_of, registered_domain};
 pub(crate) use delegation::{
-    AddressSource, DnssecRecord, DnssecRecordKind, Family, Host, PackedDelegation, Scope,
+    AddressSource, DnssecRecord, DnssecRecordKind, DnssecSent, Family, Host, PackedDelegation, Scope,
 };
 pub(crate) use diff::{ChangedPart, Diff, describe_glue};
 pub(crate) use ds::Ds;

@@ -2,7 +2,7 @@
 
 use super::counter::{HEADER, LengthCounter, QUESTION_FIELDS, RECORD_FIELDS};
 use super::name::MAX_NAME;
-use super::{AddressSource, Delegation, DnssecRecord, Family, Host, Name, Scope};
+use super::{AddressSource, Delegation, DnssecRecord, DnssecSent, Family, Host, Name, Scope};
 use crate::keyword::{Keyword, keywords};
 
 /// The limit without EDNS: RFC 1035, section 4.2.1.
@@ -122,6 +122,7 @@ impl Delegation {
 
     fn lay_out<'a>(&'a self, method: Method, mut visit: impl FnMut(MessagePart<'a>)) -> Option<usize> {
         let addresses = self.address_records(method)?;
+        let dnssec_records = self.dnssec_records_counted(method)?;
         let mut message = LengthCounter::new();
         visit(MessagePart { content: PartContent::Header, bytes: HEADER });
         let mut start = HEADER;
@@ -137,7 +138,7 @@ impl Delegation {
             let saved = message.add_ns(&self.zone, host);
             close(&message, PartContent::Ns { host, saved });
         }
-        for record in self.dnssec_records.iter().filter(|_| method == Method::Dnssec) {
+        for record in dnssec_records {
             match record {
                 DnssecRecord::Ds(data) => message.add_record(&self.zone, data.len()),
                 DnssecRecord::Opaque { owner, octets, .. } => message.add_record(owner, usize::from(*octets)),
@@ -153,6 +154,15 @@ impl Delegation {
             close(&message, PartContent::Opt);
         }
         Some(message.length())
+    }
+
+    /// `None` if they are not known.
+    fn dnssec_records_counted(&self, method: Method) -> Option<&[DnssecRecord]> {
+        match (method, self.dnssec_sent) {
+            (Method::Dnssec, DnssecSent::AsListed) => Some(&self.dnssec_records),
+            (Method::Dnssec, DnssecSent::LackingInFile | DnssecSent::ProofListsUnknownType) => None,
+            _ => Some(&[]),
+        }
     }
 
     /// The owner and family of each address record that `method` counts.

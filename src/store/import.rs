@@ -28,6 +28,8 @@ pub struct ImportCounts {
     pub changed: usize,
     /// Those that checks were watching by then. Checks outweigh files.
     pub passed_over: usize,
+    /// Why some have no size by `dnssec`, though the file is signed.
+    pub why_no_dnssec: Option<&'static str>,
 }
 
 /// Why a file is taken only with `--force`.
@@ -80,6 +82,7 @@ fn import(
         } else if log.in_force_at(at).map_or(observed.is_delegated(), |before| *before != observed) {
             counts.changed += 1;
         }
+        counts.why_no_dnssec = counts.why_no_dnssec.or(observed.records.dnssec_sent.why_unknown());
         counts.zones += usize::from(observed.is_delegated());
         log.set(at, &observed, false);
         if let Some(later) = next_whole {

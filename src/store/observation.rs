@@ -46,12 +46,7 @@ pub struct Observation {
 
 impl Observed {
     pub fn not_delegated(zone: &Name, parent: &Name) -> Self {
-        let records = Delegation {
-            zone: zone.clone(),
-            parent: parent.clone(),
-            hosts: Vec::new(),
-            dnssec_records: Vec::new(),
-        };
+        let records = Delegation::empty(zone.clone(), parent.clone());
         Self { records, sizes: Sizes::default(), uncertain_bytes: 0 }
     }
 

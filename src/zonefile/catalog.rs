@@ -1,6 +1,6 @@
 //! The zones that a zone file lists.
 
-use super::fields::{first_label, parent_of};
+use super::names::{first_label, parent_of};
 use super::parent::ParentZone;
 use super::record_table::{NameId, RecordData};
 use crate::input::{ParseError, PlaceInFile, quote};

@@ -1,9 +1,9 @@
 //! The signatures and denials that a signed zone sends with a referral.
 
-use super::fields::{ancestry, first_label, parent_of};
+use super::names::{ancestry, first_label, parent_of};
 use super::record_table::{NameId, RecordData, RecordTable};
 use super::record_types::{self, TypeCode};
-use crate::referral::{DnssecRecord, DnssecRecordKind, Name, Nsec3Hash, Nsec3Parameters};
+use crate::referral::{DnssecRecord, DnssecRecordKind, DnssecSent, Name, Nsec3Hash, Nsec3Parameters};
 
 pub struct SignedZone {
     /// `None` for a zone with NSEC.
@@ -46,26 +46,35 @@ impl SignedZone {
         is_signed.then(|| Self { chain: chains.last() })
     }
 
-    /// RFC 4035, section 3.1.4. `security` has the cut's DS records.
+    /// RFC 4035, section 3.1.4. `dnssec_records` has the cut's DS records.
     pub fn add_for_cut(
         &self,
         table: &RecordTable,
         cut: NameId,
         zone: &Name,
         dnssec_records: &mut Vec<DnssecRecord>,
-    ) {
+    ) -> DnssecSent {
         let has_ds = !dnssec_records.is_empty();
         if has_ds {
-            add_signatures(table, cut, record_types::DS, DnssecRecordKind::Rrsig, zone, dnssec_records);
-        } else if let Some(chain) = &self.chain {
-            for id in chain.proof_of_no_ds(zone.wire()).into_iter().flatten() {
-                if let Some(owner) = Name::from_wire(table.name(id)) {
-                    add_denial(table, id, &owner, dnssec_records);
-                }
-            }
-        } else {
-            add_denial(table, cut, zone, dnssec_records);
+            return add_signatures(
+                table,
+                cut,
+                record_types::DS,
+                DnssecRecordKind::Rrsig,
+                zone,
+                dnssec_records,
+            );
         }
+        let Some(chain) = &self.chain else { return add_denial(table, cut, zone, dnssec_records) };
+        let Some(proof) = chain.proof_of_no_ds(table, zone.wire()) else { return DnssecSent::LackingInFile };
+        for id in proof.into_iter().flatten() {
+            let owner = Name::from_wire(table.name(id)).unwrap_or_else(Name::root);
+            let sent = add_denial(table, id, &owner, dnssec_records);
+            if sent != DnssecSent::AsListed {
+                return sent;
+            }
+        }
+        DnssecSent::AsListed
     }
 
     pub fn add_for_addresses(
@@ -80,7 +89,15 @@ impl SignedZone {
     }
 }
 
-fn add_denial(table: &RecordTable, id: NameId, owner: &Name, dnssec_records: &mut Vec<DnssecRecord>) {
+fn add_denial(
+    table: &RecordTable,
+    id: NameId,
+    owner: &Name,
+    dnssec_records: &mut Vec<DnssecRecord>,
+) -> DnssecSent {
+    if table.records(id).any(|data| data == RecordData::Other(record_types::UNSIZED_DENIAL)) {
+        return DnssecSent::ProofListsUnknownType;
+    }
     for data in table.records(id) {
         let (kind, covered, octets) = match data {
             RecordData::Nsec { octets } => (DnssecRecordKind::Nsec, record_types::NSEC, octets),
@@ -88,9 +105,9 @@ fn add_denial(table: &RecordTable, id: NameId, owner: &Name, dnssec_records: &mu
             _ => continue,
         };
         dnssec_records.push(DnssecRecord::Opaque { kind, owner: owner.clone(), octets });
-        add_signatures(table, id, covered, DnssecRecordKind::Rrsig, owner, dnssec_records);
-        return;
+        return add_signatures(table, id, covered, DnssecRecordKind::Rrsig, owner, dnssec_records);
     }
+    DnssecSent::LackingInFile
 }
 
 fn add_signatures(
@@ -100,7 +117,7 @@ fn add_signatures(
     kind: DnssecRecordKind,
     owner: &Name,
     dnssec_records: &mut Vec<DnssecRecord>,
-) {
+) -> DnssecSent {
     let signature = |data| match data {
         RecordData::Signature { covers, octets, fingerprint } if covers == covered => {
             Some((octets, fingerprint))
@@ -110,11 +127,15 @@ fn add_signatures(
     let mut signatures: Vec<_> = table.records(id).filter_map(signature).collect();
     signatures.sort_unstable();
     signatures.dedup();
+    if signatures.is_empty() {
+        return DnssecSent::LackingInFile;
+    }
     dnssec_records.extend(signatures.into_iter().map(|(octets, _)| DnssecRecord::Opaque {
         kind,
         owner: owner.clone(),
         octets,
     }));
+    DnssecSent::AsListed
 }
 
 impl Nsec3Chain {
@@ -153,8 +174,8 @@ impl Nsec3Chain {
     }
 
     /// The record for the zone or, with opt-out, those for its closest provable encloser and for the
-    /// next closer name: RFC 5155, section 7.2.7.
-    fn proof_of_no_ds(&self, zone: &[u8]) -> [Option<NameId>; 2] {
+    /// next closer name: RFC 5155, section 7.2.7. `None` if the chain has neither.
+    fn proof_of_no_ds(&self, table: &RecordTable, zone: &[u8]) -> Option<[Option<NameId>; 2]> {
         let mut encloser = self.apex;
         let mut next_closer = None;
         for name in ancestry(zone).take_while(|name| name.len() > self.apex_octets) {
@@ -166,6 +187,11 @@ impl Nsec3Chain {
                 Nsec3Match::Covering(covering) => next_closer = covering,
             }
         }
-        if next_closer == encloser { [encloser, None] } else { [encloser, next_closer] }
+        let opts_out =
+            |data| matches!(data, RecordData::Nsec3 { parameters: [_, flags, ..], .. } if flags & 1 == 1);
+        if next_closer.is_some_and(|covering| !table.records(covering).any(opts_out)) {
+            return None;
+        }
+        Some(if next_closer == encloser { [encloser, None] } else { [encloser, next_closer] })
     }
 }

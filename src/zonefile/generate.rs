@@ -54,7 +54,8 @@ pub fn push_substituted(out: &mut Vec<u8>, mut template: &[u8], value: u32) -> R
 
 fn push_modified(out: &mut Vec<u8>, modifier: &[u8], value: u32) -> Option<()> {
     let mut fields = modifier.splitn(3, |&byte| byte == b',');
-    let value = value.checked_add_signed(number(fields.next()?)?)?;
+    // BIND counts in C's `int`, so a negative number has a sign in decimal and is a two's complement otherwise.
+    let value = i32::try_from(value).ok()?.checked_add(number(fields.next()?)?)?;
     let width = usize::from(fields.next().map_or(Some(0u8), number)?);
     match fields.next().unwrap_or(b"d") {
         b"d" => write!(out, "{value:0width$}").ok(),

@@ -7,12 +7,8 @@ use crate::input::{ParseError, PlaceInFile};
 
 /// No entry may be longer. A record's data has at most 64 KiB.
 const BUFFER_BYTES: usize = 512 << 10;
-/// What `dig` prints in place of the rest of a zone.
-const FAILED_TRANSFER: &[u8] = b"; Transfer failed";
-/// Before the first record, `dig` may still try again and succeed.
-const BROKEN_TRANSFER: &[u8] = b";; communications error";
 
-/// One record or directive.
+/// One record or directive, or a line with no token.
 pub struct ZoneFileEntry<'a> {
     text: &'a [u8],
     tokens: &'a [Range<usize>],
@@ -23,6 +19,11 @@ impl<'a> ZoneFileEntry<'a> {
     /// Whether it has the owner of the record before it.
     pub fn is_indented(&self) -> bool {
         matches!(self.text.first(), Some(b' ' | b'\t'))
+    }
+
+    /// The whole line, if it is empty or has only a comment.
+    pub fn comment(&self) -> Option<&'a [u8]> {
+        self.tokens.is_empty().then_some(self.text)
     }
 
     /// Quoted ones come without their quotes. Escapes are still in them.
@@ -38,7 +39,6 @@ pub struct Lexer<R> {
     /// The part of the buffer that is still to be scanned.
     unread: Range<usize>,
     is_at_end: bool,
-    has_seen_entry: bool,
     line: usize,
     tokens: Vec<Range<usize>>,
 }
@@ -50,7 +50,6 @@ impl<R: Read> Lexer<R> {
             buffer: vec![0; BUFFER_BYTES],
             unread: 0..0,
             is_at_end: false,
-            has_seen_entry: false,
             line: 1,
             tokens: Vec::new(),
         }
@@ -68,19 +67,10 @@ impl<R: Read> Lexer<R> {
             };
             self.unread.start += length.bytes;
             self.line += length.lines;
-            if !self.tokens.is_empty() {
-                self.has_seen_entry = true;
-                return Ok(Some(ZoneFileEntry { text: &self.buffer[start..], tokens: &self.tokens, line }));
-            }
-            if self.reports_failed_transfer(&self.buffer[start..self.unread.start]) {
-                return Err(at_line("the transfer that wrote this file failed, so the zone is not whole"));
-            }
+            let text = &self.buffer[start..self.unread.start];
+            return Ok(Some(ZoneFileEntry { text, tokens: &self.tokens, line }));
         }
         Ok(None)
-    }
-
-    fn reports_failed_transfer(&self, comment: &[u8]) -> bool {
-        comment.starts_with(FAILED_TRANSFER) || self.has_seen_entry && comment.starts_with(BROKEN_TRANSFER)
     }
 
     fn refill(&mut self) -> Result<(), ParseError> {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::dnssec::SignedZone;
-use super::fields::{ancestry, parent_of};
+use super::names::{ancestry, parent_of};
 use super::reader::ZoneFile;
 use super::record_table::{NameId, RecordData, RecordTable};
 use super::record_types;
 use crate::input::FileError;
-use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecSent, Host, Name};
 
 /// How many names one thread takes at a time.
 const NAMES_PER_SLICE: u32 = 8192;
@@ -18,6 +18,8 @@ pub struct ParentZone {
     pub(super) table: RecordTable,
     /// `None` if the zone is not signed.
     signed: Option<SignedZone>,
+    /// It hides every name below the apex: RFC 6672, section 2.4.
+    has_dname_at_apex: bool,
     /// Only kept if there are wildcards, which do not match these.
     empty_non_terminals: foldhash::HashSet<Box<[u8]>>,
 }
@@ -42,7 +44,15 @@ impl ParentZone {
         let (name, table) = RecordTable::load(file)?;
         let empty_non_terminals =
             if table.wildcards.is_empty() { Default::default() } else { table.empty_non_terminals() };
-        let parent = Self { signed: SignedZone::new(&table, &name), name, table, empty_non_terminals };
+        let has_dname_at_apex =
+            table.records_at(name.wire()).any(|data| data == RecordData::Other(record_types::DNAME));
+        let parent = Self {
+            signed: SignedZone::new(&table, &name),
+            has_dname_at_apex,
+            name,
+            table,
+            empty_non_terminals,
+        };
         // That is mostly a final dot too many.
         if let Some(stray) =
             parent.table.ids().find(|&id| !parent.contains(parent.table.name(id)) && parent.has_ns(id))
@@ -99,7 +109,9 @@ impl ParentZone {
         let mut between = ancestry(name).skip(1).take_while(|name| name.len() > apex.len());
         if !self.contains(name) {
             PositionInZone::Outside
-        } else if between.any(|name| self.table.records_at(name).any(occludes)) {
+        } else if self.has_dname_at_apex && name != apex
+            || between.any(|name| self.table.records_at(name).any(occludes))
+        {
             PositionInZone::Occluded
         } else {
             PositionInZone::Authoritative
@@ -122,10 +134,9 @@ impl ParentZone {
     pub fn empty_delegation(&self) -> Delegation {
         // A copy, since threads that share a name would contend for its reference count.
         let parent = Name::from_wire(self.name.wire()).unwrap_or_else(Name::root);
-        Delegation { zone: parent.clone(), parent, hosts: Vec::new(), dnssec_records: Vec::new() }
+        Delegation::empty(parent.clone(), parent)
     }
 
-    /// It has its DS records even if the file is not signed.
     pub fn delegation(&self, cut: CutId) -> Delegation {
         let mut delegation = self.empty_delegation();
         self.fill(&mut delegation, cut);
@@ -133,7 +144,7 @@ impl ParentZone {
     }
 
     pub fn fill(&self, delegation: &mut Delegation, cut: CutId) {
-        let Delegation { zone, hosts, dnssec_records, .. } = delegation;
+        let Delegation { zone, hosts, dnssec_records, dnssec_sent, .. } = delegation;
         *zone = self.zone(cut);
         hosts.clear();
         dnssec_records.clear();
@@ -148,8 +159,9 @@ impl ParentZone {
         hosts.dedup_by(|a, b| a.name == b.name);
         dnssec_records.sort_unstable();
         dnssec_records.dedup();
+        *dnssec_sent = DnssecSent::Nothing;
         if let Some(signed) = &self.signed {
-            signed.add_for_cut(&self.table, cut.0, zone, dnssec_records);
+            *dnssec_sent = signed.add_for_cut(&self.table, cut.0, zone, dnssec_records);
             for host in hosts.iter().filter(|host| host.source == AddressSource::Glue) {
                 if let Some(id) = self.table.find(host.name.wire()) {
                     SignedZone::add_for_addresses(
@@ -171,8 +183,15 @@ impl ParentZone {
         }
         let records = || self.table.records(self.address_owner(id));
         let addresses: Vec<_> = records().filter_map(RecordData::address).collect();
-        let leads_elsewhere =
-            |data| matches!(data, RecordData::Ns(_) | RecordData::Other(record_types::CNAME));
+        let leads_elsewhere = |data| {
+            matches!(
+                data,
+                RecordData::Ns(_)
+                    | RecordData::Other(
+                        record_types::CNAME | record_types::ALIAS | record_types::LUA | record_types::UNKNOWN
+                    )
+            )
+        };
         let source = if !addresses.is_empty() || name.is_within(zone) {
             AddressSource::Glue
         } else if self.position(name.wire()) == PositionInZone::Occluded || records().any(leads_elsewhere) {

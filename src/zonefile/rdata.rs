@@ -4,43 +4,53 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use data_encoding::{BASE32_DNSSEC, BASE64, HEXUPPER_PERMISSIVE};
 
-use super::fields::{number, push_name, quote_token};
+use super::fields::{number, quote_token};
+use super::names::NameReader;
+use super::record_head::not_a_type;
 use super::record_types::{self, TypeCode};
 use crate::referral::{Ds, Name};
 
 /// The fields of an RRSIG record before the signer's name: RFC 4034, section 3.1.
 const RRSIG_FIXED_OCTETS: usize = 18;
 
+#[derive(PartialEq)]
+pub enum DataLength {
+    Exact,
+    /// The length of an NSEC or NSEC3 record depends on the number of each type that it lists.
+    ListsUnknownType,
+}
+
 pub fn push<'a>(
     out: &mut Vec<u8>,
     kind: TypeCode,
     mut tokens: impl Iterator<Item = &'a [u8]> + Clone,
-    origin: &[u8],
-) -> Result<(), String> {
+    names: &mut NameReader,
+) -> Result<DataLength, String> {
     use record_types::{A, AAAA, DS, NS, NSEC, NSEC3, NSEC3PARAM, PTR, RRSIG, TXT};
     if !matches!(kind, A | AAAA | DS | NS | NSEC | NSEC3 | NSEC3PARAM | PTR | RRSIG | TXT) {
-        return Ok(());
+        return Ok(DataLength::Exact);
     }
     let start = out.len();
+    let mut length = DataLength::Exact;
     let first = next_field(&mut tokens, "data")?;
     match kind {
         // Quotes are gone by now, so a TXT record may start like the generic form by chance.
         TXT => out.extend(first.iter().take(255)),
         _ if first == b"\\#" => push_generic(out, kind, next_field(&mut tokens, "length")?, &mut tokens)?,
-        NS | PTR => push_name(out, first, origin)?,
+        NS | PTR => names.push(out, first)?,
         A => out.extend(parse_field::<Ipv4Addr>(first, "an IPv4 address")?.octets()),
         AAAA => out.extend(parse_field::<Ipv6Addr>(first, "an IPv6 address")?.octets()),
         DS => push_ds(out, std::iter::once(first).chain(&mut tokens))?,
-        RRSIG => push_rrsig(out, first, &mut tokens, origin)?,
+        RRSIG => push_rrsig(out, first, &mut tokens, names)?,
         NSEC => {
-            push_name(out, first, origin)?;
-            push_type_bitmap(out, &mut tokens)?;
+            names.push(out, first)?;
+            length = push_type_bitmap(out, &mut tokens)?;
         }
         NSEC3 => {
             push_nsec3_parameters(out, first, &mut tokens)?;
             let hash = BASE32_DNSSEC.decode(next_field(&mut tokens, "hash")?);
             push_with_length(out, hash.ok()).ok_or("its hash is not base32")?;
-            push_type_bitmap(out, &mut tokens)?;
+            length = push_type_bitmap(out, &mut tokens)?;
         }
         _ => push_nsec3_parameters(out, first, &mut tokens)?,
     }
@@ -52,7 +62,7 @@ pub fn push<'a>(
     {
         return Err(format!("{} follows the end of the record; a comment starts with ;", quote_token(more)));
     }
-    Ok(())
+    Ok(length)
 }
 
 fn next_field<'a>(tokens: &mut impl Iterator<Item = &'a [u8]>, what: &str) -> Result<&'a [u8], String> {
@@ -70,7 +80,7 @@ fn push_rrsig<'a>(
     out: &mut Vec<u8>,
     type_covered: &[u8],
     tokens: &mut impl Iterator<Item = &'a [u8]>,
-    origin: &[u8],
+    names: &mut NameReader,
 ) -> Result<(), String> {
     let start = out.len();
     out.extend(record_type(type_covered)?.to_be_bytes());
@@ -79,7 +89,7 @@ fn push_rrsig<'a>(
         next_field(tokens, "signer")?;
     }
     out.resize(start + RRSIG_FIXED_OCTETS, 0);
-    push_name(out, next_field(tokens, "signer")?, origin)?;
+    names.push(out, next_field(tokens, "signer")?)?;
     let signature = BASE64.decode(&joined(tokens)).unwrap_or_default();
     if signature.is_empty() {
         return Err("its signature is not base64".into());
@@ -107,10 +117,12 @@ fn push_nsec3_parameters<'a>(
     Ok(())
 }
 
-pub fn record_type(token: &[u8]) -> Result<TypeCode, String> {
-    record_types::parse(token).ok_or_else(|| {
-        format!("{} is not a known record type; a new one is written as TYPE123", quote_token(token))
-    })
+fn record_type(token: &[u8]) -> Result<TypeCode, String> {
+    match record_types::parse(token) {
+        Some(kind) => Ok(kind),
+        None if record_types::is_mnemonic(token) => Ok(record_types::UNKNOWN),
+        None => Err(not_a_type(token)),
+    }
 }
 
 fn parse_field<T: std::str::FromStr>(token: &[u8], what: &str) -> Result<T, String> {
@@ -155,9 +167,19 @@ fn push_generic<'a>(
 }
 
 /// RFC 4034, section 4.1.2.
-fn push_type_bitmap<'a>(out: &mut Vec<u8>, tokens: impl Iterator<Item = &'a [u8]>) -> Result<(), String> {
-    let mut kinds =
-        tokens.map(|token| record_type(token).map(TypeCode::to_be_bytes)).collect::<Result<Vec<_>, _>>()?;
+fn push_type_bitmap<'a>(
+    out: &mut Vec<u8>,
+    tokens: impl Iterator<Item = &'a [u8]>,
+) -> Result<DataLength, String> {
+    let mut length = DataLength::Exact;
+    let mut kinds = Vec::new();
+    for token in tokens {
+        match record_types::parse(token) {
+            Some(kind) => kinds.push(kind.to_be_bytes()),
+            None if record_types::is_mnemonic(token) => length = DataLength::ListsUnknownType,
+            None => return Err(not_a_type(token)),
+        }
+    }
     kinds.sort_unstable();
     for window in kinds.chunk_by(|a, b| a[0] == b[0]) {
         let mut bits = [0u8; 32];
@@ -168,5 +190,5 @@ fn push_type_bitmap<'a>(out: &mut Vec<u8>, tokens: impl Iterator<Item = &'a [u8]
         out.extend([number, last / 8 + 1]);
         out.extend(&bits[..=usize::from(last / 8)]);
     }
-    Ok(())
+    Ok(length)
 }

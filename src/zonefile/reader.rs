@@ -4,9 +4,15 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::fields::{RecordClass, class, is_ttl, push_name, quote_token};
+use super::apex::Apex;
+use super::fields::{RecordClass, is_ttl, quote_token};
 use super::lexer::{Lexer, ZoneFileEntry, first_entry};
+use super::names::NameReader;
+use super::rdata::DataLength;
+use super::record_head::{RecordHead, take_owner};
 use super::record_types::{self, TypeCode};
+use super::transcript::Transcript;
+use super::warnings::Warnings;
 use super::{generate, rdata};
 use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, TextStream, without_bom};
 use crate::referral::Name;
@@ -41,33 +47,42 @@ pub(super) struct ParsedRecord<'a> {
 
 /// Gives each record to `on_record`. Returns the zone's name: the SOA's owner, or else the given origin.
 pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) -> Result<Name, FileError> {
-    let apex = file.origin.map(|origin| origin.wire().to_vec()).unwrap_or_default();
+    let apex = Apex::new(file.origin.as_ref());
     let mut reader = ZoneFileReader {
         on_record,
         includes: file.includes,
-        origin: apex.clone(),
-        owner: apex.clone(),
+        names: NameReader { origin: apex.so_far().to_vec(), ..NameReader::default() },
+        owner: apex.so_far().to_vec(),
         apex,
         data: Vec::new(),
+        warnings: Warnings::default(),
         include_count: 0,
         generated_count: 0,
     };
     reader.read_file(file.path, file.text, 0)?;
     let why = "it has no SOA record, so the zone's name is not known; give the origin";
-    Name::from_wire(&reader.apex)
-        .ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))
+    reader.apex.finish().ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))
 }
 
-/// Each name is empty until it is known.
 struct ZoneFileReader<'a, F> {
     on_record: F,
     includes: Includes<'a>,
-    apex: Vec<u8>,
-    origin: Vec<u8>,
+    apex: Apex,
+    names: NameReader,
+    /// Empty until it is known.
     owner: Vec<u8>,
     data: Vec<u8>,
+    warnings: Warnings,
     include_count: usize,
     generated_count: usize,
+}
+
+/// The main file or an included one, while it is read.
+struct OpenFile<'a> {
+    path: &'a Path,
+    depth: usize,
+    line: usize,
+    transcript: Transcript,
 }
 
 struct IncludeDirective {
@@ -77,22 +92,34 @@ struct IncludeDirective {
 
 impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
     fn read_file(&mut self, path: &Path, text: TextStream, depth: usize) -> Result<(), FileError> {
+        let in_file = |error| FileError::new(path, error);
+        let mut file = OpenFile { path, depth, line: 0, transcript: Transcript::default() };
         let mut lexer = Lexer::new(text);
-        while let Some(entry) = lexer.next().map_err(|error| FileError::new(path, error))? {
-            let refuse = |why| FileError::new(path, ParseError::new(PlaceInFile::Line(entry.line), why));
-            if let Some(include) = self.read_entry(&entry, path, depth).map_err(refuse)? {
+        while let Some(entry) = lexer.next().map_err(in_file)? {
+            file.line = entry.line;
+            if let Some(comment) = entry.comment() {
+                file.transcript.comment(comment, entry.line).map_err(in_file)?;
+                continue;
+            }
+            self.names.reads_unicode_as_idn = file.transcript.is_one();
+            let refuse = |why| in_file(ParseError::new(PlaceInFile::Line(entry.line), why));
+            let include = self.read_entry(&entry, &mut file).map_err(refuse)?;
+            if let Some(name) = self.names.read_as_octets.take() {
+                self.warnings.name_read_as_octets(&name, path, entry.line);
+            }
+            if let Some(include) = include {
                 self.read_included(include, depth + 1)?;
             }
         }
-        Ok(())
+        file.transcript.end_transfer().map_err(in_file)
     }
 
     /// An included file changes neither the origin nor the owner of the file that includes it.
     fn read_included(&mut self, include: IncludeDirective, depth: usize) -> Result<(), FileError> {
-        let outer_origin = std::mem::replace(&mut self.origin, include.origin);
+        let outer_origin = std::mem::replace(&mut self.names.origin, include.origin);
         let outer_owner = self.owner.clone();
         self.read_file(&include.path, Input::File(include.path.clone()).open()?, depth)?;
-        self.origin = outer_origin;
+        self.names.origin = outer_origin;
         self.owner = outer_owner;
         self.default_origin_to_apex();
         Ok(())
@@ -101,29 +128,27 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
     fn read_entry(
         &mut self,
         entry: &ZoneFileEntry<'_>,
-        path: &Path,
-        depth: usize,
+        file: &mut OpenFile<'_>,
     ) -> Result<Option<IncludeDirective>, String> {
         let mut tokens = entry.tokens();
         let directive = without_bom(tokens.next().unwrap_or_default());
         if !directive.starts_with(b"$") {
-            self.read_record(entry)?;
+            self.read_record(entry, file)?;
             return Ok(None);
         }
         let argument = tokens.next().ok_or_else(|| format!("{} needs a value", quote_token(directive)))?;
         match &directive.to_ascii_uppercase()[..] {
-            b"$ORIGIN" => self.origin = self.new_origin(argument)?,
+            b"$ORIGIN" => self.names.origin = self.new_origin(argument)?,
             b"$TTL" if is_ttl(argument) => {}
             b"$TTL" => return Err(format!("{} is not a TTL such as 3600 or 1h", quote_token(argument))),
             b"$DATE" => {}
-            b"$GENERATE" => self.generate(argument, tokens)?,
+            b"$GENERATE" => self.generate(argument, tokens, file)?,
             b"$INCLUDE" => {
-                let origin =
-                    tokens.next().map_or_else(|| Ok(self.origin.clone()), |name| self.new_origin(name))?;
-                return Ok(Some(IncludeDirective {
-                    path: self.find_include(argument, path, depth)?,
-                    origin,
-                }));
+                let origin = match tokens.next() {
+                    Some(name) => self.new_origin(name)?,
+                    None => self.names.origin.clone(),
+                };
+                return Ok(Some(IncludeDirective { path: self.find_include(argument, file)?, origin }));
             }
             _ => {
                 return Err(format!(
@@ -136,69 +161,103 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
     }
 
     /// With no origin so far, a missing final dot can only be a mistake.
-    fn new_origin(&self, token: &[u8]) -> Result<Vec<u8>, String> {
+    fn new_origin(&mut self, token: &[u8]) -> Result<Vec<u8>, String> {
+        if self.names.origin.is_empty() && token != b"@" {
+            return self.names.absolute(token);
+        }
         let mut origin = Vec::new();
-        let base = if self.origin.is_empty() && token != b"@" { &[0][..] } else { &self.origin };
-        push_name(&mut origin, token, base)?;
+        self.names.push(&mut origin, token)?;
         Ok(origin)
     }
 
     fn default_origin_to_apex(&mut self) {
-        if self.origin.is_empty() {
-            self.origin.clone_from(&self.apex);
+        if self.names.origin.is_empty() {
+            self.names.origin = self.apex.so_far().to_vec();
         }
     }
 
-    fn read_record(&mut self, entry: &ZoneFileEntry<'_>) -> Result<(), String> {
+    fn read_record(&mut self, entry: &ZoneFileEntry<'_>, file: &mut OpenFile<'_>) -> Result<(), String> {
         let mut tokens = entry.tokens();
-        if !entry.is_indented() {
-            self.owner.clear();
-            push_name(&mut self.owner, without_bom(tokens.next().unwrap_or_default()), &self.origin)?;
-        } else if self.owner.is_empty() {
+        let owner = if entry.is_indented() { None } else { Some(take_owner(&mut tokens)) };
+        if owner.is_none() && self.owner.is_empty() {
             return Err(
                 "this record is indented, so it has no owner, and there is no record before it".into()
             );
         }
-        let mut record_class = RecordClass::Internet;
-        let kind = loop {
-            let token = tokens.next().ok_or("this is not a record; expected NAME [TTL] [IN] TYPE DATA")?;
-            match class(token) {
-                Some(class) => record_class = class,
-                None if is_ttl(token) => {}
-                None => break rdata::record_type(token)?,
-            }
-        };
+        let head = RecordHead::take(&mut tokens)?;
         // `dig` prints the signatures of a transfer among its records.
-        if kind == record_types::TSIG {
+        if head.kind == record_types::TSIG {
             return Ok(());
         }
-        if record_class != RecordClass::Internet {
+        if head.class != RecordClass::Internet {
             return Err("this record is not of the class IN".into());
         }
-        if kind == record_types::SOA {
-            self.set_apex_from_soa()?;
+        if head.kind == record_types::SOA {
+            self.read_soa(owner, tokens.clone())?;
+            file.transcript.soa(tokens.clone().nth(2).unwrap_or_default())?;
+        } else {
+            self.set_owner(owner)?;
+            file.transcript.other_record();
+        }
+        match head.kind {
+            record_types::NS => self.apex.ns(&self.owner)?,
+            record_types::UNKNOWN => {
+                self.warnings.unknown_type(head.kind_as_written, file.path, file.line)?
+            }
+            _ => {}
         }
         self.data.clear();
-        rdata::push(&mut self.data, kind, tokens, &self.origin)?;
-        (self.on_record)(ParsedRecord { owner: &self.owner, kind, data: &self.data });
+        let length = rdata::push(&mut self.data, head.kind, tokens, &mut self.names)?;
+        (self.on_record)(ParsedRecord { owner: &self.owner, kind: head.kind, data: &self.data });
+        if length == DataLength::ListsUnknownType {
+            (self.on_record)(ParsedRecord {
+                owner: &self.owner,
+                kind: record_types::UNSIZED_DENIAL,
+                data: &[],
+            });
+        }
         Ok(())
     }
 
-    fn set_apex_from_soa(&mut self) -> Result<(), String> {
-        if let Some(apex) = Name::from_wire(&self.apex)
-            && let Some(owner) = Name::from_wire(&self.owner)
-            && apex != owner
-        {
-            return Err(format!(
-                "this SOA record is for {owner}, but the zone is {apex}; a file holds one zone"
-            ));
+    /// A record with no owner has that of the record before it.
+    fn set_owner(&mut self, owner: Option<&[u8]>) -> Result<(), String> {
+        let Some(owner) = owner else { return Ok(()) };
+        self.owner.clear();
+        self.names.push(&mut self.owner, owner)
+    }
+
+    fn read_soa<'t>(
+        &mut self,
+        owner: Option<&[u8]>,
+        mut data: impl Iterator<Item = &'t [u8]>,
+    ) -> Result<(), String> {
+        match owner {
+            Some(b"@") if self.names.origin == [0] => {
+                self.apex
+                    .doubtful_soa(self.names.absolute(data.next().unwrap_or_default()).unwrap_or_default());
+                return self.set_owner(owner);
+            }
+            Some(name) if self.lacks_final_dot(name) => self.owner = self.names.absolute(name)?,
+            _ => self.set_owner(owner)?,
         }
-        self.apex.clone_from(&self.owner);
+        self.apex.soa(&self.owner)?;
         self.default_origin_to_apex();
         Ok(())
     }
 
-    fn generate<'t>(&mut self, range: &[u8], tokens: impl Iterator<Item = &'t [u8]>) -> Result<(), String> {
+    /// Cloudflare writes the SOA's owner without it.
+    fn lacks_final_dot(&mut self, soa_owner: &[u8]) -> bool {
+        let Ok(absolute) = self.names.absolute(soa_owner) else { return false };
+        let expected = if self.apex.so_far().is_empty() { &self.names.origin } else { self.apex.so_far() };
+        soa_owner != b"@" && (expected.is_empty() || expected == absolute)
+    }
+
+    fn generate<'t>(
+        &mut self,
+        range: &[u8],
+        tokens: impl Iterator<Item = &'t [u8]>,
+        file: &mut OpenFile<'_>,
+    ) -> Result<(), String> {
         let values = generate::range(range)?;
         self.generated_count = self.generated_count.saturating_add(values.len());
         if self.generated_count > MAX_GENERATED {
@@ -216,25 +275,25 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         for value in values {
             text.clear();
             generate::push_substituted(&mut text, &template, value)?;
-            self.read_record(&first_entry(&text, &mut tokens)?)?;
+            self.read_record(&first_entry(&text, &mut tokens)?, file)?;
         }
         self.owner = owner;
         Ok(())
     }
 
     /// Knot looks beside the including file, BIND and NSD in the working directory.
-    fn find_include(&mut self, name: &[u8], from: &Path, depth: usize) -> Result<PathBuf, String> {
+    fn find_include(&mut self, name: &[u8], from: &OpenFile<'_>) -> Result<PathBuf, String> {
         let Includes::Followed(stamps) = &mut self.includes else {
             return Err("$INCLUDE is not allowed in this file".into());
         };
         self.include_count += 1;
-        if depth >= MAX_INCLUDE_DEPTH || self.include_count > MAX_INCLUDES {
+        if from.depth >= MAX_INCLUDE_DEPTH || self.include_count > MAX_INCLUDES {
             return Err(format!(
                 "includes go past the limit of {MAX_INCLUDE_DEPTH} deep or {MAX_INCLUDES} in all; does a file include itself?"
             ));
         }
         let path = Path::new(OsStr::from_bytes(name));
-        for candidate in [from.with_file_name("").join(path), path.into()] {
+        for candidate in [from.path.with_file_name("").join(path), path.into()] {
             stamps.record(&candidate);
             if candidate.is_file() {
                 return Ok(candidate);

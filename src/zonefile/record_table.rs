@@ -8,7 +8,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::batch::{BatchWriter, pop_record};
-use super::fields::{ancestry, first_label};
+use super::names::{ancestry, first_label};
 use super::paged_vec::{ByteArena, PagedVec};
 use super::reader::{self, ZoneFile};
 use super::record_types::{self, TypeCode};

@@ -2,6 +2,8 @@
 
 pub type TypeCode = u16;
 
+/// Stands for a type whose name is not known.
+pub const UNKNOWN: TypeCode = 0;
 pub const A: TypeCode = 1;
 pub const NS: TypeCode = 2;
 pub const CNAME: TypeCode = 5;
@@ -17,8 +19,13 @@ pub const DNSKEY: TypeCode = 48;
 pub const NSEC3: TypeCode = 50;
 pub const NSEC3PARAM: TypeCode = 51;
 pub const TSIG: TypeCode = 250;
+/// An address that the server looks up or computes as it answers.
+pub const ALIAS: TypeCode = 65401;
+pub const LUA: TypeCode = 65402;
+/// No record of a file. It marks the owner of an NSEC or NSEC3 record whose length is not known.
+pub const UNSIZED_DENIAL: TypeCode = 65535;
 
-/// IANA's registry, as runs of consecutive numbers, and the two types of PowerDNS's own.
+/// IANA's registry, as runs of consecutive numbers, and the types of Windows DNS's and PowerDNS's own.
 const NAMES: &[(TypeCode, &str)] = &[
     (
         1,
@@ -32,7 +39,8 @@ const NAMES: &[(TypeCode, &str)] = &[
     (249, "TKEY TSIG"),
     (256, "URI CAA AVC DOA AMTRELAY RESINFO WALLET CLA IPN"),
     (32768, "TA DLV"),
-    (65401, "ALIAS LUA"),
+    (65281, "WINS WINSR"),
+    (ALIAS, "ALIAS LUA"),
 ];
 
 /// By its name in any case, or as `TYPE123` (RFC 3597).
@@ -63,4 +71,14 @@ fn parse_rare(text: &[u8]) -> Option<TypeCode> {
         Some((prefix, number)) if prefix.eq_ignore_ascii_case(b"TYPE") => super::fields::number(number),
         _ => None,
     }
+}
+
+/// Whether a word has the form of a type's name: RFC 6895, section 3.1.
+pub fn is_mnemonic(word: &[u8]) -> bool {
+    word.first().is_some_and(u8::is_ascii_alphabetic)
+        && word.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'-')
+}
+
+pub fn bears_on_delegations(kind: TypeCode) -> bool {
+    matches!(kind, A | AAAA | CNAME | DNAME | DS | NS | NSEC | NSEC3 | NSEC3PARAM | PTR | RRSIG | SOA)
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::config::file_name::extension;
 use crate::keyword::keywords;
-use crate::zonefile::is_ttl_or_class_in;
+use crate::zonefile::is_zone_file_line;
 
 keywords! {
     pub enum ListFormat {
@@ -28,7 +28,9 @@ impl ListFormat {
         let lines = head.split(['\n', '\r']).map(|line| line.split('#').next().unwrap_or_default().trim());
         let mut lines = lines.filter(|line| !line.is_empty());
         let first = lines.clone().next().unwrap_or_default();
-        if ["[", "{", "- ", "---"].iter().any(|start| first.starts_with(start)) {
+        // The lines of `knotc zone-read` start with a bracket too.
+        let starts_like_json_or_yaml = ["[", "{", "- ", "---"].iter().any(|start| first.starts_with(start));
+        if starts_like_json_or_yaml && !is_zone_file_line(first) {
             Self::FileSd
         } else if lines.clone().any(is_zone_file_line) {
             Self::Zone
@@ -38,16 +40,4 @@ impl ListFormat {
             Self::List
         }
     }
-}
-
-fn is_zone_file_line(line: &str) -> bool {
-    let words: Vec<_> =
-        line.split(';').next().unwrap_or_default().split_whitespace().map(str::to_uppercase).collect();
-    let [first, rest @ ..] = &words[..] else { return false };
-    if ["$ORIGIN", "$TTL", "$INCLUDE", "$GENERATE"].contains(&first.as_str()) {
-        return true;
-    }
-    let before_type = rest.iter().take(2).take_while(|word| is_ttl_or_class_in(word.as_bytes())).count();
-    let [kind, data, ..] = &rest[before_type..] else { return false };
-    ["SOA", "NS", "PTR"].contains(&kind.as_str()) && data.contains('.')
 }

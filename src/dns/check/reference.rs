@@ -220,8 +220,7 @@ pub fn interpret(
     if let Some(hosts) = reply.apex_hosts(zone).filter(|_| asked.name == *zone) {
         let hosts =
             hosts.into_iter().map(|name| Host::new(name, AddressSource::Unknown, Vec::new())).collect();
-        let apex =
-            Delegation { zone: zone.clone(), parent: parent.clone(), hosts, dnssec_records: Vec::new() };
+        let apex = Delegation { hosts, ..Delegation::empty(zone.clone(), parent.clone()) };
         return Ok(Some(AnswerContent::Serves(apex)));
     }
     // After an alias, the SOA record belongs to the alias's target.

@@ -233,7 +233,7 @@ impl Reply {
         dnssec_records.sort_unstable();
         // Two signatures of one length are two records, so only DS records can be told to be doubled.
         dnssec_records.dedup_by(|a, b| a == b && matches!(a, DnssecRecord::Ds(_)));
-        Delegation { zone: zone.clone(), parent: parent.clone(), hosts, dnssec_records }
+        Delegation { hosts, dnssec_records, ..Delegation::empty(zone.clone(), parent.clone()) }
     }
 }
 

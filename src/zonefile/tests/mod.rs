@@ -1,3 +1,6 @@
+mod other_tools;
+mod signed;
+
 use std::io::{Cursor, Write};
 use std::path::Path;
 
@@ -6,7 +9,7 @@ use crate::input::{FileStamps, Input, TextStream};
 use crate::referral::tests::name;
 use crate::referral::{Diff, Method};
 
-const BY_HAND: &str = include_str!("../../tests/fuzz/zonefile/by-hand");
+const BY_HAND: &str = include_str!("../../../tests/fuzz/zonefile/by-hand");
 const SOA: &str = "t. SOA a. b. 1 1 1 1 1\n";
 
 fn load(bytes: impl Into<Vec<u8>>) -> Result<ParentZone, String> {
@@ -89,6 +92,19 @@ fn what_is_hidden_or_outside_is_no_delegation() {
     assert_eq!(contents(&load(text).unwrap()), ["a.t: NS x", "q.r.s.t: NS x"]);
 }
 
+/// RFC 6672, section 2.4.
+#[test]
+fn a_dname_at_the_apex_hides_every_delegation() {
+    assert_eq!(contents(&load(format!("{SOA}t. NS a.\nt. DNAME u.\na NS x.\n")).unwrap()), [""; 0]);
+}
+
+/// The expected names are those that `named-compilezone` prints.
+#[test]
+fn an_offset_may_give_a_negative_number() {
+    let text = format!("{SOA}$GENERATE 1-2 d${{-2,3}} NS x${{-2,0,x}}.\n");
+    assert_eq!(contents(&load(text).unwrap()), ["d-01.t: NS xffffffff", "d000.t: NS x0"]);
+}
+
 #[test]
 fn a_host_is_assumed_to_have_both_families_only_where_the_file_cannot_tell() {
     let parent = load(format!(
@@ -114,7 +130,10 @@ fn each_mistake_is_refused_with_its_line() {
         ("a NS (x.", "bracket is left open"),
         ("a NS x. )", "was not opened"),
         ("a TXT \"x\nb NS x.", "quote is left open"),
-        ("a NSS x.", "\"NSS\" is not a known record type"),
+        ("a 60 IN ns.x.", "\"ns.x.\" is not a record type"),
+        ("a INN NS x.", "\"INN\" is not a record type"),
+        (" lab 60 IN NS x.", "\"lab\" is not a record type"),
+        ("a 60 IN N", "\"N\" is not a record type"),
         ("a NS", "ends before its data"),
         ("a 60 IN", "not a record"),
         ("a NS x. y.", "\"y.\" follows the end"),
@@ -131,7 +150,7 @@ fn each_mistake_is_refused_with_its_line() {
         ("$INCLUDE other", "not allowed"),
         ("$GENERATE 2-1 a$ NS x.", "not a range"),
         ("$GENERATE 0-4000000000 a$ NS x.", "limit of 1000000"),
-        ("$GENERATE 1-2 a${-2} NS x.", "not a modifier"),
+        ("$GENERATE 1-2 a${two} NS x.", "not a modifier"),
         ("a\u{a0}IN NS x.", "no-break space"),
         ("\x1b[31ma NS x.", "control character"),
         (";; communications error to 192.0.2.1#53: end of file", "not whole"),
