@@ -89,7 +89,7 @@ fn push_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Result<(), Strin
 }
 
 /// Text that is copied from a web page has these in place of spaces.
-fn has_no_break_space(token: &[u8]) -> bool {
+pub fn has_no_break_space(token: &[u8]) -> bool {
     token.windows(2).any(|pair| pair == "\u{a0}".as_bytes())
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::apex::Apex;
 use super::fields::{RecordClass, is_ttl, quote_token};
 use super::lexer::{Lexer, ZoneFileEntry, first_entry};
-use super::names::NameReader;
+use super::names::{NameReader, has_no_break_space};
 use super::rdata::DataLength;
 use super::record_head::{RecordHead, take_owner};
 use super::record_types::{self, TypeCode};
@@ -60,7 +60,10 @@ pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) 
         generated_count: 0,
     };
     reader.read_file(file.path, file.text, 0)?;
-    let why = "it has no SOA record, so the zone's name is not known; give the origin";
+    let why = match reader.owner.is_empty() {
+        true => "it has no records",
+        false => "it has no SOA record, so the zone's name is not known; give the origin",
+    };
     reader.apex.finish().ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))
 }
 
@@ -90,6 +93,16 @@ struct IncludeDirective {
     origin: Vec<u8>,
 }
 
+/// A no-break space joins two fields, so whatever else seems wrong with the entry follows from that.
+fn refusal(entry: &ZoneFileEntry<'_>, why: String) -> ParseError {
+    let why = if entry.tokens().any(has_no_break_space) {
+        "it has a no-break space; write a plain one".into()
+    } else {
+        why
+    };
+    ParseError::new(PlaceInFile::Line(entry.line), why)
+}
+
 impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
     fn read_file(&mut self, path: &Path, text: TextStream, depth: usize) -> Result<(), FileError> {
         let in_file = |error| FileError::new(path, error);
@@ -102,8 +115,7 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
                 continue;
             }
             self.names.reads_unicode_as_idn = file.transcript.is_one();
-            let refuse = |why| in_file(ParseError::new(PlaceInFile::Line(entry.line), why));
-            let include = self.read_entry(&entry, &mut file).map_err(refuse)?;
+            let include = self.read_entry(&entry, &mut file).map_err(|why| in_file(refusal(&entry, why)))?;
             if let Some(name) = self.names.read_as_octets.take() {
                 self.warnings.name_read_as_octets(&name, path, entry.line);
             }

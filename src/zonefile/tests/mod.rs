@@ -152,6 +152,7 @@ fn each_mistake_is_refused_with_its_line() {
         ("$GENERATE 0-4000000000 a$ NS x.", "limit of 1000000"),
         ("$GENERATE 1-2 a${two} NS x.", "not a modifier"),
         ("a\u{a0}IN NS x.", "no-break space"),
+        ("a IN\u{a0}NS\u{a0}x.", "no-break space"),
         ("\x1b[31ma NS x.", "control character"),
         (";; communications error to 192.0.2.1#53: end of file", "not whole"),
         ("; Transfer failed.", "not whole"),
