@@ -2,10 +2,13 @@
 
 use std::path::Path;
 
-/// In lower case, and less a `.gz` after it.
+use crate::input::COMPRESSED_ENDINGS;
+
+/// In lower case, and less a compression's ending after it.
 pub fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.trim_end_matches(".gz").rsplit_once('.').map(|(_, ending)| ending.to_owned()).unwrap_or_default()
+    let unpacked = COMPRESSED_ENDINGS.iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(&name);
+    unpacked.rsplit_once('.').map(|(_, ending)| ending.to_owned()).unwrap_or_default()
 }
 
 /// None of these endings is a top-level domain.

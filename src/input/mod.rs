@@ -1,21 +1,26 @@
 //! Users' files: opening them however they were saved, saying what is wrong in them, and noticing edits.
 
+mod compression;
 mod error;
 mod file_stamps;
+#[cfg(test)]
+mod tests;
 pub mod text;
+mod zstd;
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+pub use compression::COMPRESSED_ENDINGS;
+use compression::Compression;
 pub use error::{FileError, ParseError, PlaceInFile, YamlNodeId, quote, suggest};
 pub use file_stamps::FileStamps;
 
 /// Of what is held whole: UTF-16 text, and standard input that is kept.
 const MAX_BYTES_IN_MEMORY: u64 = 1024 * text::MIB;
 const UTF8_BOM: &[u8] = b"\xef\xbb\xbf";
-const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 /// How much [`TextStream::head`] shows.
 const HEAD_BYTES: u64 = 64 << 10;
 
@@ -72,14 +77,23 @@ impl Input {
     }
 }
 
-/// A file's text: unzipped, with no byte-order mark, and in UTF-8 or some other superset of ASCII.
+/// A file's text: unpacked, with no byte-order mark, and in UTF-8 or some other superset of ASCII.
 pub struct TextStream(io::Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + Send>>>);
 
 impl TextStream {
     pub fn new(raw: impl Read + Send + 'static) -> Result<Self, ParseError> {
         let mut stream = Self::with_head(Box::new(raw))?;
-        if stream.head().starts_with(GZIP_MAGIC) {
-            stream = Self::with_head(Box::new(flate2::bufread::MultiGzDecoder::new(stream)))?;
+        if let Some(outer) = Compression::of(stream.head()) {
+            stream = Self::with_head(outer.unpack(stream))?;
+            if let Some(inner) = Compression::of(stream.head()) {
+                let why = format!(
+                    "is compressed twice, with {inner} and then {outer}; unpack it first with \"{outer} -d\""
+                );
+                return Err(ParseError::new(PlaceInFile::File, why));
+            }
+        }
+        if let Some(advice) = compression::advice_on_format(stream.head()) {
+            return Err(ParseError::new(PlaceInFile::File, advice));
         }
         if text::is_utf16_or_32(stream.head()) {
             let text = text::decode(text::read_up_to(stream, MAX_BYTES_IN_MEMORY)?)?;
