@@ -34,6 +34,10 @@ pub struct Cli {
     #[arg(long, value_name = "FILE", global = true, value_hint = ValueHint::FilePath)]
     pub zones_from: Vec<PathBuf>,
 
+    /// Read each --zones-from as a table, with the names under this heading
+    #[arg(long = "zones-from.column", value_name = "HEADING", global = true)]
+    pub zones_from_column: Option<String>,
+
     /// Look at the config and its lists this often, and reload when they have changed and then held still
     #[arg(long = "config.auto-reload-interval", value_name = "DURATION", value_parser = duration)]
     pub auto_reload: Option<Duration>,

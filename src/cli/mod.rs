@@ -147,7 +147,8 @@ fn run(cli: Cli) -> Result<Exit, CommandError> {
     let has_log_flag = cli.log_level.is_some() || cli.log_format.is_some();
     let notices = if has_log_flag { NoticeStyle::Log } else { NoticeStyle::Plain };
     let lists = cli.zones_from.into_iter().map(|path| Input::from(path).reopenable()).collect();
-    let files = ConfigFiles { config: cli.config_file, lists, ..ConfigFiles::default() };
+    let column = cli.zones_from_column.map(|heading| heading.trim().to_owned());
+    let files = ConfigFiles { config: cli.config_file, lists, column, ..ConfigFiles::default() };
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
     let mut threaded = Builder::new_multi_thread();
     threaded.worker_threads(threads);
@@ -173,6 +174,11 @@ fn run(cli: Cli) -> Result<Exit, CommandError> {
 }
 
 fn refuse_flags_without_effect(cli: &Cli) -> Result<(), CommandError> {
+    if cli.zones_from_column.is_some() && cli.zones_from.is_empty() {
+        let why =
+            "--zones-from.column needs --zones-from; for a list in the config, write \"column\" in its entry";
+        return Err(CommandError::Usage(why.into()));
+    }
     let Some(command) = &cli.command else { return Ok(()) };
     let is_history = matches!(command, Command::History(_));
     let why = if cli.config_check || cli.auto_reload.is_some() || cli.web != WebArgs::default() {

@@ -24,6 +24,8 @@ const ZONES_EXAMPLE: &str = "a list of zones, such as \"zones: [example.com]\"";
 pub struct ConfigFiles {
     pub config: Option<PathBuf>,
     pub lists: Vec<Input>,
+    /// The heading of the names in each of `lists`.
+    pub column: Option<String>,
     /// Set where zones come from elsewhere too, as with `check ZONE`.
     pub are_zones_optional: bool,
     pub order: ZoneOrder,
@@ -75,7 +77,7 @@ impl ConfigFiles {
             }
         }
         for input in &self.lists {
-            lists::read(input, &ListOptions::default(), &mut list, stamps)?;
+            lists::read(input, &ListOptions::with_column(self.column.clone()), &mut list, stamps)?;
         }
         let defaults = Arc::new(sections.defaults);
         let (zones, membership) = list.finish(&defaults, self.order)?;

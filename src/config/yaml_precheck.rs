@@ -66,6 +66,7 @@ impl DocumentSize {
     /// Fails once a limit is passed.
     fn add_line(&mut self, line: &str) -> Result<(), String> {
         let mut open_quote = None;
+        let mut is_escaped = false;
         let mut previous = b' ';
         let mut starts_value = true;
         let mut in_anchor_or_tag = false;
@@ -78,6 +79,10 @@ impl DocumentSize {
                     b']' | b'}' => self.open_brackets = self.open_brackets.saturating_sub(1),
                     _ => {}
                 }
+            } else if is_escaped {
+                is_escaped = false;
+            } else if byte == b'\\' && open_quote == Some(b'"') {
+                is_escaped = true;
             } else if open_quote == Some(byte) {
                 open_quote = None;
             }

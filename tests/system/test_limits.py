@@ -32,6 +32,43 @@ def test_a_file_past_a_limit_is_refused(tmp_path, content, mib, words):
     assert result.returncode == 3 and words in result.stderr, result.stderr
 
 
+def endless(byte):
+    return f"head -c 64M /dev/zero | tr '\\0' '{byte}'"
+
+
+# A file's name, its text, how often that is joined once it is packed, the cap in MiB, and the refusal.
+BOMBS = {
+    "record": ("db", f"echo '$TTL 1'; {endless('a')}", 64, 100, "limit of 512 KiB"),
+    "includes": ("db", "echo '$INCLUDE db'", 1, 200, "10 deep"),
+    "list": ("a.txt", endless("#"), 64, 2000, "limit of 512 MiB"),
+    "table": ("a.csv", endless("a"), 64, 2000, "limit of 512 MiB"),
+    "columns": ("a.csv", endless(","), 1, 400, "limit of 16384 columns"),
+    "brackets": ("a.json", endless("["), 1, 500, "limit of 32"),
+}
+
+
+@pytest.mark.parametrize("tool", ["gzip", "xz -0", "zstd", "bzip2"])
+@pytest.mark.parametrize("bomb", BOMBS)
+def test_the_limits_hold_after_unpacking(tmp_path, tool, bomb):
+    name, text, times, mib, words = BOMBS[bomb]
+    packed = subprocess.run(f"({text}) | {tool}", shell=True, capture_output=True, check=True).stdout
+    (tmp_path / name).write_bytes(packed * times)
+    assert words in refusal_of_list(tmp_path / name, mib)
+
+
+@pytest.mark.parametrize("tool", ["xz -T1 --lzma2=dict=256MiB,mf=hc3", "zstd --long=31"])
+def test_a_huge_window_is_not_allocated(tmp_path, tool):
+    subprocess.run(f"echo a.test | {tool} > list", shell=True, cwd=tmp_path, check=True)
+    assert "window is larger than the limit of 128 MiB" in refusal_of_list(tmp_path / "list", 100)
+
+
+def refusal_of_list(file, mib):
+    command = ["prlimit", f"--data={mib << 20}", "--cpu=60", BINARY, "--config.check", "--zones-from", file]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 3, result.stderr
+    return result.stderr
+
+
 def test_a_huge_request_is_refused(tmp_path, running):
     demo = running(Daemon(tmp_path, "demo"))
     with socket.create_connection(("127.0.0.1", demo.port), timeout=5) as client:

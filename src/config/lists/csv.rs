@@ -9,6 +9,9 @@ use crate::referral::Name;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The layout is told from this many rows.
 const SAMPLE_ROWS: usize = 1000;
+/// As in a spreadsheet. The parser needs 8 bytes for each cell, even an empty one.
+const MAX_COLUMNS: usize = 16_384;
+const WITH_COLUMN: &str = "with --zones-from.column, or with \"column\" in zones_from";
 
 #[derive(Clone)]
 struct CsvRow {
@@ -54,6 +57,7 @@ struct CsvLayout {
 }
 
 pub fn read(bytes: &[u8], heading: Option<&str>, on_name: OnName<'_>) -> Result<(), ParseError> {
+    refuse_wide_lines(bytes)?;
     let samples = DELIMITERS.map(|delimiter| DelimiterSample {
         delimiter,
         rows: rows(bytes, delimiter).take(SAMPLE_ROWS).collect(),
@@ -78,6 +82,23 @@ pub fn read(bytes: &[u8], heading: Option<&str>, on_name: OnName<'_>) -> Result<
             return Err(row.error("this row has a domain name, but not in the column of the others"));
         } else {
             tracing::warn!(line = row.line, "A row of a list has no domain name, and is passed over");
+        }
+    }
+    Ok(())
+}
+
+fn refuse_wide_lines(bytes: &[u8]) -> Result<(), ParseError> {
+    let mut line = 1;
+    let mut columns = 1;
+    for (at, byte) in bytes.iter().enumerate() {
+        if matches!(byte, b'\n' | b'\r') {
+            line += usize::from(!bytes[at..].starts_with(b"\r\n"));
+            columns = 1;
+        }
+        columns += usize::from(DELIMITERS.contains(byte));
+        if columns > MAX_COLUMNS {
+            let why = format!("it has more than the limit of {MAX_COLUMNS} columns");
+            return Err(ParseError::new(PlaceInFile::Line(line), why));
         }
     }
     Ok(())
@@ -161,7 +182,7 @@ impl CsvLayout {
         let no_column_error = || {
             ParseError::new(
                 PlaceInFile::Line(1),
-                "no column holds domain names; name one with \"column\" in zones_from",
+                format!("no column holds domain names; name one {WITH_COLUMN}"),
             )
         };
         let domain_count =
@@ -193,7 +214,7 @@ impl CsvLayout {
                     heading.or(rows.iter().find(|row| row.domain_count() > 1)).map_or(1, |row| row.line),
                 ),
                 format!(
-                    "the columns {} all hold domain names; choose one by its heading with \"column\" in zones_from",
+                    "the columns {} all hold domain names; choose one by its heading {WITH_COLUMN}",
                     titles.join(" and ")
                 ),
             )),

@@ -32,17 +32,17 @@ fn read_group(
     let YamlValue::Map(fields) = &node.value else {
         return add_targets(group, overrides, list);
     };
-    let mut targets = None;
+    let mut targets = Vec::new();
     for field in fields {
-        match field.key.as_str() {
-            "targets" => targets = Some(field.value()),
+        // Prometheus takes JSON's keys in any case, as Go programs write them.
+        match field.key.to_ascii_lowercase().as_str() {
+            "targets" => targets.push(field.value()),
             // Prometheus drops these after relabelling.
             "labels" => overrides.add_labels(field.value(), |name| !name.starts_with("__"))?,
             _ => return Err(field.unknown(&["targets", "labels"])),
         }
     }
-    let targets = targets.ok_or_else(|| group.error(format!("this group has none; write {FORM}")))?;
-    add_targets(targets, overrides, list)
+    targets.into_iter().try_for_each(|targets| add_targets(targets, overrides.clone(), list))
 }
 
 fn add_targets(

@@ -3,6 +3,7 @@
 mod csv;
 mod file_sd;
 mod format;
+mod json;
 mod names;
 mod plain;
 #[cfg(test)]
@@ -33,6 +34,10 @@ pub struct ListOptions {
 }
 
 impl ListOptions {
+    pub fn with_column(column: Option<String>) -> Self {
+        Self { column, ..Self::default() }
+    }
+
     /// The format that is given, or that another option implies.
     fn given_format(&self) -> Option<ListFormat> {
         if self.format.is_some() {
@@ -110,6 +115,7 @@ pub fn read(
         ListFormat::FileSd => {
             let text = text::read_up_to(stream, MAX_FILE_BYTES)
                 .and_then(text::decode)
+                .map(|text| json::respell_as_yaml(&text))
                 .map_err(|error| input.error(error))?;
             file_sd::read(&text, &options.overrides, list)
                 .map_err(|error| yaml::locate(path, &text, error))?;

@@ -129,6 +129,55 @@ fn settings_come_from_the_entry_and_the_file_but_zones_outweighs_them() {
 }
 
 #[test]
+fn the_format_is_told_by_the_ending_before_the_compressions() {
+    for name in ["x.csv.gz", "x.csv.xz", "x.CSV.zst", "x.csv.bz2"] {
+        assert_eq!(listed(name, b"Domain\na.test\n", "").as_deref(), Ok("a.test"));
+    }
+}
+
+/// `promtool check config` takes each of these forms.
+#[test]
+fn json_is_read_as_prometheus_reads_it() {
+    let label = |value: &str| {
+        let sd = format!(r#"[{{"targets":["a.test"],"labels":{{"t":{value}}}}}]"#);
+        let config = Folder::new(&[("sd", sd.as_bytes())]).load("zones_from: [sd]").unwrap();
+        config.zones[0].settings.labels.iter().map(|(_, value)| value.to_string()).collect::<String>()
+    };
+    assert_eq!(label(r#""\ud83d\uDE80 \u00e9 a\/b :\t""#), "\u{1f680} \u{e9} a/b :\t");
+    assert_eq!(label(r#""\\ud83d \ude80\ud83d\u0041""#), "\\ud83d \u{fffd}\u{fffd}A");
+    assert_eq!(label("null"), "");
+    // In YAML's single quotes, a backslash is itself.
+    assert_eq!(label(r"'\ud83d\ude80'"), r"\ud83d\ude80");
+    let quotes = "{\"labels\": {\"t\": \"5\\\" #1\"}},\n".repeat(40);
+    for sd in [
+        "\t[\n\t{\"targets\"\n\t:\t[\"a.test\"]}\n]\n\t\n",
+        r#"[{"targets":null,"labels":null},{},{"labels":{"a":"b"}},{"Targets":["a.test"]}]"#,
+        &format!("[{quotes}{{\"targets\": [\"a.test\"]}}]"),
+    ] {
+        assert_eq!(listed("x.json", sd.as_bytes(), "").as_deref(), Ok("a.test"), "{sd}");
+    }
+    for (third_line, message) in [
+        (r#"{"targets": ["a..test"]}]"#, "line 3: targets: \"a..test\""),
+        (r#"{"targets": ["a.test" "b.test"]}]"#, "line 3: this is not valid"),
+        (r#"{"target": ["a.test"]}]"#, "line 3: unknown key \"target\""),
+    ] {
+        let sd = format!("[{{\"labels\"\n: {{\"t\": \"\\ud83d\\ude80\"}}}},\n{third_line}");
+        let error = listed("x.json", sd.as_bytes(), "").unwrap_err();
+        assert!(error.contains(message), "{message}: {error}");
+    }
+}
+
+#[test]
+fn the_command_lines_column_is_for_its_own_lists_only() {
+    let folder = Folder::new(&[("table", b"Domain,Redirects to\na.test,shop.test\n"), ("list", b"b.test")]);
+    let lists = vec![Input::File(folder.0.path().join("table"))];
+    let files = ConfigFiles { lists, ..folder.files("zones_from: [list]") };
+    assert!(files.load_all().err().unwrap().to_string().contains("--zones-from.column"));
+    let files = ConfigFiles { column: Some("domain".into()), ..files };
+    assert_eq!(names(files.load_all().unwrap()), "b.test a.test");
+}
+
+#[test]
 fn a_file_in_the_wrong_place_gets_a_pointer() {
     let folder = Folder::new(&[("ours.txt", b"a.test"), ("a.test", b"")]);
     for list in
