@@ -104,6 +104,14 @@ fn a_format_that_is_not_read_is_named_with_the_next_step() {
     assert_eq!(read(b"BZh91.test").unwrap(), b"BZh91.test");
 }
 
+#[test]
+fn a_text_may_be_as_long_as_its_limit() {
+    for length in 0..=70 {
+        let text = vec![b'a'; length];
+        assert_eq!(text::read_up_to(&text[..], 64).ok(), (length <= 64).then_some(text));
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 

@@ -22,9 +22,29 @@ pub fn read_up_to(input: impl Read, limit: u64) -> Result<Vec<u8>, ParseError> {
     read_into(Vec::new(), input, limit)
 }
 
-fn read_into(mut bytes: Vec<u8>, input: impl Read, limit: u64) -> Result<Vec<u8>, ParseError> {
-    let length = input.take(limit + 1).read_to_end(&mut bytes).map_err(ParseError::unreadable)?;
-    if length as u64 > limit { Err(too_large(limit)) } else { Ok(bytes) }
+/// Left to itself, `read_to_end` would allocate twice the limit for the one byte past it.
+fn read_into(mut bytes: Vec<u8>, mut input: impl Read, limit: u64) -> Result<Vec<u8>, ParseError> {
+    let mut read_more = |bytes: &mut Vec<u8>, most: u64| {
+        input
+            .by_ref()
+            .take(most)
+            .read_to_end(bytes)
+            .map(|length| length as u64)
+            .map_err(ParseError::unreadable)
+    };
+    // A buffer that was sized for the file needs no more.
+    let start = (limit / 8).max(bytes.capacity() as u64).min(limit);
+    if read_more(&mut bytes, start)? < start {
+        return Ok(bytes);
+    }
+    // Pages that are not written to cost nothing.
+    let rest = limit + 1 - start;
+    bytes.try_reserve_exact(rest as usize + 1).map_err(|error| ParseError::unreadable(error.into()))?;
+    if read_more(&mut bytes, rest)? == rest {
+        return Err(too_large(limit));
+    }
+    bytes.shrink_to_fit();
+    Ok(bytes)
 }
 
 pub fn too_large(limit: u64) -> ParseError {

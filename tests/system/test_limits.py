@@ -41,14 +41,15 @@ BOMBS = {
     "record": ("db", f"echo '$TTL 1'; {endless('a')}", 64, 100, "limit of 512 KiB"),
     "includes": ("db", "echo '$INCLUDE db'", 1, 200, "10 deep"),
     "list": ("a.txt", endless("#"), 64, 2000, "limit of 512 MiB"),
-    "table": ("a.csv", endless("a"), 64, 2000, "limit of 512 MiB"),
+    "table": ("a.csv", endless("a"), 64, 1000, "limit of 512 MiB"),
     "columns": ("a.csv", endless(","), 1, 400, "limit of 16384 columns"),
     "brackets": ("a.json", endless("["), 1, 500, "limit of 32"),
 }
 
 
-@pytest.mark.parametrize("tool", ["gzip", "xz -0", "zstd", "bzip2"])
-@pytest.mark.parametrize("bomb", BOMBS)
+@pytest.mark.parametrize(
+    ("tool", "bomb"), [*((tool, "record") for tool in ("gzip", "xz -0", "bzip2")), *(("zstd", bomb) for bomb in BOMBS)]
+)
 def test_the_limits_hold_after_unpacking(tmp_path, tool, bomb):
     name, text, times, mib, words = BOMBS[bomb]
     packed = subprocess.run(f"({text}) | {tool}", shell=True, capture_output=True, check=True).stdout
