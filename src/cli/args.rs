@@ -9,11 +9,12 @@ use super::values::{
     DsArgument, HostArgument, ZoneOrServer, duration, external_url, label, telemetry_path, zone,
 };
 use crate::clock::Time;
-use crate::referral::{DsPattern, Name};
+use crate::referral::{DsPattern, Name, ParentKey, SizeLimit};
 use crate::watch::Shard;
 
 const EXIT_STATUS: &str = "Exit status of check, simulate and audit, by the worst delegation03 size: \
-    0 ok (up to 512 bytes), 1 large (up to 1232), 2 too large, 3 could not check.";
+    0 ok (up to 512 bytes), 1 large (up to 1232), 2 too large, 3 could not check. With --limit: 0 within every \
+    limit, 1 over one, 3 a size is not known.";
 
 /// Measures the size of DNS referrals and exports it to Prometheus.
 ///
@@ -143,6 +144,28 @@ pub struct CheckArgs {
 
     #[command(flatten)]
     pub plan: PlanArgs,
+
+    #[command(flatten)]
+    pub parent_keys: ParentKeyArgs,
+
+    #[command(flatten)]
+    pub gate: GateArgs,
+}
+
+#[derive(Args)]
+pub struct GateArgs {
+    /// Exit with 1 if this size is over this limit, such as dnssec=1232, in place of the verdict by delegation03;
+    /// repeatable
+    #[arg(long, value_name = "METHOD=BYTES")]
+    pub limit: Vec<SizeLimit>,
+}
+
+#[derive(Args)]
+pub struct ParentKeyArgs {
+    /// Plan that the parent signs with this key in place of its present ones, such as ECDSAP256SHA256 or
+    /// RSASHA256/2048; repeatable
+    #[arg(long, value_name = "ALGORITHM[/BITS]")]
+    pub parent_key: Vec<ParentKey>,
 }
 
 #[derive(Args, Default, PartialEq)]
@@ -182,6 +205,9 @@ pub struct SimulateArgs {
     #[arg(long)]
     pub json: bool,
 
+    #[command(flatten)]
+    pub gate: GateArgs,
+
     /// The name servers, such as ns1.example.com/192.0.2.1/2001:db8::1
     #[arg(value_name = "NAME[/ADDR...]", required = true)]
     pub hosts: Vec<HostArgument>,
@@ -208,6 +234,12 @@ pub struct AuditArgs {
     /// Print one JSON object a line, for every delegation
     #[arg(long)]
     pub json: bool,
+
+    #[command(flatten)]
+    pub parent_keys: ParentKeyArgs,
+
+    #[command(flatten)]
+    pub gate: GateArgs,
 }
 
 #[derive(Subcommand)]

@@ -2,16 +2,15 @@
 
 use super::args::AuditArgs;
 use super::output::Output;
-use super::{CommandError, Exit, progress};
-use crate::audit::{self, Audit, AuditSummary, Baseline, WORST};
+use super::{CommandError, Exit, progress, require_no_server};
+use crate::audit::{Audit, AuditSummary, AuditedZone, Baseline};
 use crate::input::Input;
 use crate::present::{self, DelegationReport, TrialCommand, ZoneReport, json};
-use crate::referral::{AdviceContext, Delegation, Measures, Verdict};
-
-/// Each zone that holds up publishing is worth naming.
-const WORST_AGAINST_OLDER: usize = 1000;
+use crate::referral::{AdviceContext, Gate, GateResult, Measures};
 
 pub fn run(args: AuditArgs) -> Result<Exit, CommandError> {
+    let gate = Gate::new(&args.gate.limit);
+    require_no_server(&gate)?;
     let load =
         |path: &std::path::PathBuf| progress::load_parent(&Input::from(path.clone()), args.origin.clone());
     // One file at a time is in memory.
@@ -19,7 +18,7 @@ pub fn run(args: AuditArgs) -> Result<Exit, CommandError> {
     let mut older_name = None;
     if let Some(path) = &args.against {
         let older = load(path)?;
-        baseline = Some(Baseline::new(&older));
+        baseline = Some(Baseline::new(&older, &gate));
         older_name = Some(older.name);
     }
     let parent = load(&args.file)?;
@@ -31,56 +30,62 @@ pub fn run(args: AuditArgs) -> Result<Exit, CommandError> {
             parent.name
         )));
     }
-    let audit = Audit { parent: &parent, baseline };
-    let verdict = if args.json { print_json(&audit, &args) } else { print_text(&audit) };
-    verdict.map(Exit::from)
+    let audit = Audit { parent: &parent, gate: &gate, parent_keys: &args.parent_keys.parent_key, baseline };
+    let result = if args.json { print_json(&audit, &args) } else { print_text(&audit) };
+    result.map(Exit::from)
 }
 
-fn print_text(audit: &Audit<'_>) -> Result<Verdict, CommandError> {
-    let keep = if audit.baseline.is_some() { WORST_AGAINST_OLDER } else { WORST };
+fn print_text(audit: &Audit<'_>) -> Result<GateResult, CommandError> {
     let mut all = AuditSummary::default();
     let bar = progress::bar(audit.parent.slices().len() as u64, "sizing");
-    let add = |summary: &mut AuditSummary, cut, delegation: &Delegation| summary.add(cut, delegation, keep);
+    let add = |summary: &mut AuditSummary, zone: &AuditedZone<'_>| summary.add(audit, zone);
     audit.run(add, |slice| {
         bar.inc(1);
-        all.merge(slice, keep);
+        all.merge(slice);
         Ok::<_, CommandError>(())
     })?;
     drop(bar);
     Output::new().text(|text| present::audit::draw(text, audit, &all))?;
-    Ok(Verdict::of(all.worst.first().map_or(0, |worst| worst.0)))
+    Ok(all.result)
 }
 
 /// The output for one slice of the parent zone.
 #[derive(Default)]
 struct JsonSlice {
     lines: Vec<u8>,
-    worst: Option<Verdict>,
+    result: GateResult,
 }
 
-fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<Verdict, CommandError> {
-    let add = |slice: &mut JsonSlice, _, delegation: &Delegation| {
-        let advice_context =
-            AdviceContext { own_domains: args.own_domain.clone(), ..AdviceContext::default() };
-        let today = DelegationReport::planned(
-            delegation.clone(),
-            Measures::all(),
-            advice_context,
-            TrialCommand::Check(Vec::new()),
-        );
-        let zone_report = ZoneReport::without_a_check(today);
+fn print_json(audit: &Audit<'_>, args: &AuditArgs) -> Result<GateResult, CommandError> {
+    let add = |slice: &mut JsonSlice, zone: &AuditedZone<'_>| {
+        if !audit.reports(zone) {
+            return;
+        }
         // Writing to memory cannot fail.
-        let _ = serde_json::to_writer(&mut slice.lines, &json::ZoneJson::new(&zone_report));
+        let _ =
+            serde_json::to_writer(&mut slice.lines, &json::ZoneJson::new(&zone_report(audit, zone, args)));
         slice.lines.push(b'\n');
-        slice.worst = slice.worst.max(Some(audit::verdict(delegation)));
+        slice.result = slice.result.max(zone.result);
     };
     let mut output = Output::new();
-    let mut worst = None;
+    let mut result = GateResult::Within;
     let bar = progress::bar_beside_output(audit.parent.slices().len() as u64, "sizing");
     audit.run(add, |slice| {
         bar.inc(1);
-        worst = worst.max(slice.worst);
+        result = result.max(slice.result);
         output.print(slice.lines)
     })?;
-    Ok(worst.unwrap_or(Verdict::Ok))
+    Ok(result)
+}
+
+fn zone_report(audit: &Audit<'_>, zone: &AuditedZone<'_>, args: &AuditArgs) -> ZoneReport {
+    let advice_context = AdviceContext { own_domains: args.own_domain.clone(), ..AdviceContext::default() };
+    let today = DelegationReport::planned(
+        zone.today.clone(),
+        Measures::all(),
+        advice_context,
+        TrialCommand::Check(Vec::new()),
+    );
+    let plan = zone.plan.map(|plan| today.with_parent_keys(audit.parent_keys, plan.clone()));
+    ZoneReport { plan, gate: audit.gate.clone(), ..ZoneReport::without_a_check(today) }
 }

@@ -17,7 +17,7 @@ use crate::config::{Config, ConfigFiles, Zone};
 use crate::dns::{Resolver, ServersToAsk};
 use crate::present::text::SummaryRow;
 use crate::present::{TrialCommand, ZoneReport, json};
-use crate::referral::{Measure, Name};
+use crate::referral::{Gate, Measure, Name};
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, ZoneStatus};
 
@@ -166,7 +166,7 @@ impl ReportPrinter {
         self.waiting.insert(index, zone_report);
         while let Some(zone_report) = self.waiting.remove(&self.next_index) {
             self.next_index += 1;
-            self.worst_exit = self.worst_exit.max(Exit::of(&zone_report));
+            self.worst_exit = self.worst_exit.max(zone_report.gate_result().into());
             match self.format {
                 ReportFormat::JsonLines => self.output.json_line(&json::ZoneJson::new(&zone_report))?,
                 ReportFormat::FullText => self.output.text(|text| text.report(&zone_report))?,
@@ -204,9 +204,10 @@ async fn check(
     if !args.own_domain.is_empty() {
         Arc::make_mut(&mut zone.settings).own_domains.extend_from_slice(&args.own_domain);
     }
-    // A report for a person always leads with the verdict that gives the exit status.
-    if !args.json && !zone.settings.measures.contains(Measure::Delegation03) {
-        Arc::make_mut(&mut zone.settings).measures.set(Measure::Delegation03, true);
+    for measure in needed_measures(args) {
+        if !zone.settings.measures.contains(measure) {
+            Arc::make_mut(&mut zone.settings).measures.set(measure, true);
+        }
     }
     let mut request = zone.request(if args.one_server { ServersToAsk::Rotate } else { ServersToAsk::All });
     // The exit status needs it, whether or not it is shown.
@@ -215,5 +216,25 @@ async fn check(
     let mut zone_report = ZoneReport::new(&status, &state, Time::now(), trial_command);
     zone_report.plan =
         Box::pin(super::plan::plan(resolver, &zone, &zone_report, &args.plan, trial_command)).await?;
+    let keys = &args.parent_keys.parent_key;
+    if !keys.is_empty()
+        && let Some(start) = zone_report.plan.as_ref().or(zone_report.today.as_ref())
+    {
+        zone_report.plan = Some(start.with_parent_keys(keys, start.largest_version().signed_with(keys)));
+    }
+    zone_report.gate = Gate::new(&args.gate.limit);
     Ok(zone_report)
+}
+
+/// What the flags ask about is measured, whatever the config says.
+fn needed_measures(args: &CheckArgs) -> Vec<Measure> {
+    let mut measures: Vec<_> = args.gate.limit.iter().map(|limit| Measure::from(limit.method)).collect();
+    if !args.parent_keys.parent_key.is_empty() {
+        measures.push(Measure::Dnssec);
+    }
+    // A report for a person always leads with that size.
+    if !args.json {
+        measures.push(Measure::Delegation03);
+    }
+    measures
 }

@@ -8,6 +8,7 @@ use super::{CommandError, progress};
 use crate::clock::Time;
 use crate::config::Zone;
 use crate::input::Input;
+use crate::present::words::counted;
 use crate::printable::printable;
 use crate::store::{self, ErrorCause, ImportOptions, Store, StorePath, Transaction};
 
@@ -28,8 +29,12 @@ pub fn run(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Resul
             let counts = transaction
                 .merge(&StorePath::of_file(path).read()?, options)
                 .map_err(|error| blame(path, error))?;
-            report +=
-                &format!("{}: {}, {} with more history.\n", shown(path), zones(counts.zones), counts.changed);
+            report += &format!(
+                "{}: {}, {} with more history.\n",
+                shown(path),
+                counted(counts.zones, "zone"),
+                counts.changed
+            );
         }
         for (at, path) in dated_files {
             report += &import_zone_file(transaction, path, at, args, options)?;
@@ -49,8 +54,13 @@ fn import_zone_file(
 ) -> Result<String, CommandError> {
     let parent = progress::load_parent(&Input::from(PathBuf::from(path)), args.origin.clone())?;
     let counts = transaction.import(&parent, at, options).map_err(|error| blame(path, error))?;
-    let mut line =
-        format!("{}: {}, {}, {} new or changed", shown(path), at.date(), zones(counts.zones), counts.changed);
+    let mut line = format!(
+        "{}: {}, {}, {} new or changed",
+        shown(path),
+        at.date(),
+        counted(counts.zones, "zone"),
+        counts.changed
+    );
     if counts.passed_over > 0 {
         line += &format!(", {} passed over since checks had begun by then", counts.passed_over);
     }
@@ -70,10 +80,6 @@ fn blame(path: &Path, error: store::Error) -> CommandError {
 
 fn shown(path: &Path) -> String {
     printable(&path.display().to_string())
-}
-
-fn zones(count: usize) -> String {
-    format!("{count} zone{}", if count == 1 { "" } else { "s" })
 }
 
 fn date_of(path: &Path, given: Option<Time>) -> Result<Time, CommandError> {

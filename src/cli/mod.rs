@@ -25,9 +25,8 @@ use tokio::runtime::Builder;
 
 use crate::config::ConfigFiles;
 use crate::input::Input;
-use crate::present::ZoneReport;
 use crate::printable::printable;
-use crate::referral::Verdict;
+use crate::referral::{Gate, GateResult, Method};
 use args::{Cli, Command, LogFormat, LogLevel, WebArgs};
 use cost_notice::NoticeStyle;
 use output::Output;
@@ -43,19 +42,14 @@ enum Exit {
     Failed = 3,
 }
 
-impl From<Verdict> for Exit {
-    fn from(verdict: Verdict) -> Self {
-        match verdict {
-            Verdict::Ok => Self::Ok,
-            Verdict::Large => Self::Large,
-            Verdict::TooLarge => Self::TooLarge,
+impl From<GateResult> for Exit {
+    fn from(result: GateResult) -> Self {
+        match result {
+            GateResult::Within => Self::Ok,
+            GateResult::Over => Self::Large,
+            GateResult::TooLarge => Self::TooLarge,
+            GateResult::SizeNotKnown => Self::Failed,
         }
-    }
-}
-
-impl Exit {
-    fn of(zone_report: &ZoneReport) -> Self {
-        zone_report.verdict().map_or(Self::Failed, Self::from)
     }
 }
 
@@ -194,6 +188,17 @@ fn refuse_flags_without_effect(cli: &Cli) -> Result<(), CommandError> {
         return Ok(());
     };
     Err(CommandError::Usage(why.into()))
+}
+
+/// For the commands that send no query.
+fn require_no_server(gate: &Gate) -> Result<(), CommandError> {
+    let mut methods = gate.limits().iter().map(|limit| limit.method);
+    match methods.find(|method| matches!(method, Method::AllAddresses | Method::Observed)) {
+        Some(method) => Err(CommandError::Usage(format!(
+            "--limit: the size by {method} is not known without asking servers; use check"
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn block_on(

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use super::args::SimulateArgs;
 use super::output::Output;
-use super::{CommandError, Exit};
+use super::{CommandError, Exit, require_no_server};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, explain, json};
-use crate::referral::{AddressSource, AdviceContext, Delegation, Host, Measures, Name, Respsize};
+use crate::referral::{AddressSource, AdviceContext, Delegation, Gate, Host, Measures, Name, Respsize};
 
 pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
+    let gate = Gate::new(&args.gate.limit);
+    require_no_server(&gate)?;
     // A host that is typed twice is one host.
     let mut hosts = BTreeMap::<_, Vec<_>>::new();
     for host in args.hosts {
@@ -16,6 +18,11 @@ pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     }
     let mut output = Output::new();
     let Some(zone) = args.zone else {
+        if !gate.given_limits().is_empty() {
+            return Err(CommandError::Usage(
+                "--limit needs --zone, since there is no size without it".into(),
+            ));
+        }
         let table = Respsize::new(None, hosts.keys());
         if args.json {
             let hosts: Vec<_> = hosts
@@ -38,11 +45,11 @@ pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     let advice_context = AdviceContext { own_domains: args.own_domain, ..AdviceContext::default() };
     let today =
         DelegationReport::planned(delegation, Measures::all(), advice_context, TrialCommand::Simulate);
-    let zone_report = ZoneReport::without_a_check(today);
+    let zone_report = ZoneReport { gate, ..ZoneReport::without_a_check(today) };
     if args.json {
         output.json_line(&json::ZoneJson::new(&zone_report))?;
     } else {
         output.text(|text| text.report(&zone_report))?;
     }
-    output.flush().map(|()| Exit::of(&zone_report))
+    output.flush().map(|()| zone_report.gate_result().into())
 }

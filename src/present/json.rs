@@ -12,7 +12,7 @@ use crate::dns::CheckFailure;
 use crate::keyword::Keyword;
 use crate::referral::{
     Delegation, Ds, Family, Finding, GlueFit, GlueKind, Headroom, Host, KeyHeadroom, Method, Name, QuerySize,
-    ResponsibleParty, Respsize, Scope, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
+    ResponsibleParty, Respsize, Scope, SizeLimit, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
 };
 use crate::state::{Change, ChildReport, ChildServerStatus, Probe, ProbeResult, ServerReport};
 use crate::watch::ZoneStatus;
@@ -28,6 +28,8 @@ pub struct ZoneJson<'a> {
     delegation: DelegationJson<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
     plan: Option<DelegationJson<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    limits: Vec<LimitJson>,
     #[serde(flatten)]
     watched: Option<WatchedZoneJson<'a>>,
 }
@@ -38,7 +40,7 @@ struct DelegationJson<'a> {
     nameservers: Vec<NameserverJson>,
     ds: Vec<String>,
     sizes: BTreeMap<Method, SizeJson>,
-    /// Why a zone file gives no size by a method.
+    /// Why a zone file or a plan gives no size by a method.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     unknown_sizes: BTreeMap<Method, &'static str>,
     tests: BTreeMap<TestCase, TestResultJson>,
@@ -86,6 +88,15 @@ pub(super) struct SizeJson {
     at_most: Option<usize>,
 }
 
+/// One of `--limit`. The last two are `null` if the size is not known.
+#[derive(Serialize)]
+struct LimitJson {
+    method: Method,
+    limit: usize,
+    bytes: Option<usize>,
+    over: Option<bool>,
+}
+
 #[derive(Serialize)]
 struct TestResultJson {
     outcome: TestOutcome,
@@ -113,6 +124,7 @@ impl<'a> ZoneJson<'a> {
             accepted: &zone_report.conditions.accepted,
             delegation: zone_report.today.as_ref().map(delegation).unwrap_or_default(),
             plan: zone_report.plan.as_ref().map(delegation),
+            limits: zone_report.gate.given_limits().iter().map(|&given| limit(given, zone_report)).collect(),
             watched: None,
         }
     }
@@ -145,6 +157,16 @@ impl<'a> ZoneJson<'a> {
             },
             ..Self::default()
         }
+    }
+}
+
+fn limit(limit: SizeLimit, zone_report: &ZoneReport) -> LimitJson {
+    let bytes = zone_report.gated_sizes().get(limit.method);
+    LimitJson {
+        method: limit.method,
+        limit: limit.bytes,
+        bytes,
+        over: bytes.map(|bytes| bytes > limit.bytes),
     }
 }
 

@@ -7,13 +7,14 @@ pub mod json;
 pub mod table;
 pub mod text;
 mod trial_command;
+pub mod words;
 
 use crate::clock::Time;
 use crate::condition::{Acceptances, Condition, Evidence};
 use crate::dns::CheckFailure;
 use crate::referral::{
-    Advice, AdviceContext, Delegation, Headroom, KeyHeadroom, Measure, Measures, Method, Name, PlannedChange,
-    Verdict,
+    Advice, AdviceContext, Delegation, Gate, GateResult, Headroom, KeyHeadroom, Measure, Measures, Method,
+    Name, ParentKey, PlannedChange, Sizes,
 };
 use crate::state::Measurements;
 use crate::state::{ChildReport, ServerReport, ZoneState};
@@ -29,6 +30,7 @@ pub struct ZoneReport {
     /// With `--add-ns` and the like.
     pub plan: Option<DelegationReport>,
     pub conditions: ZoneConditions,
+    pub gate: Gate,
 }
 
 /// Each list has the worst first.
@@ -56,6 +58,8 @@ pub struct DelegationReport {
     trial_command: TrialCommand,
     /// For a plan, the delegation that it starts from.
     before_plan: Option<Delegation>,
+    /// For a plan, the keys that would sign the parent in place of its present ones.
+    pub parent_keys: Vec<ParentKey>,
 }
 
 impl ZoneReport {
@@ -73,11 +77,12 @@ impl ZoneReport {
                 advice_context: state.advice_context(&status.zone.settings.own_domains),
                 trial_command: trial_command.clone(),
                 before_plan: None,
+                parent_keys: Vec::new(),
             }
         });
         let conditions = status.evidence(now).as_ref().map(ZoneConditions::of).unwrap_or_default();
         let error = status.failure.as_deref().cloned();
-        Self { zone: status.zone.name.clone(), error, today, plan: None, conditions }
+        Self { zone: status.zone.name.clone(), error, today, plan: None, conditions, gate: Gate::default() }
     }
 
     /// Of a delegation that was typed, or read from a file.
@@ -90,28 +95,39 @@ impl ZoneReport {
             measurements: Some(&today.measurements),
             changes: None,
         });
-        Self { zone: today.delegation.zone.clone(), error: None, today: Some(today), plan: None, conditions }
+        Self {
+            zone: today.delegation.zone.clone(),
+            error: None,
+            today: Some(today),
+            plan: None,
+            conditions,
+            gate: Gate::default(),
+        }
     }
 
     /// By `delegation03`, of the plan if there is one. `None` if the zone could not be checked.
     pub fn size(&self) -> Option<usize> {
-        if self.error.is_some() && self.plan.is_none() {
-            return None;
+        self.gated_sizes().get(Method::Delegation03)
+    }
+
+    /// Those of the plan if there is one, and none if the zone could not be checked. They have
+    /// `delegation03` even if that is not measured.
+    pub fn gated_sizes(&self) -> Sizes {
+        let is_checked = self.error.is_none() || self.plan.is_some();
+        let Some(report) = self.plan_or_today().filter(|_| is_checked) else { return Sizes::default() };
+        let mut sizes = report.measurements.sizes;
+        if sizes.get(Method::Delegation03).is_none() {
+            sizes.raise(Method::Delegation03, report.largest_version().size(Method::Delegation03));
         }
-        let report = self.plan_or_today()?;
-        report
-            .measurements
-            .sizes
-            .get(Method::Delegation03)
-            .or_else(|| report.largest_version().size(Method::Delegation03))
+        sizes
+    }
+
+    pub fn gate_result(&self) -> GateResult {
+        self.gate.result(&self.gated_sizes())
     }
 
     fn plan_or_today(&self) -> Option<&DelegationReport> {
         self.plan.as_ref().or(self.today.as_ref())
-    }
-
-    pub fn verdict(&self) -> Option<Verdict> {
-        self.size().map(Verdict::of)
     }
 }
 
@@ -137,6 +153,7 @@ impl DelegationReport {
             advice_context,
             trial_command,
             before_plan: None,
+            parent_keys: Vec::new(),
         }
     }
 
@@ -163,6 +180,19 @@ impl DelegationReport {
         Self {
             before_plan: Some(today.clone()),
             ..Self::planned(after, measures, self.advice_context.clone(), self.trial_command.clone())
+        }
+    }
+
+    /// A plan in which `keys` sign the parent, which gives the referral `signed`. It may build on another plan.
+    pub fn with_parent_keys(&self, keys: &[ParentKey], signed: Delegation) -> Self {
+        let trial_command = self.trial_command.with_parent_keys(keys);
+        // A zone file gives the size with new signatures even if it lacks the present ones.
+        let lacks_only_records = self.delegation.dnssec_sent.why_unknown().is_some();
+        let measures = if lacks_only_records { self.measures } else { self.measured() };
+        Self {
+            before_plan: Some(self.before_plan.as_ref().unwrap_or(self.largest_version()).clone()),
+            parent_keys: keys.to_vec(),
+            ..Self::planned(signed, measures, self.advice_context.clone(), trial_command)
         }
     }
 

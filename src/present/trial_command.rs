@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::referral::{Delegation, Ds, Host, Name, PlannedChange};
+use crate::referral::{Delegation, Ds, Host, Name, ParentKey, PlannedChange};
 
 /// How a reader can get at the zone.
 #[derive(Clone, Debug)]
@@ -21,6 +21,14 @@ impl TrialCommand {
             arguments.extend(["--config.file".into(), path.to_string_lossy().into()]);
         }
         Self::Check(arguments)
+    }
+
+    pub fn with_parent_keys(&self, keys: &[ParentKey]) -> Self {
+        let mut command = self.clone();
+        if let Self::Check(arguments) = &mut command {
+            arguments.extend(keys.iter().flat_map(|key| ["--parent-key".into(), key.to_string()]));
+        }
+        command
     }
 
     /// `today` is what `check` will find.

@@ -110,6 +110,18 @@ pub(crate) enum DnssecRecord {
 }
 
 impl DnssecRecord {
+    pub fn is_signature(&self) -> bool {
+        matches!(self, Self::Opaque { kind: DnssecRecordKind::Rrsig | DnssecRecordKind::GlueRrsig, .. })
+    }
+
+    /// The owner of an NSEC or NSEC3 record.
+    pub fn denial_owner(&self) -> Option<&Name> {
+        match self {
+            Self::Opaque { kind: DnssecRecordKind::Nsec | DnssecRecordKind::Nsec3, owner, .. } => Some(owner),
+            _ => None,
+        }
+    }
+
     /// The host whose addresses this record signs.
     pub fn signed_host(&self) -> Option<&Name> {
         match self {
@@ -129,7 +141,8 @@ keywords! {
     }
 }
 
-/// How the DNSSEC records of a [`Delegation`] stand to those of its referral. Only a zone file makes them differ.
+/// How the DNSSEC records of a [`Delegation`] stand to those of its referral. Only a zone file or a plan
+/// makes them differ.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum DnssecSent {
     #[default]
@@ -138,6 +151,7 @@ pub(crate) enum DnssecSent {
     Nothing,
     LackingInFile,
     ProofListsUnknownType,
+    ProofNeverSeen,
 }
 
 impl DnssecSent {
@@ -148,6 +162,10 @@ impl DnssecSent {
             Self::LackingInFile => Some(
                 "the file is signed, but lacks NSEC, NSEC3 or RRSIG records that the referral needs; \
                  take a transfer (AXFR) from a server instead",
+            ),
+            Self::ProofNeverSeen => Some(
+                "the parent would prove that there is no DS record, with NSEC or NSEC3 records that were \
+                 never seen",
             ),
             Self::ProofListsUnknownType => Some(
                 "an NSEC or NSEC3 record of the referral lists a type whose number is not known; \

@@ -60,8 +60,8 @@ impl<'a> Ds<'a> {
     pub fn parse_any_length<'t>(mut fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
         let mut next = || fields.next().unwrap_or_default();
         let key_tag: u16 = next().parse().map_err(|_| "its key tag is not a number up to 65535")?;
-        let algorithm =
-            algorithm_number(next()).ok_or("its algorithm is not a number up to 255, or a known name")?;
+        let algorithm = super::algorithm::number(next())
+            .ok_or("its algorithm is not a number up to 255, or a known name")?;
         let digest_type = digest_number(next()).ok_or("its digest type is not a number up to 255")?;
         let digest = data_encoding::HEXUPPER_PERMISSIVE.decode(fields.collect::<String>().as_bytes());
         let digest =
@@ -70,49 +70,12 @@ impl<'a> Ds<'a> {
     }
 }
 
-fn number_or_name(text: &str, names: &[(&str, u8)]) -> Option<u8> {
-    text.parse().ok().or_else(|| Some(names.iter().find(|name| name.0.eq_ignore_ascii_case(text))?.1))
-}
-
 fn digest_number(text: &str) -> Option<u8> {
-    number_or_name(
-        text,
-        &[
-            ("SHA-1", 1),
-            ("SHA1", 1),
-            ("SHA-256", 2),
-            ("SHA256", 2),
-            ("GOST", 3),
-            ("SHA-384", 4),
-            ("SHA384", 4),
-        ],
-    )
-}
-
-/// The mnemonics of IANA's registry, and BIND's spellings of them.
-fn algorithm_number(text: &str) -> Option<u8> {
-    const NAMES: &[(&str, u8)] = &[
-        ("RSAMD5", 1),
-        ("DH", 2),
-        ("DSA", 3),
-        ("RSASHA1", 5),
-        ("DSA-NSEC3-SHA1", 6),
-        ("NSEC3DSA", 6),
-        ("RSASHA1-NSEC3-SHA1", 7),
-        ("NSEC3RSASHA1", 7),
-        ("RSASHA256", 8),
-        ("RSASHA512", 10),
-        ("ECC-GOST", 12),
-        ("ECCGOST", 12),
-        ("ECDSAP256SHA256", 13),
-        ("ECDSA256", 13),
-        ("ECDSAP384SHA384", 14),
-        ("ECDSA384", 14),
-        ("ED25519", 15),
-        ("ED448", 16),
-        ("INDIRECT", 252),
-        ("PRIVATEDNS", 253),
-        ("PRIVATEOID", 254),
-    ];
-    number_or_name(text, NAMES)
+    match text.to_ascii_uppercase().as_str() {
+        "SHA-1" | "SHA1" => Some(1),
+        "SHA-256" | "SHA256" => Some(2),
+        "GOST" => Some(3),
+        "SHA-384" | "SHA384" => Some(4),
+        number => number.parse().ok(),
+    }
 }

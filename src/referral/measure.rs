@@ -21,6 +21,12 @@ keywords! {
     }
 }
 
+impl From<Method> for Measure {
+    fn from(method: Method) -> Self {
+        Self::ALL[method.index()]
+    }
+}
+
 pub(crate) type Measures = Set<Measure>;
 
 impl Measures {

@@ -17,17 +17,20 @@
 //! ```
 
 mod advice;
+mod algorithm;
 mod counter;
 mod delegation;
 mod diff;
 mod ds;
 mod finding;
+mod gate;
 mod headroom;
 mod histogram;
 mod measure;
 mod name;
 mod name_text;
 mod nsec3;
+mod parent_key;
 mod plan;
 mod respsize;
 mod size;
@@ -47,11 +50,13 @@ pub(crate) use delegation::{
 pub(crate) use diff::{ChangedPart, Diff, describe_glue};
 pub(crate) use ds::Ds;
 pub(crate) use finding::Finding;
+pub(crate) use gate::{Gate, GateResult, SizeLimit};
 pub(crate) use headroom::{Headroom, KeyHeadroom};
 pub(crate) use histogram::SizeHistogram;
 pub(crate) use measure::{Measure, Measures, Sizes};
 pub(crate) use name::{MAX_LABEL, MAX_NAME};
 pub(crate) use nsec3::{Nsec3Hash, Nsec3Parameters};
+pub(crate) use parent_key::{ParentKey, RRSIG_FIXED_OCTETS};
 pub(crate) use plan::{DsPattern, PlannedChange};
 pub(crate) use respsize::{GlueFit, GlueKind, QuerySize, Respsize, RespsizeGrade};
 pub(crate) use size::{EDNS_LIMIT, PartContent, UDP_LIMIT, all_addresses_size};

@@ -160,7 +160,7 @@ impl Delegation {
     fn dnssec_records_counted(&self, method: Method) -> Option<&[DnssecRecord]> {
         match (method, self.dnssec_sent) {
             (Method::Dnssec, DnssecSent::AsListed) => Some(&self.dnssec_records),
-            (Method::Dnssec, DnssecSent::LackingInFile | DnssecSent::ProofListsUnknownType) => None,
+            (Method::Dnssec, sent) if sent.why_unknown().is_some() => None,
             _ => Some(&[]),
         }
     }

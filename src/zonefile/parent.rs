@@ -92,6 +92,11 @@ impl ParentZone {
         *zone != self.name && self.position(zone.wire()) == PositionInZone::Authoritative
     }
 
+    /// Whether a host's addresses are the zone's own data, which it signs, and not glue.
+    pub fn has_as_own_data(&self, host: &Name) -> bool {
+        self.position(host.wire()) == PositionInZone::Authoritative && self.cut_at(host).is_none()
+    }
+
     fn has_ns(&self, id: NameId) -> bool {
         self.table.records(id).any(|data| matches!(data, RecordData::Ns(_)))
     }

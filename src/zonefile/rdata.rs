@@ -8,10 +8,7 @@ use super::fields::{number, quote_token};
 use super::names::NameReader;
 use super::record_head::not_a_type;
 use super::record_types::{self, TypeCode};
-use crate::referral::{Ds, Name};
-
-/// The fields of an RRSIG record before the signer's name: RFC 4034, section 3.1.
-const RRSIG_FIXED_OCTETS: usize = 18;
+use crate::referral::{Ds, Name, RRSIG_FIXED_OCTETS};
 
 #[derive(PartialEq)]
 pub enum DataLength {

@@ -21,10 +21,7 @@ fn against_an_older_file_only_what_newly_passed_a_limit_counts() {
     let old = write("old", &[("calm", 2), ("grows", 10), ("stays", 11), ("bursts", 11)]);
     let new = write("new", &[("calm", 3), ("grows", 11), ("stays", 12), ("bursts", 51), ("fresh", 11)]);
     let (status, text, _) = run(&format!("audit {old}"));
-    assert!(
-        text.starts_with("test has 4 delegations. By delegation03: 2 ok, 2 large, 0 too_large.\n"),
-        "{text}"
-    );
+    assert!(text.starts_with("test has 4 delegations. 2 zones are over 512 bytes.\n"), "{text}");
     assert_eq!((status, run(&format!("audit {new} --against {new}")).0), (1, 0));
     let (status, lines, _) = run(&format!("audit {new} --against {old} --json"));
     let row = |line| {

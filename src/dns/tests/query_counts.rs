@@ -92,7 +92,7 @@ async fn signatures_of_two_lengths_cost_no_query_and_the_longer_counts() {
             for record in
                 reply.authorities.iter_mut().filter(|record| record.record_type() == RecordType::RRSIG)
             {
-                let octets = if replies.fetch_add(1, Ordering::Relaxed) % 3 == 0 { 91 } else { 90 };
+                let octets = if replies.fetch_add(1, Ordering::Relaxed).is_multiple_of(3) { 91 } else { 90 };
                 record.data = RData::Unknown { code: RecordType::RRSIG, rdata: NULL::with(vec![2; octets]) };
             }
         });

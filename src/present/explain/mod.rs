@@ -5,6 +5,7 @@ mod byte_map;
 mod conditions;
 mod findings;
 mod glue;
+mod limits;
 mod servers;
 
 use super::table::{Cell, StatusColor, Table};
@@ -66,6 +67,9 @@ impl ReportLayout {
             return Self { verdicts, conditions, sections: Vec::new() };
         };
         let subject = match (&zone_report.plan, &zone_report.error) {
+            (Some(plan), _) if !plan.parent_keys.is_empty() => {
+                format!("With the parent signed by {}, {zone}", super::words::listed(&plan.parent_keys))
+            }
             (Some(_), _) => format!("With the plan, {zone}"),
             (None, Some(_)) => format!("At the last good check, {zone}"),
             (None, None) => zone.to_string(),
@@ -73,6 +77,7 @@ impl ReportLayout {
         if let Some(verdict) = verdict(&subject, &shown.measurements) {
             verdicts.push(verdict);
         }
+        verdicts.extend(limits::sentences(zone_report));
         Self { verdicts, conditions, sections: sections(zone_report, shown) }
     }
 }

@@ -14,6 +14,7 @@ mod steps;
 
 use std::mem::discriminant;
 
+use super::SizeLimit;
 use super::{Delegation, EDNS_LIMIT, Measures, Method, UDP_LIMIT};
 use crate::keyword::keywords;
 pub(crate) use context::AdviceContext;
@@ -26,12 +27,6 @@ use search::EditSearch;
 const MAX_SUGGESTIONS: usize = 3;
 /// Beyond this many hosts, or DS records, no search is made.
 const MAX_RECORDS: usize = 256;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SizeLimit {
-    pub method: Method,
-    pub bytes: usize,
-}
 
 /// The most important first.
 const LIMITS: [SizeLimit; 3] = [
