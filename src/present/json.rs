@@ -217,7 +217,7 @@ fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
         headroom: report.headroom(),
         key_headroom: report.key_headroom(),
         advice: suggestions.collect(),
-        advice_notes: advice.notes,
+        advice_notes: [advice.first_notes, advice.notes].concat(),
     }
 }
 

@@ -210,7 +210,7 @@ impl DelegationReport {
 
     /// Searches, so call it only when the advice is wanted.
     pub fn advice(&self) -> Advice {
-        Advice::new(self.largest_version(), self.measured(), &self.advice_context)
+        Advice::new(self.largest_version(), self.measured(), self.measurements.sizes, &self.advice_context)
     }
 
     fn command(&self, suggested: &Delegation) -> String {

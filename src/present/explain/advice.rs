@@ -16,6 +16,7 @@ pub struct SuggestionText {
 pub(super) fn section(report: &DelegationReport) -> Option<Section> {
     let advice = report.advice();
     let mut blocks: Vec<_> = headroom_sentences(report).into_iter().map(Block::Text).collect();
+    blocks.extend(advice.first_notes.into_iter().map(Block::Text));
     if let Some(limit) = advice.broken.first()
         && !advice.suggestions.is_empty()
     {

@@ -15,7 +15,7 @@ mod steps;
 use std::mem::discriminant;
 
 use super::SizeLimit;
-use super::{Delegation, EDNS_LIMIT, Measures, Method, UDP_LIMIT};
+use super::{Delegation, EDNS_LIMIT, Measures, Method, Sizes, UDP_LIMIT};
 use crate::keyword::keywords;
 pub(crate) use context::AdviceContext;
 use context::{AssessedDelegation, Lameness};
@@ -67,9 +67,11 @@ pub(crate) struct Suggestion {
 pub(crate) struct Advice {
     /// The limits that are broken today. The suggestions meet the first, and break no other.
     pub broken: Vec<SizeLimit>,
+    /// Notes to read before the suggestions: whom the size affects, and a cause that lies with the parent.
+    pub first_notes: Vec<String>,
     /// The least disruptive first.
     pub suggestions: Vec<Suggestion>,
-    /// Why there is none, and what is not known.
+    /// Why there is none, and what is not known. With no broken limit, they are only good to know.
     pub notes: Vec<String>,
 }
 
@@ -95,12 +97,17 @@ impl CandidatePlan {
 }
 
 impl Advice {
-    pub fn new(today: &Delegation, measures: Measures, advice_context: &AdviceContext) -> Self {
+    pub fn new(
+        today: &Delegation,
+        measures: Measures,
+        _largest: Sizes,
+        advice_context: &AdviceContext,
+    ) -> Self {
         let limits =
             LIMITS.into_iter().filter(|limit| measures.methods().any(|method| method == limit.method));
         let (broken, kept): (Vec<_>, Vec<_>) = limits.partition(|limit| limit.excess(today) > 0);
         let Some(&first) = broken.first() else { return Self::default() };
-        let only_a_note = |note| Self { broken: broken.clone(), suggestions: Vec::new(), notes: vec![note] };
+        let only_a_note = |note| Self { broken: broken.clone(), notes: vec![note], ..Self::default() };
         if today.hosts.len().max(today.dnssec_records.len()) > MAX_RECORDS {
             return only_a_note(format!(
                 "No search is made for a delegation of over {MAX_RECORDS} servers or DS records."
@@ -121,7 +128,7 @@ impl Advice {
             needs: needs(&plan.edits),
             delegation: plan.after,
         };
-        Self { suggestions: plans.into_iter().map(suggest).collect(), broken, notes }
+        Self { suggestions: plans.into_iter().map(suggest).collect(), broken, notes, ..Self::default() }
     }
 }
 

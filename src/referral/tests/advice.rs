@@ -1,5 +1,7 @@
 use super::{delegation, dual, name};
-use crate::referral::{Advice, AdviceContext, Delegation, DnssecRecord, Measures, Method, ResponsibleParty};
+use crate::referral::{
+    Advice, AdviceContext, Delegation, DnssecRecord, Measures, Method, ResponsibleParty, Sizes,
+};
 
 const ROUTE_53: [&str; 4] =
     ["ns-1.awsdns-01.com", "ns-600.awsdns-11.net", "ns-1100.awsdns-21.org", "ns-1700.awsdns-31.co.uk"];
@@ -7,7 +9,7 @@ const AZURE: [&str; 4] =
     ["ns1-01.azure-dns.com", "ns2-01.azure-dns.net", "ns3-01.azure-dns.org", "ns4-01.azure-dns.info"];
 
 fn advice(zone: &Delegation, advice_context: &AdviceContext) -> Advice {
-    Advice::new(zone, Measures::all(), advice_context)
+    Advice::new(zone, Measures::all(), Sizes::of(zone, Measures::all()), advice_context)
 }
 
 fn titles(zone: &Delegation, advice_context: &AdviceContext) -> Vec<(String, usize)> {

@@ -10,7 +10,7 @@ use super::{delegation, name, seeded};
 use crate::keyword::Keyword;
 use crate::referral::{
     Advice, AdviceContext, Delegation, DnssecRecord, Ds, Family, Host, Measures, Method, Name, PlannedChange,
-    ResponsibleParty,
+    ResponsibleParty, Sizes,
 };
 
 /// Keeper 0 is the owner. `#` is the host's number.
@@ -143,7 +143,7 @@ proptest! {
     #[test]
     fn every_suggestion_keeps_the_rules(generated in generated_zones()) {
         let (today, mut has_grown) = (&generated.today, false);
-        let advice = Advice::new(today, Measures::all(), &generated.advice_context);
+        let advice = Advice::new(today, Measures::all(), Sizes::of(today, Measures::all()), &generated.advice_context);
         prop_assert!(advice.broken.is_empty() || !advice.suggestions.is_empty() || !advice.notes.is_empty());
         for suggestion in &advice.suggestions {
             let after = &suggestion.delegation;
