@@ -4,5 +4,6 @@
 mod audit;
 mod commands;
 mod daemon;
+mod gates;
 mod history;
 mod support;
