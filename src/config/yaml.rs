@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, Visitor};
 
-use super::yaml_precheck::{MAX_DEPTH, precheck, tab_indent_error, too_deep};
+use super::yaml_precheck::{MAX_DEPTH, precheck, slash_comment_error, tab_indent_error, too_deep};
 use crate::input::{FileError, ParseError, PlaceInFile, YamlNodeId, quote};
 
 /// Roughly the bytes of nodes that may be held at once: all settings, and one zone.
@@ -64,7 +64,9 @@ fn read_with_limit(
 
 fn syntax_error(text: &str, error: &serde_yaml::Error) -> ParseError {
     let line = error.location().map(|location| location.line());
-    if let Some(error) = line.and_then(|line| tab_indent_error(text, line)) {
+    if let Some(error) =
+        line.and_then(|line| slash_comment_error(text, line).or_else(|| tab_indent_error(text, line)))
+    {
         return error;
     }
     let message = match error.to_string().as_str() {

@@ -123,3 +123,10 @@ pub fn tab_indent_error(text: &str, line: usize) -> Option<ParseError> {
         (1..).zip(text.lines()).skip(line.saturating_sub(1)).take(2).find(|(_, text)| is_tabbed(text))?;
     Some(ParseError::new(PlaceInFile::Line(line), "it is indented with a tab; YAML needs spaces"))
 }
+
+/// The same for a comment as JavaScript has them, at or before `line`.
+pub fn slash_comment_error(text: &str, line: usize) -> Option<ParseError> {
+    let is_comment = |text: &str| ["//", "/*"].iter().any(|mark| text.trim_start().starts_with(mark));
+    let (line, _) = (1..).zip(text.lines()).take(line).find(|(_, text)| is_comment(text))?;
+    Some(ParseError::new(PlaceInFile::Line(line), "neither JSON nor YAML has such comments; remove it"))
+}

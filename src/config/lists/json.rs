@@ -2,7 +2,9 @@
 
 use serde::de::IgnoredAny;
 
-/// Changes only as much of `text` as is JSON, so YAML stays as it is, and so does a mistake.
+use crate::config::yaml_precheck::normalize_spaces;
+
+/// Respells only as much of `text` as is JSON. The rest is YAML or a mistake, and is treated as a config is.
 pub fn respell_as_yaml(text: &str) -> String {
     let mut yaml = String::with_capacity(text.len());
     let (mut json, after) = text.split_at(json_length(text));
@@ -24,7 +26,7 @@ pub fn respell_as_yaml(text: &str) -> String {
         }
         json = &from_mark[length..];
     }
-    yaml + json + after
+    yaml + json + &normalize_spaces(after.into())
 }
 
 /// The bytes before the first that is not JSON.
