@@ -106,9 +106,9 @@ fn a_format_that_is_not_read_is_named_with_the_next_step() {
 
 #[test]
 fn a_text_may_be_as_long_as_its_limit() {
-    for length in 0..=70 {
+    for length in [0, 1, 8191, 8192, 8193, 65_535, 65_536, 65_537, 200_000] {
         let text = vec![b'a'; length];
-        assert_eq!(text::read_up_to(&text[..], 64).ok(), (length <= 64).then_some(text));
+        assert_eq!(text::read_up_to(&text[..], 65_536).ok(), (length <= 65_536).then_some(text));
     }
 }
 

@@ -24,27 +24,18 @@ pub fn read_up_to(input: impl Read, limit: u64) -> Result<Vec<u8>, ParseError> {
 
 /// Left to itself, `read_to_end` would allocate twice the limit for the one byte past it.
 fn read_into(mut bytes: Vec<u8>, mut input: impl Read, limit: u64) -> Result<Vec<u8>, ParseError> {
-    let mut read_more = |bytes: &mut Vec<u8>, most: u64| {
-        input
-            .by_ref()
-            .take(most)
-            .read_to_end(bytes)
-            .map(|length| length as u64)
-            .map_err(ParseError::unreadable)
-    };
-    // A buffer that was sized for the file needs no more.
-    let start = (limit / 8).max(bytes.capacity() as u64).min(limit);
-    if read_more(&mut bytes, start)? < start {
-        return Ok(bytes);
+    let mut goal = (bytes.capacity() as u64).max(8 << 10);
+    while bytes.len() as u64 <= limit {
+        let end = if goal < limit { goal } else { limit + 1 };
+        let wanted = end - bytes.len() as u64;
+        bytes.try_reserve_exact(wanted as usize).map_err(|error| ParseError::unreadable(error.into()))?;
+        let length = input.by_ref().take(wanted).read_to_end(&mut bytes).map_err(ParseError::unreadable)?;
+        if (length as u64) < wanted {
+            return Ok(bytes);
+        }
+        goal *= 2;
     }
-    // Pages that are not written to cost nothing.
-    let rest = limit + 1 - start;
-    bytes.try_reserve_exact(rest as usize + 1).map_err(|error| ParseError::unreadable(error.into()))?;
-    if read_more(&mut bytes, rest)? == rest {
-        return Err(too_large(limit));
-    }
-    bytes.shrink_to_fit();
-    Ok(bytes)
+    Err(too_large(limit))
 }
 
 pub fn too_large(limit: u64) -> ParseError {

@@ -41,7 +41,7 @@ BOMBS = {
     "record": ("db", f"echo '$TTL 1'; {endless('a')}", 64, 100, "limit of 512 KiB"),
     "includes": ("db", "echo '$INCLUDE db'", 1, 200, "10 deep"),
     "list": ("a.txt", endless("#"), 64, 2000, "limit of 512 MiB"),
-    "table": ("a.csv", endless("a"), 64, 1000, "limit of 512 MiB"),
+    "table": ("a.csv", endless("a"), 64, 2000, "limit of 512 MiB"),
     "columns": ("a.csv", endless(","), 1, 400, "limit of 16384 columns"),
     "brackets": ("a.json", endless("["), 1, 500, "limit of 32"),
 }
