@@ -6,7 +6,7 @@ use crate::config::{Config, ConfigFiles};
 use crate::dns::interpret;
 use crate::dns::wire::{Query, Reply};
 use crate::input::{Input, TextStream};
-use crate::present::text::TextRenderer;
+use crate::present::text::{Detail, TextRenderer};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, json};
 use crate::referral::{Measures, Method, Name};
 use crate::state::AnswerContent;
@@ -86,7 +86,7 @@ pub fn reply(data: &[u8]) {
         let zone_report = ZoneReport::without_a_check(today);
         assert!(serde_json::to_string(&json::ZoneJson::new(&zone_report)).is_ok());
         let mut text = TextRenderer::new(false);
-        text.report(&zone_report);
+        text.report(&zone_report, Detail::Verbose);
         assert!(text.finish().bytes().all(|byte| byte == b'\n' || (b' '..=b'~').contains(&byte)));
     }
 }

@@ -9,6 +9,7 @@ use super::values::{
     DsArgument, HostArgument, ZoneOrServer, duration, external_url, label, telemetry_path, zone,
 };
 use crate::clock::Time;
+use crate::present::text::Detail;
 use crate::referral::{DsPattern, Name, ParentKey, SizeLimit};
 use crate::watch::Shard;
 
@@ -134,6 +135,9 @@ pub struct CheckArgs {
     #[arg(long)]
     pub json: bool,
 
+    #[command(flatten)]
+    pub detail: DetailArgs,
+
     /// Ask one of the parent's servers, not all
     #[arg(long)]
     pub one_server: bool,
@@ -150,6 +154,19 @@ pub struct CheckArgs {
 
     #[command(flatten)]
     pub gate: GateArgs,
+}
+
+#[derive(Args)]
+pub struct DetailArgs {
+    /// Add the details: each size, where the bytes go, and each server
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+impl DetailArgs {
+    pub fn level(&self) -> Detail {
+        if self.verbose { Detail::Verbose } else { Detail::Brief }
+    }
 }
 
 #[derive(Args)]
@@ -204,6 +221,9 @@ pub struct SimulateArgs {
     /// Print one JSON object
     #[arg(long)]
     pub json: bool,
+
+    #[command(flatten)]
+    pub detail: DetailArgs,
 
     #[command(flatten)]
     pub gate: GateArgs,

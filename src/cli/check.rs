@@ -15,7 +15,8 @@ use super::{CommandError, Exit, given_server, progress};
 use crate::clock::Time;
 use crate::config::{Config, ConfigFiles, Zone};
 use crate::dns::{Resolver, ServersToAsk};
-use crate::present::text::SummaryRow;
+use crate::present::summary::{self, SummaryRow};
+use crate::present::text::Detail;
 use crate::present::{TrialCommand, ZoneReport, json};
 use crate::referral::{Gate, Measure, Name};
 use crate::telemetry::OwnMetrics;
@@ -50,7 +51,7 @@ pub async fn run(
     }
     zones.retain(|zone| shard.holds(&zone.name));
     let trial_command = TrialCommand::check_with(files.config.as_deref(), dig_arguments(&args, server));
-    let printer = ReportPrinter::new(zones.len(), args.json);
+    let printer = ReportPrinter::new(zones.len(), args.json, args.detail.level());
     let bar = printer.progress.clone();
     let work = async {
         if let Some(server) = server {
@@ -116,7 +117,7 @@ async fn check_and_print(
         let Some((index, zone_report)) = finished else { break };
         printer.add(index, zone_report?)?;
     }
-    printer.finish()
+    printer.finish(&Gate::new(&args.gate.limit))
 }
 
 enum ReportFormat {
@@ -128,6 +129,7 @@ enum ReportFormat {
 /// Prints reports in the order of the zones, whatever order their checks finish in.
 struct ReportPrinter {
     format: ReportFormat,
+    detail: Detail,
     output: Output,
     progress: ProgressBar,
     /// Reports that wait for an earlier one, by their zone's index.
@@ -138,7 +140,7 @@ struct ReportPrinter {
 }
 
 impl ReportPrinter {
-    fn new(zone_count: usize, is_json: bool) -> Self {
+    fn new(zone_count: usize, is_json: bool, detail: Detail) -> Self {
         let format = match zone_count {
             _ if is_json => ReportFormat::JsonLines,
             1 => ReportFormat::FullText,
@@ -149,6 +151,7 @@ impl ReportPrinter {
             if would_be_among_reports { ProgressBar::hidden() } else { progress::over_zones(zone_count) };
         Self {
             format,
+            detail,
             output: Output::new(),
             progress,
             waiting: BTreeMap::new(),
@@ -169,16 +172,18 @@ impl ReportPrinter {
             self.worst_exit = self.worst_exit.max(zone_report.gate_result().into());
             match self.format {
                 ReportFormat::JsonLines => self.output.json_line(&json::ZoneJson::new(&zone_report))?,
-                ReportFormat::FullText => self.output.text(|text| text.report(&zone_report))?,
-                ReportFormat::SummaryTable => self.summary_rows.push(SummaryRow::new(&zone_report)),
+                ReportFormat::FullText => self.output.text(|text| text.report(&zone_report, self.detail))?,
+                ReportFormat::SummaryTable => {
+                    self.summary_rows.push(SummaryRow::new(&zone_report, self.detail))
+                }
             }
         }
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Exit, CommandError> {
+    fn finish(mut self, gate: &Gate) -> Result<Exit, CommandError> {
         if !self.summary_rows.is_empty() {
-            self.output.text(|text| text.summary(self.summary_rows))?;
+            self.output.text(|text| summary::draw(text, self.summary_rows, gate, self.detail))?;
         }
         self.output.flush()?;
         Ok(self.worst_exit)

@@ -6,6 +6,7 @@ mod check;
 mod cost_notice;
 mod daemon;
 mod given_server;
+mod hints;
 mod history;
 mod history_export;
 mod history_import;
@@ -106,7 +107,8 @@ fn run_with_log(cli: Cli) -> Exit {
 }
 
 fn report_bad_arguments(error: &clap::Error) -> Exit {
-    let message = error.to_string().lines().map(printable).collect::<Vec<_>>().join("\n");
+    let message = hints::for_zone_without_command(error).unwrap_or_else(|| error.to_string());
+    let message = message.lines().map(printable).collect::<Vec<_>>().join("\n");
     let Some(format) = log_format_in_bad_arguments() else { return fail(&message, false) };
     let _log = logging::init(LogLevel::Error, format, false);
     fail(&message, true)

@@ -1,16 +1,23 @@
 //! The `simulate` command.
 
 use std::collections::BTreeMap;
+use std::io::{self, Write};
 
 use super::args::SimulateArgs;
 use super::output::Output;
-use super::{CommandError, Exit, require_no_server};
+use super::{CommandError, Exit, hints, require_no_server};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, explain, json};
 use crate::referral::{AddressSource, AdviceContext, Delegation, Gate, Host, Measures, Name, Respsize};
 
 pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     let gate = Gate::new(&args.gate.limit);
     require_no_server(&gate)?;
+    if args.zone.is_none()
+        && let Some(hint) = hints::for_zone_among_hosts(&args.hosts)
+    {
+        // A hint that cannot be written changes nothing.
+        let _ = writeln!(io::stderr(), "{hint}");
+    }
     // A host that is typed twice is one host.
     let mut hosts = BTreeMap::<_, Vec<_>>::new();
     for host in args.hosts {
@@ -49,7 +56,7 @@ pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     if args.json {
         output.json_line(&json::ZoneJson::new(&zone_report))?;
     } else {
-        output.text(|text| text.report(&zone_report))?;
+        output.text(|text| text.report(&zone_report, args.detail.level()))?;
     }
     output.flush().map(|()| zone_report.gate_result().into())
 }

@@ -6,7 +6,7 @@ use super::{Acceptance, Acceptances, Condition, ConditionSeries};
 use crate::dns::{CheckFailure, FailureReason};
 use crate::referral::{EDNS_LIMIT, Measure, Measures, Method, UDP_LIMIT};
 use crate::state::Measurements;
-use crate::state::{Probe, ProbeResult};
+use crate::state::Probe;
 
 /// What a server named like `ns3` adds.
 const SMALLEST_SERVER_BYTES: u16 = 18;
@@ -154,12 +154,10 @@ impl Evidence<'_> {
     }
 }
 
-/// Partial glue at 512 bytes is what NSD and BIND send every day, so it does not count.
 fn servers_that_drop_glue(measurements: &Measurements, probe: Probe) -> usize {
     let mut servers = 0;
     for (result, count) in measurements.probes.of(probe) {
-        let is_partial_at_1232 = result == ProbeResult::RequiredGluePartial && probe == Probe::Dnssec1232;
-        if result == ProbeResult::RequiredGlueAbsent || is_partial_at_1232 {
+        if result.drops_glue_at(probe) {
             servers += usize::from(count);
         }
     }

@@ -69,7 +69,7 @@ impl Condition {
             Self::NotAZone => "Not a zone",
             Self::LameNameserver => "Lame name server",
             Self::ParentServersDisagree => "Parent's servers disagree",
-            Self::ChecksFailing => "Checks are failing",
+            Self::ChecksFailing => "Could not be checked",
             Self::NameserversChanged => "Name servers changed",
             Self::Near512 => "No room for another server",
             Self::Grew => "Grew in the last day",

@@ -4,6 +4,8 @@ pub mod audit;
 pub mod explain;
 pub mod history;
 pub mod json;
+pub mod problem;
+pub mod summary;
 pub mod table;
 pub mod text;
 mod trial_command;
@@ -19,6 +21,7 @@ use crate::referral::{
 use crate::state::Measurements;
 use crate::state::{ChildReport, ServerReport, ZoneState};
 use crate::watch::ZoneStatus;
+use problem::Problems;
 pub use trial_command::TrialCommand;
 
 /// Everything that is known about one zone.
@@ -31,6 +34,10 @@ pub struct ZoneReport {
     pub plan: Option<DelegationReport>,
     pub conditions: ZoneConditions,
     pub gate: Gate,
+    /// What the config accepts, for the conditions of a plan.
+    pub accept: Acceptances,
+    /// No host was looked up, so one without an address may well have some.
+    pub is_typed: bool,
 }
 
 /// Each list has the worst first.
@@ -41,8 +48,20 @@ pub struct ZoneConditions {
 }
 
 impl ZoneConditions {
-    fn of(evidence: &Evidence<'_>) -> Self {
+    pub fn of(evidence: &Evidence<'_>) -> Self {
         Self { holding: evidence.holding(), accepted: evidence.accepted() }
+    }
+
+    /// Those that the records alone show.
+    fn of_records(report: &DelegationReport, accept: &Acceptances) -> Self {
+        Self::of(&Evidence {
+            measures: report.measures,
+            accept,
+            failure: None,
+            is_not_a_zone: false,
+            measurements: Some(&report.measurements),
+            changes: None,
+        })
     }
 }
 
@@ -82,19 +101,21 @@ impl ZoneReport {
         });
         let conditions = status.evidence(now).as_ref().map(ZoneConditions::of).unwrap_or_default();
         let error = status.failure.as_deref().cloned();
-        Self { zone: status.zone.name.clone(), error, today, plan: None, conditions, gate: Gate::default() }
+        Self {
+            zone: status.zone.name.clone(),
+            error,
+            today,
+            plan: None,
+            conditions,
+            gate: Gate::default(),
+            accept: status.zone.settings.accept.clone(),
+            is_typed: false,
+        }
     }
 
     /// Of a delegation that was typed, or read from a file.
     pub fn without_a_check(today: DelegationReport) -> Self {
-        let conditions = ZoneConditions::of(&Evidence {
-            measures: today.measures,
-            accept: Acceptances::NONE,
-            failure: None,
-            is_not_a_zone: false,
-            measurements: Some(&today.measurements),
-            changes: None,
-        });
+        let conditions = ZoneConditions::of_records(&today, Acceptances::NONE);
         Self {
             zone: today.delegation.zone.clone(),
             error: None,
@@ -102,19 +123,37 @@ impl ZoneReport {
             plan: None,
             conditions,
             gate: Gate::default(),
+            accept: Acceptances::default(),
+            is_typed: true,
         }
     }
 
-    /// By `delegation03`, of the plan if there is one. `None` if the zone could not be checked.
-    pub fn size(&self) -> Option<usize> {
-        self.gated_sizes().get(Method::Delegation03)
+    /// The error, unless there is a plan for a zone that is not delegated yet.
+    fn failure(&self) -> Option<&CheckFailure> {
+        self.error.as_ref().filter(|_| self.plan.is_none())
+    }
+
+    /// Those of the plan if there is one.
+    fn problems(&self) -> Problems {
+        let Some(plan) = &self.plan else { return self.problems_today() };
+        Problems::new(&ZoneConditions::of_records(plan, &self.accept), Some(&plan.measurements))
+    }
+
+    fn problems_today(&self) -> Problems {
+        let mut problems =
+            Problems::new(&self.conditions, self.today.as_ref().map(|today| &today.measurements));
+        if self.is_typed {
+            problems.forget_lack_of_addresses();
+        }
+        problems
     }
 
     /// Those of the plan if there is one, and none if the zone could not be checked. They have
     /// `delegation03` even if that is not measured.
     pub fn gated_sizes(&self) -> Sizes {
-        let is_checked = self.error.is_none() || self.plan.is_some();
-        let Some(report) = self.plan_or_today().filter(|_| is_checked) else { return Sizes::default() };
+        let Some(report) = self.plan_or_today().filter(|_| self.failure().is_none()) else {
+            return Sizes::default();
+        };
         let mut sizes = report.measurements.sizes;
         if sizes.get(Method::Delegation03).is_none() {
             sizes.raise(Method::Delegation03, report.largest_version().size(Method::Delegation03));

@@ -4,11 +4,15 @@ use crate::condition::Severity;
 use crate::keyword::keywords;
 use crate::referral::{RespsizeGrade, Verdict};
 
+/// A longer cell does not widen its column: one long name should not shift every other row.
+pub const MAX_COLUMN_WIDTH: usize = 42;
+
 keywords! {
     /// The colour of a word. The word always says the same by itself.
     pub enum StatusColor {
         Plain = "plain",
         Good = "good",
+        Notice = "notice",
         Warning = "warning",
         Bad = "bad",
     }
@@ -29,7 +33,7 @@ impl From<Severity> for StatusColor {
         match severity {
             Severity::Critical => Self::Bad,
             Severity::Warning => Self::Warning,
-            Severity::Info => Self::Plain,
+            Severity::Info => Self::Notice,
         }
     }
 }
@@ -61,6 +65,10 @@ impl Cell {
     /// Empty for `None`.
     pub fn maybe(text: Option<impl ToString>) -> Self {
         Self::plain(text.map(|text| text.to_string()).unwrap_or_default())
+    }
+
+    pub fn has_long_word(&self) -> bool {
+        self.text.split(' ').any(|word| word.len() > MAX_COLUMN_WIDTH)
     }
 
     pub fn verdict(bytes: usize) -> Self {

@@ -2,17 +2,23 @@
 
 use super::ZoneReport;
 use super::explain::{Block, ByteBar, ByteCategory, ReportLayout, Section, SuggestionText};
-use super::table::{Cell, StatusColor, Table};
+use super::table::{Cell, MAX_COLUMN_WIDTH, StatusColor, Table};
 use crate::keyword::Keyword;
 use crate::printable::printable;
-use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT};
+use crate::referral::{Diff, EDNS_LIMIT, UDP_LIMIT};
 
 const WIDTH: usize = 100;
-/// A last column is wrapped, unless that would leave it narrower than this.
-const MIN_WRAP_WIDTH: usize = 30;
-/// A longer cell does not widen its column: one long name should not shift every other row.
-const MAX_COLUMN_WIDTH: usize = 64;
+/// A last column is wrapped, but to no less than this.
+const MIN_WRAP_WIDTH: usize = 20;
+const COLUMN_GAP: &str = "  ";
 const BAR_WIDTH: usize = 72;
+
+/// How much of a report is shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    Brief,
+    Verbose,
+}
 
 pub struct TextRenderer {
     out: String,
@@ -28,13 +34,20 @@ impl TextRenderer {
         self.out
     }
 
-    pub fn report(&mut self, zone_report: &ZoneReport) {
+    pub fn report(&mut self, zone_report: &ZoneReport, detail: Detail) {
         let layout = ReportLayout::new(zone_report);
-        for verdict in &layout.verdicts {
-            self.headline(verdict);
+        for sentence in &layout.lead {
+            self.headline(sentence);
         }
-        for section in layout.conditions.iter().chain(&layout.sections) {
+        for section in layout.sections.iter().chain(&layout.good_to_know) {
             self.section(section);
+        }
+        if detail == Detail::Verbose {
+            for section in &layout.details {
+                self.section(section);
+            }
+        } else if !layout.details.is_empty() {
+            self.footer("--verbose adds the details: each size, where the bytes go, and each server.");
         }
     }
 
@@ -46,13 +59,15 @@ impl TextRenderer {
         if !self.out.is_empty() {
             self.line("");
         }
-        self.line(&self.styled(&section.title, "1"));
+        self.line(&self.styled(&self.paint(&section.title, section.color), "1"));
         for (index, block) in section.blocks.iter().enumerate() {
-            if index > 0 {
+            if index > 0 && !matches!(block, Block::Facts(_)) {
                 self.line("");
             }
             match block {
                 Block::Text(text) => self.paragraph("  ", text),
+                Block::List(items) => self.list("  ", items),
+                Block::Facts(facts) => self.facts("  ", facts),
                 Block::Table(table) => self.table("  ", table),
                 Block::Bars(bars) => self.bars(bars),
                 Block::Diff(diff) => self.diff("  ", diff),
@@ -74,32 +89,36 @@ impl TextRenderer {
         }
     }
 
+    fn list(&mut self, indent: &str, items: &[String]) {
+        for item in items {
+            self.paragraph(&format!("{indent}- "), item);
+        }
+    }
+
+    fn facts(&mut self, indent: &str, facts: &[(&str, String)]) {
+        let width = facts.iter().map(|(title, _)| title.len() + 1).max().unwrap_or(0);
+        for (title, text) in facts {
+            self.paragraph(&format!("{indent}{:width$} ", format!("{title}:")), text);
+        }
+    }
+
     fn suggestion(&mut self, suggestion: &SuggestionText) {
         self.paragraph(&format!("  {}. ", suggestion.number), &suggestion.change);
-        for step in &suggestion.steps {
-            self.paragraph("     - ", step);
-        }
-        for (title, text) in &suggestion.facts {
-            self.paragraph(&format!("     {:8}", format!("{title}:")), text);
-        }
+        self.list("     ", &suggestion.steps);
+        self.facts("     ", &suggestion.facts);
         // On one line, so that it can be copied.
         self.line(&format!("     Try it: {}", printable(&suggestion.command)));
     }
 
-    /// One line for each zone, worst first.
-    pub fn summary(&mut self, mut rows: Vec<SummaryRow>) {
-        rows.sort_by_key(|row| row.size.map(std::cmp::Reverse));
-        let count = |word: &str| rows.iter().filter(|row| row.cells[1].text == word).count();
-        let counts = ["failed", "too_large", "large", "ok"].map(|word| format!("{} {word}", count(word)));
-        let footer = format!(
-            "{} zones: {}. Check one zone alone for its report and advice.",
-            rows.len(),
-            counts.join(", ")
-        );
-        let titles = ["zone", "verdict", ">bytes", ">spare", ">full", ">dnssec", ">NS", "findings or error"];
-        self.table("", &Table::new(&titles, rows.into_iter().map(|row| row.cells)));
+    /// A table whose rows are not wrapped, so that they can be searched.
+    pub fn wide_table(&mut self, table: &Table) {
         self.line("");
-        self.line(&footer);
+        self.table("", table);
+    }
+
+    pub fn footer(&mut self, text: &str) {
+        self.line("");
+        self.paragraph("", text);
     }
 
     fn line(&mut self, text: &str) {
@@ -114,43 +133,47 @@ impl TextRenderer {
         match color {
             StatusColor::Plain => text.to_owned(),
             StatusColor::Good => self.styled(text, "32"),
+            StatusColor::Notice => self.styled(text, "36"),
             StatusColor::Warning => self.styled(text, "33"),
             StatusColor::Bad => self.styled(text, "31"),
         }
     }
 
     fn paragraph(&mut self, lead: &str, text: &str) {
-        for (index, line) in wrap(text, WIDTH - lead.len()).iter().enumerate() {
+        for (index, line) in wrap(&printable(text), WIDTH - lead.len()).iter().enumerate() {
             self.line(&format!("{:1$}{line}", if index == 0 { lead } else { "" }, lead.len()));
         }
     }
 
+    /// The row of a cell that is too long for its column goes on in the next line, under the same columns.
     fn table(&mut self, indent: &str, table: &Table) {
         let titles: Vec<_> = table.columns.iter().map(|column| Cell::plain(column.title)).collect();
         let widths = column_widths(&titles, &table.rows);
-        let last_column_start =
-            indent.len() + widths.iter().rev().skip(1).map(|width| width + 2).sum::<usize>();
-        let wraps_last_column = !indent.is_empty() && last_column_start + MIN_WRAP_WIDTH <= WIDTH;
         for row in std::iter::once(&titles).chain(&table.rows) {
             let mut line = indent.to_owned();
-            let mut continuation_lines = Vec::new();
+            let mut start = indent.len();
             for (index, (cell, column)) in row.iter().zip(&table.columns).enumerate() {
-                let mut text = printable(&cell.text);
-                if wraps_last_column && index + 1 == row.len() {
-                    continuation_lines = wrap(&text, WIDTH - last_column_start);
-                    text = continuation_lines.remove(0);
-                }
+                let text = printable(&cell.text);
+                let is_last = index + 1 == row.len();
+                let next_start = start + widths[index] + COLUMN_GAP.len();
                 let padding = " ".repeat(widths[index].saturating_sub(text.len()));
-                let text = self.paint(&text, cell.color);
                 if column.is_numeric {
-                    line.extend([&*padding, &text, "  "]);
+                    line.extend([&*padding, &self.paint(&text, cell.color), COLUMN_GAP]);
+                } else if is_last && !indent.is_empty() {
+                    for part in wrap(&text, WIDTH.saturating_sub(start).max(MIN_WRAP_WIDTH)) {
+                        self.line(&(line + &self.paint(&part, cell.color)));
+                        line = " ".repeat(start);
+                    }
+                } else if text.len() > widths[index] && !is_last {
+                    self.line(&(line + &self.paint(&text, cell.color)));
+                    line = " ".repeat(next_start);
                 } else {
-                    line.extend([&*text, &padding, "  "]);
+                    line.extend([&*self.paint(&text, cell.color), &padding, COLUMN_GAP]);
                 }
+                start = next_start;
             }
-            self.line(&line);
-            for rest in continuation_lines {
-                self.line(&format!("{:last_column_start$}{rest}", ""));
+            if !line.trim().is_empty() {
+                self.line(&line);
             }
         }
     }
@@ -222,42 +245,4 @@ fn wrap(text: &str, width: usize) -> Vec<String> {
         }
     }
     lines
-}
-
-/// A zone's line in the table of many.
-pub struct SummaryRow {
-    size: Option<usize>,
-    cells: Vec<Cell>,
-}
-
-impl SummaryRow {
-    pub fn new(zone_report: &ZoneReport) -> Self {
-        let size = zone_report.size();
-        let measurements = zone_report.plan_or_today().map(|report| &report.measurements);
-        let mut notes = Vec::new();
-        if let Some(error) = &zone_report.error {
-            notes.push(format!("{}: {}", error.reason, error.message));
-        }
-        if zone_report.plan.is_some()
-            && let Some(today) = &zone_report.today
-            && let Some(bytes) = today.largest_version().size(Method::Delegation03)
-        {
-            notes.push(format!("{bytes} bytes today"));
-        }
-        if let Some(measurements) = measurements {
-            notes.extend(measurements.findings.iter().map(|finding| finding.to_string()));
-        }
-        let by = |method| Cell::maybe(measurements.and_then(|measurements| measurements.sizes.get(method)));
-        let cells = vec![
-            Cell::plain(&zone_report.zone),
-            size.map_or_else(|| Cell::colored("failed", StatusColor::Bad), Cell::verdict),
-            Cell::maybe(size),
-            Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
-            by(Method::Full),
-            by(Method::Dnssec),
-            Cell::maybe(measurements.map(|measurements| measurements.nameservers)),
-            Cell::plain(notes.join(", ")),
-        ];
-        Self { size, cells }
-    }
 }

@@ -13,3 +13,23 @@ pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
         last => last.unwrap_or_default(),
     }
 }
+
+/// At most `most` of them: "a, b and 3 more".
+pub fn some_listed(items: &[impl ToString], most: usize) -> String {
+    let mut words: Vec<_> = items.iter().take(most).map(ToString::to_string).collect();
+    if items.len() > most {
+        words.push(format!("{} more", items.len() - most));
+    }
+    listed(words)
+}
+
+/// `one` for a count of 1, else `many`: "is" or "are".
+pub fn agreeing<'a>(count: usize, one: &'a str, many: &'a str) -> &'a str {
+    if count == 1 { one } else { many }
+}
+
+/// With its first letter in upper case. Not for text that starts with a domain name.
+pub fn capitalized(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
+}

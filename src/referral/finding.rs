@@ -26,46 +26,45 @@ keywords! {
 }
 
 impl Finding {
+    /// Why it matters. For a finding that is only good to know, also what it is.
     pub fn explanation(self) -> &'static str {
         match self {
-            Self::TooFewNameservers => {
-                "There are fewer than two name servers, so one outage takes the zone down."
+            Self::TooFewNameservers => "With one name server, one outage takes the zone down.",
+            Self::TooManyNameservers => "There are over 13 name servers, which leaves little room for glue.",
+            Self::NoCommonSuffix => {
+                "The servers' names share no domain, which is common and only costs bytes."
             }
-            Self::TooManyNameservers => {
-                "There are more than 13 name servers, which leaves little room for glue."
-            }
-            Self::NoCommonSuffix => "The host names share no domain, so they compress poorly.",
             Self::MultipleAddresses => {
-                "A host has several addresses of one family. They are sent or dropped as one set."
+                "A name server has several addresses of one family, which are sent or left out together."
             }
-            Self::NoIpv4 => "No name server has an IPv4 address.",
+            Self::NoIpv4 => "Resolvers that have only IPv4 cannot reach the zone.",
             Self::NoIpv6 => "No name server has an IPv6 address.",
-            Self::MissingGlue => {
-                "A host inside the zone has no glue, so the referral gives no way to reach it."
-            }
-            Self::UnresolvedNameserver => "No address was found for a name server.",
+            Self::MissingGlue => "A name server inside the zone can be found only by its glue.",
+            Self::UnresolvedNameserver => "Resolvers cannot use that name server, and lose time on it.",
             Self::ParentServersDisagree => {
-                "The parent's servers give different answers. The sizes are the largest of them."
+                "What a resolver gets depends on which server it asks. The sizes here are the largest."
             }
             Self::ServedByParent => {
-                "The parent's servers also serve this zone and never refer, so the zone's own NS records stand in."
+                "The parent's servers also serve this zone and never refer, so its own NS records are measured."
             }
             Self::TcpUnavailable => {
-                "A parent server answers over UDP but not over TCP, so a truncated referral cannot be completed there."
+                "A server of the parent does not answer over TCP, so a truncated referral cannot be completed there."
             }
-            Self::ChildNsDiffer => "The zone's own NS records differ from those at the parent.",
-            Self::ChildUnreachable => "None of the zone's own servers answered for it.",
+            Self::ChildNsDiffer => {
+                "Some resolvers go by the parent's list and some by the zone's, so they use different servers."
+            }
+            Self::ChildUnreachable => "If resolvers cannot reach them either, the zone does not resolve.",
             Self::LongNamesRefused => {
-                "A parent server refers only for shorter names, so resolvers that send it a long one fail there."
+                "A server of the parent refers only for shorter names, so queries for long ones fail there."
             }
             Self::DelegationMissing => {
-                "A parent server hosts this zone, but the parent zone has no NS records for it. It fails to \
-                 resolve through any other server, and with DNSSEC validation. Add the delegation."
+                "The zone resolves only because a server of the parent hosts it too. It fails through any \
+                 other server, and with DNSSEC validation."
             }
-            Self::LameNameserver => {
-                "A delegated server does not answer for the zone, so resolvers lose time on it. Mend or remove it."
+            Self::LameNameserver => "Resolvers that pick such a server lose time before they try another.",
+            Self::GlueDiffers => {
+                "Resolvers go by the glue first, so they may ask a wrong address or miss one."
             }
-            Self::GlueDiffers => "A host's glue is not its own addresses. Update the glue at the parent.",
         }
     }
 }
@@ -85,19 +84,25 @@ impl Delegation {
             (Finding::MultipleAddresses, any(&Host::has_several_in_a_family)),
             (Finding::NoIpv4, all_known && !self.has(Family::V4)),
             (Finding::NoIpv6, all_known && !self.has(Family::V6)),
-            (Finding::MissingGlue, any(&|host| host.glue().is_empty() && in_domain(host))),
-            (
-                Finding::UnresolvedNameserver,
-                any(&|host| {
-                    matches!(host.source, AddressSource::Lookup | AddressSource::FailedLookup)
-                        && host.addresses.is_empty()
-                        && !in_domain(host)
-                }),
-            ),
+            (Finding::MissingGlue, self.hosts_lacking_glue().next().is_some()),
+            (Finding::UnresolvedNameserver, self.unresolved_hosts().next().is_some()),
         ]
         .into_iter()
         .filter_map(|(finding, holds)| holds.then_some(finding))
         .collect()
+    }
+
+    pub(crate) fn hosts_lacking_glue(&self) -> impl Iterator<Item = &Host> {
+        self.in_domain().filter(|host| host.glue().is_empty())
+    }
+
+    /// The hosts outside the zone for which a lookup found no address.
+    pub(crate) fn unresolved_hosts(&self) -> impl Iterator<Item = &Host> {
+        self.hosts.iter().filter(|host| {
+            matches!(host.source, AddressSource::Lookup | AddressSource::FailedLookup)
+                && host.addresses.is_empty()
+                && self.scope(&host.name) != Scope::InDomain
+        })
     }
 
     /// Whether all hosts end in the same two labels.

@@ -73,6 +73,8 @@ struct ServerNsSet {
 #[derive(Clone, Debug, Default)]
 pub struct ChildReport {
     answers: Vec<(IpAddr, ChildServerStatus)>,
+    /// The NS set that the zone's own servers give.
+    pub ns: Vec<Name>,
     /// With their authoritative addresses.
     pub stale_glue: Vec<Host>,
 }
@@ -210,7 +212,7 @@ impl ChildState {
 
     pub fn report(&self) -> ChildReport {
         let stale_glue = self.stale_glue.iter().filter_map(|name| self.last_known(name)).cloned().collect();
-        ChildReport { answers: self.answers.clone(), stale_glue }
+        ChildReport { answers: self.answers.clone(), ns: self.ns.clone(), stale_glue }
     }
 
     pub(super) fn size_with(&self, delegation: &Delegation) -> Option<usize> {

@@ -40,7 +40,7 @@ use parent_server::{HeardServers, LastAnswer, ParentServerState};
 pub use probe::{Probe, ProbeCounts, ProbeOutcome, ProbeOutcomes, ProbeResult};
 pub use round::{NoDelegation, Round};
 pub use server_choice::FullSurvey;
-pub use server_report::{ParentResponse, ServerReport};
+pub use server_report::{ParentResponse, ProbeReport, ServerReport};
 use version::{ServedVersion, VersionId, VersionKind};
 
 /// What is remembered about a zone between checks.

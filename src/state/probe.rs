@@ -30,6 +30,11 @@ impl ProbeResult {
         matches!(self, Self::RequiredGluePartial | Self::RequiredGlueAbsent)
     }
 
+    /// Partial glue at 512 bytes is what NSD and BIND send every day, so it does not count.
+    pub fn drops_glue_at(self, probe: Probe) -> bool {
+        self == Self::RequiredGlueAbsent || self == Self::RequiredGluePartial && probe == Probe::Dnssec1232
+    }
+
     pub fn explanation(self) -> &'static str {
         match self {
             Self::Complete => "all glue came",

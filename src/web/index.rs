@@ -1,30 +1,33 @@
 //! `/`: the zones, worst first.
 
-use std::cmp::Reverse;
-
 use askama::Template;
 use hyper::StatusCode;
 
 use super::response::{self, Response};
+use super::zone_search::{SearchResults, ZoneRating, problems, size};
 use super::{PageRequest, parameter, path_segment};
 use crate::clock::Time;
-use crate::keyword::{Keyword, keywords};
+use crate::dns::FailureReason;
+use crate::keyword::Keyword;
 use crate::present::table::{Cell, StatusColor};
+use crate::present::words::{agreeing, counted};
 use crate::referral::{ChangedPart, Name, UDP_LIMIT, Verdict};
 use crate::watch::{Snapshot, ZoneStatus};
 
 const PAGE_ROWS: usize = 100;
 const LATEST_CHANGES: usize = 8;
+/// A larger size fills its bar too.
+const FULL_BAR_BYTES: usize = 768;
 
-keywords! {
-    /// Worst first.
-    enum ZoneRating {
-        TooLarge = "too_large",
-        Large = "large",
-        Failing = "failing",
-        Ok = "ok",
-        /// Not checked yet, or no size is measured.
-        Unknown = "unknown",
+impl ZoneRating {
+    fn title(self) -> &'static str {
+        match self {
+            Self::TooLarge => "over 1232 bytes",
+            Self::Large => "513 to 1232",
+            Self::Failing => "failing",
+            Self::Ok => "up to 512",
+            Self::Unknown => "no size yet",
+        }
     }
 }
 
@@ -32,12 +35,14 @@ keywords! {
 #[template(path = "index.html")]
 struct IndexPage<'a> {
     request: &'a PageRequest,
+    lead: Option<Cell>,
+    limit_x: String,
     search: String,
     verdict: Option<ZoneRating>,
     filters: Vec<FilterLink>,
     changes: Vec<LatestChange>,
     rows: Vec<IndexRow>,
-    matches: usize,
+    matches: String,
     page: usize,
     pages: usize,
 }
@@ -60,27 +65,11 @@ struct LatestChange {
 struct IndexRow {
     zone: Name,
     link: String,
-    rating: Cell,
+    state: Cell,
     bytes: Cell,
+    bar_width: Option<String>,
     spare: Cell,
     nameservers: Cell,
-    notes: String,
-}
-
-/// By the first method that is measured, which is `delegation03` unless that is switched off.
-fn size(status: &ZoneStatus, now: Time) -> Option<usize> {
-    Some(status.measurements_at(now)?.sizes.iter().next()?.1)
-}
-
-/// `None` for a failing zone, unless its last good size is over a limit.
-fn rating_by_size(status: &ZoneStatus, size: Option<usize>) -> Option<ZoneRating> {
-    match size.map(Verdict::of) {
-        Some(Verdict::TooLarge) => Some(ZoneRating::TooLarge),
-        Some(Verdict::Large) => Some(ZoneRating::Large),
-        _ if status.failure.is_some() => None,
-        Some(Verdict::Ok) => Some(ZoneRating::Ok),
-        None => Some(ZoneRating::Unknown),
-    }
 }
 
 fn link(search: &str, verdict: Option<ZoneRating>, page: usize) -> String {
@@ -97,88 +86,40 @@ fn link(search: &str, verdict: Option<ZoneRating>, page: usize) -> String {
     format!("./?{}", query.finish())
 }
 
-/// A zone that passes the search and the filter. The fields are in the order of sorting: worst first.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct MatchingZone {
-    rating: ZoneRating,
-    size: Reverse<u32>,
-    snapshot_index: u32,
-}
-
-/// What one pass over the snapshot finds. Only `listed` is narrowed by the filter.
-#[derive(Default)]
-struct SearchResults<'a> {
-    total: usize,
-    counts_by_rating: [usize; ZoneRating::ALL.len()],
-    listed: Vec<MatchingZone>,
-    /// The zones that have changed, each with the time of its latest change.
-    changed: Vec<(Time, &'a ZoneStatus)>,
-}
-
-impl<'a> SearchResults<'a> {
-    fn new(snapshot: &'a Snapshot, search: &str, filter: Option<ZoneRating>, now: Time) -> Self {
-        let needle = search.parse::<Name>().map_or_else(|_| search.to_lowercase(), |name| name.to_string());
-        let mut results = Self::default();
-        let mut name = String::new();
-        for (index, status) in snapshot.iter().enumerate() {
-            if !needle.is_empty() {
-                name.clear();
-                status.zone.name.push_to(&mut name);
-                if !name.contains(&needle) {
-                    continue;
-                }
-            }
-            results.add(index, status, filter, now);
+impl SearchResults<'_> {
+    fn lead(&self) -> Option<Cell> {
+        let checked = self.total - self.unchecked;
+        if checked == 0 {
+            return None;
         }
-        results.listed.sort_unstable();
-        results.changed.sort_unstable_by_key(|&(at, _)| Reverse(at));
-        results
-    }
-
-    /// A failing zone whose last good size is over a limit counts under both ratings.
-    fn add(&mut self, index: usize, status: &'a ZoneStatus, filter: Option<ZoneRating>, now: Time) {
-        let size = size(status, now);
-        let by_size = rating_by_size(status, size);
-        let is_failing = status.failure.is_some();
-        self.total += 1;
-        if let Some(rating) = by_size {
-            self.counts_by_rating[rating.index()] += 1;
-        }
-        if is_failing {
-            self.counts_by_rating[ZoneRating::Failing.index()] += 1;
-        }
-        if let Some(at) = status.recent_changes().latest() {
-            self.changed.push((at, status));
-        }
-        let passes_filter = match filter {
-            None => true,
-            Some(ZoneRating::Failing) => is_failing,
-            Some(_) => by_size == filter,
+        let zones = counted(checked, "zone");
+        let mut sentence = match self.with_problems {
+            0 => format!("Nothing needs attention in {zones}."),
+            count => format!("{count} of {zones} {} attention.", agreeing(count, "needs", "need")),
         };
-        if passes_filter {
-            self.listed.push(MatchingZone {
-                rating: by_size.unwrap_or(ZoneRating::Failing),
-                size: Reverse(size.unwrap_or(0) as u32),
-                snapshot_index: index as u32,
-            });
+        if self.unchecked > 0 {
+            let verb = agreeing(self.unchecked, "is", "are");
+            sentence += &format!(" {} more {verb} not checked yet.", self.unchecked);
         }
+        Some(Cell::colored(sentence, self.worst.color()))
     }
 
     fn filter_links(&self, search: &str, chosen: Option<ZoneRating>) -> Vec<FilterLink> {
         let filter_link = |filter: Option<ZoneRating>| FilterLink {
-            title: filter.map_or("all", ZoneRating::word),
+            title: filter.map_or("all", ZoneRating::title),
             count: filter.map_or(self.total, |rating| self.counts_by_rating[rating.index()]),
             link: link(search, filter, 1),
             is_chosen: filter == chosen,
         };
-        std::iter::once(None).chain(ZoneRating::all().map(Some)).map(filter_link).collect()
+        let links = std::iter::once(None).chain(ZoneRating::all().map(Some)).map(filter_link);
+        links.filter(|link| link.count > 0 || link.is_chosen).collect()
     }
 
     fn rows(&self, snapshot: &Snapshot, page: usize, now: Time) -> Vec<IndexRow> {
         let mut rows = Vec::new();
         for zone in self.listed.iter().skip((page - 1) * PAGE_ROWS).take(PAGE_ROWS) {
             if let Some(status) = snapshot.get(zone.snapshot_index as usize) {
-                rows.push(row(status, zone.rating, now));
+                rows.push(row(status, now));
             }
         }
         rows
@@ -201,11 +142,13 @@ pub(super) fn respond(request: &PageRequest) -> Response {
     let page = page_parameter.and_then(|page| page.parse().ok()).unwrap_or(1).clamp(1, pages);
     let index_page = IndexPage {
         request,
+        lead: results.lead(),
+        limit_x: bar_percent(UDP_LIMIT),
         verdict,
         filters: results.filter_links(&search, verdict),
         changes: if is_front_page { results.latest_changes(now) } else { Vec::new() },
         rows: results.rows(&request.snapshot, page, now),
-        matches: results.listed.len(),
+        matches: counted(results.listed.len(), "zone"),
         page,
         pages,
         search,
@@ -243,29 +186,24 @@ fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
     }
 }
 
-fn row(status: &ZoneStatus, rating: ZoneRating, now: Time) -> IndexRow {
+fn bar_percent(bytes: usize) -> String {
+    format!("{:.1}%", 100.0 * bytes.min(FULL_BAR_BYTES) as f64 / FULL_BAR_BYTES as f64)
+}
+
+fn row(status: &ZoneStatus, now: Time) -> IndexRow {
     let size = size(status, now);
-    let measurements = status.measurements_at(now);
-    let failure = status.failure.iter().map(|failure| failure.reason.word());
-    let conditions = status.evidence(now).map(|evidence| evidence.holding()).unwrap_or_default();
-    let is_named_already = |finding| conditions.iter().any(|condition| condition.finding() == Some(finding));
-    let findings = measurements.iter().flat_map(|measurements| measurements.findings.iter());
-    let findings = findings.filter(|&finding| !is_named_already(finding)).map(Keyword::word);
-    let conditions = conditions.iter().map(|condition| condition.title());
-    let color = match rating {
-        ZoneRating::TooLarge | ZoneRating::Failing => StatusColor::Bad,
-        ZoneRating::Large => StatusColor::Warning,
-        ZoneRating::Ok => StatusColor::Good,
-        ZoneRating::Unknown => StatusColor::Plain,
-    };
+    let mut state = problems(status, now).map_or_else(|| Cell::plain("Not checked yet"), |it| it.summary());
+    if let Some(reason) = status.failure_reason().filter(|&reason| reason != FailureReason::NotDelegated) {
+        state.text += &format!(" ({reason})");
+    }
     IndexRow {
         zone: status.zone.name.clone(),
         link: format!("zones/{}", path_segment(&status.zone.name)),
-        rating: Cell::colored(rating, color),
+        state,
         bytes: Cell::maybe(size),
+        bar_width: size.map(bar_percent),
         spare: Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
-        nameservers: Cell::maybe(measurements.map(|measurements| measurements.nameservers)),
-        notes: conditions.chain(failure).chain(findings).collect::<Vec<_>>().join(", "),
+        nameservers: Cell::maybe(status.measurements_at(now).map(|measurements| measurements.nameservers)),
     }
 }
 

@@ -10,6 +10,7 @@ mod response;
 mod scrape;
 mod server;
 mod zone;
+mod zone_search;
 
 use std::sync::Arc;
 

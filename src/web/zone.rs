@@ -9,7 +9,7 @@ use super::response::{self, Response};
 use super::{PageRequest, approximate_duration, path_segment};
 use crate::clock::Time;
 use crate::keyword::Keyword;
-use crate::present::explain::{ADVICE, Block, ByteCategory, ReportLayout, Section};
+use crate::present::explain::{Block, ByteCategory, ReportLayout, Section, how_counted};
 use crate::present::{ZoneReport, history, json};
 use crate::printable::printable;
 use crate::referral::Name;
@@ -27,7 +27,7 @@ struct ZonePage<'a> {
     zone: &'a Name,
     json_link: String,
     facts: Vec<(String, String)>,
-    advice: Vec<Section>,
+    recent_changes: Option<Section>,
     history_chart: Option<HistoryChart>,
     layout: ReportLayout,
 }
@@ -102,23 +102,19 @@ pub(super) fn page(request: &PageRequest) -> Response {
     let now = Time::now();
     let zone = &status.zone.name;
     let zone_report = ZoneReport::new(status, &status.state(), now, &request.trial_command);
-    let mut layout = ReportLayout::new(&zone_report);
-    // A reader who comes from an alert wants the advice and the history first.
-    let advice = layout.sections.extract_if(.., |section| section.title == ADVICE).collect();
+    let layout = ReportLayout::new(&zone_report);
 
     // If the store fails or is behind, the changes that are in memory are shown.
     let stored = request.store.as_ref().and_then(|store| read_timeline(store, zone).ok()).unwrap_or_default();
     let history_chart = HistoryChart::new(&stored, now);
     let is_chart_current = history_chart.is_some() && has_latest_change(&stored, status);
-    if !is_chart_current && let Some(section) = recent_changes_section(status, now) {
-        layout.sections.insert(0, section);
-    }
+    let recent_changes = recent_changes_section(status, now).filter(|_| !is_chart_current);
 
     let facts = facts(status, &zone_report, now);
     let json_link = format!("{}{}{}", request.home(), API.trim_start_matches('/'), path_segment(zone));
     response::html(
         StatusCode::OK,
-        &ZonePage { request, zone, json_link, facts, advice, history_chart, layout },
+        &ZonePage { request, zone, json_link, facts, recent_changes, history_chart, layout },
     )
 }
 
@@ -155,11 +151,11 @@ fn facts(status: &ZoneStatus, zone_report: &ZoneReport, now: Time) -> Vec<(Strin
 fn recent_changes_section(status: &ZoneStatus, now: Time) -> Option<Section> {
     let blocks = status.recent_changes().changes.iter().map(|change| {
         let heading = format!(
-            "{}: from {} to {} bytes by {}.",
+            "{}: from {} to {} bytes {}.",
             when(change.at, now),
             change.before,
             change.after,
-            change.method
+            how_counted(change.method)
         );
         Block::Change(heading, change.diff.clone())
     });

@@ -71,17 +71,78 @@ fn without_a_zone_there_is_only_the_respsize_table() {
 #[test]
 fn the_text_report_leads_with_the_verdict_and_has_no_colour_in_a_pipe() {
     let out = run(&format!("simulate --zone kid.test {}", hosts(11))).1;
-    assert!(
-        out.starts_with("kid.test is large: its referral is 513 bytes by delegation03, 1 over 512"),
-        "{out}"
-    );
-    assert!(out.contains("has 254 octets") && out.contains("1. Rename") && !out.contains('\x1b'), "{out}");
+    assert!(out.starts_with("kid.test: the referral is 513 bytes, 1 over the limit of 512.\n"), "{out}");
+    assert!(out.contains("1. Rename") && !out.contains("has 254 octets") && !out.contains('\x1b'), "{out}");
+    let verbose = run(&format!("simulate -v --zone kid.test {}", hosts(11))).1;
+    assert!(verbose.contains("1. Rename") && verbose.contains("254 octets"), "{verbose}");
+}
+
+#[test]
+fn the_first_line_agrees_with_the_conditions_and_the_exit_status() {
+    // Two hosts give 351 bytes, and each further one adds 18. All glue is one more A and AAAA for each.
+    for (count, flags, status, line) in [
+        (2, "", 0, "kid.test is all right: the referral is 351 bytes, 161 under the limit of 512."),
+        (1, "", 0, "kid.test: it has only one name server."),
+        (
+            10,
+            "",
+            0,
+            "kid.test: the referral is 495 bytes, 17 under the limit of 512, with no room for another server.",
+        ),
+        (51, "", 2, "kid.test: the referral is 1233 bytes, 1 over the limit of 1232."),
+        (
+            2,
+            "--limit delegation03=400 --limit full=394",
+            1,
+            "kid.test: the referral is 395 bytes with all glue (full), 1 over your limit of 394.",
+        ),
+        (
+            11,
+            "--limit delegation03=513",
+            0,
+            "kid.test: the referral is 513 bytes by IANA's rule (delegation03), within your limit of 513.",
+        ),
+    ] {
+        let (got, out, _) = run(&format!("simulate --zone kid.test {flags} {}", hosts(count)));
+        assert_eq!((got, out.lines().next()), (status, Some(line)));
+    }
+}
+
+#[test]
+fn a_long_name_shifts_no_column() {
+    let label = "l".repeat(63);
+    let longest = format!("{label}.{label}.{label}.{}.kid.test", "m".repeat(49));
+    let hosts =
+        ["a.kid.test", &format!("{label}.kid.test"), &longest].map(|host| format!("{host}/192.0.2.1"));
+    let out = run(&format!("simulate -v --zone kid.test {}", hosts.join(" "))).1;
+    let (_, table) = out.split_once("their glue should be sent\n").unwrap();
+    let columns = |word| table.lines().filter_map(|line| line.find(word)).collect::<Vec<_>>();
+    assert_eq!(columns("in-domain"), columns("scope").repeat(3), "{table}");
+    assert_eq!(columns("192.0.2.1"), columns("addresses").repeat(3), "{table}");
+    assert!(longest.len() == 250 && table.contains(&longest));
+}
+
+#[test]
+fn simulate_says_what_was_meant_if_a_host_looks_like_a_zone() {
+    for hosts in ["example.com", "example.co.uk ns.isp.test", "lab.example.com ns.lab.example.com"] {
+        let (status, out, hint) = run(&format!("simulate {hosts}"));
+        let zone = hosts.split(' ').next().unwrap();
+        assert!(status == 0 && out.contains("respsize"), "{out}");
+        assert!(
+            hint.contains(&format!("check {zone}\n")) && hint.contains(&format!("--zone {zone} ")),
+            "{hint}"
+        );
+    }
+    assert_eq!(run("simulate a.dns.br b.dns.br").2, "");
 }
 
 #[test]
 fn bad_arguments_exit_with_3_and_name_the_cause() {
     for (arguments, words) in [
         ("check --nope", "--nope"),
+        ("example.com", "run: dns-referral-exporter check example.com"),
+        ("zones.yml", "run: dns-referral-exporter --config.file zones.yml"),
+        ("chek", "'check'"),
         ("check .", "has no parent"),
         ("check a.test @192.0.2.300", "after @, write an address"),
         ("check a.test @127.0.0.1:0", "after @, write an address"),

@@ -165,17 +165,17 @@ def test_many_zones_give_a_table_and_a_terminal_gets_colour(parent, tmp_path):
     parent(own_hosts("a.test.", 2) + own_hosts("b.test.", 60) + own_hosts("c.test.", 11))
     command = [BINARY, "check", "--config.file", write_config(tmp_path, ["a.test", "b.test", "c.test"])]
     piped = run(*command[1:])
-    assert [line.split()[:3] for line in piped.stdout.splitlines()[1:4]] == [
-        ["b.test", "too_large", "1395"],
-        ["c.test", "large", "513"],
-        ["a.test", "ok", "351"],
+    assert [line.split()[:3] for line in piped.stdout.splitlines()[3:6]] == [
+        ["b.test", "1395", "-883"],
+        ["c.test", "513", "-1"],
+        ["a.test", "351", "161"],
     ]
     assert (piped.returncode, piped.stderr) == (2, "")
     for no_color, is_coloured in [("", True), ("1", False)]:
         ours, theirs = pty.openpty()
         subprocess.run(command, stdout=theirs, stderr=theirs, env={"TERM": "xterm", "NO_COLOR": no_color}, check=False)
         screen = os.read(ours, 65536)
-        assert (b"\x1b[31mtoo_large" in screen, b"/3 zones" in screen) == (is_coloured, True)
+        assert (b"\x1b[31mOver 1232 bytes" in screen, b"/3 zones" in screen) == (is_coloured, True)
 
 
 def test_a_list_too_long_for_its_rate_limit_is_warned_of(parent, tmp_path, running):

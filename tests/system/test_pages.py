@@ -85,17 +85,21 @@ def site(parent, tmp_path, running):
 def test_paging_filter_search_and_links_work_behind_a_prefix(browser, site):
     browser.get(site)
     assert text(browser, ".latest a") == ["kid.test"]
-    assert text(browser, ".zones a")[:3] == ["0/25.test", "absent.test", "kid.test"]
+    assert text(browser, ".zones a")[:3] == ["absent.test", "0/25.test", "kid.test"]
     click(browser, "Next")
     assert len(text(browser, ".zones a")) == 23
     click(browser, "failing")
     click(browser, "absent.test")
-    assert "test has no delegation for absent.test" in text(browser, ".verdict")[0]
+    assert text(browser, ".verdict") == ["absent.test is not delegated: its parent knows no such zone."]
     click(browser, "DNS referral exporter")
     browser.find_element(By.NAME, "q").send_keys("0/25")
     follow(browser, browser.find_element(By.TAG_NAME, "button"))
     click(browser, "0/25.test")
-    assert "513 bytes" in text(browser, ".verdict")[0] and text(browser, "h2")[:2] == ["Conditions", "Advice"]
+    assert "513 bytes" in text(browser, ".verdict")[0]
+    shown = [title for title in text(browser, "h2") if title]
+    assert shown[0] == "Over 512 bytes (above_512, warning)" and "Advice" in shown and "Sizes" not in shown
+    browser.find_element(By.CSS_SELECTOR, "#details summary").click()
+    assert "Sizes" in text(browser, "h2")
 
     # As an alert links to it: with the slash as it is.
     browser.get(site + "zones/0/25.test")
@@ -119,7 +123,7 @@ def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tm
     demo = running(Daemon(tmp_path, "demo"))
     demo.settle()
     backgrounds = set()
-    for scheme, width in [("light", 1000), ("dark", 1000), ("light", 375)]:
+    for scheme, width in [("light", 1280), ("dark", 1280), ("light", 390), ("dark", 390)]:
         browser.execute_cdp_cmd(
             "Emulation.setEmulatedMedia", {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
         )
@@ -127,17 +131,50 @@ def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tm
             ("list", "/", 800),
             ("years", "/zones/growing.example", 1000),
             ("once", "/zones/small.example", 700),
-            ("zone", "/zones/two-providers.example", 2400),
+            ("zone", "/zones/two-providers.example", 3000),
             ("top", "/zones/two-providers.example", 1300),
         ]:
             screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
             browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
             browser.get(demo.url + path)
+            if name == "zone":
+                browser.find_element(By.CSS_SELECTOR, "#details summary").click()
             assert browser.execute_script("return document.documentElement.scrollWidth") <= width
             assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
             backgrounds.add(browser.execute_script("return getComputedStyle(document.body).backgroundColor"))
             browser.save_screenshot(SCREENSHOTS / f"{name}-{scheme}-{width}.png")
     assert len(backgrounds) == 2
+
+
+def test_the_list_shows_each_zones_worst_condition_and_its_size_on_a_phone(browser, parent, tmp_path, running):
+    longest = ".".join(["l" * 63] * 3 + ["m" * 53, "test"])
+    counts = {"small.test": 2, "almost.test": 10, "large.test": 11}
+    records = "".join(delegation(f"{z}.", [f"n{n:02}.{z}." for n in range(count)]) for z, count in counts.items())
+    parent(records + delegation(f"{longest}.", [f"a.{longest}."]))
+    config = write_config(tmp_path, [*counts, longest], measure=["delegation03"])
+    daemon = running(Daemon(tmp_path, "--config.file", config))
+    daemon.settle()
+    screen = {"width": 390, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.get(daemon.url)
+    browser.save_screenshot(SCREENSHOTS / "long-list.png")
+    assert text(browser, ".verdict") == ["3 of 4 zones need attention."]
+    states = ["Over 512 bytes", "No room for another server", "Only one name server", "All right"]
+    assert text(browser, ".state") == states
+    cells = browser.find_elements(By.CSS_SELECTOR, ".state")
+    assert all(cell.rect["x"] + cell.rect["width"] <= 390 for cell in cells)
+    assert all(cell.rect["width"] > 200 for cell in browser.find_elements(By.CSS_SELECTOR, ".name"))
+    large, almost, _, small = browser.find_elements(By.CSS_SELECTOR, ".bar .fill")
+    assert len({bar.value_of_css_property("fill") for bar in (large, almost, small)}) == 3
+    limit = float(browser.find_element(By.CSS_SELECTOR, ".bar line").get_attribute("x1").rstrip("%"))
+    for bar, size in [(large, 513), (almost, 495), (small, 351)]:
+        assert float(bar.get_attribute("width").rstrip("%")) / limit == pytest.approx(size / 512, abs=0.002)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
+
+    browser.get(f"{daemon.url}/zones/{longest}")
+    browser.find_element(By.CSS_SELECTOR, "#details summary").click()
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
+    assert max(table.rect["width"] for table in browser.find_elements(By.TAG_NAME, "table")) < 2 * 390
 
 
 def test_hundreds_of_versions_are_drawn_and_each_leads_to_its_diff(browser, tmp_path, running):

@@ -9,7 +9,7 @@ use super::lab::{Lab, LabZone, kid};
 use crate::clock::Time;
 use crate::dns::wire::to_hickory;
 use crate::dns::{FailureReason, ServersToAsk};
-use crate::present::text::TextRenderer;
+use crate::present::text::{Detail, TextRenderer};
 use crate::present::{TrialCommand, ZoneReport, json};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Nsec3Parameters};
@@ -18,7 +18,7 @@ fn reports(zone: &LabZone) -> (Value, String) {
     let zone_report =
         ZoneReport::new(&zone.status, &zone.status.state(), Time::now(), &TrialCommand::Simulate);
     let mut text = TextRenderer::new(false);
-    text.report(&zone_report);
+    text.report(&zone_report, Detail::Verbose);
     let words = text.finish().split_whitespace().collect::<Vec<_>>().join(" ");
     (serde_json::to_value(json::ZoneJson::new(&zone_report)).unwrap(), words)
 }
@@ -40,7 +40,8 @@ async fn each_host_is_authoritative_lame_silent_or_not_asked() {
         report["nameservers"].as_array().unwrap().iter().map(|host| &host["answers"]).collect();
     assert_eq!(json!(answers), json!(["authoritative", "lame", "lame", "silent", null]));
     assert!(text.contains(
-        "n1.kid.test (127.0.0.4 lame); n2.kid.test (127.0.0.2 lame); n3.kid.test (127.0.0.6 silent)."
+        "- n1.kid.test: 127.0.0.4 replies, but not for this zone \
+         - n2.kid.test: 127.0.0.2 replies, but not for this zone - n3.kid.test: 127.0.0.6 does not reply"
     ));
 
     lab.serve_test(&hosts(&["127.0.0.5", "10.0.0.1"]));
@@ -56,7 +57,7 @@ async fn glue_differs_until_it_is_mended_on_either_side() {
     let (report, text) = reports(&zone);
     assert_eq!(report["nameservers"][1]["authoritative_addresses"], json!(["127.0.0.6", "2001:db8::1"]));
     assert!(
-        text.contains("n1.kid.test (glue 127.0.0.6, but its own zone says 127.0.0.6 2001:db8::1)"),
+        text.contains("n1.kid.test: the glue is 127.0.0.6, but its own zone says 127.0.0.6 and 2001:db8::1"),
         "{text}"
     );
 

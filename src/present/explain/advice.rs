@@ -1,6 +1,6 @@
-//! The headroom, and the suggestions.
+//! The suggestions for a referral that is over a limit.
 
-use super::{ADVICE, Block, Section};
+use super::{Block, Section, how_counted};
 use crate::present::DelegationReport;
 use crate::referral::{Method, ResponsibleParty};
 
@@ -15,12 +15,11 @@ pub struct SuggestionText {
 
 pub(super) fn section(report: &DelegationReport) -> Option<Section> {
     let advice = report.advice();
-    let mut blocks: Vec<_> = headroom_sentences(report).into_iter().map(Block::Text).collect();
-    blocks.extend(advice.first_notes.into_iter().map(Block::Text));
+    let mut blocks: Vec<_> = advice.first_notes.into_iter().map(Block::Text).collect();
     if let Some(limit) = advice.broken.first()
         && !advice.suggestions.is_empty()
     {
-        let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
+        let goal = format!("the size {} to {} bytes or less", how_counted(limit.method), limit.bytes);
         blocks.push(Block::Text(match advice.suggestions.len() {
             1 => format!("This brings {goal}:"),
             _ => format!("Any one of these brings {goal}. The least disruptive is first."),
@@ -30,8 +29,9 @@ pub(super) fn section(report: &DelegationReport) -> Option<Section> {
         let today = report.largest_version();
         let after = &suggestion.delegation;
         let methods = advice.broken.iter().map(|limit| limit.method).chain([Method::Full]);
-        let results = methods
-            .filter_map(|by| Some(format!("{by} {} bytes, from {}", after.size(by)?, today.size(by)?)));
+        let results = methods.filter_map(|by| {
+            Some(format!("{} bytes {}, from {}", after.size(by)?, how_counted(by), today.size(by)?))
+        });
         let needs: Vec<_> = suggestion.needs.into_iter().map(party).collect();
         blocks.push(Block::Suggestion(SuggestionText {
             number,
@@ -46,7 +46,7 @@ pub(super) fn section(report: &DelegationReport) -> Option<Section> {
         }));
     }
     blocks.extend(advice.notes.into_iter().map(Block::Text));
-    (!blocks.is_empty()).then(|| Section::new(ADVICE, blocks))
+    (!blocks.is_empty()).then(|| Section::new("Advice", blocks))
 }
 
 fn party(party: ResponsibleParty) -> &'static str {
@@ -55,25 +55,4 @@ fn party(party: ResponsibleParty) -> &'static str {
         ResponsibleParty::Parent => "the registrar, or the parent's operator",
         ResponsibleParty::Provider => "the provider",
     }
-}
-
-fn headroom_sentences(report: &DelegationReport) -> Vec<String> {
-    let fits = |fits| if fits { "fits" } else { "does not fit" };
-    let for_a_server = report.headroom().map(|headroom| {
-        format!(
-            "{} bytes are spare under 512. One more server named like the others takes {}, and {}.",
-            headroom.spare_bytes,
-            headroom.next_server_bytes,
-            fits(headroom.one_more_server_fits)
-        )
-    });
-    let for_a_key = report.key_headroom().map(|headroom| {
-        format!(
-            "With DNSSEC, {} bytes are spare under 1232. One more key, as in a rollover, takes {} in DS records, and {}.",
-            headroom.spare_bytes,
-            headroom.next_key_bytes,
-            fits(headroom.one_more_key_fits)
-        )
-    });
-    for_a_server.into_iter().chain(for_a_key).collect()
 }

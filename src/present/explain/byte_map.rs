@@ -1,6 +1,6 @@
 //! Where the bytes go.
 
-use super::{Block, Section};
+use super::{Block, Section, how_counted};
 use crate::keyword::keywords;
 use crate::present::DelegationReport;
 use crate::present::table::{Cell, Table};
@@ -94,7 +94,11 @@ impl ByteBar {
     }
 
     fn glue_sentence(&self) -> String {
-        let mut sentence = format!("By {}, glue takes {} bytes", self.method, self.total(ByteCategory::Glue));
+        let mut sentence = format!(
+            "Counted {}, glue takes {} bytes",
+            how_counted(self.method),
+            self.total(ByteCategory::Glue)
+        );
         let dnssec = self.total(ByteCategory::Dnssec);
         if dnssec > 0 {
             sentence += &format!(", and OPT and DNSSEC records {dnssec}");
@@ -104,14 +108,15 @@ impl ByteBar {
 }
 
 fn longest_name_sentence(delegation: &Delegation, method: Method) -> String {
+    let how = how_counted(method);
     match delegation.longest_fitting_name(method) {
         Some(octets) if octets == delegation.question_octets() => {
-            format!("By {method}, every query name fits in 512 bytes.")
+            format!("Counted {how}, every query name fits in 512 bytes.")
         }
         Some(octets) => {
-            format!("By {method}, the longest query name that still fits in 512 bytes has {octets} octets.")
+            format!("Counted {how}, the longest query name that still fits in 512 bytes has {octets} octets.")
         }
-        None => format!("By {method}, no query name fits in 512 bytes, not even the zone's own."),
+        None => format!("Counted {how}, no query name fits in 512 bytes, not even the zone's own."),
     }
 }
 

@@ -1,25 +1,59 @@
 //! How a zone stands to the limits of `--limit`.
 
+use std::cmp::Reverse;
+
+use super::sizes::{how_counted, why_unknown};
 use crate::present::ZoneReport;
 use crate::present::table::{Cell, StatusColor};
-use crate::referral::SizeLimit;
+use crate::present::words::counted;
+use crate::referral::{GateResult, SizeLimit};
 
-/// One sentence for each limit.
-pub(super) fn sentences(zone_report: &ZoneReport) -> Vec<Cell> {
-    let sizes = zone_report.gated_sizes();
-    let sentence = |&SizeLimit { method, bytes: limit }: &SizeLimit| match sizes.get(method) {
-        Some(bytes) if bytes > limit => Cell::colored(
-            format!("By {method} it is {bytes} bytes, {} over your limit of {limit}.", bytes - limit),
-            StatusColor::Bad,
-        ),
-        Some(bytes) => Cell::colored(
-            format!("By {method} it is {bytes} bytes, within your limit of {limit}."),
-            StatusColor::Good,
-        ),
-        None => Cell::colored(
-            format!("Its size by {method} is not known, so your limit of {limit} cannot be checked."),
-            StatusColor::Bad,
-        ),
+/// Each limit with the zone's size. The one that decides the exit status comes first.
+fn worst_first(zone_report: &ZoneReport) -> Vec<(SizeLimit, GateResult, usize)> {
+    let (gate, sizes) = (&zone_report.gate, zone_report.gated_sizes());
+    let assess = |&limit: &SizeLimit| {
+        (limit, gate.result_of(limit, &sizes), sizes.get(limit.method).unwrap_or_default())
     };
-    zone_report.gate.given_limits().iter().map(sentence).collect()
+    let mut limits: Vec<_> = gate.given_limits().iter().map(assess).collect();
+    limits.sort_by_key(|&(_, result, _)| Reverse(result));
+    limits
+}
+
+/// One for each limit.
+pub(super) fn clauses(zone_report: &ZoneReport) -> Vec<Cell> {
+    let clause = |(SizeLimit { method, bytes: limit }, result, bytes)| {
+        let how = how_counted(method);
+        let size = format!("the referral is {} {how}", counted(bytes, "byte"));
+        match result {
+            GateResult::Within => {
+                Cell::colored(format!("{size}, within your limit of {limit}"), StatusColor::Good)
+            }
+            GateResult::Over | GateResult::TooLarge => Cell::colored(
+                format!("{size}, {} over your limit of {limit}", bytes - limit),
+                StatusColor::Bad,
+            ),
+            GateResult::SizeNotKnown => Cell::colored(
+                format!(
+                    "your limit of {limit} cannot be checked. The size {how} is not known: {}",
+                    why_unknown(zone_report, method)
+                ),
+                StatusColor::Bad,
+            ),
+        }
+    };
+    worst_first(zone_report).into_iter().map(clause).collect()
+}
+
+/// For a table of zones: the limits that are passed, or whose size is not known.
+pub fn unmet_in_brief(zone_report: &ZoneReport) -> Vec<String> {
+    let words = |(SizeLimit { method, bytes: limit }, result, bytes): (_, _, usize)| match result {
+        GateResult::Within => None,
+        GateResult::Over | GateResult::TooLarge => {
+            Some(format!("{} over your limit of {limit} {}", bytes - limit, how_counted(method)))
+        }
+        GateResult::SizeNotKnown => {
+            Some(format!("Size {} not known: {}", how_counted(method), why_unknown(zone_report, method)))
+        }
+    };
+    worst_first(zone_report).into_iter().filter_map(words).collect()
 }

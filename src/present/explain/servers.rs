@@ -2,8 +2,9 @@
 
 use super::{Block, Section};
 use crate::present::table::{Cell, StatusColor, Table};
+use crate::present::words::some_listed;
 use crate::referral::Finding;
-use crate::state::{ParentResponse, ProbeResult, ServerReport};
+use crate::state::{ParentResponse, ProbeReport, ProbeResult, ServerReport};
 
 /// Of the glue that a probe missed, this much is named. The JSON has all of it.
 const MAX_NAMED_GLUE: usize = 3;
@@ -21,7 +22,7 @@ pub(super) fn section(servers: &[ServerReport]) -> Option<Section> {
     }
     let mut blocks = Vec::new();
     for group in group_alike(servers) {
-        blocks.push(Block::Text(format!("{}: {}", group.addresses.join(", "), group.description)));
+        blocks.push(Block::Text(format!("{}: {}.", group.addresses.join(", "), group.description)));
         if !group.first.probes.is_empty() && group.first.answer != ParentResponse::NoAnswer {
             blocks.push(Block::Table(probe_table(group.first)));
         }
@@ -49,12 +50,8 @@ fn probe_table(server: &ServerReport) -> Table {
     let mut rows = Vec::new();
     for (probe, report) in &server.probes {
         let mut meaning = report.result.explanation().to_owned();
-        let (named, unnamed) = report.missing_glue.split_at(report.missing_glue.len().min(MAX_NAMED_GLUE));
-        if !named.is_empty() {
-            meaning += &format!(". Missing: {}", named.join(", "));
-        }
-        if !unnamed.is_empty() {
-            meaning += &format!(" and {} more", unnamed.len());
+        if !report.missing_glue.is_empty() {
+            meaning += &format!(". Missing: {}", missing_glue(report));
         }
         rows.push(vec![
             Cell::plain(probe),
@@ -65,7 +62,21 @@ fn probe_table(server: &ServerReport) -> Table {
     Table::new(&["probe", "result", "meaning"], rows)
 }
 
-fn describe_response(server: &ServerReport) -> String {
+pub(super) fn missing_glue(report: &ProbeReport) -> String {
+    some_listed(&report.missing_glue, MAX_NAMED_GLUE)
+}
+
+/// How the server's records stand to those that the report shows.
+pub(super) fn describe_version(server: &ServerReport) -> String {
+    let is_as_shown = server.answer == ParentResponse::Refers && server.differs.is_none();
+    if is_as_shown {
+        "referred with the records that this report goes by".into()
+    } else {
+        describe_response(server)
+    }
+}
+
+pub(super) fn describe_response(server: &ServerReport) -> String {
     let mut words = match (server.answer, server.bytes) {
         (ParentResponse::Refers, Some(bytes)) => format!("referred, in {bytes} bytes"),
         (ParentResponse::Refers, None) => "referred".to_owned(),
@@ -89,7 +100,7 @@ fn describe_response(server: &ServerReport) -> String {
             words += &format!("; {what} {}", records.join(", "));
         }
     }
-    words + "."
+    words
 }
 
 fn color(result: ProbeResult) -> StatusColor {

@@ -1,0 +1,143 @@
+//! The first lines of a report: is the zone all right?
+//!
+//! They are made of clauses such as "the referral is 528 bytes". The limits of `--limit` come first, then
+//! any size that is too large, then the worst other problem.
+
+use super::sizes::how_counted;
+use super::{limits, problems};
+use crate::condition::Condition;
+use crate::dns::{CheckFailure, FailureReason};
+use crate::present::problem::{Problem, Problems};
+use crate::present::table::{Cell, StatusColor};
+use crate::present::words::{capitalized, counted, listed};
+use crate::present::{DelegationReport, ZoneReport};
+use crate::referral::{EDNS_LIMIT, GateResult, Method, SizeLimit, UDP_LIMIT};
+
+pub(super) fn sentences(zone_report: &ZoneReport, problems: &Problems) -> Vec<Cell> {
+    if let Some(failure) = zone_report.failure() {
+        return of_a_failure(zone_report, failure, problems);
+    }
+    let Some(shown) = zone_report.plan_or_today() else { return Vec::new() };
+    let mut lines = clauses(zone_report, shown, problems);
+    for (index, line) in lines.iter_mut().enumerate() {
+        line.text = match index {
+            0 => format!("{} {}.", subject(zone_report, problems), line.text),
+            _ => format!("{}.", capitalized(&line.text)),
+        };
+    }
+    if let Some(error) = &zone_report.error {
+        lines.push(Cell::plain(format!("Today, {}.", error.message)));
+    }
+    lines
+}
+
+fn subject(zone_report: &ZoneReport, problems: &Problems) -> String {
+    let zone = &zone_report.zone;
+    let is_within_limits =
+        zone_report.gate.given_limits().is_empty() || zone_report.gate_result() == GateResult::Within;
+    match &zone_report.plan {
+        Some(plan) if plan.parent_keys.is_empty() => format!("{zone}: with the plan,"),
+        Some(plan) => format!("{zone}: with the parent signed by {},", listed(&plan.parent_keys)),
+        None if problems.is_all_right() && is_within_limits => format!("{zone} is all right:"),
+        None => format!("{zone}:"),
+    }
+}
+
+fn clauses(zone_report: &ZoneReport, shown: &DelegationReport, problems: &Problems) -> Vec<Cell> {
+    let sizes = &shown.measurements.sizes;
+    let is_given = |method, bytes| zone_report.gate.given_limits().contains(&SizeLimit { method, bytes });
+    let is_open = |condition| problems.open.contains(&Problem::Condition(condition));
+    let mut clauses = limits::clauses(zone_report);
+
+    // Only with the size by IANA's rule switched off is it another method's.
+    let main_size = sizes.iter().next().filter(|&(method, _)| !is_given(method, UDP_LIMIT));
+    let mut size = main_size.map(|(method, bytes)| size_clause(method, bytes, problems));
+    if main_size.is_some_and(|(_, bytes)| bytes > UDP_LIMIT) {
+        clauses.extend(size.take());
+    }
+
+    // New keys at the parent move no other size, so this one is what the reader came for.
+    let is_dnssec_over = is_open(Condition::DnssecAbove1232);
+    if (is_dnssec_over || !shown.parent_keys.is_empty())
+        && !is_given(Method::Dnssec, EDNS_LIMIT)
+        && let Some(bytes) = sizes.get(Method::Dnssec)
+    {
+        let color =
+            if is_dnssec_over { Condition::DnssecAbove1232.severity().into() } else { StatusColor::Plain };
+        clauses.push(Cell::colored(size_against(Method::Dnssec, bytes, EDNS_LIMIT), color));
+    }
+
+    let worst_other =
+        problems.open.iter().find_map(|&problem| Some((problem, problems::headline(problem, shown)?)));
+    if let Some((problem, headline)) = worst_other {
+        clauses.push(headline);
+        if problem == Problem::Condition(Condition::Near512) {
+            size = None;
+        }
+    }
+    clauses.extend(size);
+    clauses
+}
+
+fn size_clause(method: Method, bytes: usize, problems: &Problems) -> Cell {
+    let (limit, condition) = if bytes > EDNS_LIMIT {
+        (EDNS_LIMIT, Condition::Above1232)
+    } else {
+        (UDP_LIMIT, Condition::Above512)
+    };
+    let clause = size_against(method, bytes, limit);
+    if problems.open.contains(&Problem::Condition(condition)) {
+        Cell::colored(clause, condition.severity())
+    } else if problems.accepted.contains(&Problem::Condition(condition)) {
+        Cell::plain(clause + ", which the config accepts")
+    } else if problems.is_all_right() {
+        Cell::colored(clause, StatusColor::Good)
+    } else {
+        Cell::plain(clause)
+    }
+}
+
+pub(super) fn size_against(method: Method, bytes: usize, limit: usize) -> String {
+    let mut size = counted(bytes, "byte");
+    if method != Method::Delegation03 {
+        size += &format!(" {}", how_counted(method));
+    }
+    let margin = match bytes.cmp(&limit) {
+        std::cmp::Ordering::Less => format!("{} under", limit - bytes),
+        std::cmp::Ordering::Equal => "exactly".into(),
+        std::cmp::Ordering::Greater => format!("{} over", bytes - limit),
+    };
+    format!("the referral is {size}, {margin} the limit of {limit}")
+}
+
+fn of_a_failure(zone_report: &ZoneReport, failure: &CheckFailure, problems: &Problems) -> Vec<Cell> {
+    let zone = &zone_report.zone;
+    let is_not_a_zone = problems
+        .open
+        .iter()
+        .chain(&problems.accepted)
+        .any(|&it| it == Problem::Condition(Condition::NotAZone));
+    let sentence = match failure.reason {
+        _ if is_not_a_zone => format!("{zone} is not a zone: it is a name in the zone above it."),
+        FailureReason::NotDelegated => format!("{zone} is not delegated: {}.", in_brief(failure.reason)),
+        _ => format!("{zone} could not be checked: {}.", in_brief(failure.reason)),
+    };
+    let mut lines = vec![Cell::colored(sentence, problems.color())];
+    let last_size = zone_report.today.as_ref().and_then(|today| today.measurements.sizes.iter().next());
+    if let Some((method, bytes)) = last_size {
+        let clause = size_clause(method, bytes, problems);
+        lines.push(Cell::colored(format!("As of the last good check, {}.", clause.text), clause.color));
+    }
+    lines
+}
+
+fn in_brief(reason: FailureReason) -> &'static str {
+    match reason {
+        FailureReason::NotDelegated => "its parent knows no such zone",
+        FailureReason::ParentUnreachable => "its parent's servers could not be reached",
+        FailureReason::ParentError => "a server above it gave a faulty answer",
+        FailureReason::AddressDenied => "the address policy allows no query to the servers above it",
+        FailureReason::LimitExceeded => "finding its parent takes too many queries",
+        FailureReason::Intercepted => "a resolver answered in place of the servers above it",
+    }
+}

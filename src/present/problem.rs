@@ -1,0 +1,141 @@
+//! What counts as wrong with a zone. Reports, tables and pages all ask here, so they agree.
+
+use super::table::{Cell, StatusColor};
+use crate::condition::Condition;
+use crate::keyword::Keyword;
+use crate::referral::{Finding, UDP_LIMIT};
+use crate::state::Measurements;
+
+/// The findings that raise no condition, but that a zone's owner should mend, with their titles. The worst
+/// comes first. Any other such finding is only good to know.
+const FINDINGS_TO_MEND: [(Finding, &str); 7] = [
+    (Finding::MissingGlue, "Missing glue"),
+    (Finding::UnresolvedNameserver, "Name server without an address"),
+    (Finding::ChildUnreachable, "No name server reached"),
+    (Finding::NoIpv4, "No IPv4 address"),
+    (Finding::TooFewNameservers, "Only one name server"),
+    (Finding::GlueDiffers, "Glue is out of date"),
+    (Finding::ChildNsDiffer, "NS records differ from the parent's"),
+];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Problem {
+    Condition(Condition),
+    /// With its title.
+    Finding(Finding, &'static str),
+}
+
+impl Problem {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Condition(condition) => condition.title(),
+            Self::Finding(_, title) => title,
+        }
+    }
+
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Condition(condition) => condition.word(),
+            Self::Finding(finding, _) => finding.word(),
+        }
+    }
+
+    pub fn color(self) -> StatusColor {
+        match self {
+            Self::Condition(condition) => condition.severity().into(),
+            Self::Finding(..) => StatusColor::Notice,
+        }
+    }
+
+    pub fn finding(self) -> Option<Finding> {
+        match self {
+            Self::Condition(condition) => condition.finding(),
+            Self::Finding(finding, _) => Some(finding),
+        }
+    }
+
+    /// Higher is worse. Any condition is worse than a finding.
+    pub fn rank(self) -> usize {
+        match self {
+            Self::Condition(condition) => 1 + condition.rank(),
+            Self::Finding(..) => 1,
+        }
+    }
+
+    /// Whether the words for `other` cover this problem too.
+    fn is_covered_by(self, other: Self) -> bool {
+        matches!(
+            (self, other),
+            (Self::Condition(Condition::Above512), Self::Condition(Condition::Above1232))
+                | (Self::Finding(Finding::ChildUnreachable, _), Self::Condition(Condition::LameNameserver))
+                | (Self::Finding(Finding::NoIpv4, _), Self::Finding(Finding::MissingGlue, _))
+        )
+    }
+}
+
+/// Each list has the worst first.
+#[derive(Default)]
+pub struct Problems {
+    pub open: Vec<Problem>,
+    /// Those that an open one tells of already.
+    pub covered: Vec<Problem>,
+    pub accepted: Vec<Problem>,
+    /// By the first method that is measured. It may be over a limit and raise no condition.
+    is_over_512: bool,
+}
+
+impl Problems {
+    pub fn new(conditions: &super::ZoneConditions, measurements: Option<&Measurements>) -> Self {
+        let size = measurements.and_then(|measurements| measurements.sizes.iter().next());
+        let mut all: Vec<_> = conditions.holding.iter().copied().map(Problem::Condition).collect();
+        for (finding, title) in FINDINGS_TO_MEND {
+            if measurements.is_some_and(|measurements| measurements.findings.contains(finding)) {
+                all.push(Problem::Finding(finding, title));
+            }
+        }
+        let is_covered = |problem: &Problem| all.iter().any(|&other| problem.is_covered_by(other));
+        let (covered, open) = all.iter().copied().partition(is_covered);
+        Self {
+            open,
+            covered,
+            accepted: conditions.accepted.iter().copied().map(Problem::Condition).collect(),
+            is_over_512: size.is_some_and(|(_, bytes)| bytes > UDP_LIMIT),
+        }
+    }
+
+    /// A host that was typed without an address may well have one.
+    pub fn forget_lack_of_addresses(&mut self) {
+        self.open.retain(|problem| {
+            !matches!(problem.finding(), Some(Finding::UnresolvedNameserver | Finding::NoIpv4))
+        });
+    }
+
+    /// Of a zone that has a size.
+    pub fn is_all_right(&self) -> bool {
+        self.open.is_empty() && self.accepted.is_empty() && !self.is_over_512
+    }
+
+    /// That of the worst problem.
+    pub fn color(&self) -> StatusColor {
+        match self.open.first() {
+            Some(worst) => worst.color(),
+            None if self.is_all_right() => StatusColor::Good,
+            None => StatusColor::Plain,
+        }
+    }
+
+    /// For sorting. Higher is worse.
+    pub fn rank(&self) -> usize {
+        self.open.first().map_or(0, |worst| worst.rank())
+    }
+
+    /// In a few words, for a list of zones.
+    pub fn summary(&self) -> Cell {
+        let mut titles: Vec<_> = self.open.iter().map(|problem| problem.title().to_owned()).collect();
+        titles.extend(self.accepted.iter().map(|problem| format!("{} (accepted)", problem.title())));
+        if titles.is_empty() {
+            titles.push(if self.is_over_512 { Condition::Above512.title() } else { "All right" }.into());
+        }
+        Cell::colored(titles.join("; "), self.color())
+    }
+}
