@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from dataclasses import dataclass, field, replace
 
@@ -9,10 +10,11 @@ import dns.flags
 import dns.message
 import dns.query
 import pytest
+from random_zones import AsWritten, sh
 
 from harness import Process
 from harness.exporter import BINARY, check, run, sizes, write_config
-from harness.nameserver import ROOT_APEX, TEST_APEX, NameServer, ds_record, make_key
+from harness.nameserver import ROOT_APEX, TEST_APEX, NameServer, delegation, ds_record, make_key
 
 LIVE, LAME = ["127.0.0.3", "127.0.0.4", "127.0.0.5"], "127.0.0.9"
 UNBOUND = "127.0.0.8"
@@ -162,3 +164,34 @@ def test_planned_keys_and_first_delegations_have_the_size_that_nsd_then_sends(wo
     result = run("check", *first)
     # Header and question, then the two NS records. The outside host has both families, so no address counts.
     assert result.returncode == 0 and f"new.test: with the plan, the referral is {271 + 16 + 27} bytes" in result.stdout
+
+
+@pytest.mark.parametrize("opt_out", [[], ["-A"]], ids=["nsec3", "opt-out"])
+@pytest.mark.parametrize("algorithms", [["RSASHA256"], ["ECDSAP256SHA256"], ["RSASHA256", "ED25519"]], ids="+".join)
+def test_signing_the_zone_gives_the_size_that_the_note_claims(tmp_path, running, algorithms, opt_out):
+    running(NameServer(tmp_path, ["127.0.0.1"], {".": ROOT_APEX + TEST_APEX}, software="nsd"))
+    for algorithm in algorithms:
+        sh("dnssec-keygen", "-q", "-f", "KSK", "-a", algorithm, "test", cwd=tmp_path)
+    zones = {f"kid{count}.test": count for count in range(2, 13)}
+    records = "$TTL 3600\ntest. SOA ns.test. admin.test. 1 3600 900 604800 3600\n" + TEST_APEX
+    # Other names, so that the proof with opt-out takes two records.
+    records += "".join(f"other{n}.test. TXT x\n" for n in range(20))
+    for zone, count in zones.items():
+        records += delegation(f"{zone}.", [f"{letter}.{zone}." for letter in "abcdefghijkl"[:count]])
+
+    def served(text):
+        (tmp_path / "zone").write_text(text)
+        sh("dnssec-signzone", "-q", "-S", "-z", "-3", "-", *opt_out, "-o", "test", "-f", "signed", "zone", cwd=tmp_path)
+        with AsWritten(tmp_path, ["127.0.0.2"], {"test.": (tmp_path / "signed").read_text()}, software="nsd"):
+            return check(write_config(tmp_path, list(zones), measure=["full", "dnssec", "observed"]))
+
+    unsigned = served(records)
+    signed = served(records + "".join(f"{zone}. DS 7 13 2 {'ab' * 32}\n" for zone in zones))
+    for before, after in zip(unsigned, signed, strict=True):
+        was, now = sizes(before)["observed"], sizes(after)["observed"]
+        (note,) = (note for note in before["advice_notes"] if "signing the zone" in note)
+        assert re.search(r"from (\d+) to (\d+) bytes", note).groups() == (str(was), str(now))
+        assert f"takes {was - sizes(before)['full'] - 11} bytes" in note
+        assert not any("signing the zone" in note for note in after["advice_notes"])
+        if was > 1232:
+            assert before["advice_notes"][0] == note and note.endswith("which fits.") == (now <= 1232)

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::provider::provider_of;
+use super::provider::{known_provider, provider_of};
 use crate::referral::{AddressSource, Delegation, Host, Name};
 
 #[derive(Clone, Debug, Default)]
@@ -26,7 +26,14 @@ pub(super) enum Lameness {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum HostOperator {
     Owner,
+    /// The key that [`provider_of`] gives, which is not for people to read.
     Provider(String),
+}
+
+impl HostOperator {
+    pub fn has_fixed_servers(&self) -> bool {
+        matches!(self, Self::Provider(key) if known_provider(key).is_some_and(|known| known.has_fixed_servers))
+    }
 }
 
 /// Today's delegation, with what is known of each host by its index.
@@ -35,6 +42,8 @@ pub(super) struct AssessedDelegation<'a> {
     pub advice_context: &'a AdviceContext,
     pub lameness: Vec<Lameness>,
     pub operators: Vec<HostOperator>,
+    /// Its provider asks that all its servers are used, and may still serve the zone.
+    pub must_stay: Vec<bool>,
 }
 
 impl AdviceContext {
@@ -62,7 +71,8 @@ impl AdviceContext {
 impl<'a> AssessedDelegation<'a> {
     pub fn new(today: &'a Delegation, advice_context: &'a AdviceContext) -> Self {
         let lameness = today.hosts.iter().map(|host| advice_context.lameness_of_host(host)).collect();
-        let mut assessed = Self { today, advice_context, lameness, operators: Vec::new() };
+        let mut assessed =
+            Self { today, advice_context, lameness, operators: Vec::new(), must_stay: Vec::new() };
         let operator = |name| {
             if assessed.own_domain_of(name).is_some() {
                 HostOperator::Owner
@@ -71,7 +81,20 @@ impl<'a> AssessedDelegation<'a> {
             }
         };
         assessed.operators = today.names().map(operator).collect();
+        assessed.must_stay = assessed
+            .operators
+            .iter()
+            .map(|operator| operator.has_fixed_servers() && assessed.may_serve_the_zone(operator))
+            .collect();
         assessed
+    }
+
+    /// A provider none of whose servers answers is none any more.
+    fn may_serve_the_zone(&self, operator: &HostOperator) -> bool {
+        self.operators
+            .iter()
+            .zip(&self.lameness)
+            .any(|(other, &lameness)| other == operator && lameness != Lameness::Lame)
     }
 
     /// The owner's domain that holds `name`: the zone itself, or else the deepest.

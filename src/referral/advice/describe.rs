@@ -1,16 +1,16 @@
-//! Says what a plan does and what it costs, and what advice does not know.
+//! Says what a plan does and what it costs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::discriminant;
 
+use super::CandidatePlan;
 use super::context::{AssessedDelegation, HostOperator, Lameness};
 use super::edit::{DelegationEdit, hosts_after};
-use super::provider::registered_domain;
-use super::{CandidatePlan, SizeLimit};
+use super::provider::{known_provider, registered_domain};
 use crate::referral::{Delegation, Finding, Method, Name};
 
 /// A title names up to this many things. The steps name them all.
-const MAX_NAMED: usize = 3;
+pub(super) const MAX_NAMED: usize = 3;
 
 /// `a`, `a and b`, `a, b and c`.
 pub(super) fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
@@ -28,12 +28,38 @@ pub(super) fn digest_name(digest_type: u8) -> String {
 }
 
 impl AssessedDelegation<'_> {
-    pub fn provider_names(&self, hosts: impl IntoIterator<Item = usize>) -> BTreeSet<&str> {
-        let name = |host: usize| match &self.operators[host] {
-            HostOperator::Provider(name) => Some(name.as_str()),
-            HostOperator::Owner => None,
-        };
-        hosts.into_iter().filter_map(name).collect()
+    /// Such as "Azure DNS", or else the domain of the provider's first host. `None` for a host of the owner's.
+    fn provider_name(&self, host: usize) -> Option<String> {
+        let operator = &self.operators[host];
+        let HostOperator::Provider(key) = operator else { return None };
+        if let Some(known) = known_provider(key) {
+            return Some(known.name.to_owned());
+        }
+        let first_host = self.operators.iter().position(|other| other == operator)?;
+        Some(registered_domain(self.name(first_host)).to_string())
+    }
+
+    pub fn provider_names(&self, hosts: impl IntoIterator<Item = usize>) -> BTreeSet<String> {
+        hosts.into_iter().filter_map(|host| self.provider_name(host)).collect()
+    }
+
+    /// Such as "4 servers: 3 of your own and 1 of Akamai".
+    fn count_by_provider(&self, hosts: &[usize]) -> String {
+        let mut counts = BTreeMap::<_, usize>::new();
+        for &host in hosts {
+            *counts.entry(self.provider_name(host).unwrap_or_else(|| "your own".into())).or_default() += 1;
+        }
+        let servers = format!("{} servers", hosts.len());
+        match counts.len() {
+            1 => format!("{servers} of {}", list(counts.keys())),
+            ..=MAX_NAMED => {
+                format!(
+                    "{servers}: {}",
+                    list(counts.iter().map(|(whose, count)| format!("{count} of {whose}")))
+                )
+            }
+            _ => servers,
+        }
     }
 
     pub fn name(&self, host: usize) -> &Name {
@@ -52,7 +78,11 @@ fn host_of(edit: &DelegationEdit) -> Option<usize> {
 }
 
 /// One sentence for each kind of edit.
-pub(super) fn title(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> String {
+pub(super) fn title(
+    assessed: &AssessedDelegation<'_>,
+    plan: &CandidatePlan,
+    signing_is_the_cure: bool,
+) -> String {
     let after = hosts_after(assessed, &plan.edits).unwrap_or_default();
     let sentence = |alike: &[DelegationEdit]| {
         let hosts: Vec<_> = alike.iter().filter_map(host_of).collect();
@@ -90,11 +120,18 @@ pub(super) fn title(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> 
                     "Give the servers of {whose} names of your own {under}, if the provider supports that."
                 )
             }
-            DelegationEdit::Remove(_) => format!("Remove {named}."),
+            DelegationEdit::Remove(_) if count <= MAX_NAMED => format!("Remove {named}."),
+            DelegationEdit::Remove(_) => format!("Remove {}.", assessed.count_by_provider(&hosts)),
         }
     };
     let sentences = plan.edits.chunk_by(|a, b| discriminant(a) == discriminant(b)).map(sentence);
-    sentences.chain(growth(assessed.today, &plan.after)).collect::<Vec<_>>().join(" ")
+    let title = sentences.chain(growth(assessed.today, &plan.after)).collect::<Vec<_>>().join(" ");
+    let is_due_anyway = plan.edits.iter().all(|edit| matches!(edit, DelegationEdit::RemoveLame(_)));
+    if signing_is_the_cure && !is_due_anyway {
+        format!("If the zone is not to be signed: {title}")
+    } else {
+        title
+    }
 }
 
 pub(super) fn dropped_digests(edits: &[DelegationEdit]) -> impl Iterator<Item = String> {
@@ -141,7 +178,7 @@ pub(super) fn cost(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> S
         costs.push("The addresses that go get no more queries.".to_owned());
     }
     if has_renames {
-        costs.push("The new names must be free.".to_owned());
+        costs.push("The new names must not be in use yet.".to_owned());
     }
     if hosts_of(|edit| matches!(edit, DelegationEdit::VanityName(..))).next().is_some() {
         costs.push("You must follow every change of the provider's addresses from then on.".to_owned());
@@ -151,7 +188,7 @@ pub(super) fn cost(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> S
     }
     if !removed.is_empty() {
         costs.push(format!(
-            "{} servers carry the load of {not_lame}, with less redundancy.",
+            "{} of {not_lame} servers are left to carry the load, with less redundancy.",
             not_lame - removed.len()
         ));
     }
@@ -159,55 +196,9 @@ pub(super) fn cost(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> S
         && !providers.is_empty()
     {
         costs.push(format!(
-            "A provider's terms may ask that all its servers are listed; see those of {}.",
+            "Ask {} first: a provider's terms may demand that all its servers are listed.",
             list(providers)
         ));
     }
     costs.join(" ")
-}
-
-pub(super) fn none_answers() -> String {
-    "No server that was asked answers for the zone, so nothing can be given up safely. Mend that first."
-        .into()
-}
-
-pub(super) fn notes(
-    assessed: &AssessedDelegation<'_>,
-    limit: SizeLimit,
-    plans: &[CandidatePlan],
-) -> Vec<String> {
-    let goal = format!("{} to {} bytes or less", limit.method, limit.bytes);
-    let providers = assessed.provider_names(0..assessed.lameness.len());
-    let mut notes = Vec::new();
-    match plans.first() {
-        None if providers.len() > 2 => notes.push(format!(
-            "No safe change was found that brings {goal} and keeps a server at each of the {} providers. \
-             It takes giving up a provider, which is yours to decide.",
-            providers.len()
-        )),
-        None => notes.push(format!(
-            "No safe change was found that brings {goal}: two servers, each provider and address family, \
-             and a DS record for each key must stay."
-        )),
-        Some(best) if best.grows => notes.push(
-            "No change was found that does this without growing what resolvers really get. Take one only if \
-             the limit itself must be met, as for IANA; giving up a provider would be the cure."
-                .into(),
-        ),
-        Some(_) => {}
-    }
-    let unknown: Vec<_> = assessed.with_lameness(Lameness::Unknown).collect();
-    if unknown.len() == assessed.lameness.len() {
-        notes.push("It is not known which servers answer for the zone. A check with the measure all_addresses asks them.".into());
-    } else if !unknown.is_empty() {
-        let names = list(unknown.iter().map(|&host| assessed.name(host)));
-        notes.push(format!("It is not known whether these answer, since they could not be asked: {names}."));
-    }
-    let foreign = assessed.hosts().filter(|&(host, _)| assessed.operators[host] != HostOperator::Owner);
-    let domains: BTreeSet<_> = foreign.map(|(_, host)| registered_domain(&host.name)).collect();
-    if assessed.advice_context.own_domains.is_empty() && (1..=MAX_NAMED).contains(&domains.len()) {
-        let domains = list(domains);
-        notes.push(format!("Hosts under {domains} are taken to be a provider's. Name any that is yours in own_domains or --own-domain."));
-    }
-    notes
 }

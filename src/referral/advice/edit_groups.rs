@@ -1,10 +1,10 @@
-//! Which edits may be tried at all. Ownership and the rule for digests are applied here.
+//! Which edits may be tried at all. Ownership, providers' terms and the rule for digests are applied here.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::context::{AssessedDelegation, HostOperator, Lameness};
 use super::edit::DelegationEdit;
-use super::provider::{is_registry_domain, may_allow_own_names};
+use super::provider::is_registry_domain;
 use crate::referral::{Ds, Name};
 
 const SHA256: u8 = 2;
@@ -29,9 +29,10 @@ pub(super) enum Tactic {
 }
 
 impl AssessedDelegation<'_> {
-    /// Every server that does not answer goes, unless it takes one to make up two.
+    /// Every server that does not answer goes, unless it must stay, or it takes one to make up two.
     pub fn lame_removals(&self) -> Vec<DelegationEdit> {
-        let mut lame: Vec<_> = self.with_lameness(Lameness::Lame).collect();
+        let mut lame: Vec<_> =
+            self.with_lameness(Lameness::Lame).filter(|&index| !self.must_stay[index]).collect();
         lame.sort_by_key(|&index| std::cmp::Reverse(self.today.hosts[index].name.octets()));
         lame.truncate(self.lameness.len().saturating_sub(2));
         lame.into_iter().map(DelegationEdit::RemoveLame).collect()
@@ -64,7 +65,7 @@ impl AssessedDelegation<'_> {
         let is_editable = self.operators[index] == HostOperator::Owner && !host.addresses.is_empty();
         let is_short = host.name.labels().next().is_none_or(|label| label.len() == 1);
         match tactic {
-            Tactic::Remove => Some(DelegationEdit::Remove(index)),
+            Tactic::Remove if !self.must_stay[index] => Some(DelegationEdit::Remove(index)),
             Tactic::TrimAddresses if is_editable && host.has_several_in_a_family() => {
                 Some(DelegationEdit::TrimAddresses(index))
             }
@@ -90,7 +91,7 @@ impl AssessedDelegation<'_> {
         let mut by_provider = BTreeMap::<_, Vec<_>>::new();
         for (index, _) in self.hosts().filter(|&(index, _)| self.lameness[index] != Lameness::Lame) {
             match &self.operators[index] {
-                HostOperator::Provider(name) if may_allow_own_names(name) => {
+                HostOperator::Provider(name) if !self.must_stay[index] => {
                     by_provider.entry(name).or_default().push(index)
                 }
                 _ => {}

@@ -1,21 +1,23 @@
 //! What to change so that a referral comes under its limits.
 //!
 //! `edit_groups` says what may be tried, `safety` what must hold afterwards, and `search` finds plans.
-//! Here the best are chosen; `describe` and `steps` explain them.
+//! Here the best are chosen; `describe` and `steps` explain them. `notes` and `unsigned` say the rest.
 
 mod context;
 mod describe;
 mod edit;
 mod edit_groups;
+mod notes;
 mod provider;
 mod safety;
 mod search;
 mod steps;
+mod unsigned;
 
 use std::mem::discriminant;
 
 use super::SizeLimit;
-use super::{Delegation, EDNS_LIMIT, Measures, Method, Sizes, UDP_LIMIT};
+use super::{Delegation, EDNS_LIMIT, Measure, Measures, Method, Sizes, UDP_LIMIT};
 use crate::keyword::keywords;
 pub(crate) use context::AdviceContext;
 use context::{AssessedDelegation, Lameness};
@@ -23,6 +25,7 @@ use edit::DelegationEdit;
 use edit_groups::Tactic;
 pub(crate) use provider::{provider_of, registered_domain};
 use search::EditSearch;
+use unsigned::ProofOfNoDs;
 
 const MAX_SUGGESTIONS: usize = 3;
 /// Beyond this many hosts, or DS records, no search is made.
@@ -84,24 +87,47 @@ struct CandidatePlan {
 }
 
 impl CandidatePlan {
-    fn rank(&self) -> (bool, usize) {
-        (self.grows, self.edits.iter().map(DelegationEdit::disruption).sum())
+    /// Whatever the work, a plan that costs no redundancy and asks nothing of a provider comes first.
+    fn rank(&self) -> (bool, bool, usize) {
+        let involves_a_loss = self
+            .edits
+            .iter()
+            .any(|edit| matches!(edit, DelegationEdit::Remove(_) | DelegationEdit::VanityName(..)));
+        (self.grows, involves_a_loss, self.edits.iter().map(DelegationEdit::disruption).sum())
     }
 
-    /// Whether it takes no kind of edit that `other` does without.
+    /// Whether it keeps as many servers as `other`, and takes no kind of edit that `other` does without.
     fn is_as_simple_as(&self, other: &Self) -> bool {
-        self.edits
-            .iter()
-            .all(|edit| other.edits.iter().any(|theirs| discriminant(edit) == discriminant(theirs)))
+        let is_in_other = |edit| other.edits.iter().any(|theirs| discriminant(edit) == discriminant(theirs));
+        self.after.hosts.len() >= other.after.hosts.len() && self.edits.iter().all(is_in_other)
     }
 }
 
 impl Advice {
+    /// `largest` has the measured sizes, each of the version where it is largest: the parent's servers may differ.
     pub fn new(
         today: &Delegation,
         measures: Measures,
-        _largest: Sizes,
+        largest: Sizes,
         advice_context: &AdviceContext,
+    ) -> Self {
+        let proof = ProofOfNoDs::of(today).filter(|_| measures.contains(Measure::Dnssec));
+        let signing_is_enough = proof.as_ref().is_some_and(ProofOfNoDs::signing_is_enough);
+        let mut advice = Self::search(today, measures, advice_context, signing_is_enough);
+        advice.first_notes.extend(notes::only_without_edns(today, largest));
+        match proof {
+            Some(proof) if proof.breaks_the_limit() => advice.first_notes.extend(proof.note()),
+            Some(proof) => advice.notes.extend(proof.note()),
+            None => {}
+        }
+        advice
+    }
+
+    fn search(
+        today: &Delegation,
+        measures: Measures,
+        advice_context: &AdviceContext,
+        signing_is_enough: bool,
     ) -> Self {
         let limits =
             LIMITS.into_iter().filter(|limit| measures.methods().any(|method| method == limit.method));
@@ -117,12 +143,13 @@ impl Advice {
         if assessed.with_lameness(Lameness::Lame).next().is_some()
             && assessed.with_lameness(Lameness::Authoritative).next().is_none()
         {
-            return only_a_note(describe::none_answers());
+            return only_a_note(notes::NONE_ANSWERS.into());
         }
         let plans = plans_to_offer(&assessed, &broken, &kept);
-        let notes = describe::notes(&assessed, first, &plans);
+        let notes = notes::after_a_search(&assessed, first, &plans);
+        let signing_is_the_cure = signing_is_enough && first.method == Method::Dnssec;
         let suggest = |plan: CandidatePlan| Suggestion {
-            change: describe::title(&assessed, &plan),
+            change: describe::title(&assessed, &plan, signing_is_the_cure),
             steps: steps::steps(&assessed, &plan.edits),
             cost: describe::cost(&assessed, &plan),
             needs: needs(&plan.edits),

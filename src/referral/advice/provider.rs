@@ -34,7 +34,25 @@ pub(crate) fn provider_of(host: &Name) -> String {
     }
 }
 
-/// Azure DNS says that it does not support such names, and that its addresses may change.
-pub(super) fn may_allow_own_names(provider: &str) -> bool {
-    provider != "azure-dns"
+/// A provider whose name and terms are known.
+pub(super) struct KnownProvider {
+    /// As [`provider_of`] gives it.
+    key: &'static str,
+    pub name: &'static str,
+    /// It asks that all the servers that it assigns are listed, under its own names.
+    pub has_fixed_servers: bool,
+}
+
+const KNOWN_PROVIDERS: &[KnownProvider] = &[
+    KnownProvider { key: "akam", name: "Akamai", has_fixed_servers: false },
+    KnownProvider { key: "awsdns", name: "Amazon Route 53", has_fixed_servers: false },
+    KnownProvider { key: "azure-dns", name: "Azure DNS", has_fixed_servers: true },
+    KnownProvider { key: "cloudflare", name: "Cloudflare", has_fixed_servers: false },
+    KnownProvider { key: "googledomains", name: "Google Cloud DNS", has_fixed_servers: false },
+    KnownProvider { key: "nsone", name: "NS1", has_fixed_servers: false },
+    KnownProvider { key: "ultradns", name: "UltraDNS", has_fixed_servers: false },
+];
+
+pub(super) fn known_provider(key: &str) -> Option<&'static KnownProvider> {
+    KNOWN_PROVIDERS.iter().find(|known| known.key == key)
 }

@@ -20,6 +20,7 @@ impl AssessedDelegation<'_> {
         self.removes_lame_hosts_first(&stays)
             && self.keeps_two_servers(&stays)
             && self.keeps_every_provider(&stays)
+            && self.keeps_families_of_each_provider(&stays)
             && self.keeps_addresses(after)
             && self.keeps_every_key_usable(after)
     }
@@ -51,6 +52,30 @@ impl AssessedDelegation<'_> {
                 good().filter(|&index| stays[index]).map(|index| &self.operators[index]).collect();
             good().all(|index| kept.contains(&self.operators[index]))
         })
+    }
+
+    /// Or the zone would depend on one provider in that family. The owner counts as a provider.
+    fn keeps_families_of_each_provider(&self, stays: &[bool]) -> bool {
+        let is_replaced = |gone: usize, family| {
+            let mut others = (0..stays.len())
+                .filter(|&other| stays[other] && self.operators[other] == self.operators[gone]);
+            let had = self.best_address(gone, family);
+            had.is_none() || others.any(|other| self.best_address(other, family) >= had)
+        };
+        (0..stays.len())
+            .filter(|&host| !stays[host])
+            .all(|gone| Family::all().all(|family| is_replaced(gone, family)))
+    }
+
+    /// How sure the host is to answer in this family. `None` if it has no such address, or is lame in all.
+    fn best_address(&self, index: usize, family: Family) -> Option<Lameness> {
+        if self.lameness[index] == Lameness::Lame {
+            return None;
+        }
+        self.today.hosts[index]
+            .addresses_in(family)
+            .map(|address| self.advice_context.lameness_of(address))
+            .max()
     }
 
     /// Each family, and two different addresses in it: several names may lead to one machine.

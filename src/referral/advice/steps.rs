@@ -52,7 +52,9 @@ pub(super) fn steps(assessed: &AssessedDelegation<'_>, edits: &[DelegationEdit])
     }
     let ns_edit = ns_edit(assessed, &changes);
     if let Some(edit) = &ns_edit {
-        steps.push(format!("In the zone's own NS records, {edit}."));
+        let has_several_operators = assessed.operators.iter().any(|one| *one != assessed.operators[0]);
+        let place = if has_several_operators { ", wherever it is served" } else { "" };
+        steps.push(format!("In the zone's own NS records{place}, {edit}."));
     }
     if !changes.addresses.is_empty() {
         steps.push(format!(
@@ -106,6 +108,14 @@ fn precautions(
             "Make sure that the servers that stay answer for the zone, since that is not known here.".into(),
         );
     }
+    let unaddressed = changes.removed.iter().filter(|&&host| assessed.today.hosts[host].addresses.is_empty());
+    let providers = assessed.provider_names(unaddressed.copied());
+    if !providers.is_empty() {
+        steps.push(format!(
+            "Make sure that you keep IPv4 and IPv6 at {}: the addresses of the servers that go are not known here.",
+            list(providers)
+        ));
+    }
     let providers = assessed.provider_names(changes.renamed.iter().map(|renamed| renamed.old));
     if !providers.is_empty() {
         steps.push(format!(
@@ -150,8 +160,10 @@ fn retirement(assessed: &AssessedDelegation<'_>, changes: &HostChanges<'_>) -> V
     let old_names = changes.renamed.iter().map(|renamed| renamed.old).chain(changes.removed.iter().copied());
     let old_names: Vec<_> = old_names.filter(is_own).map(|host| assessed.name(host)).collect();
     let mut steps = Vec::new();
-    if !(changes.removed.is_empty() && changes.renamed.is_empty() && changes.addresses.is_empty()) {
+    if !(changes.renamed.is_empty() && changes.addresses.is_empty()) {
         steps.push(format!("Keep the old names and addresses answering, and wait {}.", wait(assessed)));
+    } else if !changes.removed.is_empty() {
+        steps.push(format!("Leave the zone on the servers that go, and wait {}.", wait(assessed)));
     }
     if !old_names.is_empty() {
         steps.push(format!("Then retire {}, unless another zone is delegated there.", list(old_names)));

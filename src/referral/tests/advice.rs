@@ -3,12 +3,10 @@ use crate::referral::{
     Advice, AdviceContext, Delegation, DnssecRecord, Measures, Method, ResponsibleParty, Sizes,
 };
 
-const ROUTE_53: [&str; 4] =
+pub const ROUTE_53: [&str; 4] =
     ["ns-1.awsdns-01.com", "ns-600.awsdns-11.net", "ns-1100.awsdns-21.org", "ns-1700.awsdns-31.co.uk"];
-const AZURE: [&str; 4] =
-    ["ns1-01.azure-dns.com", "ns2-01.azure-dns.net", "ns3-01.azure-dns.org", "ns4-01.azure-dns.info"];
 
-fn advice(zone: &Delegation, advice_context: &AdviceContext) -> Advice {
+pub fn advice(zone: &Delegation, advice_context: &AdviceContext) -> Advice {
     Advice::new(zone, Measures::all(), Sizes::of(zone, Measures::all()), advice_context)
 }
 
@@ -27,11 +25,11 @@ fn owning(domain: &str) -> AdviceContext {
 }
 
 /// Host N has 192.0.2.N.
-fn numbered(hosts: impl IntoIterator<Item = impl std::fmt::Display>) -> Vec<String> {
+pub fn numbered(hosts: impl IntoIterator<Item = impl std::fmt::Display>) -> Vec<String> {
     hosts.into_iter().enumerate().map(|(n, host)| format!("{host} 192.0.2.{n} 2001:db8::{n}")).collect()
 }
 
-fn answering(hosts: impl IntoIterator<Item = bool>) -> AdviceContext {
+pub fn answering(hosts: impl IntoIterator<Item = bool>) -> AdviceContext {
     let answers = (0..).zip(hosts).map(|(n, answers)| ([192, 0, 2, n].into(), answers)).collect();
     AdviceContext { answers, parent_ttl: Some(172_800), child_ttl: Some(3600), ..AdviceContext::default() }
 }
@@ -61,13 +59,14 @@ fn thirteen_short_names_leave_only_removal() {
 
 #[test]
 fn two_providers_lose_servers_alike_and_nothing_else_is_offered() {
-    let advice =
-        advice(&delegation("example.de", numbered([ROUTE_53, AZURE].concat())), &AdviceContext::default());
+    let ultradns = ["com", "net", "org", "biz"].map(|tld| format!("pdns196.ultradns.{tld}"));
+    let hosts = numbered(ultradns.iter().map(String::as_str).chain(ROUTE_53));
+    let advice = advice(&delegation("example.de", hosts), &AdviceContext::default());
     let [only] = &advice.suggestions[..] else { panic!("{advice:?}") };
     let left = |stem| only.delegation.names().filter(|name| name.to_string().contains(stem)).count();
     assert!(
-        left("awsdns").abs_diff(left("azure")) <= 1
-            && left("awsdns") + left("azure") == only.delegation.hosts.len()
+        left("awsdns").abs_diff(left("ultradns")) <= 1
+            && left("awsdns") + left("ultradns") == only.delegation.hosts.len()
     );
     assert!(
         only.steps[0].contains("not known") && advice.notes[0].contains("not known which servers answer")

@@ -1,4 +1,4 @@
-//! The five rules of advice, over random delegations. Who runs a host is known here by how it was
+//! The rules of advice, over random delegations. Who runs a host is known here by how it was
 //! made, not by the code's guess from its name.
 
 use std::collections::BTreeSet;
@@ -6,13 +6,14 @@ use std::net::IpAddr;
 
 use proptest::prelude::*;
 
+use super::advice_notes::opt_out_proof;
 use super::{delegation, name, seeded};
-use crate::keyword::Keyword;
 use crate::referral::{
-    Advice, AdviceContext, Delegation, DnssecRecord, Ds, Family, Host, Measures, Method, Name, PlannedChange,
+    Advice, AdviceContext, Delegation, DnssecRecord, Ds, Host, Measures, Method, Name, PlannedChange,
     ResponsibleParty, Sizes,
 };
 
+const AZURE: u8 = 2;
 /// Keeper 0 is the owner. `#` is the host's number.
 const NAMES: [(u8, &str); 9] = [
     (0, "a-long-name-for-server-#.ZONE"),
@@ -20,8 +21,8 @@ const NAMES: [(u8, &str); 9] = [
     (0, "anycast-node-#.ours.example"),
     (1, "ns-#.awsdns-#.com"),
     (1, "ns-1#.awsdns-#.co.uk"),
-    (2, "ns#-07.azure-dns.test"),
-    (2, "ns#-07.azure-dns.info"),
+    (AZURE, "ns#-07.azure-dns.test"),
+    (AZURE, "ns#-07.azure-dns.info"),
     (3, "ns-cloud-#.googledomains.com"),
     (4, "pdns#.ultradns.test"),
 ];
@@ -50,7 +51,8 @@ fn generated_zones() -> impl Strategy<Value = GeneratedZone> {
         0..5,
     );
     let zone = prop::sample::select(vec!["kid.test", "kid.test", "tld", "2.0.192.in-addr.arpa"]);
-    (zone, hosts, keys).prop_map(|(zone, hosts, keys)| {
+    let signature_octets = prop::sample::select(vec![None, Some(88), Some(280)]);
+    (zone, hosts, keys, signature_octets).prop_map(|(zone, hosts, keys, signature_octets)| {
         let mut generated = GeneratedZone {
             today: delegation::<&str>(zone, []),
             advice_context: AdviceContext::default(),
@@ -79,6 +81,9 @@ fn generated_zones() -> impl Strategy<Value = GeneratedZone> {
             };
             generated.today.dnssec_records.extend(types.iter().map(record));
         }
+        if let Some(octets) = signature_octets.filter(|_| generated.today.dnssec_records.is_empty()) {
+            generated.today.dnssec_records = opt_out_proof(&generated.today.parent.to_string(), octets);
+        }
         generated
     })
 }
@@ -106,17 +111,40 @@ impl GeneratedZone {
     }
 
     fn removals_take_the_lame_and_keep_providers_and_families(&self, after: &Delegation) {
-        assert!(self.numbers(after, |answers| answers == Some(false)).is_empty() || after.hosts.len() == 2);
+        let lame = self.numbers(after, |answers| answers == Some(false));
+        assert!(lame.is_subset(&self.azure_in_use()) || after.hosts.len() == 2);
         let living = |one| self.numbers(one, |answers| answers != Some(false));
         let keepers = |one| living(one).into_iter().map(|n| self.hosts[n].0).collect::<BTreeSet<_>>();
         assert_eq!(keepers(after), keepers(&self.today));
-        let has = |one, family| {
-            Delegation::clone(one)
-                .hosts
-                .iter()
-                .any(|host| host.has(family) && living(one).contains(&number(host)))
+        let families = |one: &Delegation| {
+            let mut families = BTreeSet::new();
+            for host in one.hosts.iter().filter(|host| self.hosts[number(host)].1 != Some(false)) {
+                families.extend(host.addresses.iter().map(|one| (self.hosts[number(host)].0, one.is_ipv4())));
+            }
+            families
         };
-        assert!(Family::all().all(|family| has(after, family) == has(&self.today, family)));
+        assert_eq!(families(after), families(&self.today));
+        assert!(self.azure_in_use().is_subset(&self.numbers(after, |_| true)));
+    }
+
+    /// All its hosts, unless none of them answers.
+    fn azure_in_use(&self) -> BTreeSet<usize> {
+        let azure: BTreeSet<_> = (0..self.hosts.len()).filter(|&n| self.hosts[n].0 == AZURE).collect();
+        if azure.iter().all(|&n| self.hosts[n].1 == Some(false)) { BTreeSet::new() } else { azure }
+    }
+
+    fn notes_say_whom_the_size_affects_and_what_causes_it(&self, advice: &Advice) {
+        let size = |method| self.today.size(method).unwrap();
+        let first = advice.first_notes.concat();
+        let only_without_edns = size(Method::Delegation03) > 512 && size(Method::Dnssec) <= 1232;
+        let accept = format!("accept: {{above_512: {}}}", size(Method::Delegation03));
+        assert_eq!(first.starts_with("Resolvers with EDNS") && first.contains(&accept), only_without_edns);
+        assert_eq!(first.contains("may stay"), only_without_edns && self.today.zone != name("tld"));
+
+        let has_proof = self.today.dnssec_records.iter().any(|record| record.denial_owner().is_some());
+        let is_the_cause = has_proof && size(Method::Dnssec) > 1232 && size(Method::Full) + 11 <= 1232;
+        assert_eq!(first.contains("signing the zone"), is_the_cause);
+        assert_eq!(advice.notes.concat().contains("signing the zone"), has_proof && !is_the_cause);
     }
 
     fn only_the_owners_hosts_and_domains_are_used(&self, after: &Delegation, needs: &[ResponsibleParty]) {
@@ -138,13 +166,19 @@ impl GeneratedZone {
 }
 
 proptest! {
-    #![proptest_config(seeded(160))]
+    #![proptest_config(seeded(256))]
 
     #[test]
     fn every_suggestion_keeps_the_rules(generated in generated_zones()) {
         let (today, mut has_grown) = (&generated.today, false);
         let advice = Advice::new(today, Measures::all(), Sizes::of(today, Measures::all()), &generated.advice_context);
         prop_assert!(advice.broken.is_empty() || !advice.suggestions.is_empty() || !advice.notes.is_empty());
+        generated.notes_say_whom_the_size_affects_and_what_causes_it(&advice);
+        let texts = advice.suggestions.iter().flat_map(|one| one.steps.iter().chain([&one.change, &one.cost]));
+        for word in texts.chain(&advice.notes).flat_map(|text| text.split(' ')) {
+            let keys = ["awsdns", "azure-dns", "googledomains", "ultradns"];
+            prop_assert!(!keys.contains(&word.trim_end_matches(['.', ',', ':'])), "{advice:?}");
+        }
         for suggestion in &advice.suggestions {
             let after = &suggestion.delegation;
             prop_assert!(after.size(advice.broken[0].method) <= Some(advice.broken[0].bytes));

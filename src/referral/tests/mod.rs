@@ -1,4 +1,6 @@
 mod advice;
+mod advice_notes;
+mod advice_providers;
 mod advice_rules;
 mod headroom;
 mod names;
