@@ -1,5 +1,6 @@
 //! What the fuzz targets run. Only tests and `cargo fuzz` compile this.
 
+use std::io::Read;
 use std::path::Path;
 
 use crate::config::{Config, ConfigFiles};
@@ -11,6 +12,8 @@ use crate::present::{DelegationReport, TrialCommand, ZoneReport, json};
 use crate::referral::{Measures, Method, Name};
 use crate::state::AnswerContent;
 use crate::zonefile::{Includes, ParentZone, ZoneFile, root_addresses};
+
+const COSTLY_BYTES: usize = 1 << 20;
 
 /// Any name that is accepted displays as text that gives the same name.
 pub fn name(data: &[u8]) {
@@ -34,7 +37,8 @@ pub fn config(data: &[u8]) {
 
 /// So does a list of any format.
 pub fn list(data: &[u8]) {
-    if !data.windows(8).any(|word| word.eq_ignore_ascii_case(b"$INCLUDE")) && !is_costly(data) {
+    let text = unpacked(data);
+    if !text.windows(8).any(|word| word.eq_ignore_ascii_case(b"$INCLUDE")) && !is_costly(&text) {
         let input = Input::KeptStdin(std::sync::Arc::new(std::sync::Arc::<[u8]>::from(data).into()));
         let result = ConfigFiles { lists: vec![input], ..ConfigFiles::default() }.load_all();
         assert!(!result.is_err_and(|error| error.to_string().contains(char::is_control)));
@@ -44,7 +48,7 @@ pub fn list(data: &[u8]) {
 /// A zone file goes all the way to its sizes, and its names stay valid.
 pub fn zonefile(data: &[u8]) {
     let path = Path::new("fuzz.zone");
-    if is_costly(data) {
+    if is_costly(&unpacked(data)) {
         return;
     }
     let Ok(text) = TextStream::new(std::io::Cursor::new(data.to_vec())) else { return };
@@ -60,12 +64,22 @@ pub fn zonefile(data: &[u8]) {
     }
 }
 
-/// A `$GENERATE` of many records is within the limits, and would only slow the fuzzer down.
+/// As far as it can be read, and no further than shows that it is costly.
+fn unpacked(data: &[u8]) -> Vec<u8> {
+    let mut text = Vec::new();
+    if let Ok(stream) = TextStream::new(std::io::Cursor::new(data.to_vec())) {
+        drop(stream.take(COSTLY_BYTES as u64).read_to_end(&mut text));
+    }
+    text
+}
+
+/// A long text, or a `$GENERATE` of many records, is within the limits and would only slow the fuzzer down.
 fn is_costly(data: &[u8]) -> bool {
     let generate_lines = data
         .split(|byte| b"\n\r".contains(byte))
         .filter(|line| line.windows(9).any(|word| word.eq_ignore_ascii_case(b"$GENERATE")));
-    generate_lines.flat_map(|line| line.windows(4)).any(|digits| digits.iter().all(u8::is_ascii_digit))
+    data.len() >= COSTLY_BYTES
+        || generate_lines.flat_map(|line| line.windows(4)).any(|digits| digits.iter().all(u8::is_ascii_digit))
 }
 
 /// A reply about `kid.test` goes all the way to its reports.

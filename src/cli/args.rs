@@ -235,7 +235,7 @@ pub struct SimulateArgs {
 
 #[derive(Args)]
 pub struct AuditArgs {
-    /// The zone file, gzipped or not; - is standard input
+    /// The zone file, compressed or not; - is standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub file: PathBuf,
 

@@ -98,8 +98,9 @@ fn plan_sentence(audit: &Audit<'_>, plan: &PlanSummary) -> Cell {
     let [before, after] = [&plan.before, &plan.after].map(|sizes| sizes.count(Verdict::TooLarge));
     let newly_over = plan.newly_over_1232.count;
     let sentence = format!(
-        "Signed with {keys}, {after} of {} would be over 1232 bytes with DNSSEC: {newly_over} newly, and {before} today.",
-        counted(plan.after.total(), "zone")
+        "Signed with {keys}, {after} of {} would be over 1232 bytes with DNSSEC, against {before} today. {} newly over.",
+        counted(plan.after.total(), "zone"),
+        zones_are(newly_over)
     );
     Cell::colored(sentence, if newly_over == 0 { StatusColor::Good } else { StatusColor::Warning })
 }

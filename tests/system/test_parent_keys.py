@@ -4,9 +4,9 @@ import random
 import shutil
 
 import pytest
+from random_zones import AsWritten, audit, by_hand, compiled, serve, sh
 
 from harness.exporter import check, sizes, write_config
-from random_zones import AsWritten, audit, by_hand, compiled, serve, sh
 
 # The arguments of dnssec-keygen for each key that is planned.
 KEYS = {
