@@ -23,6 +23,8 @@ use samples::ZoneSampleWriter;
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 const PIECE: usize = 60 << 10;
+/// How many zones are fetched from memory at once.
+const GROUP: usize = 32;
 
 #[derive(Clone, Copy, Default)]
 pub struct ScrapeOptions {
@@ -65,16 +67,29 @@ impl ZoneSeries {
     }
 
     /// The listed zones come first, and then the former ones.
-    fn current(&self) -> Option<(&ZoneStatus, ExportedSeries)> {
+    fn zone_at(&self, place: usize) -> Option<(&ZoneStatus, ExportedSeries)> {
         let listed = self.only.as_ref().map_or(self.snapshot.len(), Vec::len);
-        if let Some(index) = self.zone.checked_sub(listed) {
+        if let Some(index) = place.checked_sub(listed) {
             return Some((self.snapshot.former_zones().get(index)?, ExportedSeries::Conditions));
         }
         let (index, exported) = match &self.only {
-            Some(only) => only.get(self.zone).map(|&(index, exported)| (index as usize, exported))?,
-            None => (self.zone, ExportedSeries::Everything),
+            Some(only) => only.get(place).map(|&(index, exported)| (index as usize, exported))?,
+            None => (place, ExportedSeries::Everything),
         };
         Some((self.snapshot.get(index)?, exported))
+    }
+
+    /// The zones of a long list lie all over memory. Reading a little of several in one loop lets the processor
+    /// wait for them together, and not for each in turn.
+    fn fetch_ahead(&self) {
+        for (status, _) in (self.zone..self.zone + GROUP).map_while(|place| self.zone_at(place)) {
+            std::hint::black_box((
+                status.last_check,
+                status.last_success,
+                status.zone.name.wire().first().copied(),
+            ));
+            std::hint::black_box(status.last_size());
+        }
     }
 }
 
@@ -89,7 +104,10 @@ impl Iterator for ZoneSeries {
             if self.zone == 0 {
                 family.write_heading(&mut out);
             }
-            if let Some((status, exported)) = self.current() {
+            if self.zone.is_multiple_of(GROUP) {
+                self.fetch_ahead();
+            }
+            if let Some((status, exported)) = self.zone_at(self.zone) {
                 write_samples(&mut out, family, status, exported, self.now);
                 self.zone += 1;
             } else {

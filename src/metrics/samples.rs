@@ -1,6 +1,5 @@
 //! Writes one zone's samples of one family in the Prometheus text format.
 
-use std::fmt::Write;
 use std::ops::Range;
 
 use crate::config::Zone;
@@ -25,12 +24,9 @@ impl<'a> ZoneSampleWriter<'a> {
         for (name, value) in labels {
             self.out.extend([",", name, "=\"", value, "\""]);
         }
-        if value == 1 {
-            self.out.push_str("} 1\n");
-        } else {
-            // Writing to a `String` cannot fail.
-            let _ = writeln!(self.out, "}} {value}");
-        }
+        self.out.push_str("} ");
+        self.out.push_str(itoa::Buffer::new().format(value));
+        self.out.push('\n');
     }
 
     /// A sample of value 1 with a domain name as a label.

@@ -3,7 +3,7 @@
 //! Encoders fall short of that in different ways (hickory's is case-sensitive and remembers 64
 //! suffixes), so none of them can serve as the scale.
 
-use foldhash::{HashSet, HashSetExt};
+use foldhash::HashSet;
 
 use super::Name;
 
@@ -19,13 +19,37 @@ const POINTER_RANGE: usize = 1 << 14;
 pub(crate) struct LengthCounter<'a> {
     length: usize,
     /// The suffixes that a pointer can reach.
-    targets: HashSet<&'a [u8]>,
+    targets: SuffixSet<'a>,
+}
+
+/// Most referrals have few suffixes, and comparing those is quicker than hashing.
+#[derive(Default)]
+struct SuffixSet<'a> {
+    first: [&'a [u8]; 16],
+    first_count: usize,
+    more: Option<HashSet<&'a [u8]>>,
+}
+
+impl<'a> SuffixSet<'a> {
+    fn contains(&self, suffix: &[u8]) -> bool {
+        self.first[..self.first_count].contains(&suffix)
+            || self.more.as_ref().is_some_and(|more| more.contains(suffix))
+    }
+
+    fn add(&mut self, suffix: &'a [u8]) {
+        if let Some(free) = self.first.get_mut(self.first_count) {
+            *free = suffix;
+            self.first_count += 1;
+        } else {
+            self.more.get_or_insert_default().insert(suffix);
+        }
+    }
 }
 
 impl<'a> LengthCounter<'a> {
     /// A message of only a header.
     pub fn new() -> Self {
-        Self { length: HEADER, targets: HashSet::with_capacity(28) }
+        Self { length: HEADER, targets: SuffixSet::default() }
     }
 
     pub fn length(&self) -> usize {
@@ -40,15 +64,13 @@ impl<'a> LengthCounter<'a> {
     pub fn add_name(&mut self, name: &'a Name) -> usize {
         let mut saved = 0;
         for suffix in name.suffixes() {
-            let offset = self.length + name.octets() - suffix.len();
-            let known = if offset < POINTER_RANGE {
-                !self.targets.insert(suffix)
-            } else {
-                self.targets.contains(suffix)
-            };
-            if known {
+            if self.targets.contains(suffix) {
                 saved = suffix.len() - POINTER;
                 break;
+            }
+            let offset = self.length + name.octets() - suffix.len();
+            if offset < POINTER_RANGE {
+                self.targets.add(suffix);
             }
         }
         self.length += name.octets() - saved;

@@ -236,12 +236,12 @@ impl Delegation {
     }
 
     pub(crate) fn scope(&self, host: &Name) -> Scope {
-        if host.is_within(&self.zone) {
-            Scope::InDomain
-        } else if host.is_within(&self.parent) {
-            Scope::Sibling
-        } else {
+        if !host.is_within(&self.parent) {
             Scope::Outside
+        } else if host.is_within(&self.zone) {
+            Scope::InDomain
+        } else {
+            Scope::Sibling
         }
     }
 

@@ -1,5 +1,7 @@
 //! What still fits under the limits.
 
+use foldhash::{HashMap, HashMapExt};
+
 use super::counter::{POINTER, RECORD_FIELDS};
 use super::{
     Delegation, DnssecSent, Ds, EDNS_LIMIT, Family, Host, Method, Name, PartContent, Scope, UDP_LIMIT,
@@ -42,7 +44,7 @@ impl Delegation {
     /// What the longest NS record adds to the others. A provider that puts each server in a domain of
     /// its own makes the next one cost far more than a label.
     pub(crate) fn next_server_bytes(&self) -> usize {
-        let mut uses = foldhash::HashMap::<&[u8], usize>::default();
+        let mut uses = HashMap::<&[u8], usize>::with_capacity(3 * (self.hosts.len() + 1));
         for suffix in self.names().chain([&self.zone]).flat_map(Name::suffixes) {
             *uses.entry(suffix).or_default() += 1;
         }

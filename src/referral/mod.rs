@@ -54,7 +54,7 @@ pub(crate) use gate::{Gate, GateResult, SizeLimit};
 pub(crate) use headroom::{Headroom, KeyHeadroom};
 pub(crate) use histogram::SizeHistogram;
 pub(crate) use measure::{Measure, Measures, Sizes};
-pub(crate) use name::{MAX_LABEL, MAX_NAME};
+pub(crate) use name::{MAX_LABEL, MAX_NAME, is_within};
 pub(crate) use nsec3::{Nsec3Hash, Nsec3Parameters};
 pub(crate) use parent_key::{ParentKey, RRSIG_FIXED_OCTETS};
 pub(crate) use plan::{DsPattern, PlannedChange};

@@ -13,7 +13,7 @@ pub(crate) const MAX_LABEL: usize = 63;
 
 /// Pads the longest name. It tells a parent's operator who asks, and since no host name starts
 /// with a hyphen, the padding shares no label with a host.
-const PADDING: &[u8] = b"-dns-referral-exporter";
+const PADDING: &[u8; MAX_LABEL] = b"-dns-referral-exporter-dns-referral-exporter-dns-referral-expor";
 
 /// A valid, absolute domain name in lower case.
 ///
@@ -110,7 +110,7 @@ impl Name {
 
     /// Whether this is `ancestor` or below it.
     pub(crate) fn is_within(&self, ancestor: &Self) -> bool {
-        ancestor.is_root() || self.suffixes().any(|suffix| suffix == ancestor.wire())
+        is_within(self.wire(), ancestor.wire())
     }
 
     pub(crate) fn is_below(&self, ancestor: &Self) -> bool {
@@ -134,7 +134,7 @@ impl Name {
                 length -= 1;
             }
             wire.push(length as u8);
-            wire.extend(PADDING.iter().cycle().take(length));
+            wire.extend_from_slice(&PADDING[..length]);
             room -= 1 + length;
         }
         wire.extend_from_slice(&self.0);
@@ -143,6 +143,9 @@ impl Name {
 
     /// Appends the display form, without the cost of `fmt`.
     pub(crate) fn push_to(&self, text: &mut String) {
+        if let Some(plain) = self.plain_text(&mut [0; MAX_NAME]) {
+            return text.push_str(plain);
+        }
         if self.is_root() {
             text.push('.');
         }
@@ -163,6 +166,24 @@ impl Name {
         }
     }
 
+    /// The display form of a name that has only letters, digits and hyphens, as nearly all do.
+    fn plain_text<'a>(&self, buffer: &'a mut [u8; MAX_NAME]) -> Option<&'a str> {
+        let text = buffer.get_mut(..self.octets().checked_sub(2)?)?;
+        text.copy_from_slice(&self.0[1..self.octets() - 1]);
+        let letters = text.iter().filter(|&&octet| octet.is_ascii_alphanumeric() | (octet == b'-')).count();
+        let mut dots = 0;
+        for suffix in self.suffixes().skip(1) {
+            let dot = &mut text[self.octets() - suffix.len() - 1];
+            // A length of 45 or more may have been counted as a letter.
+            if *dot >= b'-' {
+                return None;
+            }
+            *dot = b'.';
+            dots += 1;
+        }
+        if letters + dots == text.len() { str::from_utf8(text).ok() } else { None }
+    }
+
     /// A hash that is the same on every machine and in every release: shards depend on it.
     /// FNV-1a over the wire form, then the SplitMix64 finalizer.
     pub(crate) fn stable_hash(&self) -> u64 {
@@ -172,6 +193,16 @@ impl Name {
         hash = (hash ^ hash >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
         hash ^ hash >> 31
     }
+}
+
+/// [`Name::is_within`] for wire forms.
+pub(crate) fn is_within(name: &[u8], ancestor: &[u8]) -> bool {
+    let Some(start) = name.len().checked_sub(ancestor.len()) else { return false };
+    let mut label_start = 0;
+    while label_start < start {
+        label_start += 1 + usize::from(name[label_start]);
+    }
+    label_start == start && name[start..] == *ancestor
 }
 
 /// Whether an octet is written as itself.
@@ -214,6 +245,9 @@ impl PartialOrd for Name {
 
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(plain) = self.plain_text(&mut [0; MAX_NAME]) {
+            return f.pad(plain);
+        }
         let mut text = String::with_capacity(self.octets());
         self.push_to(&mut text);
         f.pad(&text)

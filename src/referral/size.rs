@@ -85,6 +85,9 @@ impl Delegation {
     /// What `delegation03` would gain if the outside hosts whose addresses are assumed lacked a family.
     pub(crate) fn uncertain_bytes(&self) -> usize {
         let is_outside = |host: &&Host| self.scope(&host.name) == Scope::Outside;
+        if self.hosts.iter().all(|host| is_outside(&host)) {
+            return 0;
+        }
         let is_in_doubt = |&family: &Family| {
             let with = || self.hosts.iter().filter(move |host| host.has(family));
             let mut outside = with().filter(is_outside).peekable();

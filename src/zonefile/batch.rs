@@ -9,29 +9,24 @@ const MAX_BYTES_BEFORE_DATA: usize = 512;
 
 pub struct BatchWriter {
     batch: Vec<u8>,
-    last_owner: Vec<u8>,
 }
 
 impl BatchWriter {
     pub fn new() -> Self {
-        Self { batch: Vec::with_capacity(BATCH_BYTES), last_owner: Vec::new() }
+        Self { batch: Vec::with_capacity(BATCH_BYTES) }
     }
 
     pub fn has_space_for(&self, record: &ParsedRecord<'_>) -> bool {
         self.batch.len() + MAX_BYTES_BEFORE_DATA + record.data.len() <= BATCH_BYTES
     }
 
-    /// An owner that is the same as the last one is left out.
     pub fn push(&mut self, record: &ParsedRecord<'_>) {
-        let owner = if record.owner == self.last_owner { &[] } else { record.owner };
+        let owner = record.owner;
         let [kind_low, kind_high] = record.kind.to_le_bytes();
         let [length_low, length_high] = (record.data.len() as u16).to_le_bytes();
         self.batch.extend_from_slice(&[kind_low, kind_high, length_low, length_high, owner.len() as u8]);
         self.batch.extend_from_slice(owner);
         self.batch.extend_from_slice(record.data);
-        if !owner.is_empty() {
-            owner.clone_into(&mut self.last_owner);
-        }
     }
 
     /// Returns the batch, and starts the next.
@@ -40,7 +35,7 @@ impl BatchWriter {
     }
 }
 
-/// Takes the first record off `batch`. Its owner is empty if it is that of the record before.
+/// Takes the first record off `batch`.
 pub fn pop_record<'a>(batch: &mut &'a [u8]) -> Option<ParsedRecord<'a>> {
     let (&[kind_low, kind_high, length_low, length_high, owner_octets], rest) = batch.split_first_chunk()?;
     let (owner, rest) = rest.split_at_checked(owner_octets.into())?;

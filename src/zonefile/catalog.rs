@@ -1,8 +1,9 @@
 //! The zones that a zone file lists.
 
+use super::name_index::NameId;
 use super::names::{first_label, parent_of};
 use super::parent::ParentZone;
-use super::record_table::{NameId, RecordData};
+use super::record_table::RecordData;
 use crate::input::{ParseError, PlaceInFile, quote};
 use crate::referral::Name;
 

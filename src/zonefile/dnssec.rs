@@ -1,7 +1,8 @@
 //! The signatures and denials that a signed zone sends with a referral.
 
+use super::name_index::NameId;
 use super::names::{ancestry, first_label, parent_of};
-use super::record_table::{NameId, RecordData, RecordTable};
+use super::record_table::{RecordData, RecordTable};
 use super::record_types::{self, TypeCode};
 use crate::referral::{DnssecRecord, DnssecRecordKind, DnssecSent, Name, Nsec3Hash, Nsec3Parameters};
 

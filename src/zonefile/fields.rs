@@ -22,6 +22,7 @@ pub enum RecordClass {
     Other,
 }
 
+#[inline]
 pub fn class(token: &[u8]) -> Option<RecordClass> {
     let is = |name: &[u8]| token.eq_ignore_ascii_case(name);
     let is_numbered = || token.get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"CLASS"));

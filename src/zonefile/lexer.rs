@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::ops::Range;
 
+use super::eight_bytes::{EightBytes, Matches};
 use crate::input::{ParseError, PlaceInFile};
 
 /// No entry may be longer. A record's data has at most 64 KiB.
@@ -60,8 +61,12 @@ impl<R: Read> Lexer<R> {
             let start = self.unread.start;
             let line = self.line;
             let at_line = |why| ParseError::new(PlaceInFile::Line(line), why);
-            let scanned = scan(&self.buffer[self.unread.clone()], self.is_at_end, &mut self.tokens);
-            let Some(length) = scanned.map_err(at_line)? else {
+            let text = &self.buffer[self.unread.clone()];
+            let scanned = match scan_plain_line(text, &mut self.tokens) {
+                Some(length) => Some(length),
+                None => scan(text, self.is_at_end, &mut self.tokens).map_err(at_line)?,
+            };
+            let Some(length) = scanned else {
                 self.refill()?;
                 continue;
             };
@@ -105,6 +110,27 @@ pub fn first_entry<'a>(
 struct EntryLength {
     bytes: usize,
     lines: usize,
+}
+
+/// Does what [`scan`] does, but quicker, for a line of only words and blanks. `None` for any other.
+fn scan_plain_line(text: &[u8], tokens: &mut Vec<Range<usize>>) -> Option<EntryLength> {
+    tokens.clear();
+    let mut word_start = 0;
+    for (index, &bytes) in text.as_chunks().0.iter().enumerate() {
+        for place in may_end_a_word(bytes) {
+            let at = 8 * index + place;
+            if at > word_start {
+                tokens.push(word_start..at);
+            }
+            word_start = at + 1;
+            match bytes[place] {
+                b' ' | b'\t' => {}
+                b'\n' => return Some(EntryLength { bytes: at + 1, lines: 1 }),
+                _ => return None,
+            }
+        }
+    }
+    None
 }
 
 /// Finds the tokens of the first entry. `None` if it goes on past `text`.
@@ -186,19 +212,19 @@ fn end_of_word(text: &[u8], mut at: usize) -> usize {
     }
 }
 
-/// How many leading bytes surely end no word. It takes eight at a time, since most of a file is words.
+/// How many leading bytes surely end no word.
 fn ordinary_bytes(text: &[u8]) -> usize {
-    let each = |byte: u8| u64::from_le_bytes([byte; 8]);
-    // The top bit is set in the first byte that is below `limit`, and in none before it.
-    let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word & each(0x80);
     let mut count = 0;
-    for &chunk in text.as_chunks().0 {
-        let word = u64::from_le_bytes(chunk);
-        let special = below(word, b')' + 1) | below(word ^ each(b';'), 1) | below(word ^ each(b'\\'), 1);
-        if special != 0 {
-            return count + special.trailing_zeros() as usize / 8;
+    for &bytes in text.as_chunks().0 {
+        if let Some(place) = may_end_a_word(bytes).next() {
+            return count + place;
         }
         count += 8;
     }
     count
+}
+
+fn may_end_a_word(bytes: [u8; 8]) -> Matches {
+    let eight = EightBytes::new(bytes);
+    eight.below(b')' + 1).or(eight.equal_to(b';')).or(eight.equal_to(b'\\'))
 }

@@ -1,5 +1,6 @@
 //! The names of a zone file: from text to wire form, and the parts of that form.
 
+use super::eight_bytes::EightBytes;
 use super::fields::{number, quote_token};
 use crate::referral::{MAX_LABEL, MAX_NAME};
 
@@ -19,6 +20,11 @@ pub struct NameReader {
 
 impl NameReader {
     pub fn push(&mut self, out: &mut Vec<u8>, token: &[u8]) -> Result<(), String> {
+        let start = out.len();
+        if push_plain_name(out, token, &self.origin).is_some() {
+            return Ok(());
+        }
+        out.truncate(start);
         if token.is_ascii() {
             return push_name(out, token, &self.origin);
         }
@@ -60,6 +66,39 @@ pub fn ascii_form(name: &[u8]) -> Option<Vec<u8>> {
     Some(labels.join(".").into_bytes())
 }
 
+/// Does what [`push_name`] does, but quicker, for a valid name in ASCII with no escape. That is nearly every name of
+/// a large file. `None` for any other, and then what it has appended is of no use.
+fn push_plain_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Option<()> {
+    let (labels, end) = token.strip_suffix(b".").map_or((token, origin), |labels| (labels, &[0]));
+    if token == b"@" || end.is_empty() || 1 + labels.len() + end.len() > MAX_NAME {
+        return None;
+    }
+    let start = out.len();
+    out.push(0);
+    out.extend_from_slice(labels);
+    // So that the last eight bytes are whole.
+    out.extend_from_slice(&[0; 8]);
+    let name = &mut out[start..];
+    // Each dot becomes the length of the label after it.
+    let mut length_at = 0;
+    for at in (1..1 + labels.len()).step_by(8) {
+        let bytes = name[at..].first_chunk_mut()?;
+        let eight = EightBytes::new(*bytes);
+        if !eight.is_ascii() || !eight.equal_to(b'\\').is_empty() {
+            return None;
+        }
+        *bytes = eight.to_ascii_lowercase();
+        for dot in eight.equal_to(b'.') {
+            name[length_at] = label_length(at + dot - length_at - 1).ok()?;
+            length_at = at + dot;
+        }
+    }
+    name[length_at] = label_length(labels.len() - length_at).ok()?;
+    out.truncate(start + 1 + labels.len());
+    out.extend_from_slice(end);
+    Some(())
+}
+
 /// Appends a name in lower-case wire form. `origin` is in that form too, and empty if it is not known.
 fn push_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Result<(), String> {
     let start = out.len();
@@ -67,7 +106,6 @@ fn push_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Result<(), Strin
     let is_absolute = match token {
         b"." => true,
         b"@" => false,
-        _ if token.contains(&b'\\') => push_escaped_labels(out, token).map_err(refuse)?,
         _ => push_labels(out, token).map_err(refuse)?,
     };
     match (is_absolute, origin) {
@@ -102,19 +140,7 @@ fn label_length(octets: usize) -> Result<u8, &'static str> {
 }
 
 /// Returns whether the name ends in a dot.
-fn push_labels(out: &mut Vec<u8>, token: &[u8]) -> Result<bool, &'static str> {
-    let (text, is_absolute) = token.strip_suffix(b".").map_or((token, false), |text| (text, true));
-    let mut head = out.len();
-    out.push(0);
-    out.extend_from_slice(text);
-    for label in text.split(|&byte| byte == b'.') {
-        out[head] = label_length(label.len())?;
-        head += 1 + label.len();
-    }
-    Ok(is_absolute)
-}
-
-fn push_escaped_labels(out: &mut Vec<u8>, mut token: &[u8]) -> Result<bool, &'static str> {
+fn push_labels(out: &mut Vec<u8>, mut token: &[u8]) -> Result<bool, &'static str> {
     let mut label = Vec::new();
     loop {
         let (octet, rest) = match token {

@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::dnssec::SignedZone;
+use super::name_index::NameId;
 use super::names::{ancestry, parent_of};
 use super::reader::ZoneFile;
-use super::record_table::{NameId, RecordData, RecordTable};
+use super::record_table::{RecordData, RecordTable};
 use super::record_types;
 use crate::input::FileError;
-use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecSent, Host, Name};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecSent, Host, Name, is_within};
 
 /// How many names one thread takes at a time.
 const NAMES_PER_SLICE: u32 = 8192;
@@ -124,7 +125,7 @@ impl ParentZone {
     }
 
     fn contains(&self, name: &[u8]) -> bool {
-        name.ends_with(self.name.wire()) && ancestry(name).any(|name| name.len() == self.name.octets())
+        is_within(name, self.name.wire())
     }
 
     pub(super) fn name_of(&self, id: NameId) -> Name {

@@ -8,6 +8,7 @@ use super::apex::Apex;
 use super::fields::{RecordClass, is_ttl, quote_token};
 use super::lexer::{Lexer, ZoneFileEntry, first_entry};
 use super::names::{NameReader, has_no_break_space};
+use super::owner::Owner;
 use super::rdata::DataLength;
 use super::record_head::{RecordHead, take_owner};
 use super::record_types::{self, TypeCode};
@@ -39,6 +40,7 @@ pub enum Includes<'a> {
 
 /// Names are in lower-case wire form.
 pub(super) struct ParsedRecord<'a> {
+    /// It may be empty if it is that of the record before.
     pub owner: &'a [u8],
     pub kind: TypeCode,
     /// Empty for the types that `rdata` passes over.
@@ -52,7 +54,7 @@ pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) 
         on_record,
         includes: file.includes,
         names: NameReader { origin: apex.so_far().to_vec(), ..NameReader::default() },
-        owner: apex.so_far().to_vec(),
+        owner: Owner::new(apex.so_far().to_vec()),
         apex,
         data: Vec::new(),
         warnings: Warnings::default(),
@@ -60,7 +62,7 @@ pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) 
         generated_count: 0,
     };
     reader.read_file(file.path, file.text, 0)?;
-    let why = match reader.owner.is_empty() {
+    let why = match reader.owner.name().is_empty() {
         true => "it has no records",
         false => "it has no SOA record, so the zone's name is not known; give the origin",
     };
@@ -72,8 +74,7 @@ struct ZoneFileReader<'a, F> {
     includes: Includes<'a>,
     apex: Apex,
     names: NameReader,
-    /// Empty until it is known.
-    owner: Vec<u8>,
+    owner: Owner,
     data: Vec<u8>,
     warnings: Warnings,
     include_count: usize,
@@ -129,10 +130,10 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
     /// An included file changes neither the origin nor the owner of the file that includes it.
     fn read_included(&mut self, include: IncludeDirective, depth: usize) -> Result<(), FileError> {
         let outer_origin = std::mem::replace(&mut self.names.origin, include.origin);
-        let outer_owner = self.owner.clone();
+        let outer_owner = self.owner.name().to_vec();
         self.read_file(&include.path, Input::File(include.path.clone()).open()?, depth)?;
         self.names.origin = outer_origin;
-        self.owner = outer_owner;
+        self.owner = Owner::new(outer_owner);
         self.default_origin_to_apex();
         Ok(())
     }
@@ -148,6 +149,7 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
             self.read_record(entry, file)?;
             return Ok(None);
         }
+        self.owner.forget_text();
         let argument = tokens.next().ok_or_else(|| format!("{} needs a value", quote_token(directive)))?;
         match &directive.to_ascii_uppercase()[..] {
             b"$ORIGIN" => self.names.origin = self.new_origin(argument)?,
@@ -191,7 +193,7 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
     fn read_record(&mut self, entry: &ZoneFileEntry<'_>, file: &mut OpenFile<'_>) -> Result<(), String> {
         let mut tokens = entry.tokens();
         let owner = if entry.is_indented() { None } else { Some(take_owner(&mut tokens)) };
-        if owner.is_none() && self.owner.is_empty() {
+        if owner.is_none() && self.owner.name().is_empty() {
             return Err(
                 "this record is indented, so it has no owner, and there is no record before it".into()
             );
@@ -208,11 +210,11 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
             self.read_soa(owner, tokens.clone())?;
             file.transcript.soa(tokens.clone().nth(2).unwrap_or_default())?;
         } else {
-            self.set_owner(owner)?;
+            self.owner.read(owner, &mut self.names)?;
             file.transcript.other_record();
         }
         match head.kind {
-            record_types::NS => self.apex.ns(&self.owner)?,
+            record_types::NS => self.apex.ns(self.owner.name())?,
             record_types::UNKNOWN => {
                 self.warnings.unknown_type(head.kind_as_written, file.path, file.line)?
             }
@@ -220,22 +222,12 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         }
         self.data.clear();
         let length = rdata::push(&mut self.data, head.kind, tokens, &mut self.names)?;
-        (self.on_record)(ParsedRecord { owner: &self.owner, kind: head.kind, data: &self.data });
+        let owner = self.owner.name_if_new();
+        (self.on_record)(ParsedRecord { owner, kind: head.kind, data: &self.data });
         if length == DataLength::ListsUnknownType {
-            (self.on_record)(ParsedRecord {
-                owner: &self.owner,
-                kind: record_types::UNSIZED_DENIAL,
-                data: &[],
-            });
+            (self.on_record)(ParsedRecord { owner: &[], kind: record_types::UNSIZED_DENIAL, data: &[] });
         }
         Ok(())
-    }
-
-    /// A record with no owner has that of the record before it.
-    fn set_owner(&mut self, owner: Option<&[u8]>) -> Result<(), String> {
-        let Some(owner) = owner else { return Ok(()) };
-        self.owner.clear();
-        self.names.push(&mut self.owner, owner)
     }
 
     fn read_soa<'t>(
@@ -247,12 +239,12 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
             Some(b"@") if self.names.origin == [0] => {
                 self.apex
                     .doubtful_soa(self.names.absolute(data.next().unwrap_or_default()).unwrap_or_default());
-                return self.set_owner(owner);
+                return self.owner.read(owner, &mut self.names);
             }
-            Some(name) if self.lacks_final_dot(name) => self.owner = self.names.absolute(name)?,
-            _ => self.set_owner(owner)?,
+            Some(name) if self.lacks_final_dot(name) => self.owner = Owner::new(self.names.absolute(name)?),
+            _ => self.owner.read(owner, &mut self.names)?,
         }
-        self.apex.soa(&self.owner)?;
+        self.apex.soa(self.owner.name())?;
         self.default_origin_to_apex();
         Ok(())
     }
@@ -281,7 +273,7 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         if template.len() > MAX_TEMPLATE_BYTES {
             return Err(format!("this $GENERATE is longer than the limit of {MAX_TEMPLATE_BYTES} bytes"));
         }
-        let owner = self.owner.clone();
+        let owner = self.owner.name().to_vec();
         let mut text = Vec::new();
         let mut tokens = Vec::new();
         for value in values {
@@ -289,7 +281,7 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
             generate::push_substituted(&mut text, &template, value)?;
             self.read_record(&first_entry(&text, &mut tokens)?, file)?;
         }
-        self.owner = owner;
+        self.owner = Owner::new(owner);
         Ok(())
     }
 

@@ -38,13 +38,17 @@ pub fn not_a_type(word: &[u8]) -> String {
     format!("{} is not a record type; expected NAME [TTL] [IN] TYPE DATA", quote_token(word))
 }
 
+#[inline]
 fn take_up_to_type<'a>(tokens: &mut impl Iterator<Item = &'a [u8]>) -> Option<(RecordClass, &'a [u8])> {
     let mut record_class = RecordClass::Internet;
     loop {
         let token = tokens.next()?;
+        if token == b"IN" || is_ttl(token) {
+            continue;
+        }
         match class(token) {
             Some(class) => record_class = class,
-            None if is_ttl(token) || is_windows_age(token) => {}
+            None if is_windows_age(token) => {}
             None => return Some((record_class, token)),
         }
     }

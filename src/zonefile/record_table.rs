@@ -5,19 +5,19 @@ use std::net::IpAddr;
 use std::sync::mpsc;
 
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 
 use super::batch::{BatchWriter, pop_record};
+use super::name_index::{NameId, NameIndex};
 use super::names::{ancestry, first_label};
 use super::paged_vec::{ByteArena, PagedVec};
-use super::reader::{self, ZoneFile};
+use super::reader::{self, ParsedRecord, ZoneFile};
 use super::record_types::{self, TypeCode};
 use crate::input::{FileError, ParseError, PlaceInFile};
 use crate::referral::Name;
 
-/// Names are numbered in the order in which the file first has them.
-pub type NameId = u32;
 const NO_INDEX: u32 = u32::MAX;
+/// How many records have their names fetched from the index at once.
+const GROUP: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum RecordData<'a> {
@@ -72,10 +72,11 @@ struct StoredRecord {
     extra: u16,
 }
 
-/// It has a part of the name's hash, so that the index grows without reading names.
-struct HashedNameId {
-    hash: u32,
-    id: NameId,
+struct HashedRecord<'a> {
+    record: ParsedRecord<'a>,
+    /// Each is 0 if the record has no such name.
+    owner_hash: u32,
+    target_hash: u32,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -86,7 +87,7 @@ struct ArenaSpan {
 
 #[derive(Default)]
 pub struct RecordTable {
-    index: HashTable<HashedNameId>,
+    index: NameIndex,
     hasher: RandomState,
     names: PagedVec<StoredName>,
     records: PagedVec<StoredRecord>,
@@ -126,28 +127,51 @@ impl RecordTable {
         let mut owner = NO_INDEX;
         for batch in batches {
             let mut unread = batch.as_slice();
-            while let Some(record) = pop_record(&mut unread) {
-                if !record.owner.is_empty() {
-                    owner = table.intern(record.owner)?;
-                    if record.owner.starts_with(b"\x01*") {
-                        table.wildcards.push(owner);
+            let mut group = Vec::with_capacity(GROUP);
+            while !unread.is_empty() {
+                let records = std::iter::from_fn(|| pop_record(&mut unread)).take(GROUP);
+                group.extend(records.map(|record| table.with_hashes(record)));
+                table.index.fetch_ahead(group.iter().flat_map(|it| [it.owner_hash, it.target_hash]));
+                for hashed in group.drain(..) {
+                    if !hashed.record.owner.is_empty() {
+                        owner = table.intern_owner(&hashed)?;
                     }
+                    table.insert(owner, &hashed)?;
                 }
-                table.insert(owner, record.kind, record.data)?;
             }
         }
         Some(table)
     }
 
-    fn insert(&mut self, owner: NameId, kind: TypeCode, data: &[u8]) -> Option<()> {
+    fn with_hashes<'a>(&self, record: ParsedRecord<'a>) -> HashedRecord<'a> {
+        let has_target = matches!(record.kind, record_types::NS | record_types::PTR);
+        HashedRecord {
+            owner_hash: if record.owner.is_empty() { 0 } else { self.hash(record.owner) },
+            target_hash: if has_target { self.hash(record.data) } else { 0 },
+            record,
+        }
+    }
+
+    fn hash(&self, bytes: &[u8]) -> u32 {
+        self.hasher.hash_one(bytes) as u32
+    }
+
+    fn intern_owner(&mut self, hashed: &HashedRecord<'_>) -> Option<NameId> {
+        let owner = self.intern(hashed.record.owner, hashed.owner_hash)?;
+        if hashed.record.owner.starts_with(b"\x01*") {
+            self.wildcards.push(owner);
+        }
+        Some(owner)
+    }
+
+    fn insert(&mut self, owner: NameId, hashed: &HashedRecord<'_>) -> Option<()> {
+        let ParsedRecord { kind, data, .. } = hashed.record;
         let (value, extra) = match kind {
-            record_types::NS | record_types::PTR => (self.intern(data)?, 0),
+            record_types::NS | record_types::PTR => (self.intern(data, hashed.target_hash)?, 0),
             record_types::A => (u32::from_be_bytes(*data.first_chunk()?), 0),
             record_types::AAAA | record_types::DS => (self.arena.push(data)?, 0),
             record_types::TXT if first_label(self.name(owner)) == b"version" => (self.arena.push(data)?, 1),
-            record_types::RRSIG => {
-                (self.hasher.hash_one(data) as u32, u16::from_be_bytes(*data.first_chunk()?))
-            }
+            record_types::RRSIG => (self.hash(data), u16::from_be_bytes(*data.first_chunk()?)),
             record_types::NSEC3 | record_types::NSEC3PARAM => {
                 if kind == record_types::NSEC3 {
                     self.nsec3_owners.push(owner);
@@ -199,26 +223,23 @@ impl RecordTable {
         }
     }
 
-    fn intern(&mut self, name: &[u8]) -> Option<NameId> {
-        let hash = self.hasher.hash_one(name) as u32;
+    fn intern(&mut self, name: &[u8], hash: u32) -> Option<NameId> {
         if let Some(known) = self.find_hashed(name, hash) {
             return Some(known);
         }
         let stored_name =
             StoredName { start: self.arena.push(name)?, octets: name.len() as u8, last_record: NO_INDEX };
         let id = self.names.push(stored_name).try_into().ok()?;
-        self.index.insert_unique(widen_hash(hash), HashedNameId { hash, id }, |entry| widen_hash(entry.hash));
+        self.index.insert(hash, id);
         Some(id)
     }
 
     fn find_hashed(&self, name: &[u8], hash: u32) -> Option<NameId> {
-        self.index
-            .find(widen_hash(hash), |entry| entry.hash == hash && self.name(entry.id) == name)
-            .map(|entry| entry.id)
+        self.index.find(hash, |id| self.name(id) == name)
     }
 
     pub fn find(&self, name: &[u8]) -> Option<NameId> {
-        self.find_hashed(name, self.hasher.hash_one(name) as u32)
+        self.find_hashed(name, self.hash(name))
     }
 
     pub fn ids(&self) -> std::ops::Range<NameId> {
@@ -250,11 +271,6 @@ impl RecordTable {
         let parent_of = owners.flat_map(|id| ancestry(self.name(id)).skip(1));
         parent_of.filter(|name| self.records_at(name).next().is_none()).map(Box::from).collect()
     }
-}
-
-/// The table takes its buckets from the low bits of a hash, and its tags from the high ones.
-fn widen_hash(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 /// Returns the zone's name.

@@ -92,6 +92,12 @@ fn what_is_hidden_or_outside_is_no_delegation() {
     assert_eq!(contents(&load(text).unwrap()), ["a.t: NS x", "q.r.s.t: NS x"]);
 }
 
+#[test]
+fn the_same_text_is_another_owner_under_another_origin() {
+    let text = format!("{SOA}a NS x.\n$ORIGIN b\n NS y.\na NS z.\n$GENERATE 1-1 c NS x.\n NS w.\nc NS y.\n");
+    assert_eq!(contents(&load(text).unwrap()), ["a.b.t: NS w, NS z", "a.t: NS x, NS y", "c.b.t: NS x, NS y"]);
+}
+
 /// RFC 6672, section 2.4.
 #[test]
 fn a_dname_at_the_apex_hides_every_delegation() {
