@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, StreamExt, stream};
 use indicatif::ProgressBar;
+use tokio::task::coop::unconstrained;
 
 use super::args::CheckArgs;
 use super::cost_notice::{self, NoticeStyle};
@@ -62,7 +63,8 @@ pub async fn run(
         {
             bar.suspend(|| notices.say(&notice));
         }
-        check_and_print(&resolver, zones, &args, &trial_command, printer).await
+        // Without tokio's turns, the queries of all checks that are ready leave together, in few writes.
+        unconstrained(check_and_print(&resolver, zones, &args, &trial_command, printer)).await
     };
     progress::show_awaited_servers(&bar, &resolver, work).await
 }

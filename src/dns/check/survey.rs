@@ -1,8 +1,10 @@
 //! Asks as many of the parent's servers as a round needs.
 
+use std::pin::Pin;
 use std::sync::Arc;
 
 use futures_util::StreamExt;
+use futures_util::future::select_all;
 use futures_util::stream::FuturesUnordered;
 
 use super::CheckRequest;
@@ -192,13 +194,13 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> Vec<AskedServer> {
         let mut asked: Vec<AskedServer> = Vec::new();
-        let mut running = FuturesUnordered::new();
+        let mut running = Vec::new();
         let mut to_start = 1;
         while asked.iter().all(|one| one.result.is_err()) {
-            running.extend(unasked.by_ref().take(to_start));
+            running.extend(unasked.by_ref().take(to_start).map(Box::pin));
             tokio::select! {
                 biased;
-                done = running.next() => {
+                done = next_finished(&mut running) => {
                     let Some(done) = done else { break };
                     asked.push(done);
                     to_start = 1;
@@ -209,9 +211,20 @@ impl Resolver {
             }
         }
         // The slow ones get their attempts: that is how they come to be known as dead.
-        while let Some(done) = running.next().await {
+        while let Some(done) = next_finished(&mut running).await {
             asked.push(done);
         }
         asked
     }
+}
+
+/// For a few futures, and mostly one. `FuturesUnordered` wakes itself whenever it has polled all that it holds, so
+/// with it each check would be polled twice, and each query would leave in a write of its own.
+async fn next_finished<F: Future>(running: &mut Vec<Pin<Box<F>>>) -> Option<F::Output> {
+    if running.is_empty() {
+        return None;
+    }
+    let (output, index, _) = select_all(running.iter_mut()).await;
+    running.remove(index);
+    Some(output)
 }
