@@ -64,13 +64,13 @@ def test_a_healthy_zone_at_a_provider_takes_ten_lines_and_asks_for_nothing(check
     assert {"Where the bytes go", "Sizes", "What the parent's servers did"} < set(titles(verbose))
 
 
-def test_a_large_zone_is_told_why_it_matters_and_what_to_change(check):
+def test_a_large_zone_is_told_that_it_may_stay_before_it_is_told_what_to_change(check):
     status, report = check("large.test")
     size = 271 + 13 * 18 + 16
     assert status == 1
     assert report.startswith(f"large.test: the referral is {size} bytes, 9 over the limit of 512.\n")
     assert titles(report)[:2] == ["Over 512 bytes (above_512, warning)", "Advice"]
-    assert "  1. " in report
+    assert report.index("accept") < report.index("  1. ")
 
     status, report = check("large.test", accept={"above_512": size})
     assert status == 1 and "9 over the limit of 512, which the config accepts." in report and "Advice" not in report
