@@ -13,7 +13,7 @@ pub(crate) const QUESTION_FIELDS: usize = 4;
 /// Type, class, TTL and data length.
 pub(crate) const RECORD_FIELDS: usize = 10;
 pub(crate) const POINTER: usize = 2;
-/// A pointer has 14 bits.
+/// A pointer has 14 bits. Past that, the size depends on the order of the records; hosts come sorted by name.
 const POINTER_RANGE: usize = 1 << 14;
 
 pub(crate) struct LengthCounter<'a> {
