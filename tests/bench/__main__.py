@@ -11,6 +11,13 @@ from . import audit, baseline, dashboard, peers, queries, rules, scale, storage,
 PARTS = ["queries", "peers", "audit", "scale", "storage", "merge", "dashboard", "rules"]
 
 
+def compare_on_root(root: peers.Root, folder: Path, earlier: Path | None) -> None:
+    if earlier:
+        baseline.compare(root, folder, earlier)
+    else:
+        peers.compare(root, folder)
+
+
 def compare_long_lists(folder: Path, parts: list[str], earlier: Path | None) -> None:
     if "scale" in parts:
         if earlier:
@@ -41,7 +48,7 @@ def main() -> None:
         folder = Path(name)
         if args.root:
             hints, address, tlds = args.root
-            peers.compare(peers.Root(Path(hints), address, Path(tlds).read_text().split()), folder)
+            compare_on_root(peers.Root(Path(hints), address, Path(tlds).read_text().split()), folder, args.baseline)
             return
         if "queries" in args.only:
             queries.compare(folder, args.baseline)
@@ -53,10 +60,7 @@ def main() -> None:
                 NameServer(folder, ["127.0.0.3"], children, software="nsd"),
             ):
                 own = peers.Root(folder / "own.hints", "127.0.0.1", [tld[:-1] for tld in children])
-                if args.baseline:
-                    baseline.compare(own, folder, args.baseline)
-                else:
-                    peers.compare(own, folder)
+                compare_on_root(own, folder, args.baseline)
         if "audit" in args.only:
             if args.baseline:
                 audit.compare_with_baseline(folder, args.baseline)

@@ -45,8 +45,8 @@ def cost(*command: str | Path) -> tuple[float, float]:
     return time.monotonic() - start, usage.ru_maxrss / 1024
 
 
-def beside(title: str, first: list[str | Path], second: list[str | Path]) -> None:
-    rounds = [[cost(*first), cost(*second)] for _ in range(ROUNDS)]
+def beside(title: str, first: list[str | Path], second: list[str | Path], turns: int = ROUNDS) -> None:
+    rounds = [[cost(*first), cost(*second)] for _ in range(turns)]
     for index, unit in enumerate(["s", "MiB"]):
         report(f"{title}, {unit}", [[costs[index] for costs in both] for both in rounds])
 
@@ -54,7 +54,7 @@ def beside(title: str, first: list[str | Path], second: list[str | Path]) -> Non
 def compare_with_baseline(folder: Path, baseline: Path) -> None:
     file = write_registry(folder / "million.zone", 1_000_000)
     print(f"{'A million delegations':32}{'baseline':>10}{'this':>11}   ratio")
-    beside("audit", [baseline, "audit", file], [BINARY, "audit", file])
+    beside("audit", [baseline, "audit", file], [BINARY, "audit", file], turns=11)
 
 
 def compare(folder: Path) -> None:

@@ -32,6 +32,7 @@ def compare(root: Root, folder: Path, baseline: Path) -> None:
     print(f"{'':32}{'baseline':>10}{'this':>11}   ratio")
     for title, top, runs in [("delegation03", {"measure": ["delegation03"]}, 10), ("every measure", {}, 2)]:
         config = root.config(folder, interval="3s", **top)
-        cpu = [[ours(config, zones, runs, binary)[0] * 1000 for binary in binaries] for _ in range(ROUNDS)]
-        report(f"{title}, ms of CPU", cpu)
+        rounds = [[ours(config, zones, runs, binary) for binary in binaries] for _ in range(ROUNDS)]
+        report(f"{title}, ms of CPU", [[cpu * 1000 for cpu, _ in both] for both in rounds])
+        report(f"{title}, 1000 a second", [[rate / 1000 for _, rate in both] for both in rounds])
         report(f"{title}, queries", [[queries_a_check(binary, config, zones) for binary in binaries]])

@@ -84,7 +84,8 @@ def compare_with_baseline(folder: Path, baseline: Path) -> None:
     count = 100_000
     print(f"{f'{count:,} zones':32}{'baseline':>10}{'this':>11}   ratio")
     for title, measures in [("delegation03", MOST[:1]), ("most measures", MOST)]:
-        config = listed(folder, count, measure=measures, interval="24h")
+        # 0.1 reads no list from another file.
+        config = write_config(folder, [zones.name(number) for number in range(count)], measure=measures, interval="24h")
         with ExitStack() as running:
             daemons = []
             for binary in (baseline, BINARY):

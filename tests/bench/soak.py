@@ -25,6 +25,8 @@ STEP_SECONDS = 5
 FATES = ["", "", "", "", "hang", "", "", "wake", "", "", "", "", "stop", "", "start", ""]
 # The daemon is killed this often in the first half. The second half is one life, to show a leak.
 RESTART_STEPS = 7
+# A zone's label goes through this many values. Each old one keeps its ended conditions for six hours, by design.
+LABEL_VALUES = 3
 
 
 def require(holds: bool, what: str) -> None:
@@ -32,14 +34,21 @@ def require(holds: bool, what: str) -> None:
         raise SystemExit(f"soak failed: {what}")
 
 
+def is_ended_condition(line: str) -> bool:
+    """These stay when their zone is removed or relabelled, so that its alerts end."""
+    return line.startswith("dns_referral_condition{") and line.endswith(" 0")
+
+
 def verify(text: str, listed: range, generation: int) -> int:
     """Checks one scrape. Returns how many of the zones that never leave the list are failing."""
-    series = [line.rpartition(" ")[0] for line in text.splitlines() if not line.startswith("#")]
-    require(len(series) == len(set(series)), "a series is doubled")
+    lines = [line for line in text.splitlines() if not line.startswith("#")]
+    require(len(lines) == len({line.rpartition(" ")[0] for line in lines}), "a series is doubled")
+    series = [line for line in lines if not is_ended_condition(line)]
     expected = {zones.name(number): zones.sizes(number) for number in listed}
     owners = Counter(line.partition('zone="')[2].partition('"')[0] for line in series if "zone=" in line)
     require(owners.keys() <= expected.keys(), "a removed zone left series behind")
-    require(text.count(f'generation="{generation}"') == owners.total(), "a series has an old label")
+    label = f'generation="{generation % LABEL_VALUES}"'
+    require(sum(label in line for line in series) == owners.total(), "a series has an old label")
     sizes: dict[str, dict[str, float]] = {}
     for labels, size in samples(text, "size_bytes"):
         sizes.setdefault(labels["zone"], {})[labels["method"]] = size
@@ -48,6 +57,8 @@ def verify(text: str, listed: range, generation: int) -> int:
     require(samples(text, "exporter_storage_healthy") == [({}, 1)], "the store is failing")
     require(all(zones.name(number) in sizes for number in range(CHURN, ZONES)), "a zone lost its last good size")
     require(not any(changes for _, changes in samples(text, "delegation_changes_total")), "a change was made up")
+    raised = {labels["condition"] for labels, value in samples(text, "condition") if value}
+    require(raised <= {"above_512", "checks_failing"}, f"a false alarm is among {raised}")
     # The others come back with their stored failure, and may leave again before their turn.
     staying = {zones.name(number) for number in range(CHURN, ZONES)}
     return sum(labels["zone"] in staying for labels, _ in samples(text, "check_failure"))
@@ -63,7 +74,8 @@ def hang_up(port: int, chance: random.Random) -> None:
 def soak(folder: Path, minutes: float) -> None:
     def configure(generation: int) -> range:
         listed = range(generation % 2 * CHURN, ZONES + generation % 2 * CHURN)
-        entries = [{"name": zones.name(number), "labels": {"generation": generation}} for number in listed]
+        labels = {"generation": generation % LABEL_VALUES}
+        entries = [{"name": zones.name(number), "labels": labels} for number in listed]
         write_config(folder, entries, {"timeout": "500ms"}, interval="10s")
         return listed
 
@@ -72,6 +84,7 @@ def soak(folder: Path, minutes: float) -> None:
     files: list[float] = []
     configure(0)
     with world.registry(folder, ZONES + CHURN) as parent, ExitStack() as running:
+        running.enter_context(world.children(folder, ZONES + CHURN))
 
         def start() -> Daemon:
             return running.enter_context(

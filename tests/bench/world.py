@@ -21,3 +21,9 @@ def registry(folder: Path, count: int) -> Iterator[NameServer]:
         NameServer(folder, ["127.0.0.2", "127.0.0.3"], {"test.": test}, software="nsd") as parent,
     ):
         yield parent
+
+
+def children(folder: Path, count: int) -> NameServer:
+    """The zones' own server."""
+    served = {zones.name(number) + ".": zones.records(number) for number in range(count)}
+    return NameServer(folder, [zones.CHILD_ADDRESS], served, software="nsd")

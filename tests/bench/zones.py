@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from harness.nameserver import ROOT_APEX, delegation
 
 PROVIDERS = 100
+CHILD_ADDRESS = "127.0.0.9"
 
 
 def root_like(count: int) -> tuple[str, dict[str, str]]:
@@ -24,14 +25,20 @@ def name(number: int) -> str:
     return f"customer-{number}.test"
 
 
-def registry(count: int) -> Iterator[str]:
+def hosts(number: int) -> list[str]:
     """One zone in five has servers of its own. The others have four at a provider, inside or outside `test`."""
-    for number in range(count):
-        zone = name(number) + "."
-        if number % 5 == 0:
-            yield delegation(zone, [f"n{n:02}.{zone}" for n in range(own_servers(number))])
-        else:
-            yield delegation(zone, provider_hosts(number // 5 % PROVIDERS), None)
+    if number % 5 == 0:
+        return [f"n{n:02}.{name(number)}." for n in range(own_servers(number))]
+    return provider_hosts(number // 5 % PROVIDERS)
+
+
+def records(number: int) -> str:
+    """They are the same in the parent and in the zone itself."""
+    return delegation(name(number) + ".", hosts(number), CHILD_ADDRESS if number % 5 == 0 else None)
+
+
+def registry(count: int) -> Iterator[str]:
+    return map(records, range(count))
 
 
 def own_servers(number: int) -> int:
@@ -45,19 +52,21 @@ def provider_hosts(number: int) -> list[str]:
 
 def provider_addresses(tld: str) -> str:
     hosts = [host for number in range(PROVIDERS) for host in provider_hosts(number) if host.endswith(tld)]
-    return "".join(f"{host} A 127.0.0.9\n{host} AAAA 2001:db8::1\n" for host in hosts)
+    return "".join(f"{host} A {CHILD_ADDRESS}\n{host} AAAA 2001:db8::1\n" for host in hosts)
 
 
 def sizes(number: int) -> dict[str, int]:
     """Header and question, NS records, and 44 bytes for each pair of addresses that a method counts."""
     if number % 5 == 0:
-        hosts = own_servers(number)
-        ns, pairs = 18 * hosts, (1, 1, 1, hosts, hosts)
+        own = own_servers(number)
+        ns, pairs = 18 * own, (1, 1, 1, own, own)
     elif number // 5 % PROVIDERS % 2:
         ns, pairs = 37 + 3 * 18, (0, 0, 1, 0, 0)
     else:
         ns, pairs = 30 + 3 * 18, (1, 0, 1, 0, 4)
     methods = ["delegation03", "type1", "type2", "required_glue", "full"]
     computed = {method: 271 + ns + 44 * count for method, count in zip(methods, pairs, strict=True)}
-    # The parent is not signed, so DNSSEC adds only the OPT record. No child answers, so there is no all_addresses.
+    # With no question, the first NS record has the zone's whole name in place of a pointer.
+    computed["all_addresses"] = 12 + len(name(number)) + ns + 44 * len(hosts(number))
+    # The parent is not signed, so DNSSEC adds only the OPT record.
     return computed | dict.fromkeys(["dnssec", "observed"], computed["full"] + 11)
