@@ -15,10 +15,13 @@ services:
     # /etc/dns-referral-exporter/zones.yml and remove this line: the history then goes to the volume.
     command: [demo, "--web.listen-address=:10512", "--web.external-url=http://localhost:10512"]
     ports: ["127.0.0.1:10512:10512"]
+    healthcheck:
+      test: [CMD, /usr/bin/healthcheck]
 
   # Writes the demo's made-up years for Prometheus, and ends.
   past:
     <<: *exporter
+    healthcheck: {disable: true}
     entrypoint: [sh, -ec]
     command:
       - >-

@@ -1,7 +1,9 @@
-"""The deployment files. No container engine or cluster is run: those files are held against their schemas."""
+"""The deployment files, held against their linters and schemas. tests/packages starts the unit and the image."""
 
 import json
+import re
 import subprocess
+import tomllib
 
 import pytest
 import yaml
@@ -39,6 +41,20 @@ def test_the_container_files_pass_their_linters_and_name_real_paths():
     ]
     sources = {volume.split(":")[0] for volume in volumes} - set(load("docker/compose.yaml")["volumes"])
     assert sources and all((DEPLOY / "docker" / source).exists() for source in sources)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "deploy/docker/Dockerfile",
+        "deploy/kubernetes/kustomization.yaml",
+        "deploy/kubernetes/statefulset.yaml",
+        "docs/installing.md",
+    ],
+)
+def test_the_image_is_tagged_with_the_version_of_the_crate(path):
+    tags = re.findall(r"(?:dns-referral-exporter:|newTag: )(\d[\d.]+)", (ROOT / path).read_text())
+    assert set(tags) == {tomllib.loads((ROOT / "Cargo.toml").read_text())["package"]["version"]}
 
 
 @pytest.mark.parametrize("name", ["statefulset", "service"])
