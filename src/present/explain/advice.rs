@@ -2,7 +2,7 @@
 
 use super::{Block, Section, how_counted};
 use crate::present::DelegationReport;
-use crate::referral::{Method, ResponsibleParty};
+use crate::referral::{Advice, Method, ResponsibleParty};
 
 pub struct SuggestionText {
     pub number: usize,
@@ -13,8 +13,7 @@ pub struct SuggestionText {
     pub command: String,
 }
 
-pub(super) fn section(report: &DelegationReport) -> Option<Section> {
-    let advice = report.advice();
+pub(super) fn section(report: &DelegationReport, advice: Advice) -> Option<Section> {
     let mut blocks: Vec<_> = advice.first_notes.into_iter().map(Block::Text).collect();
     if let Some(limit) = advice.broken.first()
         && !advice.suggestions.is_empty()

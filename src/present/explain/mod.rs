@@ -81,8 +81,10 @@ impl ReportLayout {
             layout.details.push(problems::accepted_section(problem, zone_report));
         }
         if let Some(shown) = zone_report.plan_or_today() {
-            let place = if is_size_accepted(&problems) { &mut layout.details } else { &mut layout.sections };
-            place.extend(advice::section(shown));
+            let advice = shown.advice();
+            let is_wanted = !advice.broken.is_empty() && !is_size_accepted(&problems);
+            let place = if is_wanted { &mut layout.sections } else { &mut layout.details };
+            place.extend(advice::section(shown, advice));
             layout.details.extend(tables(shown));
         }
         layout
