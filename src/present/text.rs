@@ -238,11 +238,20 @@ fn symbol(category: ByteCategory) -> char {
 /// At least one line.
 fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
+    for word in words(text) {
         match lines.last_mut() {
             Some(line) if line.len() + 1 + word.len() <= width => line.extend([" ", word]),
             _ => lines.push(word.to_owned()),
         }
     }
     lines
+}
+
+/// What stands in backticks is there to be copied, so it is one word.
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    let mut is_in_backticks = false;
+    text.split(move |c| {
+        is_in_backticks ^= c == '`';
+        c == ' ' && !is_in_backticks
+    })
 }
