@@ -13,6 +13,7 @@ use super::{HEADER, Reply, ReplyRecord, ReplyRecordData, from_hickory, is_trunca
 use crate::referral::{DnssecRecordKind, Name};
 
 const CLASS_IN: u16 = 1;
+const POINTER: usize = 2;
 
 impl Reply {
     /// `None` if the message is malformed.
@@ -32,8 +33,12 @@ impl Reply {
         }
         reply.authoritative = header[2] & 0x04 != 0;
         let count = |section: usize| u16::from_be_bytes([header[4 + 2 * section], header[5 + 2 * section]]);
-        let mut reader =
-            ReplyReader { message, decoder: BinDecoder::new(message), last_owner: None, opt: None };
+        let mut reader = ReplyReader {
+            message,
+            decoder: BinDecoder::new(message),
+            names: Vec::with_capacity(16),
+            opt: None,
+        };
         reader.take(HEADER)?;
         for _ in 0..count(0) {
             reader.name()?;
@@ -59,8 +64,8 @@ struct OptRecord {
 struct ReplyReader<'a> {
     message: &'a [u8],
     decoder: BinDecoder<'a>,
-    /// As it was written, and as it was read. Records come in sets, which can share their owner.
-    last_owner: Option<(&'a [u8], Name)>,
+    /// The names so far, by where they start. Most owners are only a pointer to one of them.
+    names: Vec<(usize, Name)>,
     opt: Option<OptRecord>,
 }
 
@@ -70,25 +75,27 @@ impl<'a> ReplyReader<'a> {
     }
 
     fn name(&mut self) -> Option<Name> {
-        from_hickory(&rr::Name::read(&mut self.decoder).ok()?)
-    }
-
-    fn owner(&mut self) -> Option<Name> {
         let start = self.decoder.index();
-        if let Some((written, name)) = self.last_owner.clone()
-            && self.message.get(start..)?.starts_with(written)
+        let target = match *self.message.get(start..)? {
+            [high @ 0xc0..=0xff, low, ..] => usize::from(u16::from_be_bytes([high & 0x3f, low])),
+            _ => start,
+        };
+        let place = self.names.partition_point(|&(known_start, _)| known_start < target);
+        if target < start
+            && let Some((_, known)) = self.names.get(place).filter(|&&(known_start, _)| known_start == target)
         {
-            return self.take(written.len()).map(|_| name);
+            let known = known.clone();
+            return self.take(POINTER).map(|_| known);
         }
-        let name = self.name()?;
-        self.last_owner = Some((self.message.get(start..self.decoder.index())?, name.clone()));
+        let name = from_hickory(&rr::Name::read(&mut self.decoder).ok()?)?;
+        self.names.insert(place, (target, name.clone()));
         Some(name)
     }
 
     fn section(&mut self, count: u16) -> Option<Vec<ReplyRecord>> {
         let mut records = Vec::with_capacity(usize::from(count).min(64));
         for _ in 0..count {
-            let owner = self.owner()?;
+            let owner = self.name()?;
             let fields: &[u8; 10] = self.take(10)?.try_into().ok()?;
             let word = |at: usize| u16::from_be_bytes([fields[at], fields[at + 1]]);
             let (kind, class, octets) = (RecordType::from(word(0)), word(2), usize::from(word(8)));
@@ -137,5 +144,35 @@ impl<'a> ReplyReader<'a> {
             _ => self.skip(octets)?,
         };
         (self.decoder.index() == end).then_some(data)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The owners of A records, written as given, after the question `kid.test` at offset 12.
+    fn owners(written: &[&[u8]]) -> Option<Vec<String>> {
+        let mut message = vec![0, 0, 0x80, 0, 0, 1, 0, written.len() as u8, 0, 0, 0, 0];
+        message.extend(b"\x03kid\x04test\0\0\x01\0\x01");
+        for owner in written {
+            message.extend([owner, &b"\0\x01\0\x01\0\0\0\0\0\x04\x7f\0\0\x01"[..]].concat());
+        }
+        Some(Reply::decode(&message)?.answers.iter().map(|record| record.owner.to_string()).collect())
+    }
+
+    /// RFC 1035, section 4.1.4. The records start at offsets 26, 42, 61 and 77.
+    #[test]
+    fn a_pointer_may_lead_to_a_name_a_suffix_or_another_pointer() {
+        let written: [&[u8]; 6] =
+            [b"\xc0\x10", b"\x02ns\xc0\x0c", b"\xc0\x0c", b"\xc0\x2a", b"\xc0\x3d", b"\xc0\x10"];
+        let expected = ["test", "ns.kid.test", "kid.test", "ns.kid.test", "kid.test", "test"];
+        assert_eq!(owners(&written).unwrap(), expected);
+    }
+
+    #[test]
+    fn a_pointer_to_itself_or_forward_is_malformed() {
+        assert_eq!(owners(&[b"\xc0\x1a"]), None);
+        assert_eq!(owners(&[b"\xc0\x2a", b"\xc0\x0c"]), None);
     }
 }
