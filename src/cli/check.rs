@@ -1,24 +1,20 @@
 //! The `check` command.
 
-use std::collections::{BTreeMap, HashMap};
-use std::io::IsTerminal;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use futures_util::{FutureExt, StreamExt, stream};
-use indicatif::ProgressBar;
 use tokio::task::coop::unconstrained;
 
 use super::args::CheckArgs;
 use super::cost_notice::{self, NoticeStyle};
-use super::output::Output;
+use super::report_printer::{CheckOutcome, PrinterThread, ReportFormat};
 use super::values::{ServerArgument, ZoneOrServer};
 use super::{CommandError, Exit, given_server, progress};
 use crate::clock::Time;
 use crate::config::{Config, ConfigFiles, Zone};
 use crate::dns::{Resolver, ServersToAsk};
-use crate::present::summary::{self, SummaryRow};
-use crate::present::text::Detail;
-use crate::present::{TrialCommand, ZoneReport, json};
+use crate::present::{TrialCommand, ZoneReport};
 use crate::referral::{Gate, Measure, Name};
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, ZoneStatus};
@@ -52,8 +48,8 @@ pub async fn run(
     }
     zones.retain(|zone| shard.holds(&zone.name));
     let trial_command = TrialCommand::check_with(files.config.as_deref(), dig_arguments(&args, server));
-    let printer = ReportPrinter::new(zones.len(), args.json, args.detail.level());
-    let bar = printer.progress.clone();
+    let format = ReportFormat::new(zones.len(), args.json);
+    let bar = format.progress_bar(zones.len());
     let work = async {
         if let Some(server) = server {
             given_server::make_parent_of(&mut zones, server, &resolver).await?;
@@ -63,6 +59,8 @@ pub async fn run(
         {
             bar.suspend(|| notices.say(&notice));
         }
+        let printer =
+            PrinterThread::start(format, args.detail.level(), Gate::new(&args.gate.limit), bar.clone());
         // Without tokio's turns, the queries of all checks that are ready leave together, in few writes.
         unconstrained(check_and_print(&resolver, zones, &args, &trial_command, printer)).await
     };
@@ -99,7 +97,7 @@ async fn check_and_print(
     zones: Vec<Zone>,
     args: &CheckArgs,
     trial_command: &TrialCommand,
-    mut printer: ReportPrinter,
+    printer: PrinterThread,
 ) -> Result<Exit, CommandError> {
     // Not `buffered`: there, one slow zone would hold up those behind it.
     let checks = zones
@@ -107,89 +105,12 @@ async fn check_and_print(
         .enumerate()
         .map(|(index, zone)| check(resolver, zone, args, trial_command).map(move |result| (index, result)));
     let mut checks = stream::iter(checks).buffer_unordered(resolver.settings().concurrency);
-    loop {
-        let finished = match checks.next().now_or_never() {
-            Some(finished) => finished,
-            None => {
-                // Show what there is before waiting.
-                printer.output.flush()?;
-                checks.next().await
-            }
-        };
-        let Some((index, zone_report)) = finished else { break };
-        printer.add(index, zone_report?)?;
-    }
-    printer.finish(&Gate::new(&args.gate.limit))
-}
-
-enum ReportFormat {
-    JsonLines,
-    FullText,
-    SummaryTable,
-}
-
-/// Prints reports in the order of the zones, whatever order their checks finish in.
-struct ReportPrinter {
-    format: ReportFormat,
-    detail: Detail,
-    output: Output,
-    progress: ProgressBar,
-    /// Reports that wait for an earlier one, by their zone's index.
-    waiting: BTreeMap<usize, ZoneReport>,
-    next_index: usize,
-    summary_rows: Vec<SummaryRow>,
-    worst_exit: Exit,
-}
-
-impl ReportPrinter {
-    fn new(zone_count: usize, is_json: bool, detail: Detail) -> Self {
-        let format = match zone_count {
-            _ if is_json => ReportFormat::JsonLines,
-            1 => ReportFormat::FullText,
-            _ => ReportFormat::SummaryTable,
-        };
-        let would_be_among_reports = is_json && zone_count > 1 && std::io::stdout().is_terminal();
-        let progress =
-            if would_be_among_reports { ProgressBar::hidden() } else { progress::over_zones(zone_count) };
-        Self {
-            format,
-            detail,
-            output: Output::new(),
-            progress,
-            waiting: BTreeMap::new(),
-            next_index: 0,
-            summary_rows: Vec::new(),
-            worst_exit: Exit::Ok,
+    while let Some((index, result)) = checks.next().await {
+        if !printer.send(index, result).await {
+            break;
         }
     }
-
-    fn add(&mut self, index: usize, zone_report: ZoneReport) -> Result<(), CommandError> {
-        self.progress.inc(1);
-        if Some(self.progress.position()) == self.progress.length() {
-            self.progress.finish_and_clear();
-        }
-        self.waiting.insert(index, zone_report);
-        while let Some(zone_report) = self.waiting.remove(&self.next_index) {
-            self.next_index += 1;
-            self.worst_exit = self.worst_exit.max(zone_report.gate_result().into());
-            match self.format {
-                ReportFormat::JsonLines => self.output.json_line(&json::ZoneJson::new(&zone_report))?,
-                ReportFormat::FullText => self.output.text(|text| text.report(&zone_report, self.detail))?,
-                ReportFormat::SummaryTable => {
-                    self.summary_rows.push(SummaryRow::new(&zone_report, self.detail))
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn finish(mut self, gate: &Gate) -> Result<Exit, CommandError> {
-        if !self.summary_rows.is_empty() {
-            self.output.text(|text| summary::draw(text, self.summary_rows, gate, self.detail))?;
-        }
-        self.output.flush()?;
-        Ok(self.worst_exit)
-    }
+    printer.finish().await
 }
 
 /// The named zones, each with its settings from the file if it is listed there; else the file's.
@@ -207,7 +128,7 @@ async fn check(
     mut zone: Zone,
     args: &CheckArgs,
     trial_command: &TrialCommand,
-) -> Result<ZoneReport, CommandError> {
+) -> CheckOutcome {
     if !args.own_domain.is_empty() {
         Arc::make_mut(&mut zone.settings).own_domains.extend_from_slice(&args.own_domain);
     }
@@ -220,7 +141,7 @@ async fn check(
     // The exit status needs it, whether or not it is shown.
     request.measures.set(Measure::Delegation03, true);
     let (status, state) = ZoneStatus::pending(zone.clone()).check(resolver, &request).await;
-    let mut zone_report = ZoneReport::new(&status, &state, Time::now(), trial_command);
+    let mut zone_report = Box::new(ZoneReport::new(&status, &state, Time::now(), trial_command));
     zone_report.plan =
         Box::pin(super::plan::plan(resolver, &zone, &zone_report, &args.plan, trial_command)).await?;
     let keys = &args.parent_keys.parent_key;

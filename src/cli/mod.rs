@@ -15,6 +15,7 @@ mod manual;
 mod output;
 mod plan;
 mod progress;
+mod report_printer;
 mod simulate;
 mod values;
 
