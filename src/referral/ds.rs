@@ -71,11 +71,14 @@ impl<'a> Ds<'a> {
 }
 
 fn digest_number(text: &str) -> Option<u8> {
+    if let Ok(number) = text.parse() {
+        return Some(number);
+    }
     match text.to_ascii_uppercase().as_str() {
         "SHA-1" | "SHA1" => Some(1),
         "SHA-256" | "SHA256" => Some(2),
         "GOST" => Some(3),
         "SHA-384" | "SHA384" => Some(4),
-        number => number.parse().ok(),
+        _ => None,
     }
 }

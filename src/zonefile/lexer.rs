@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::ops::Range;
 
-use super::eight_bytes::{EightBytes, Matches};
+use super::byte_places::{BLOCK, places};
 use crate::input::{ParseError, PlaceInFile};
 
 /// No entry may be longer. A record's data has at most 64 KiB.
@@ -116,9 +116,9 @@ struct EntryLength {
 fn scan_plain_line(text: &[u8], tokens: &mut Vec<Range<usize>>) -> Option<EntryLength> {
     tokens.clear();
     let mut word_start = 0;
-    for (index, &bytes) in text.as_chunks().0.iter().enumerate() {
-        for place in may_end_a_word(bytes) {
-            let at = 8 * index + place;
+    for (index, bytes) in text.as_chunks().0.iter().enumerate() {
+        for place in places(bytes, may_end_a_word) {
+            let at = BLOCK * index + place;
             if at > word_start {
                 tokens.push(word_start..at);
             }
@@ -215,16 +215,16 @@ fn end_of_word(text: &[u8], mut at: usize) -> usize {
 /// How many leading bytes surely end no word.
 fn ordinary_bytes(text: &[u8]) -> usize {
     let mut count = 0;
-    for &bytes in text.as_chunks().0 {
-        if let Some(place) = may_end_a_word(bytes).next() {
+    for bytes in text.as_chunks().0 {
+        if let Some(place) = places(bytes, may_end_a_word).next() {
             return count + place;
         }
-        count += 8;
+        count += BLOCK;
     }
     count
 }
 
-fn may_end_a_word(bytes: [u8; 8]) -> Matches {
-    let eight = EightBytes::new(bytes);
-    eight.below(b')' + 1).or(eight.equal_to(b';')).or(eight.equal_to(b'\\'))
+/// With `|` there is no branch, so the compiler can test many bytes at once.
+fn may_end_a_word(byte: u8) -> bool {
+    (byte <= b')') | (byte == b';') | (byte == b'\\')
 }

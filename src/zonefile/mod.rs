@@ -6,9 +6,9 @@
 
 mod apex;
 mod batch;
+mod byte_places;
 mod catalog;
 mod dnssec;
-mod eight_bytes;
 mod fields;
 mod generate;
 mod hints;

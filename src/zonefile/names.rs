@@ -1,11 +1,21 @@
 //! The names of a zone file: from text to wire form, and the parts of that form.
 
-use super::eight_bytes::EightBytes;
 use super::fields::{number, quote_token};
 use crate::referral::{MAX_LABEL, MAX_NAME};
 
 /// No valid name is longer in UTF-8.
 const MAX_UNICODE_BYTES: usize = 4 * MAX_NAME;
+
+/// By byte: whether it is the same in text and in lower-case wire form.
+const STAYS_AS_IT_IS: [bool; 256] = {
+    let mut table = [false; 256];
+    let mut byte = 0u8;
+    while byte.is_ascii() {
+        table[byte as usize] = !matches!(byte, b'.' | b'\\' | b'A'..=b'Z');
+        byte += 1;
+    }
+    table
+};
 
 /// Reads the names at one place in a file.
 #[derive(Default)]
@@ -76,25 +86,23 @@ fn push_plain_name(out: &mut Vec<u8>, token: &[u8], origin: &[u8]) -> Option<()>
     let start = out.len();
     out.push(0);
     out.extend_from_slice(labels);
-    // So that the last eight bytes are whole.
-    out.extend_from_slice(&[0; 8]);
     let name = &mut out[start..];
     // Each dot becomes the length of the label after it.
     let mut length_at = 0;
-    for at in (1..1 + labels.len()).step_by(8) {
-        let bytes = name[at..].first_chunk_mut()?;
-        let eight = EightBytes::new(*bytes);
-        if !eight.is_ascii() || !eight.equal_to(b'\\').is_empty() {
-            return None;
+    for (at, &byte) in labels.iter().enumerate() {
+        if STAYS_AS_IT_IS[usize::from(byte)] {
+            continue;
         }
-        *bytes = eight.to_ascii_lowercase();
-        for dot in eight.equal_to(b'.') {
-            name[length_at] = label_length(at + dot - length_at - 1).ok()?;
-            length_at = at + dot;
+        match byte {
+            b'.' => {
+                name[length_at] = label_length(at - length_at).ok()?;
+                length_at = at + 1;
+            }
+            b'A'..=b'Z' => name[at + 1] = byte.to_ascii_lowercase(),
+            _ => return None,
         }
     }
     name[length_at] = label_length(labels.len() - length_at).ok()?;
-    out.truncate(start + 1 + labels.len());
     out.extend_from_slice(end);
     Some(())
 }

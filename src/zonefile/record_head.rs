@@ -38,7 +38,7 @@ pub fn not_a_type(word: &[u8]) -> String {
     format!("{} is not a record type; expected NAME [TTL] [IN] TYPE DATA", quote_token(word))
 }
 
-#[inline]
+#[inline(always)]
 fn take_up_to_type<'a>(tokens: &mut impl Iterator<Item = &'a [u8]>) -> Option<(RecordClass, &'a [u8])> {
     let mut record_class = RecordClass::Internet;
     loop {

@@ -44,7 +44,7 @@ const NAMES: &[(TypeCode, &str)] = &[
 ];
 
 /// By its name in any case, or as `TYPE123` (RFC 3597).
-#[inline]
+#[inline(always)]
 pub fn parse(text: &[u8]) -> Option<TypeCode> {
     match text {
         b"NS" | b"ns" => Some(NS),
