@@ -8,7 +8,7 @@ use tokio::task::coop::unconstrained;
 
 use super::args::CheckArgs;
 use super::cost_notice::{self, NoticeStyle};
-use super::report_printer::{CheckOutcome, PrinterThread, ReportFormat};
+use super::report_printer::{BATCH, CheckOutcome, PrinterThread, ReportFormat};
 use super::values::{ServerArgument, ZoneOrServer};
 use super::{CommandError, Exit, given_server, progress};
 use crate::clock::Time;
@@ -104,9 +104,10 @@ async fn check_and_print(
         .into_iter()
         .enumerate()
         .map(|(index, zone)| check(resolver, zone, args, trial_command).map(move |result| (index, result)));
-    let mut checks = stream::iter(checks).buffer_unordered(resolver.settings().concurrency);
-    while let Some((index, result)) = checks.next().await {
-        if !printer.send(index, result).await {
+    let mut batches =
+        stream::iter(checks).buffer_unordered(resolver.settings().concurrency).ready_chunks(BATCH);
+    while let Some(batch) = batches.next().await {
+        if !printer.send(batch).await {
             break;
         }
     }

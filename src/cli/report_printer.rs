@@ -14,11 +14,15 @@ use crate::present::text::Detail;
 use crate::present::{ZoneReport, json};
 use crate::referral::Gate;
 
-/// So many reports may wait for a slow reader before the checks do.
-const QUEUE: usize = 4096;
+/// Checks that end together are handed over together, so that the thread is woken once for them.
+pub const BATCH: usize = 128;
+/// So many batches may wait for a slow reader before the checks do.
+const QUEUE: usize = 64;
 
 /// An error ends the command.
 pub type CheckOutcome = Result<Box<ZoneReport>, CommandError>;
+/// Each outcome with its zone's place in the list.
+type Batch = Vec<(usize, CheckOutcome)>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum ReportFormat {
@@ -43,13 +47,13 @@ impl ReportFormat {
 }
 
 pub struct PrinterThread {
-    queue: mpsc::Sender<(usize, CheckOutcome)>,
+    queue: mpsc::Sender<Batch>,
     thread: JoinHandle<Result<Exit, CommandError>>,
 }
 
 impl PrinterThread {
     pub fn start(format: ReportFormat, detail: Detail, gate: Gate, progress: ProgressBar) -> Self {
-        let (queue, outcomes) = mpsc::channel(QUEUE);
+        let (queue, batches) = mpsc::channel(QUEUE);
         let thread = spawn_blocking(move || {
             let printer = ReportPrinter {
                 format,
@@ -61,14 +65,14 @@ impl PrinterThread {
                 summary_rows: Vec::new(),
                 worst_exit: Exit::Ok,
             };
-            printer.print_all(outcomes, &gate)
+            printer.print_all(batches, &gate)
         });
         Self { queue, thread }
     }
 
-    /// `index` is the zone's place in the list. False if the thread has stopped; [`Self::finish`] says why.
-    pub async fn send(&self, index: usize, outcome: CheckOutcome) -> bool {
-        self.queue.send((index, outcome)).await.is_ok()
+    /// False if the thread has stopped; [`Self::finish`] says why.
+    pub async fn send(&self, batch: Batch) -> bool {
+        self.queue.send(batch).await.is_ok()
     }
 
     pub async fn finish(self) -> Result<Exit, CommandError> {
@@ -91,17 +95,12 @@ struct ReportPrinter {
 }
 
 impl ReportPrinter {
-    fn print_all(
-        mut self,
-        mut outcomes: mpsc::Receiver<(usize, CheckOutcome)>,
-        gate: &Gate,
-    ) -> Result<Exit, CommandError> {
-        while let Some((index, outcome)) = outcomes.blocking_recv() {
-            self.add(index, outcome?)?;
-            // Show what there is before waiting.
-            if outcomes.is_empty() {
-                self.output.flush()?;
+    fn print_all(mut self, mut batches: mpsc::Receiver<Batch>, gate: &Gate) -> Result<Exit, CommandError> {
+        while let Some(batch) = batches.blocking_recv() {
+            for (index, outcome) in batch {
+                self.add(index, outcome?)?;
             }
+            self.output.flush()?;
         }
         self.finish(gate)
     }
