@@ -83,12 +83,9 @@ impl ZoneSeries {
     /// wait for them together, and not for each in turn.
     fn fetch_ahead(&self) {
         for (status, _) in (self.zone..self.zone + GROUP).map_while(|place| self.zone_at(place)) {
-            std::hint::black_box((
-                status.last_check,
-                status.last_success,
-                status.zone.name.wire().first().copied(),
-            ));
-            std::hint::black_box(status.last_size());
+            let first_octet = status.zone.name.wire().first().copied();
+            let sizes = status.measurements_at(self.now).map(|measurements| measurements.sizes);
+            std::hint::black_box((first_octet, sizes, status.last_check, status.last_size()));
         }
     }
 }
