@@ -90,9 +90,12 @@ impl Name {
 
 /// The fast path, for long lists.
 fn parse_plain_ascii(text: &[u8]) -> Option<Name> {
-    let is_ordinary = |octet: &u8| octet.is_ascii_alphanumeric() || matches!(octet, b'-' | b'_' | b'.');
+    // Without a branch for each octet, which the processor would often guess wrong.
+    let is_ordinary =
+        |octet: u8| octet.is_ascii_alphanumeric() | (octet == b'-') | (octet == b'_') | (octet == b'.');
+    let are_all_ordinary = text.iter().fold(true, |so_far, &octet| so_far & is_ordinary(octet));
     let labels = text.strip_suffix(b".").unwrap_or(text).split(|&octet| octet == b'.');
-    if text.iter().all(is_ordinary) && text.iter().any(u8::is_ascii_alphabetic) {
+    if are_all_ordinary && text.iter().any(u8::is_ascii_alphabetic) {
         Name::from_labels(labels).ok()
     } else {
         None

@@ -75,7 +75,9 @@ pub struct ZoneState {
 impl ZoneState {
     /// One small allocation in place of many, for keeping a million of them.
     pub fn pack(&self) -> Box<[u8]> {
-        postcard::to_allocvec(self).unwrap_or_default().as_slice().into()
+        // Most states fit, so the buffer need not grow.
+        let buffer = Vec::with_capacity(1024);
+        postcard::to_extend(self, buffer).unwrap_or_default().as_slice().into()
     }
 
     pub fn unpack(packed: &[u8]) -> Self {

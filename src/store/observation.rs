@@ -240,7 +240,7 @@ pub(super) fn host_line(host: &Host) -> String {
 }
 
 fn read_host(line: &str) -> Option<Host> {
-    let mut words = line.split(' ');
+    let mut words = line.split_ascii_whitespace();
     let name = Name::from_shown(words.next()?).ok()?;
     Some(Host::new(name, AddressSource::Glue, words.map(|word| word.parse().ok()).collect::<Option<_>>()?))
 }

@@ -11,6 +11,8 @@ from .scale import MOST, first_pass, listed
 from .turns import report, take_turns
 
 ROUNDS = 3
+# A restore is short, and so varies more.
+RESTORES = 15
 
 
 def steady(config: Path, count: int, *flags: str | Path, binary: Path = BINARY) -> tuple[float, float]:
@@ -68,7 +70,7 @@ def compare_with_baseline(folder: Path, baseline: Path) -> None:
     count = 200_000
     config = listed(folder, count, measure=MOST[:1], interval="24h")
     states = {binary: filled_store(config, count, binary) for binary in binaries}
-    rounds = [[restore_seconds(config, state, binary) for binary, state in states.items()] for _ in range(ROUNDS)]
+    rounds = [[restore_seconds(config, state, binary) for binary, state in states.items()] for _ in range(RESTORES)]
     report(f"restoring {count:,}, s", rounds)
 
 
