@@ -59,7 +59,7 @@ def measure(folder: Path, counts: list[int], measures: list[str]) -> None:
         take_turns("reload, s", daemons, Daemon.reload)
         report("with reloads, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
         for daemon in daemons:
-            if b"failing <b>0</b>" not in fetch(daemon.url):
+            if 'dns_referral_fleet_zones{verdict="failing"} 0\n' not in daemon.metrics():
                 raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
 
 
