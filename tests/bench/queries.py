@@ -7,12 +7,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import fetch, wait_for
+from harness import wait_for
 from harness.exporter import BINARY, Daemon, write_config
 from harness.nameserver import ROOT_APEX, NameServer, delegation
 
 from . import zones
 from .capture import QueryCapture
+from .scale import require_no_failure
 
 ZONES = 5000
 ROUNDS_AFTER_START = 10
@@ -79,8 +80,7 @@ def count_rounds(binary: Path, config: Path) -> list[Round]:
         print(
             f"{binary}: {before.total():,} queries received, {daemon.own('queries_total'):,.0f} sent by its own count"
         )
-        if b"failing <b>0</b>" not in fetch(daemon.url):
-            raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
+        require_no_failure(daemon)
     return rounds
 
 

@@ -34,6 +34,11 @@ def first_pass(daemon: Daemon, count: int) -> float:
     return time.monotonic() - start
 
 
+def require_no_failure(daemon: Daemon) -> None:
+    if "dns_referral_check_failure{" in daemon.metrics():
+        raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
+
+
 def listed(folder: Path, count: int, **top: object) -> Path:
     """A config with a plain list."""
     home = Path(tempfile.mkdtemp(dir=folder))
@@ -59,8 +64,7 @@ def measure(folder: Path, counts: list[int], measures: list[str]) -> None:
         take_turns("reload, s", daemons, Daemon.reload)
         report("with reloads, MiB", [[daemon.memory_mib("VmHWM") for daemon in daemons]])
         for daemon in daemons:
-            if 'dns_referral_fleet_zones{verdict="failing"} 0\n' not in daemon.metrics():
-                raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
+            require_no_failure(daemon)
 
 
 def as_a_registry(folder: Path, count: int) -> None:
