@@ -162,7 +162,8 @@ def test_the_health_check_passes_while_the_daemon_answers_and_fails_when_it_hang
     password = subprocess.check_output(["htpasswd", "-nbB", "", "secret"], text=True).strip(":\n")
     (tmp_path / "web.yml").write_text(web_config.replace("HASH", password))
     with image.daemon(tmp_path, [*COMPOSE["exporter"]["command"], f"--web.config.file={ETC}/web.yml"]) as process:
-        assert image.health() == 0
+        # With TLS, whether the connection is reset is a matter of timing.
+        assert [image.health() for _ in range(10)] == [0] * 10
         os.kill(process, signal.SIGSTOP)
         status = image.health()
         os.kill(process, signal.SIGCONT)
