@@ -32,9 +32,10 @@ def live(names, ipv6=1):
 
 ODD = [r"a\036\040touch\032x\041", r"it\039s", "-rf", r"a\010b\096id\096", "0/25"]
 CLOUDS = [f"ns-{n}00.awsdns-{n}0.example" for n in range(1, 6)] + [f"ns{n}-07.azure-dns.example" for n in range(1, 6)]
+# Unbound tries hosts in random order, and gives up once six have brought no new address. So there are only five.
+FORMER = {f"ns.the-former-hosting-provider-{c}.example": [LAME] for c in "abcde"}
 HOSTS = {
-    "moved.test": live(["a.new.example", "b.new.example"])
-    | {f"ns.former-host-{c}.example": [LAME] for c in "abcdefgh"},
+    "moved.test": live(["a.new.example", "b.new.example"]) | FORMER,
     "clouds.test": live(CLOUDS),
     "long.test": live([f"{'n' * 30}{n}.site-{n}.long.test" for n in range(5)]),
     "ours.test": live([f"anycast-node-number-{n}.ours.example" for n in range(8)]),
@@ -85,6 +86,7 @@ class World:
         settings += [
             f'trust-anchor: "test. DS {ds_record(self.parent.keys["test."], 2)}"',
             "local-zone: test. nodefault",
+            "log-servfail: yes",
         ]
         settings += [f"harden-{what}: yes" for what in ("algo-downgrade", "glue", "dnssec-stripped", "below-nxdomain")]
         (self.folder / "unbound.conf").write_text("\n".join(["server:", *settings, ""]))
@@ -118,7 +120,7 @@ def test_each_suggestion_gives_its_size_and_the_zone_still_validates(world):
             claimed = sizes(chosen[report["zone"]])
             assert claimed.items() <= sizes(report).items(), chosen[report["zone"]]["change"]
             assert claimed["dnssec"] == sizes(report)["observed"]
-        assert world.validated() == set(HOSTS)
+        assert world.validated() == set(HOSTS), (world.folder / "unbound.log").read_text()
 
 
 def test_unbound_notices_a_digest_that_goes_for_one_key_only(world):
