@@ -44,6 +44,7 @@ pub use name_text::NameError;
 pub use size::{Method, Verdict};
 
 pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty, provider_of, registered_domain};
+pub(crate) use counter::{HEADER, POINTER};
 pub(crate) use delegation::{
     AddressSource, DnssecRecord, DnssecRecordKind, DnssecSent, Family, Host, PackedDelegation, Scope,
 };

@@ -9,11 +9,10 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
-use super::{HEADER, Reply, ReplyRecord, ReplyRecordData, from_hickory, is_truncated};
-use crate::referral::{DnssecRecordKind, Name};
+use super::{Reply, ReplyRecord, ReplyRecordData, from_hickory, is_truncated};
+use crate::referral::{DnssecRecordKind, HEADER, Name, POINTER};
 
 const CLASS_IN: u16 = 1;
-const POINTER: usize = 2;
 
 impl Reply {
     /// `None` if the message is malformed.

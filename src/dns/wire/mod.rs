@@ -9,9 +9,8 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 
 use super::error::QueryError;
-use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecRecordKind, Host, Name};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecRecordKind, HEADER, Host, Name};
 
-const HEADER: usize = 12;
 /// For a negative answer that carries no SOA record.
 const DEFAULT_NEGATIVE_TTL: u32 = 60;
 
