@@ -240,7 +240,20 @@ pub(super) fn host_line(host: &Host) -> String {
 }
 
 fn read_host(line: &str) -> Option<Host> {
-    let mut words = line.split_ascii_whitespace();
+    let mut words = line.split([' ']);
     let name = Name::from_shown(words.next()?).ok()?;
     Some(Host::new(name, AddressSource::Glue, words.map(|word| word.parse().ok()).collect::<Option<_>>()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::read_host;
+
+    #[test]
+    fn a_host_line_that_was_not_written_so_is_refused() {
+        assert_eq!(read_host("ns.test 192.0.2.1 2001:db8::1").unwrap().glue().len(), 2);
+        for line in ["ns.test  192.0.2.1", "ns.test 192.0.2.1\t2001:db8::1", "ns.test 192.0.2.1 "] {
+            assert!(read_host(line).is_none(), "{line:?}");
+        }
+    }
 }
