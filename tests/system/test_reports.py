@@ -74,6 +74,8 @@ def test_a_large_zone_is_told_that_it_may_stay_before_it_is_told_what_to_change(
 
     status, report = check("large.test", accept={"above_512": size})
     assert status == 1 and "9 over the limit of 512, which the config accepts." in report and "Advice" not in report
+    status, report = check("large.test", "--limit", "delegation03=512", accept={"above_512": size})
+    assert status == 1 and "Advice" in titles(report)
 
     status, report = check("large.test", "--remove-ns", "n12.large.test")
     assert status == 0 and report.startswith(f"large.test: with the plan, the referral is {size - 18} bytes, 9 under")

@@ -19,6 +19,10 @@ fn worst_first(zone_report: &ZoneReport) -> Vec<(SizeLimit, GateResult, usize)> 
     limits
 }
 
+pub(super) fn is_any_exceeded(zone_report: &ZoneReport) -> bool {
+    worst_first(zone_report).iter().any(|&(_, result, _)| result == GateResult::Over)
+}
+
 /// One for each limit.
 pub(super) fn clauses(zone_report: &ZoneReport) -> Vec<Cell> {
     let clause = |(SizeLimit { method, bytes: limit }, result, bytes)| {

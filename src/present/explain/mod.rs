@@ -82,7 +82,8 @@ impl ReportLayout {
         }
         if let Some(shown) = zone_report.plan_or_today() {
             let advice = shown.advice();
-            let is_wanted = !advice.broken.is_empty() && !is_size_accepted(&problems);
+            let is_too_large = !advice.broken.is_empty() && !is_size_accepted(&problems);
+            let is_wanted = is_too_large || limits::is_any_exceeded(zone_report);
             let place = if is_wanted { &mut layout.sections } else { &mut layout.details };
             place.extend(advice::section(shown, advice));
             layout.details.extend(tables(shown));
