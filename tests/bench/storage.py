@@ -11,6 +11,8 @@ from .scale import MOST, first_pass, listed
 from .turns import report, take_turns
 
 ROUNDS = 3
+# Releases differ by less than the machine drifts.
+ROUNDS_BESIDE_BASELINE = 9
 # A restore is short, and so varies more.
 RESTORES = 15
 
@@ -63,7 +65,7 @@ def compare_with_baseline(folder: Path, baseline: Path) -> None:
         config = listed(folder, count, measure=measures, interval="4s")
         rounds = [
             [steady(config, count, "--storage.path", tempfile.mkdtemp(dir=folder), binary=it)[0] for it in binaries]
-            for _ in range(ROUNDS)
+            for _ in range(ROUNDS_BESIDE_BASELINE)
         ]
         report(f"{title}, ms a check", rounds)
 
