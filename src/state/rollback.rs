@@ -74,6 +74,20 @@ impl ZoneState {
         }
     }
 
+    /// Whether a switch goes back, and its serial does not show that a lagging machine sent it.
+    pub fn needs_second_answer(&self, answer: &ParentAnswer) -> bool {
+        self.goes_back(answer) && !self.has_older_serial(answer)
+    }
+
+    fn has_older_serial(&self, answer: &ParentAnswer) -> bool {
+        answer.serial.zip(self.rollback.serial).is_some_and(|(own, last)| is_older(own, last))
+    }
+
+    /// To a known version, or to no delegation.
+    fn goes_back(&self, answer: &ParentAnswer) -> bool {
+        answer.sent().is_none() || self.versions.iter().any(|version| version.explains(answer))
+    }
+
     /// Whether this server's last answer was left out, as that of a lagging machine.
     pub fn is_lagging(&self, address: ServerAddress) -> bool {
         self.rollback.lagging.iter().any(|server| server.address == address)
@@ -81,11 +95,7 @@ impl ZoneState {
 
     pub(super) fn judge_age(&mut self, address: ServerAddress, answer: &ParentAnswer) -> AnswerAge {
         let so_far = self.rollback.take_count(address);
-        let has_older_serial =
-            answer.serial.zip(self.rollback.serial).is_some_and(|(own, last)| is_older(own, last));
-        let goes_back =
-            || answer.sent().is_none() || self.versions.iter().any(|version| version.explains(answer));
-        if !has_older_serial || !goes_back() {
+        if !self.has_older_serial(answer) || !self.goes_back(answer) {
             return AnswerAge::Current;
         }
         if so_far + 1 >= OLDER_ANSWERS_UNTIL_BELIEVED {

@@ -112,13 +112,12 @@ impl Resolver {
         let ask = |index: usize| {
             let server = parent.servers[(first + index) % listed.len()].clone();
             async move {
-                let mut result = self.ask_for_reference(&server, question, budget).await;
-                if let Ok(ReferenceReferral { answer, style, .. }) = &mut result
-                    && state.needs_serial(server.endpoint, answer)
-                {
-                    answer.serial =
-                        Box::pin(self.ask_for_serial(&server, question.parent, *style, budget)).await;
-                }
+                let result = match self.ask_for_reference(&server, question, budget).await {
+                    Ok(reference) if state.needs_serial(server.endpoint, &reference.answer) => {
+                        Ok(Box::pin(self.verify_switch(&server, reference, question, budget)).await)
+                    }
+                    other => other,
+                };
                 AskedServer { server, result }
             }
         };
@@ -141,6 +140,27 @@ impl Resolver {
             self.mark_varying_glue(&mut asked, &mut glue_varies, question, budget).await;
         }
         ParentSurvey { parent, listed, asked }
+    }
+
+    /// Adds the parent's serial to an answer that differs from the server's last one.
+    ///
+    /// Behind an anycast address, the serial may come from another machine than the answer did. So a
+    /// server that seems to go back is asked again, and has not switched if it then says what it last said.
+    async fn verify_switch(
+        &self,
+        server: &RemoteServer,
+        mut reference: ReferenceReferral,
+        question: ReferralQuestion<'_>,
+        budget: &CheckBudget,
+    ) -> ReferenceReferral {
+        reference.answer.serial = self.ask_for_serial(server, question.parent, reference.style, budget).await;
+        if question.state.needs_second_answer(&reference.answer)
+            && let Ok(second) = self.ask_for_reference(server, question, budget).await
+            && !question.state.needs_serial(server.endpoint, &second.answer)
+        {
+            return second;
+        }
+        reference
     }
 
     /// Another address for a sibling host is a change, unless the parent sends a varying part of

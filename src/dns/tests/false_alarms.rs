@@ -1,7 +1,7 @@
 //! What looks like a fault or a change on the Internet and is none, beside what is one.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::rdata::{A, SOA};
@@ -17,15 +17,19 @@ use crate::referral::tests::name;
 use crate::referral::{Measure, Method};
 use crate::state::Probe;
 
+fn soa(serial: u32) -> Record {
+    let apex = to_hickory(&name("test"));
+    let soa = SOA::new(apex.clone(), apex.clone(), serial, 1, 1, 1, 1);
+    Record::from_rdata(apex, 60, RData::SOA(soa))
+}
+
 /// Has the parent's `servers` publish `records` under this serial.
 fn publish(lab: &Lab, servers: &[usize], serial: u32, records: &str) {
     for &server in servers {
         lab.server(server).serve_test(records, &[]);
         lab.server(server).tamper(move |query, reply| {
             if query.kind == RecordType::SOA {
-                let apex = to_hickory(&name("test"));
-                let soa = SOA::new(apex.clone(), apex.clone(), serial, 1, 1, 1, 1);
-                reply.answers = vec![Record::from_rdata(apex, 60, RData::SOA(soa))];
+                reply.answers = vec![soa(serial)];
             }
         });
     }
@@ -59,6 +63,33 @@ async fn a_lagging_machine_behind_an_address_undoes_no_change() {
                     assert_eq!(zone.has("parent_servers_disagree"), serial == 1);
                 }
             }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_route_that_flaps_between_the_referral_and_the_serial_undoes_no_change() {
+    for measures in MEASURES {
+        for serial in [2, 3] {
+            let (lab, mut zone) = changed_zone(2, 3, measures).await;
+            let old_answers = Arc::new(AtomicUsize::new(0));
+            for server in lab.parents() {
+                let (old_answers, is_lagging) = (old_answers.clone(), AtomicBool::new(true));
+                server.tamper(move |query, reply| {
+                    if query.kind == RecordType::SOA {
+                        reply.answers = vec![soa(serial)];
+                        is_lagging.store(false, Ordering::Relaxed);
+                    } else if is_lagging.load(Ordering::Relaxed) {
+                        // The third host.
+                        reply.authorities.pop();
+                        old_answers.fetch_add(1, Ordering::Relaxed);
+                    }
+                });
+            }
+            for _ in 0..4 {
+                assert_eq!((zone.round().await.size(), zone.status.change_count), (369, 1));
+            }
+            assert_eq!(old_answers.load(Ordering::Relaxed), 2);
         }
     }
 }
