@@ -14,9 +14,17 @@ from harness.prometheus import Prometheus
 FIXTURES = ROOT / "tests/fixtures"
 RULES = ROOT / "deploy/prometheus/rules.yml"
 GROWING = 'ALERTS{alertname="DNSReferralAbove512", zone="growing.example"}'
+# These need probes, failing checks or a day of samples.
+NOT_IN_THE_DEMO = {
+    "job:dns_referral_exporter_most_checks_fail:current",
+    "job:dns_referral_probes_failing:ratio",
+    "zone:dns_referral_probe_failing:earlier",
+    "zone:dns_referral_size_bytes:above_yesterday",
+    "zone:dns_referral_size_bytes:grew",
+}
 
 
-@pytest.mark.parametrize("release", ["0.1", "0.2"])
+@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3"])
 def test_its_config_is_valid(release):
     config = FIXTURES / release / "config.yml"
     assert run("--config.check", "--config.file", config).stdout == "The config is valid: 2 zones.\n"
@@ -69,40 +77,46 @@ def rules_in(file):
     return [rule for group in yaml.safe_load(file.read_text())["groups"] for rule in group["rules"]]
 
 
-def test_the_rules_of_0_2_keep_their_names_severities_and_waits():
+@pytest.mark.parametrize("release", ["0.2", "0.3"])
+def test_its_rules_keep_their_names_severities_and_waits(release):
     def outlines(file):
         return {
             (rule.get("alert") or rule["record"], rule.get("labels", {}).get("severity"), rule.get("for"))
             for rule in rules_in(file)
         }
 
-    assert outlines(FIXTURES / "0.2/rules.yml") <= outlines(RULES)
+    assert outlines(FIXTURES / release / "rules.yml") <= outlines(RULES)
 
 
 def label_sets(prometheus, name):
     return sorted(sorted(one["metric"].items()) for one in prometheus.query(name))
 
 
-def test_the_dashboards_of_0_2_see_the_demo_and_its_rules_give_the_same_series_as_todays(tmp_path, running):
+@pytest.mark.parametrize(
+    ("release", "own_tiles"), [("0.2", {"Not delegated": "1", "Over 1232 bytes": "1"}), ("0.3", {})], ids=["0.2", "0.3"]
+)
+def test_its_dashboards_see_the_demo_and_its_rules_give_the_same_series_as_todays(
+    tmp_path, running, release, own_tiles
+):
     demo = running(Daemon(tmp_path, "demo"))
     servers = []
-    for name, rules in {"released": FIXTURES / "0.2/rules.yml", "today": RULES}.items():
+    for name, rules in {"released": FIXTURES / release / "rules.yml", "today": RULES}.items():
         (tmp_path / name).mkdir()
         servers.append(running(Prometheus(tmp_path / name, [demo.address], rule_files=[str(rules)])))
     wait_for("the demo's first change", lambda: all(server.query(GROWING) for server in servers), 90, pause=0.5)
 
-    for name in {rule.get("record", "ALERTS") for rule in rules_in(FIXTURES / "0.2/rules.yml")}:
+    for name in {rule.get("record", "ALERTS") for rule in rules_in(FIXTURES / release / "rules.yml")}:
 
         def agree(name=name):
             released, today = (label_sets(server, name) for server in servers)
-            return released and released == today
+            return released == today and (released or name in NOT_IN_THE_DEMO)
 
         wait_for(f"the same series of {name}", agree, 15, pause=0.5)
 
-    boards = {name: json.loads((FIXTURES / f"0.2/{name}.json").read_text()) for name in ("fleet", "zone")}
+    boards = {name: json.loads((FIXTURES / release / f"{name}.json").read_text()) for name in ("fleet", "zone")}
     assert all(board["uid"] == BOARDS[name]["uid"] for name, board in boards.items())
     # Grafana cannot fill the variable "label" of 0.2, so it is given here.
-    variables = {"job": ".*", "label": "job", "value": ".*", "finding": ".*"}
+    variables = {"job": ".*", "label": "job", "value": ".*", "finding": ".*", "largest": "10"}
     for server in servers:
         assert b'"lastError"' not in fetch(f"{server.url}/api/v1/rules")
         tiles = {}
@@ -112,11 +126,5 @@ def test_the_dashboards_of_0_2_see_the_demo_and_its_rules_give_the_same_series_a
                 results = [view.run(target, panel) for target in panel["targets"]]
                 if panel["type"] == "stat" and panel["targets"][0].get("instant") and results[0]:
                     tiles[panel["title"]] = results[0][0]["value"][1]
-        expected = {
-            "Zones watched": "8",
-            "Not delegated": "1",
-            "Over 1232 bytes": "1",
-            "Size": "574",
-            "To spare": "-62",
-        }
+        expected = {"Zones watched": "8", "Size": "574", "To spare": "-62"} | own_tiles
         assert expected.items() <= tiles.items()
