@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::task::spawn_blocking;
 
-use super::query_cost::{ParentCost, own_servers_queries_a_day};
+use super::query_load::{ParentCost, own_servers_queries_a_day};
 use super::{Published, Snapshot, ZoneStatus};
 use crate::dns::Resolver;
 use crate::referral::{Delegation, Name, provider_of, registered_domain};

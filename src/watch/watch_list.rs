@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::query_load::{self, ParentLoad};
+use super::query_load::{self, ParentCost};
 use super::{Shard, ZoneStatus};
 use crate::clock::Time;
 use crate::config::{Config, Export, ListMembership, Zone, ZoneSettings};
@@ -22,7 +22,7 @@ pub struct WatchList {
     pub(super) list_settings: Arc<ListSettings>,
     pub(super) resolver: Arc<Resolver>,
     pub(super) full_survey: FullSurvey,
-    heavy_loads: Vec<ParentLoad>,
+    heavy_loads: Vec<ParentCost>,
 }
 
 /// What a config says beside the zones of this shard.
