@@ -1,6 +1,6 @@
 //! The per-zone metrics: each family's name, help text and samples.
 
-use super::samples::ZoneSampleWriter;
+use super::samples::{CONDITION, LAST_CHANGE, ZoneSampleWriter};
 use crate::condition::ConditionSeries;
 use crate::keyword::Keyword;
 use crate::referral::{self, TestCase, TestMessage, Verdict};
@@ -29,8 +29,6 @@ impl MetricFamily {
         out.extend(["# HELP ", self.name, " ", self.help, "\n# TYPE ", self.name, " ", kind, "\n"]);
     }
 }
-
-pub const CONDITION: &str = "dns_referral_condition";
 
 pub fn add_condition(out: &mut ZoneSampleWriter<'_>, series: ConditionSeries, value: usize) {
     let condition = ("condition", series.condition.word());
@@ -151,7 +149,7 @@ pub const FAMILIES: &[MetricFamily] = &[
         source: SampleSource::Status(|status, out| out.add(&[], status.change_count.into())),
     },
     MetricFamily {
-        name: "dns_referral_last_change_timestamp_seconds",
+        name: LAST_CHANGE,
         help: "When the NS, glue or DS records, or the size by delegation03, were last seen to change.",
         source: SampleSource::Status(|status, out| {
             for (what, at) in status.recent_changes().last_changes() {

@@ -16,10 +16,10 @@ use crate::condition::{Assessment, Condition, ConditionSeries, Evidence};
 use crate::config::Export;
 use crate::keyword::Keyword;
 use crate::watch::{Snapshot, ZoneStatus};
-use families::{CONDITION, FAMILIES, MetricFamily, SampleSource, add_condition};
+use families::{FAMILIES, MetricFamily, SampleSource, add_condition};
 use fleet::FleetCounts;
 use notable::{ExportedSeries, Notability};
-use samples::ZoneSampleWriter;
+use samples::{CONDITION, ZoneSampleWriter};
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 const PIECE: usize = 60 << 10;

@@ -5,6 +5,10 @@ use std::ops::Range;
 use crate::config::Zone;
 use crate::referral::Name;
 
+// The families with a label whose name a zone's own label may have too.
+pub const CONDITION: &str = "dns_referral_condition";
+pub const LAST_CHANGE: &str = "dns_referral_last_change_timestamp_seconds";
+
 pub struct ZoneSampleWriter<'a> {
     out: &'a mut String,
     family: &'static str,
@@ -54,10 +58,7 @@ impl<'a> ZoneSampleWriter<'a> {
 
 /// One of a zone's own labels. Where that would take the place of another, it is renamed as Prometheus would.
 pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
-    let is_the_familys = matches!(
-        (family, name),
-        ("dns_referral_last_change_timestamp_seconds", "what") | (super::families::CONDITION, "condition")
-    );
+    let is_the_familys = matches!((family, name), (LAST_CHANGE, "what") | (CONDITION, "condition"));
     if is_target_label(name) || is_the_familys {
         push_plain_label(out, &format!("exported_{name}"), value);
     } else {

@@ -3,13 +3,13 @@
 //! They are made of clauses such as "the referral is 528 bytes". The limits of `--limit` come first, then
 //! any size that is too large, then the worst other problem.
 
-use super::sizes::how_counted;
+use super::sizes::size_against;
 use super::{limits, problems};
 use crate::condition::Condition;
 use crate::dns::{CheckFailure, FailureReason};
 use crate::present::problem::{Problem, Problems};
 use crate::present::table::{Cell, StatusColor};
-use crate::present::words::{capitalized, counted, listed};
+use crate::present::words::{capitalized, listed};
 use crate::present::{DelegationReport, ZoneReport};
 use crate::referral::{EDNS_LIMIT, GateResult, Method, SizeLimit, UDP_LIMIT};
 
@@ -95,19 +95,6 @@ fn size_clause(method: Method, bytes: usize, problems: &Problems) -> Cell {
     } else {
         Cell::plain(clause)
     }
-}
-
-pub(super) fn size_against(method: Method, bytes: usize, limit: usize) -> String {
-    let mut size = counted(bytes, "byte");
-    if method != Method::Delegation03 {
-        size += &format!(" {}", how_counted(method));
-    }
-    let margin = match bytes.cmp(&limit) {
-        std::cmp::Ordering::Less => format!("{} under", limit - bytes),
-        std::cmp::Ordering::Equal => "exactly".into(),
-        std::cmp::Ordering::Greater => format!("{} over", bytes - limit),
-    };
-    format!("the referral is {size}, {margin} the limit of {limit}")
 }
 
 fn of_a_failure(zone_report: &ZoneReport, failure: &CheckFailure, problems: &Problems) -> Vec<Cell> {

@@ -1,6 +1,6 @@
 //! Each problem in words: where it is, why it matters, and what to do.
 
-use super::lead::size_against;
+use super::sizes::size_against;
 use super::{Block, Section, causes};
 use crate::condition::Condition;
 use crate::dns::FailureReason;

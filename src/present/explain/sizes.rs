@@ -3,6 +3,7 @@
 use super::{Block, Section};
 use crate::keyword::Keyword;
 use crate::present::table::{Cell, Table};
+use crate::present::words::counted;
 use crate::present::{DelegationReport, ZoneReport};
 use crate::referral::{Diff, Method};
 use crate::state::Measurements;
@@ -20,6 +21,19 @@ pub fn how_counted(method: Method) -> String {
         Method::Observed => "as the parent sent it",
     };
     format!("{words} ({method})")
+}
+
+pub(super) fn size_against(method: Method, bytes: usize, limit: usize) -> String {
+    let mut size = counted(bytes, "byte");
+    if method != Method::Delegation03 {
+        size += &format!(" {}", how_counted(method));
+    }
+    let margin = match bytes.cmp(&limit) {
+        std::cmp::Ordering::Less => format!("{} under", limit - bytes),
+        std::cmp::Ordering::Equal => "exactly".into(),
+        std::cmp::Ordering::Greater => format!("{} over", bytes - limit),
+    };
+    format!("the referral is {size}, {margin} the limit of {limit}")
 }
 
 fn what_it_counts(method: Method) -> &'static str {
