@@ -28,7 +28,7 @@ fn hosts(addresses: &[&str]) -> String {
     addresses.iter().enumerate().map(host).collect()
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn each_host_is_authoritative_lame_silent_or_not_asked() {
     let records = hosts(&["127.0.0.5", "127.0.0.4", "127.0.0.2", "127.0.0.6", "10.0.0.1"]);
     let lab = Lab::new(&records).await;
@@ -48,7 +48,7 @@ async fn each_host_is_authoritative_lame_silent_or_not_asked() {
     assert!(!zone.round().await.has("lame_nameserver"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn glue_differs_until_it_is_mended_on_either_side() {
     let lab = Lab::new(&hosts(&["127.0.0.5", "127.0.0.6"])).await;
     let serve_child = |records: &str| [5, 6].map(|server| lab.server(server).serve(&[("kid.test", records)]));
@@ -69,7 +69,7 @@ async fn glue_differs_until_it_is_mended_on_either_side() {
     assert!(!zone.round().await.has("glue_differs"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_zone_that_one_parent_server_hosts_and_another_denies_lacks_its_delegation() {
     let lab = Lab::new("").await;
     lab.server(2).serve_test("", &[("kid.test", &kid("kid.test", 2))]);
@@ -86,7 +86,7 @@ async fn a_zone_that_one_parent_server_hosts_and_another_denies_lacks_its_delega
     assert_eq!(zone.round().await.reason(), Some(FailureReason::ParentError));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_ds_query_shows_whether_a_hosted_zone_has_a_cut_at_no_extra_cost() {
     let child = "kid.test NS a.nic.test";
     let lab = Lab::new("").await;
@@ -102,7 +102,7 @@ async fn a_ds_query_shows_whether_a_hosted_zone_has_a_cut_at_no_extra_cost() {
     assert_eq!(lab.queries() - before, 4);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn nsec_and_nsec3_show_that_a_name_with_other_records_has_no_cut() {
     let hash = Nsec3Parameters::new(1, 0, &[]).unwrap().hash(name("kid.test").wire());
     let hashed = format!("{}.test", data_encoding::BASE32_DNSSEC.encode(&hash));

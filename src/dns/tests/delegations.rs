@@ -10,7 +10,7 @@ use crate::state::Probe;
 
 const CO_APEX: &str = "co.test NS a.nic.test\nco.test NS b.nic.test\n";
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_plain_delegation_gives_every_figure() {
     let lab = Lab::new(&format!("{}kid.test DS 36\nkid.test RRSIG 90", kid("kid.test", 2))).await;
     lab.server(5).serve(&[("kid.test", &kid("kid.test", 2))]);
@@ -23,7 +23,7 @@ async fn a_plain_delegation_gives_every_figure() {
     assert_eq!(zone.probe(Probe::Udp512), "2 complete");
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_parent_is_found_on_servers_that_also_hold_the_grandparent() {
     let lab = Lab::new("").await;
     let co = format!("{CO_APEX}{}shop.co.test NS ns.isp.test", kid("shop.co.test", 1));
@@ -40,7 +40,7 @@ async fn the_parent_is_found_on_servers_that_also_hold_the_grandparent() {
     assert_eq!(co.probe(Probe::Udp512), "");
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_server_that_also_holds_the_child_is_passed_over() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.server(2).serve_test(&kid("kid.test", 2), &[("kid.test", &kid("kid.test", 5))]);
@@ -55,7 +55,7 @@ async fn a_server_that_also_holds_the_child_is_passed_over() {
     assert_eq!((zone.by(Method::Delegation03), zone.status.change_count), (Some(351), 0));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn empty_non_terminals_are_passed_even_when_denied() {
     let lab = Lab::new(&kid("a.b.c.test", 2)).await;
     assert_eq!(lab.check("b.c.test").await.reason(), Some(FailureReason::NotDelegated));
@@ -70,7 +70,7 @@ async fn empty_non_terminals_are_passed_even_when_denied() {
     assert_eq!((zone.size(), &zone.measurements().parent), (351, &name("test")));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_new_cut_above_the_zone_is_noticed_despite_the_cache() {
     let lab = Lab::new(&kid("kid.mid.test", 2)).await;
     let mut zone = lab.watch("kid.mid.test");
@@ -80,7 +80,7 @@ async fn a_new_cut_above_the_zone_is_noticed_despite_the_cache() {
     assert_eq!((zone.round().await.size(), &zone.measurements().parent), (369, &name("mid.test")));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn names_without_a_cut_are_not_delegated() {
     let lab =
         Lab::new(&format!("{}host.test A 127.0.0.5\nalias.test CNAME kid.test", kid("kid.test", 2))).await;
@@ -89,14 +89,14 @@ async fn names_without_a_cut_are_not_delegated() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_parent_without_glue_is_looked_up() {
     let lab = Lab::new("mid.test NS ns.isp.example\nmid.test NS gone.example").await;
     lab.server(5).serve(&[("mid.test", &kid("kid.mid.test", 2))]);
     assert_eq!(lab.check("kid.mid.test").await.size(), 351);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn zones_that_need_each_other_fail_without_a_deadlock() {
     let lab = Lab::new("a.test NS ns.b.test\nb.test NS ns.a.test").await;
     let resolver = lab.resolver();
@@ -107,7 +107,7 @@ async fn zones_that_need_each_other_fail_without_a_deadlock() {
     assert!(zones[2..].iter().all(|zone| zone.reason() == Some(FailureReason::ParentUnreachable)));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_private_parent_is_asked_without_the_root_and_whatever_the_policy() {
     let mut lab = Lab::new(&kid("kid.test", 2)).await;
     lab.settings.allow_networks.clear();
@@ -119,7 +119,7 @@ async fn a_private_parent_is_asked_without_the_root_and_whatever_the_policy() {
     assert_eq!(lab.queries(), lab.server(6).queries());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn addresses_from_the_dns_obey_the_policy() {
     let mut lab = Lab::new(&kid("kid.test", 2)).await;
     lab.settings.allow_networks.clear();
@@ -129,7 +129,7 @@ async fn addresses_from_the_dns_obey_the_policy() {
     assert_eq!(lab.queries(), lab.server(1).queries());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_family_that_is_off_gives_no_finding_and_no_probe_result() {
     let mut lab = Lab::new("kid.test NS ns.kid.test\nns.kid.test AAAA ::1").await;
     lab.server(1).serve(&[(".", "test NS ns.test\nns.test A 127.0.0.2\nns.test AAAA ::1")]);

@@ -37,7 +37,7 @@ fn fail_on(lab: &Lab, servers: &[usize], dislike: Dislike, failing: Failing) {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn any_dislike_shown_in_any_way_still_gives_the_size_and_the_childs_answer() {
     let dislikes: [(&str, Dislike); 9] = [
         ("long names", IS_LONG),
@@ -78,7 +78,7 @@ async fn any_dislike_shown_in_any_way_still_gives_the_size_and_the_childs_answer
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_denial_counts_only_if_the_plainest_question_gets_one_too() {
     for dislike in [IS_LONG, |seen| seen.kind == RecordType::NS] {
         let lab = Lab::new("mid.test NS ns.mid.test\nns.mid.test A 127.0.0.6").await;
@@ -89,7 +89,7 @@ async fn a_denial_counts_only_if_the_plainest_question_gets_one_too() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn what_needs_the_longest_name_or_edns_is_absent_and_not_guessed() {
     let lab = Lab::new(&format!("{}kid.test DS 36", kid("kid.test", 2))).await;
     fail_on(&lab, &[2, 3], IS_LONG, |reply| error(reply, ResponseCode::Refused));
@@ -104,7 +104,7 @@ async fn what_needs_the_longest_name_or_edns_is_absent_and_not_guessed() {
     assert!(zone.by(Method::Dnssec) == Some(454) && !zone.has("parent_servers_disagree"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_referral_too_large_for_the_plainest_question_is_got_with_edns() {
     let lab = Lab::new(&kid("kid.test", 12)).await;
     for server in lab.parents() {
@@ -114,7 +114,7 @@ async fn a_referral_too_large_for_the_plainest_question_is_got_with_edns() {
     assert_eq!(lab.check("kid.test").await.by(Method::Full), Some(271 + 12 * 62));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn what_works_is_remembered_and_the_full_way_is_tried_again() {
     let mut lab = Lab::new(&many_kids(8)).await;
     lab.settings.timeout = TIMEOUT / 2;
@@ -134,7 +134,7 @@ async fn what_works_is_remembered_and_the_full_way_is_tried_again() {
     assert_eq!(zone.status.change_count, 0);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn one_odd_zone_gives_its_neighbours_no_finding() {
     let lab = Lab::new(&many_kids(2)).await;
     let is_odd: Dislike = |seen| IS_LONG(seen) && seen.name.to_string().ends_with("z0.test");
@@ -147,7 +147,7 @@ async fn one_odd_zone_gives_its_neighbours_no_finding() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_deleted_zone_costs_two_queries_more_and_a_dead_server_at_most_nine() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let mut zone = LabZone::new(&lab.resolver(), "gone.test", &[Measure::Delegation03]);
@@ -162,7 +162,7 @@ async fn a_deleted_zone_costs_two_queries_more_and_a_dead_server_at_most_nine() 
     assert!((8..=9).contains(&(lab.server(2).queries() - before)));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_record_without_data_spoils_no_reply() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     for server in [1, 2, 3] {
@@ -178,7 +178,7 @@ async fn a_record_without_data_spoils_no_reply() {
     assert_eq!(lab.check("kid.test").await.size(), 351);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn tc_for_a_reply_that_fits_is_asked_about_again() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let slips = Arc::new(AtomicUsize::new(0));
@@ -197,10 +197,12 @@ async fn tc_for_a_reply_that_fits_is_asked_about_again() {
     );
 }
 
+/// Staleness goes by the wall clock, which cannot be paused.
 #[tokio::test]
 async fn glue_that_no_server_sends_any_more_counts_until_it_is_stale() {
     let hosts = "kid.test NS a.test\nkid.test NS b.test\n";
-    let lab = Lab::new(&format!("{hosts}a.test A 127.0.0.5\nb.test A 127.0.0.6")).await;
+    let mut lab = Lab::new(&format!("{hosts}a.test A 127.0.0.5\nb.test A 127.0.0.6")).await;
+    lab.settings.timeout = lab.settings.zone_timeout;
     let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     zone.settings().stale_after = Duration::from_secs(1);
     zone.round().await;

@@ -22,7 +22,7 @@ fn ns(owner: &str, host: &str) -> Record {
     Record::from_rdata(to_hickory(&name(owner)), 60, RData::NS(NS(to_hickory(&name(host)))))
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn thirty_percent_udp_loss_changes_no_figure() {
     let mut lab = Lab::new(&many_kids(20)).await;
     lab.settings.attempts = 10;
@@ -40,7 +40,7 @@ async fn thirty_percent_udp_loss_changes_no_figure() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_reply_cut_mid_record_is_truncated_with_tc_and_unusable_without() {
     for (tc, result) in [(true, "2 truncated"), (false, "2 no_answer")] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
@@ -60,7 +60,7 @@ async fn a_reply_cut_mid_record_is_truncated_with_tc_and_unusable_without() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn replies_with_a_wrong_id_or_question_are_passed_over() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     for server in [1, 2, 3] {
@@ -80,7 +80,7 @@ async fn replies_with_a_wrong_id_or_question_are_passed_over() {
     assert_eq!((zone.size(), zone.probe(Probe::Udp512)), (351, "2 complete".into()));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_reply_from_another_source_is_passed_over() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.parents()
@@ -89,7 +89,7 @@ async fn a_reply_from_another_source_is_passed_over() {
     assert_eq!(lab.check("kid.test").await.probe(Probe::Udp512), "2 complete");
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn formerr_to_edns_is_asked_again_without() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     for server in [1, 2, 3] {
@@ -107,7 +107,7 @@ async fn formerr_to_edns_is_asked_again_without() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn upward_and_sideways_referrals_are_errors_and_are_not_followed() {
     for cut in [".", "test", "other.test", "example"] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
@@ -122,14 +122,14 @@ async fn upward_and_sideways_referrals_are_errors_and_are_not_followed() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_denial_without_authority_is_an_error() {
     let lab = Lab::new("").await;
     lab.parents().iter().for_each(|server| server.tamper(|_, reply| reply.metadata.authoritative = false));
     assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn glue_out_of_bailiwick_is_neither_counted_nor_used() {
     let lab = Lab::new("kid.test NS ns.isp.example\nns.isp.example A 127.0.0.6").await;
     let zone = lab.check("kid.test").await;
@@ -139,7 +139,7 @@ async fn glue_out_of_bailiwick_is_neither_counted_nor_used() {
     assert_eq!(lab.server(6).queries(), 0);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_compression_loop_is_a_parent_error() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     for server in lab.parents() {
@@ -152,7 +152,7 @@ async fn a_compression_loop_is_a_parent_error() {
     assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn without_tcp_the_reference_comes_over_udp() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.server(2).refuse_tcp().await;
@@ -162,7 +162,7 @@ async fn without_tcp_the_reference_comes_over_udp() {
     assert!(zone.has("tcp_unavailable"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn odd_tcp_servers_still_give_every_reference_over_tcp() {
     for mode in [
         TcpBehaviour::ClosesAfter(1),
@@ -179,7 +179,7 @@ async fn odd_tcp_servers_still_give_every_reference_over_tcp() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn tcp_that_drips_too_slowly_is_given_up() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.parents()
@@ -190,7 +190,7 @@ async fn tcp_that_drips_too_slowly_is_given_up() {
     assert!(zone.has("tcp_unavailable"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn silent_refusing_and_closed_servers_do_not_hide_a_good_one() {
     let servers = [(4, "refusing"), (5, "good"), (6, "silent"), (7, "closed")];
     let lab = Lab::new(
@@ -206,7 +206,7 @@ async fn silent_refusing_and_closed_servers_do_not_hide_a_good_one() {
     assert!(!zone.has("tcp_unavailable") && !zone.has("parent_servers_disagree"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_fan_out_of_glueless_hosts_stays_within_the_budget() {
     let lab = Lab::new("").await;
     for server in lab.parents() {

@@ -1,8 +1,10 @@
 //! Scripted name servers. Server N is 127.0.0.N; the root is 1, and `test` is on 2 and 3.
+//!
+//! Under `#[tokio::test(start_paused = true)]`, no timeout depends on how busy the machine is.
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hickory_proto::op::Message;
 use hickory_proto::rr::RecordType;
@@ -10,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::task::AbortHandle;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::clock::Time;
 use crate::config::{self, ZoneSettings};
@@ -212,6 +214,14 @@ impl LabServer {
     }
 }
 
+/// A paused clock jumps to the next timer whenever the runtime polls its sockets, even if one is ready.
+/// With a timer always a millisecond away, that is all that a packet's trip takes.
+async fn keep_clock_steps_short() {
+    loop {
+        sleep(Duration::from_millis(1)).await;
+    }
+}
+
 pub struct Lab {
     servers: Vec<Arc<LabServer>>,
     pub settings: DnsSettings,
@@ -220,6 +230,7 @@ pub struct Lab {
 impl Lab {
     /// `records` go into `test`. Server 4 has `example`, with one host; 5 and 6 have nothing yet.
     pub async fn new(records: &str) -> Self {
+        tokio::spawn(keep_clock_steps_short());
         let (port, sockets) = bind(&[1, 2, 3, 4, 5, 6].map(|n| Ipv4Addr::new(127, 0, 0, n))).await.unwrap();
         let start = |sockets: crate::demo::server::ServerSockets| {
             let server = Arc::new(LabServer {

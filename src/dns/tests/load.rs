@@ -8,7 +8,7 @@ use crate::keyword::Keyword;
 use crate::referral::Measure;
 use crate::state::Probe;
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_rate_limit_holds_over_udp_and_tcp_together_and_is_no_timeout() {
     let mut lab = Lab::new(&many_kids(50)).await;
     lab.settings.queries_per_second = 40.0;
@@ -24,7 +24,7 @@ async fn the_rate_limit_holds_over_udp_and_tcp_together_and_is_no_timeout() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_warm_round_costs_one_query_and_three_more_with_probes() {
     for (measures, cost) in [
         (&[Measure::Delegation03][..], 1),
@@ -42,14 +42,14 @@ async fn a_warm_round_costs_one_query_and_three_more_with_probes() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn references_share_one_connection() {
     let lab = Lab::new(&many_kids(60)).await;
     check_many(&lab.resolver(), 60, &[Measure::Delegation03]).await;
     assert_eq!(lab.parents().map(|server| *server.connections.lock()), [1, 1]);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_dead_server_is_tried_now_and_then_not_for_each_zone() {
     let lab = Lab::new(&many_kids(60)).await;
     lab.server(2).fall_silent();
@@ -64,7 +64,7 @@ async fn a_dead_server_is_tried_now_and_then_not_for_each_zone() {
     assert!(lab.server(2).queries() <= 20, "{}", lab.server(2).queries());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_dead_parent_is_asked_again_when_it_returns() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.parents().iter().for_each(|server| server.fall_silent());
@@ -76,7 +76,7 @@ async fn a_dead_parent_is_asked_again_when_it_returns() {
     assert!(!zone.has("tcp_unavailable"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn zones_that_a_server_ignores_do_not_get_it_held_dead_for_others() {
     let mut lab = Lab::new(&many_kids(2)).await;
     lab.settings.timeout = TIMEOUT / 2;
@@ -94,7 +94,7 @@ async fn zones_that_a_server_ignores_do_not_get_it_held_dead_for_others() {
     assert!(!served.round().await.has("child_unreachable"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn every_probe_is_sent_once_udp_is_back() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.parents().iter().for_each(|server| {

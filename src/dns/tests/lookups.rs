@@ -13,7 +13,7 @@ use crate::referral::{Measure, Method};
 const BARE: usize = 271 + 12 + 16;
 const OUTSIDE: &str = "kid.test NS ns.isp.example";
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_host_that_is_an_alias_has_its_targets_addresses() {
     let lab = Lab::new(&format!("{OUTSIDE}\nreal.test A 127.0.0.5")).await;
     lab.serve_example("ns.isp.example CNAME real.test");
@@ -22,7 +22,7 @@ async fn a_host_that_is_an_alias_has_its_targets_addresses() {
     assert!(lab.check("kid.test").await.has("unresolved_nameserver"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_failed_lookup_keeps_the_last_addresses_and_a_denial_does_not() {
     let mut lab = Lab::new(OUTSIDE).await;
     // So that the failure is cached for no more than a second.
@@ -44,7 +44,7 @@ async fn a_failed_lookup_keeps_the_last_addresses_and_a_denial_does_not() {
     assert_eq!(zone.status.change_count, 0);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_server_that_fails_aaaa_queries_still_gives_the_a_record() {
     let lab = Lab::new(OUTSIDE).await;
     lab.server(4).tamper(|seen, reply| {
@@ -55,7 +55,7 @@ async fn a_server_that_fails_aaaa_queries_still_gives_the_a_record() {
     assert_eq!(lab.check("kid.test").await.by(Method::Type2), Some(BARE + 16));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn one_lookup_serves_all_zones_that_wait_for_it() {
     let lab = Lab::new(&(0..50).map(|n| format!("z{n}.test NS ns.isp.example\n")).collect::<String>()).await;
     let zones = check_many(&lab.resolver(), 50, &[Measure::Type2]).await;
@@ -64,7 +64,7 @@ async fn one_lookup_serves_all_zones_that_wait_for_it() {
     assert_eq!((lab.server(1).queries(), lab.server(4).queries()), (3, 2));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn hosts_are_not_looked_up_unless_a_measure_needs_them() {
     let lab = Lab::new(OUTSIDE).await;
     let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
@@ -73,7 +73,7 @@ async fn hosts_are_not_looked_up_unless_a_measure_needs_them() {
     assert_eq!(lab.queries(), 3);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn an_upstream_resolver_replaces_the_walk_for_hosts() {
     let mut lab = Lab::new(&format!("{OUTSIDE}\nlost.test NS gone.example")).await;
     lab.server(6).serve(&[(".", "ns.isp.example AAAA 2001:db8::6")]);
@@ -83,7 +83,7 @@ async fn an_upstream_resolver_replaces_the_walk_for_hosts() {
     assert_eq!(lab.server(4).queries(), 0);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn all_addresses_joins_both_ns_sets_and_takes_addresses_from_the_child() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let child = "kid.test NS n00.kid.test\nkid.test NS ns.isp.example\nn00.kid.test A 127.0.0.5\nn01.kid.test A 127.0.0.5";
@@ -97,7 +97,7 @@ async fn all_addresses_joins_both_ns_sets_and_takes_addresses_from_the_child() {
     assert!(zone.has("child_unreachable") && !zone.has("child_ns_differ"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_dead_child_or_host_never_fails_a_check_even_at_the_deadline() {
     let mut lab = Lab::new(&format!("{}{OUTSIDE}", kid("kid.test", 2))).await;
     lab.settings.timeout = Duration::from_secs(60);
@@ -106,7 +106,7 @@ async fn a_dead_child_or_host_never_fails_a_check_even_at_the_deadline() {
     assert_eq!(lab.check("kid.test").await.size(), 351 + 28);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_lookup_that_never_succeeded_does_not_claim_a_missing_family() {
     let lab = Lab::new(OUTSIDE).await;
     lab.server(4).tamper(|_, reply| reply.metadata.response_code = ResponseCode::ServFail);
@@ -114,7 +114,7 @@ async fn a_lookup_that_never_succeeded_does_not_claim_a_missing_family() {
     assert!(zone.has("unresolved_nameserver") && !zone.has("no_ipv4") && !zone.has("no_ipv6"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_hopeless_lookup_of_one_parent_server_leaves_time_for_the_others() {
     let mut lab =
         Lab::new("mid.test NS ns.isp.example\nmid.test NS ns.mid.test\nns.mid.test A 127.0.0.6").await;
@@ -124,7 +124,7 @@ async fn a_hopeless_lookup_of_one_parent_server_leaves_time_for_the_others() {
     assert_eq!(lab.check("kid.mid.test").await.size(), 351);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn child_servers_that_differ_do_not_flap_when_one_misses_a_round() {
     let lab =
         Lab::new(&format!("{}kid.test NS b.kid.test\nb.kid.test A 127.0.0.6", kid("kid.test", 1))).await;

@@ -19,7 +19,7 @@ fn only_with_rd(seen: &ReceivedQuery, reply: &mut Message) {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_resolver_in_place_of_the_root_or_the_parent_is_named() {
     for resolver in [from_a_cache, only_with_rd] {
         for servers in [&[1, 2, 3][..], &[2, 3]] {
@@ -34,7 +34,7 @@ async fn a_resolver_in_place_of_the_root_or_the_parent_is_named() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_parent_that_recurses_too_is_believed_until_a_cache_takes_its_place() {
     let lab = Lab::new(&kid("kid.test", 12)).await;
     lab.parents()
@@ -51,7 +51,7 @@ async fn a_parent_that_recurses_too_is_believed_until_a_cache_takes_its_place() 
     assert_eq!((zone.by(Method::Delegation03), zone.status.change_count), (Some(531), 0));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn one_redirected_protocol_or_server_is_passed_over() {
     let lab = Lab::new(&kid("kid.test", 3)).await;
     lab.server(2).tamper(from_a_cache);
@@ -65,7 +65,7 @@ async fn one_redirected_protocol_or_server_is_passed_over() {
     assert!(zone.size() == 369 && zone.has("tcp_unavailable"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_failing_parent_that_recurses_is_no_interception() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     for server in lab.parents() {
@@ -77,7 +77,7 @@ async fn a_failing_parent_that_recurses_is_no_interception() {
     assert_eq!(lab.check("kid.test").await.reason(), Some(FailureReason::ParentError));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_root_is_asked_where_it_says_that_it_is() {
     let mut lab = Lab::new("").await;
     let root = format!(". NS a.root\n. NS b.root\na.root A 127.0.0.1\nb.root A 127.0.0.6\n{}", kid("kid", 2));
@@ -94,14 +94,14 @@ async fn the_root_is_asked_where_it_says_that_it_is() {
     assert_eq!(lab.server(1).seen.lock().iter().filter(is_priming).count(), 1);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn hints_still_serve_when_the_root_lists_addresses_that_lead_nowhere() {
     let lab = Lab::new("").await;
     lab.server(1).serve(&[(".", &format!(". NS a.root\na.root A 127.0.0.7\n{}", kid("kid", 2)))]);
     assert_eq!(lab.check("kid").await.size(), 351);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_private_parents_servers_may_be_names_and_have_ports() {
     let (lab, elsewhere) = (Lab::new("").await, Lab::new(&kid("kid.test", 2)).await);
     lab.serve_example("hidden.example A 127.0.0.3");
@@ -118,7 +118,7 @@ async fn a_private_parents_servers_may_be_names_and_have_ports() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn queries_leave_from_the_source_address_over_both_protocols() {
     let mut lab = Lab::new(&kid("kid.test", 2)).await;
     lab.settings.source_addresses = vec![address(99)];

@@ -4,7 +4,7 @@ use super::lab::{Lab, ReplyAction, kid};
 use crate::demo::authority::Overflow;
 use crate::state::Probe;
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn each_way_of_shortening_a_referral_has_its_result() {
     let siblings: String = (0..6)
         .map(|n| format!("kid.test NS s{n}.test\ns{n}.test A 127.0.0.5\ns{n}.test AAAA ::5\n"))
@@ -23,7 +23,7 @@ async fn each_way_of_shortening_a_referral_has_its_result() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn results_and_missing_glue_are_kept_per_server() {
     let lab = Lab::new(&kid("kid.test", 4)).await;
     *lab.server(2).overflow.lock() = Overflow::DropGlue;
@@ -39,7 +39,7 @@ async fn results_and_missing_glue_are_kept_per_server() {
     assert_eq!(zone.round().await.probe(Probe::Udp512), "2 complete");
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_change_between_reference_and_probe_is_no_violation() {
     let same_hosts_less_glue = kid("kid.test", 2).replace("n01.kid.test AAAA 2001:db8::1\n", "");
     for (after, glue) in [(same_hosts_less_glue, 1), (kid("kid.test", 3), 3)] {

@@ -135,7 +135,7 @@ impl RemoteServer {
     }
 
     pub fn has_replied_since(&self, time: Instant) -> bool {
-        self.health.lock().last_reply >= Some(time)
+        self.health.lock().last_reply > Some(time)
     }
 
     /// Whether it has been tried again since its backoff began.
