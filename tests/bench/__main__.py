@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness.nameserver import ROOT_APEX, NameServer
 
-from . import audit, baseline, dashboard, peers, queries, rules, scale, storage, world, zones
+from . import audit, baseline, dashboard, peers, queries, rules, scale, storage, survey, world, zones
 
 PARTS = ["queries", "peers", "audit", "scale", "storage", "merge", "dashboard", "rules"]
 
@@ -35,7 +35,7 @@ def compare_long_lists(folder: Path, parts: list[str], earlier: Path | None) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
+    parser.add_argument("--only", choices=[*PARTS, "survey"], nargs="+", default=PARTS)
     parser.add_argument(
         "--root",
         nargs=3,
@@ -43,6 +43,7 @@ def main() -> None:
         help="run the peers on a root that is already served on loopback: its hints, one address and a list of TLDs",
     )
     parser.add_argument("--baseline", type=Path, metavar="BINARY", help="compare with an earlier build instead")
+    parser.add_argument("--zones", type=int, default=1_000_000, help="for survey, which runs only if --only names it")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -69,6 +70,8 @@ def main() -> None:
         if {"scale", "storage", "merge"} & set(args.only):
             with world.registry(folder, 1_000_000):
                 compare_long_lists(folder, args.only, args.baseline)
+        if "survey" in args.only:
+            survey.compare(folder, args.zones, args.baseline)
         if "dashboard" in args.only:
             dashboard.compare(folder)
         if "rules" in args.only:

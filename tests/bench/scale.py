@@ -28,9 +28,9 @@ def start_up(config: Path) -> float:
         return time.monotonic() - start
 
 
-def first_pass(daemon: Daemon, count: int) -> float:
+def first_pass(daemon: Daemon, count: int, seconds: float = 900) -> float:
     start = time.monotonic()
-    wait_for("the first pass", lambda: daemon.own("zones_pending") == 0, 900, pause=max(0.05, count / 5e6))
+    wait_for("the first pass", lambda: daemon.own("zones_pending") == 0, seconds, pause=max(0.05, count / 5e6))
     return time.monotonic() - start
 
 
@@ -39,11 +39,11 @@ def require_no_failure(daemon: Daemon) -> None:
         raise RuntimeError(f"checks failed:\n{daemon.log.read_text()[-2000:]}")
 
 
-def listed(folder: Path, count: int, **top: object) -> Path:
+def listed(folder: Path, count: int, dns: dict[str, object] | None = None, **top: object) -> Path:
     """A config with a plain list."""
     home = Path(tempfile.mkdtemp(dir=folder))
     (home / "list").write_text("".join(f"{zones.name(number)}\n" for number in range(count)))
-    return write_config(home, [], None, zones_from=["list"], **top)
+    return write_config(home, [], dns, zones_from=["list"], **top)
 
 
 def measure(folder: Path, counts: list[int], measures: list[str]) -> None:

@@ -1,24 +1,28 @@
-"""A registry on loopback: the root, and two servers for `test`."""
+"""A registry on loopback: the root, and up to 26 servers for `test`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from string import ascii_lowercase
 
 from harness.nameserver import ROOT_APEX, NameServer
 
 from . import zones
 
-TEST_APEX = "test. NS a.nic.test.\ntest. NS b.nic.test.\na.nic.test. A 127.0.0.2\nb.nic.test. A 127.0.0.3\n"
+
+def apex(addresses: Sequence[str]) -> str:
+    hosts = zip(ascii_lowercase, addresses, strict=False)
+    return "".join(f"test. NS {letter}.nic.test.\n{letter}.nic.test. A {address}\n" for letter, address in hosts)
 
 
 @contextmanager
-def registry(folder: Path, count: int) -> Iterator[NameServer]:
+def registry(folder: Path, count: int, addresses: Sequence[str] = ("127.0.0.2", "127.0.0.3")) -> Iterator[NameServer]:
     """Yields the server of `test`."""
-    root = ROOT_APEX + TEST_APEX + zones.provider_addresses("example.")
-    test = TEST_APEX + zones.provider_addresses("test.") + "".join(zones.registry(count))
+    root = ROOT_APEX + apex(addresses) + zones.provider_addresses("example.")
+    test = apex(addresses) + zones.provider_addresses("test.") + "".join(zones.registry(count))
     with (
         NameServer(folder, ["127.0.0.1"], {".": root}, software="nsd"),
-        NameServer(folder, ["127.0.0.2", "127.0.0.3"], {"test.": test}, software="nsd") as parent,
+        NameServer(folder, addresses, {"test.": test}, software="nsd") as parent,
     ):
         yield parent
 
