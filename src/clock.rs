@@ -1,4 +1,8 @@
 //! Wall-clock time, for showing and exporting. Schedules and timeouts use the monotonic clock.
+//!
+//! All rules for a wrong clock are here. One that is years behind this release is known to be wrong: it
+//! dates nothing, and judges no other date. Any other is believed, and so a date ahead of it is wrong.
+//! What was seen under a wrong clock keeps its place in the order of events.
 
 use std::fmt;
 use std::num::NonZeroU64;
@@ -40,14 +44,44 @@ impl Time {
         Self::after_epoch(self.since_epoch().saturating_add(duration))
     }
 
-    /// False for what a clock says that is years behind this release.
-    pub fn is_plausible(self) -> bool {
-        self.seconds() >= EARLIEST_PLAUSIBLE_SECOND
+    /// `None` for what a clock says that is known to be wrong.
+    pub fn if_plausible(self) -> Option<Self> {
+        (self.seconds() >= EARLIEST_PLAUSIBLE_SECOND).then_some(self)
     }
 
-    /// A clock that is known to be wrong cannot tell.
-    pub fn is_in_the_future_of(self, now: Self) -> bool {
-        self > now && now.is_plausible()
+    pub fn is_ahead_of(self, now: Self) -> bool {
+        now.if_plausible().is_some_and(|now| self > now)
+    }
+
+    /// `now` in place of a date that is ahead of it.
+    pub fn at_most(self, now: Self) -> Self {
+        if self.is_ahead_of(now) { now } else { self }
+    }
+
+    /// `None` if it came from a clock that was behind or ahead.
+    pub fn if_right(self, now: Self) -> Option<Self> {
+        self.if_plausible().filter(|date| !date.is_ahead_of(now))
+    }
+
+    /// Whether this reading of the clock shows that an earlier one was wrong, or that it gave no date.
+    pub fn corrects(self, earlier: Option<Self>) -> bool {
+        self.if_plausible().is_some() && earlier.and_then(|earlier| earlier.if_right(self)).is_none()
+    }
+
+    /// Dates for showing events that are in their true order, each with whether it is the event's own.
+    /// One that has none, or one ahead of now, is shown as no later than now or than the next.
+    pub fn for_showing(dates: impl DoubleEndedIterator<Item = Option<Self>>, now: Self) -> Vec<(Self, bool)> {
+        let mut next = now.if_plausible().unwrap_or(Self::after_epoch(Duration::ZERO));
+        let mut shown = Vec::new();
+        for own in dates.rev().map(|date| date.filter(|date| !date.is_ahead_of(now))) {
+            next = own.unwrap_or(next);
+            shown.push((next, own.is_some()));
+        }
+        shown.reverse();
+        for index in 1..shown.len() {
+            shown[index].0 = shown[index].0.max(shown[index - 1].0);
+        }
+        shown
     }
 
     /// The next time that can be told from this one.

@@ -138,7 +138,8 @@ async fn check(
             Arc::make_mut(&mut zone.settings).measures.set(measure, true);
         }
     }
-    let mut request = zone.request(if args.one_server { ServersToAsk::Rotate } else { ServersToAsk::All });
+    let mut request =
+        zone.request(if args.one_server { ServersToAsk::Rotate } else { ServersToAsk::All }, Time::now());
     // The exit status needs it, whether or not it is shown.
     request.measures.set(Measure::Delegation03, true);
     let (status, state) = ZoneStatus::pending(zone.clone()).check(resolver, &request).await;

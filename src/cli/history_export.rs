@@ -12,7 +12,7 @@ use crate::referral::Name;
 use crate::store::{ReadConnection, TimelineEntry};
 
 pub fn timeline_of(store: &ReadConnection, zone: &Name) -> Result<Vec<TimelineEntry>, CommandError> {
-    let timeline = store.timeline(zone)?;
+    let timeline = store.timeline(zone, Time::now())?;
     if timeline.is_empty() {
         return Err(CommandError::Usage(format!("there is no history of {zone} here")));
     }

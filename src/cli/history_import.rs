@@ -27,7 +27,7 @@ pub fn run(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Resul
         let mut report = String::new();
         for path in stores {
             let counts = transaction
-                .merge(&StorePath::of_file(path).read()?, options)
+                .merge(&StorePath::of_file(path).read()?, options, Time::now())
                 .map_err(|error| blame(path, error))?;
             report += &format!(
                 "{}: {}, {} with more history.\n",
@@ -86,9 +86,7 @@ fn date_of(path: &Path, given: Option<Time>) -> Result<Time, CommandError> {
     let refuse = |why: &str| Err(CommandError::Usage(format!("{}: {why}", path.display())));
     let in_name = Time::dates_in(&path.file_name().unwrap_or_default().to_string_lossy());
     match (given, &in_name[..]) {
-        (Some(at), _) | (None, &[at]) if at.is_in_the_future_of(Time::now()) => {
-            refuse("its date is in the future")
-        }
+        (Some(at), _) | (None, &[at]) if at.is_ahead_of(Time::now()) => refuse("its date is in the future"),
         (Some(at), _) | (None, &[at]) => Ok(at),
         (None, _) if path.is_dir() => refuse("it is a folder; name its zone files, or its history.sqlite3"),
         (None, _) if !path.exists() && path != "-" => refuse("there is no such file"),

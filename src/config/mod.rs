@@ -114,18 +114,16 @@ impl Zone {
         }
     }
 
-    /// A check of this zone, starting now.
-    pub fn request(&self, ask: ServersToAsk) -> CheckRequest<'_> {
+    /// The first check of this zone.
+    pub fn request(&self, ask: ServersToAsk, now: crate::clock::Time) -> CheckRequest<'_> {
         CheckRequest {
             zone: &self.name,
             parent: self.settings.parent.as_ref(),
             measures: self.settings.measures,
             ask,
             full_survey: FullSurvey::Never,
-            at: RoundTime {
-                now: crate::clock::Time::now().seconds(),
-                stale_after: self.settings.stale_after,
-            },
+            at: RoundTime { now, stale_after: self.settings.stale_after },
+            turn: 0,
             interval: self.settings.interval,
             deadline: None,
         }

@@ -15,7 +15,7 @@ fn notable(is_sharded: bool) -> ScrapeOptions {
 }
 
 /// After a deliberate change, write the new file with `UPDATE_GOLDEN=1 cargo test golden`, and read its diff.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_output_equals_the_golden_file() {
     let lab =
         Lab::new(&format!("{}{}odd.test NS ns.isp.example", kid("kid.test", 11), kid("0/25.test", 2))).await;
@@ -43,7 +43,7 @@ async fn the_output_equals_the_golden_file() {
     assert_eq!(text, include_str!("golden.prom"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_long_body_comes_in_small_pieces_with_each_series_once() {
     let status = Lab::new(&kid("kid.test", 2)).await.check("kid.test").await.status;
     let copy = |n| {
@@ -61,7 +61,7 @@ async fn a_long_body_comes_in_small_pieces_with_each_series_once() {
     assert_eq!(text.lines().collect::<std::collections::HashSet<_>>().len(), text.lines().count());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
     // Each server takes 18 bytes, so nine leave 35 spare, and ten 16.
     let others = kid("calm.test", 9) + &kid("near.test", 10);
@@ -88,7 +88,7 @@ async fn notable_zones_are_those_near_a_limit_failing_or_lately_changed() {
     assert_eq!([exported(6), exported(8)], ["absent moved near", "absent near"]);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_general_outage_does_not_make_a_whole_registry_notable() {
     let denied = Arc::new(Lab::new("").await.check("absent.test").await.status);
     let lines = |zones| {
@@ -99,7 +99,7 @@ async fn a_general_outage_does_not_make_a_whole_registry_notable() {
     assert_eq!([lines(10_000), lines(10_001)], [10_000, 0]);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_shard_shows_for_a_while_that_a_zone_has_recovered() {
     let lab = Lab::new("").await;
     let mut zone = lab.check("kid.test").await;

@@ -83,6 +83,11 @@ impl Host {
         Self { name, source, addresses }
     }
 
+    /// Among hosts that are sorted by name.
+    pub fn find<'a>(sorted: &'a [Self], name: &Name) -> Option<&'a Self> {
+        sorted.binary_search_by(|host| host.name.cmp(name)).ok().map(|index| &sorted[index])
+    }
+
     pub fn glue(&self) -> &[IpAddr] {
         if self.source == AddressSource::Glue { &self.addresses } else { &[] }
     }
@@ -228,7 +233,7 @@ impl Delegation {
     }
 
     pub(crate) fn host(&self, name: &Name) -> Option<&Host> {
-        self.position(name).ok().map(|index| &self.hosts[index])
+        Host::find(&self.hosts, name)
     }
 
     fn position(&self, name: &Name) -> Result<usize, usize> {

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::version::{ServedVersion, VersionId};
-use crate::referral::{Delegation, DnssecRecord, Name};
+use crate::clock::Time;
+use crate::referral::{Delegation, DnssecRecord, Measures, Name};
 
 /// A server: one address, and its port unless that is `dns.port`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -34,15 +34,60 @@ impl fmt::Display for ServerAddress {
 /// When a round takes place, and for how long what is not heard again still counts.
 #[derive(Clone, Copy)]
 pub struct RoundTime {
-    /// Unix time.
-    pub now: u64,
+    pub now: Time,
     pub stale_after: Duration,
 }
 
 impl RoundTime {
-    pub(super) fn is_stale(self, at: u64) -> bool {
-        self.now.saturating_sub(at) > self.stale_after.as_secs()
+    /// Unix time.
+    pub(super) fn seconds(self) -> u64 {
+        self.now.seconds()
     }
+
+    pub(super) fn is_stale(self, at: u64) -> bool {
+        self.seconds().saturating_sub(at) > self.stale_after.as_secs()
+    }
+}
+
+/// What the parent's servers said in one round.
+pub struct Round<'a> {
+    pub at: RoundTime,
+    pub measures: Measures,
+    /// The parent's servers, sorted.
+    pub listed: &'a [ServerAddress],
+    /// False if a lookup failed, so that a server may be missing from `listed`.
+    pub is_list_complete: bool,
+    pub answers: Vec<(ServerAddress, &'a ParentAnswer)>,
+    /// Those that were asked and gave nothing usable.
+    pub silent: Vec<ServerAddress>,
+}
+
+/// Of a zone's SOA record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Serial(pub u32);
+
+impl Serial {
+    /// One that is further behind belongs to another numbering, as after a move from dates to Unix time.
+    const FURTHEST_BEHIND: u32 = 100_000_000;
+
+    /// Whether both are known, and `one` is the older. They wrap: RFC 1982.
+    pub fn is_older(one: Option<Self>, other: Option<Self>) -> bool {
+        let behind = one.zip(other).map(|(one, other)| other.0.wrapping_sub(one.0));
+        behind.is_some_and(|behind| (1..=Self::FURTHEST_BEHIND).contains(&behind))
+    }
+}
+
+/// How the glue of a sibling was just seen to vary from one reply of a server to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GlueVariation {
+    pub addresses: bool,
+    /// A whole family comes and goes.
+    pub families: bool,
+}
+
+impl GlueVariation {
+    pub const NONE: Self = Self { addresses: false, families: false };
+    pub const ANY: Self = Self { addresses: true, families: true };
 }
 
 #[derive(Clone, Debug)]
@@ -104,13 +149,26 @@ pub struct ParentAnswer {
     pub cut: CutTestResult,
     /// The longest of the NS records and their addresses.
     pub ttl: Option<u32>,
-    /// The parent's, at this server. It is asked for only if the answer is a new one.
-    pub serial: Option<u32>,
-    /// The parent was just seen to send other addresses each time, for some host that is not in-domain.
-    pub optional_glue_varies: bool,
+    /// The parent's, at this server. See [`super::ZoneState::needs_serial`].
+    pub serial: Option<Serial>,
+    pub varies: GlueVariation,
 }
 
 impl ParentAnswer {
+    /// A referral from which nothing is left out.
+    pub fn whole(records: Delegation) -> Self {
+        Self {
+            content: AnswerContent::Refers(records),
+            spare: SpareBytes::Unlimited,
+            long_name: LongNameResult::Unknown,
+            shows_dnssec: true,
+            cut: CutTestResult::NotAsked,
+            ttl: None,
+            serial: None,
+            varies: GlueVariation::NONE,
+        }
+    }
+
     pub fn sent(&self) -> Option<&Delegation> {
         match &self.content {
             AnswerContent::Refers(sent) | AnswerContent::Serves(sent) => Some(sent),
@@ -120,12 +178,6 @@ impl ParentAnswer {
 
     pub fn refers(&self) -> bool {
         matches!(self.content, AnswerContent::Refers(_))
-    }
-
-    /// Whether `other` would agree with this answer, were it not for the glue that is optional.
-    pub fn differs_only_in_optional_glue(&self, other: &Self) -> bool {
-        let version = ServedVersion::new(VersionId(0), self, None);
-        version.is_some_and(|version| version.differs_only_in_optional_glue(other))
     }
 
     /// Roughly the bytes of the signatures and proofs in the authority section. New ones of another

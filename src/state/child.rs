@@ -4,11 +4,9 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{RoundTime, ZoneState, find_host};
+use super::RoundTime;
 use crate::keyword::{Set, keywords};
-use crate::referral::{
-    AddressSource, AdviceContext, Delegation, Family, Finding, Host, Name, all_addresses_size,
-};
+use crate::referral::{AddressSource, Delegation, Finding, Host, Name, all_addresses_size};
 
 keywords! {
     /// What an address of a delegated host does when it is asked for the zone. The best comes first.
@@ -51,7 +49,7 @@ pub struct ChildState {
     ns: Vec<Name>,
     /// The last known addresses of the hosts of parent and child, sorted by name.
     hosts: Vec<Host>,
-    ttl: Option<u32>,
+    pub(super) ttl: Option<u32>,
     is_unreachable: bool,
     /// Of each address that was asked, sorted.
     answers: Vec<(IpAddr, ChildServerStatus)>,
@@ -166,7 +164,7 @@ impl ChildState {
                 told = apex.hosts.into_iter().map(|host| host.name).collect();
             }
             if !told.is_empty() {
-                ns_sets.push(ServerNsSet { server, ns: told, at: at.now });
+                ns_sets.push(ServerNsSet { server, ns: told, at: at.seconds() });
             } else if let Some(last) = self.differing_ns_sets.iter().find(|last| last.server == server)
                 && !at.is_stale(last.at)
             {
@@ -192,12 +190,17 @@ impl ChildState {
         self.differing_ns_sets = if do_all_agree { Vec::new() } else { ns_sets };
     }
 
+    /// Each address that was asked, and whether it answered with authority.
+    pub(super) fn who_answers(&self) -> impl Iterator<Item = (IpAddr, bool)> {
+        self.answers.iter().map(|&(address, status)| (address, status == ChildServerStatus::Authoritative))
+    }
+
     pub fn ns(&self) -> &[Name] {
         &self.ns
     }
 
     pub fn last_known(&self, name: &Name) -> Option<&Host> {
-        find_host(&self.hosts, name)
+        Host::find(&self.hosts, name)
     }
 
     pub fn had_stale_glue(&self, name: &Name) -> bool {
@@ -228,34 +231,5 @@ impl ChildState {
         findings.set(Finding::ChildNsDiffer, !self.ns.is_empty() && !self.ns.iter().eq(shown.names()));
         findings.set(Finding::LameNameserver, is_any_lame);
         findings.set(Finding::GlueDiffers, !self.stale_glue.is_empty());
-    }
-}
-
-impl ZoneState {
-    /// What advice goes by, beside the records.
-    pub fn advice_context(&self, own_domains: &[Name]) -> AdviceContext {
-        let answers = self
-            .child
-            .answers
-            .iter()
-            .map(|&(address, answers)| (address, answers == ChildServerStatus::Authoritative));
-        AdviceContext {
-            own_domains: own_domains.to_vec(),
-            answers: answers.collect(),
-            parent_ttl: self.ttl,
-            child_ttl: self.child.ttl,
-        }
-    }
-
-    /// Whether some version's glue for a host is not `found`, its authoritative addresses of one family.
-    pub fn glue_differs(&self, name: &Name, family: Family, found: &[IpAddr]) -> bool {
-        self.current_versions().any(|version| {
-            let Some(host) = version.sent.host(name).filter(|host| !host.glue().is_empty()) else {
-                return false;
-            };
-            let unglued = found.iter().filter(|address| !host.glue().contains(address)).count();
-            host.addresses_in(family).any(|address| !found.contains(&address))
-                || unglued > 0 && !version.may_lack_glue(name, unglued * family.record_octets())
-        })
     }
 }

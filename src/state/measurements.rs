@@ -1,6 +1,7 @@
 //! What a good check measured: the values that metrics and reports show.
 
-use super::version::VersionKind;
+use super::server_report::findings_of;
+use super::variant::{Variant, VariantKind};
 use super::{Probe, ProbeCounts, ZoneState};
 use crate::keyword::{Keyword, Set};
 use crate::referral::{
@@ -74,35 +75,40 @@ impl Measurements {
     pub fn glue_records(&self, family: Family) -> u32 {
         self.glue_records[family.index()]
     }
-}
 
-impl ZoneState {
-    /// Each size is the largest that any server's version gives. Call it only after a good check.
-    pub fn measurements(&self, measures: Measures) -> Option<Measurements> {
-        let shown = self.shown()?;
-        let delegation = shown.resolved(&self.lookups);
-        let mut measured = Measurements::of(&delegation, shown.measurable(measures));
-        for other in self.current_versions().filter(|other| other.id != shown.id) {
-            measured.sizes.include(&other.resolved(&self.lookups), other.measurable(measures));
+    /// What one variant gives, with the lookups and the child's answers.
+    pub(super) fn of_variant(state: &ZoneState, variant: &Variant, mut measures: Measures) -> Self {
+        let delegation = variant.resolved(&state.lookups);
+        if !variant.knows_dnssec {
+            measures.set(Measure::Dnssec, false);
         }
+        let mut measured = Self::of(&delegation, measures);
+        measured.unsure_sizes = sizes_resting_on_failed_lookups(&delegation, variant.kind);
         if measures.contains(Measure::Observed) {
-            let longest = self.counting_servers().filter_map(|server| server.longest_referral);
+            let longest = state.parent.holders(variant.id).filter_map(|server| server.longest_referral);
             measured.sizes.raise(Method::Observed, longest.map(|referral| referral.bytes).max());
         }
         if measures.contains(Measure::AllAddresses) {
-            for version in self.delegations() {
-                measured.sizes.raise(Method::AllAddresses, self.child.size_with(&version));
+            measured.sizes.raise(Method::AllAddresses, state.child.size_with(&delegation));
+            state.child.add_findings(&delegation, &mut measured.findings);
+            if state.child.has_failed_lookup() {
+                measured.unsure_sizes.set(Method::AllAddresses, true);
             }
-            self.child.add_findings(&delegation, &mut measured.findings);
         }
-        measured.unsure_sizes = sizes_resting_on_failed_lookups(&delegation, shown.kind);
-        if self.child.has_failed_lookup() {
-            measured.unsure_sizes.set(Method::AllAddresses, true);
+        measured.findings.set(Finding::ServedByParent, variant.kind == VariantKind::ChildApex);
+        measured
+    }
+
+    /// Each size is the largest that any server's variant gives.
+    pub(super) fn of_now(state: &ZoneState, shown: &Variant, measures: Measures) -> Self {
+        let mut measured = Self::of_variant(state, shown, measures);
+        for other in state.parent.current().filter(|other| other.id != shown.id) {
+            for (method, bytes) in Self::of_variant(state, other, measures).sizes.iter() {
+                measured.sizes.raise(method, Some(bytes));
+            }
         }
-        measured.findings.set(Finding::ServedByParent, shown.kind == VersionKind::ChildApex);
-        measured.findings.set(Finding::ParentServersDisagree, self.rollback.has_lagging_servers());
-        for server in &self.servers {
-            for finding in self.findings_of(server).iter() {
+        for server in &state.parent.servers {
+            for finding in findings_of(server, &state.parent, shown).iter() {
                 measured.findings.set(finding, true);
             }
             for (probe, outcome) in Probe::all().zip(&server.probes) {
@@ -111,19 +117,19 @@ impl ZoneState {
                 }
             }
         }
-        Some(measured)
+        measured
     }
 }
 
 /// Those that would be others if each host whose lookup failed had an address of both families.
-fn sizes_resting_on_failed_lookups(delegation: &Delegation, kind: VersionKind) -> Set<Method> {
+fn sizes_resting_on_failed_lookups(delegation: &Delegation, kind: VariantKind) -> Set<Method> {
     let has_failed = |host: &Host| host.source == AddressSource::FailedLookup;
     if !delegation.hosts.iter().any(has_failed) {
         return Set::default();
     }
     // Where the parent serves the child, looked-up addresses stand in as glue, which every size counts.
     let lacks_glue = |host: &Host| has_failed(host) && delegation.scope(&host.name) != Scope::Outside;
-    if kind == VersionKind::ChildApex && delegation.hosts.iter().any(lacks_glue) {
+    if kind == VariantKind::ChildApex && delegation.hosts.iter().any(lacks_glue) {
         return Method::all().collect();
     }
     let mut assumed = delegation.clone();

@@ -1,222 +1,288 @@
 //! What the answers of the parent's servers mean, round after round. There is no socket or clock here.
 //!
-//! A [`ParentAnswer`] may be partial: a server need not send all glue, and UDP or a lack of EDNS hides
-//! more. So answers that do not contradict each other add up to one `ServedVersion`, and each parent
-//! server holds a version or denies the zone. [`Measurements`] come from what all servers hold, never
-//! from the latest answer alone, which is why they do not move with the server that was asked.
+//! This always holds:
 //!
-//! A round goes through `server_choice` (whom to ask), `round` (what they said) and `change` (which
-//! version is shown, and whether that is a change).
+//! - Each server's last answer is kept, and nothing is assumed of a server that has given none (`parent`).
+//!   A server need not send all glue, so answers that do not contradict each other add up to one
+//!   variant of the delegation (`variant`).
+//! - *Now* follows from the last answers that count, and the largest size wins (`measurements`). So it
+//!   does not move with the server whose turn it was (`turns`).
+//! - The *history* is a list of versions. Each is one server's word, with the sizes of its own records,
+//!   and a server that stays as it was adds nothing to it (`history`).
+//! - The history never feeds back into a size of now.
 
 mod answer;
-mod cache;
-mod change;
+mod cache_form_2;
 mod child;
+mod history;
 mod measurements;
-mod optional_records;
+mod packed;
+mod parent;
 mod parent_server;
 mod probe;
-mod proof_size;
-mod rollback;
-mod round;
-mod server_choice;
 mod server_report;
 #[cfg(test)]
 mod tests;
-mod version;
+mod turns;
+mod variant;
 
 use std::borrow::Cow;
+use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::referral::{Delegation, Host, Measure, Measures, Name};
+use crate::referral::{AdviceContext, Delegation, Family, Host, Measure, Measures, Method, Name, Sizes};
 pub use answer::{
-    AnswerContent, CutTestResult, LongNameResult, ParentAnswer, RoundTime, ServerAddress, SpareBytes,
+    AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Round, RoundTime, Serial,
+    ServerAddress, SpareBytes,
 };
-pub use change::Change;
 pub use child::{ApexAnswer, ChildReply, ChildReport, ChildServerStatus, ChildState};
+pub use history::Change;
+use history::History;
 pub use measurements::Measurements;
-use parent_server::{HeardServers, LastAnswer, ParentServerState};
+pub use packed::PackedState;
+pub use parent::ParentState;
+use parent_server::Word;
 pub use probe::{Probe, ProbeCounts, ProbeOutcome, ProbeOutcomes, ProbeResult};
-pub use round::{NoDelegation, Round};
-pub use server_choice::FullSurvey;
 pub use server_report::{ParentResponse, ProbeReport, ServerReport};
-use version::{ServedVersion, VersionId, VersionKind};
+pub use turns::{FullSurvey, server_in_turn};
+pub use variant::differ_only_in_sibling_glue;
+use variant::{Variant, VariantId, VariantKind};
 
 /// What is remembered about a zone between checks.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ZoneState {
-    /// Counts the checks, to rotate through the parent's servers.
-    turn: u32,
-    /// The rounds in which some server answered.
-    rounds_heard: u8,
-    /// Whether every server was asked, in one round or by turns.
-    has_asked_all: bool,
-    /// The one that a server last switched to comes last.
-    versions: Vec<ServedVersion>,
-    /// The version that reports show. It stays while its servers are silent.
-    shown: Option<VersionId>,
-    /// It differs from `shown` while no server was seen to switch to that.
-    last_change_to: Option<VersionId>,
-    /// Sorted by address.
-    servers: Vec<ParentServerState>,
-    heard_servers: HeardServers,
+    pub parent: ParentState,
+    history: History,
     /// The last known addresses of hosts without glue, sorted by name.
     lookups: Vec<Host>,
     /// See [`ParentAnswer::ttl`].
     ttl: Option<u32>,
     pub child: ChildState,
-    rollback: rollback::RollbackState,
-    proof_peak: Option<proof_size::ProofPeak>,
     /// Whether the name had records of its own, when the parent last denied the zone.
     pub name_exists: bool,
 }
 
+/// Why a round shows no delegation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoDelegation {
+    /// No server answered, or only those that are known to lack the zone.
+    NoAnswer,
+    Denied,
+}
+
+/// A round that showed a delegation, for [`ZoneState::finish_round`].
+pub struct OpenRound {
+    /// The last records in the history before it.
+    recorded_before: Option<VariantId>,
+}
+
+/// A host whose addresses the measurements need.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct HostToLookUp {
+    pub name: Name,
+    /// Its addresses are part of the delegation, which is fetched anew in each round.
+    pub counts_as_glue: bool,
+}
+
+/// The last version of the history.
+pub enum LastVersion<'a> {
+    Delegated(Cow<'a, Delegation>, Sizes),
+    NotDelegated,
+}
+
 impl ZoneState {
-    /// One small allocation in place of many, for keeping a million of them.
-    pub fn pack(&self) -> Box<[u8]> {
-        // Most states fit, so the buffer need not grow.
-        let buffer = Vec::with_capacity(1024);
-        postcard::to_extend(self, buffer).unwrap_or_default().as_slice().into()
+    /// Knows these records and no server, which is enough to tell a change.
+    pub fn from_records(records: Delegation, knows_ds: bool, has_ended: bool) -> Self {
+        let answer = ParentAnswer { shows_dnssec: knows_ds, ..ParentAnswer::whole(records) };
+        let mut state = Self::default();
+        state.history = History { records: state.parent.add_variant(&answer, None), has_ended, serial: None };
+        state
     }
 
-    pub fn unpack(packed: &[u8]) -> Self {
-        postcard::from_bytes(packed).unwrap_or_default()
+    /// Whether every server must be asked, whatever the one in turn says.
+    pub fn must_ask_all(&self, full_survey: FullSurvey) -> bool {
+        self.parent.disagrees() || full_survey == FullSurvey::FirstRound && !self.parent.has_asked_all
     }
 
-    pub fn parent(&self) -> Option<&Name> {
-        self.shown().map(|version| &version.sent.parent)
+    /// Whether one server's answer is enough for this round.
+    pub fn is_enough_for_round(&self, from: ServerAddress, answer: &ParentAnswer, at: RoundTime) -> bool {
+        let is_whole = answer.refers() && answer.spare == SpareBytes::Unlimited && answer.shows_dnssec;
+        match self.history.last_word() {
+            None => is_whole,
+            Some(last) if self.parent.words().next().is_none() => is_whole && self.parent.fits(last, answer),
+            Some(_) => self.parent.expects(from, answer, at),
+        }
     }
 
-    /// The delegation that is shown: the last one seen, or the largest if the servers disagree.
-    pub fn delegation(&self) -> Option<Cow<'_, Delegation>> {
-        self.shown().map(|version| version.resolved(&self.lookups))
+    /// Whether an answer is what was said before, or the first of all.
+    pub fn is_known_answer(&self, answer: &ParentAnswer) -> bool {
+        self.history.records.is_none() || self.parent.words().any(|word| self.parent.fits(word, answer))
     }
 
-    /// Each version that counts.
-    pub fn delegations(&self) -> impl Iterator<Item = Cow<'_, Delegation>> {
-        self.current_versions().map(|version| version.resolved(&self.lookups))
+    /// Whether the parent's serial is needed to tell if an answer is older or newer than another.
+    pub fn needs_serial(&self, from: ServerAddress, answer: &ParentAnswer) -> bool {
+        self.parent.is_switch(from, answer) || self.history.needs_serial(&self.parent, answer)
     }
 
-    /// The last known addresses of a host without glue.
-    pub fn looked_up(&self, name: &Name) -> Option<&Host> {
-        find_host(&self.lookups, name)
+    /// Whether a server is likely to answer from the child, and so not to refer.
+    pub fn expects_child_apex(&self, address: ServerAddress) -> bool {
+        let expected = self.parent.held_at(address).or_else(|| self.shown());
+        expected.is_some_and(|variant| variant.kind == VariantKind::ChildApex)
     }
 
-    /// The referral that a server was last seen to send, and the results of its probes.
-    pub fn referral_at(&self, address: ServerAddress) -> Option<(&Delegation, &ProbeOutcomes)> {
-        let server = self.server(address)?;
-        self.held_by(server)
-            .filter(|held| held.kind == VersionKind::Referral)
-            .map(|held| (&held.sent, &server.probes))
+    /// Takes in what the parent's servers said. If that shows a delegation, its hosts are to be looked up.
+    pub fn record_round(&mut self, round: &Round<'_>) -> Result<OpenRound, NoDelegation> {
+        if round.answers.is_empty() {
+            return Err(NoDelegation::NoAnswer);
+        }
+        let recorded_before = self.history.records;
+        self.ttl = round.answers.iter().filter_map(|(_, answer)| answer.ttl).max();
+        let heard = self.parent.record_round(round, recorded_before);
+        if self.history.follow(&self.parent, &heard) {
+            self.parent.forget_switches();
+        }
+        self.parent.drop_unheld_variants(&[recorded_before, self.history.records]);
+        let Some(kind) = self.parent.best_kind() else { return Err(NoDelegation::Denied) };
+        // An answer that was passed over as a lagging machine's leaves all as it was.
+        let shows_it = |word: Word| self.parent.kind_of(word) == Some(kind);
+        if heard.is_empty() || heard.iter().any(|one| shows_it(one.word)) {
+            Ok(OpenRound { recorded_before })
+        } else {
+            Err(NoDelegation::NoAnswer)
+        }
     }
 
-    pub fn note_probes(&mut self, address: ServerAddress, probes: ProbeOutcomes) {
-        self.server_mut(address).probes = probes;
+    /// Sorted by name.
+    pub fn hosts_to_look_up(&self, measures: Measures) -> Vec<HostToLookUp> {
+        let mut wanted = Vec::new();
+        let recorded = self.recorded().filter(|_| !self.history.has_ended);
+        for variant in self.parent.current().chain(recorded) {
+            for name in variant.sent.names().filter(|name| variant.needs_lookup(name)) {
+                let counts_as_glue = variant.counts_as_glue(name);
+                if counts_as_glue || measures.need_lookups() {
+                    wanted.push(HostToLookUp { name: name.clone(), counts_as_glue });
+                }
+            }
+        }
+        wanted.sort_unstable();
+        wanted.dedup();
+        wanted
+    }
+
+    /// `lookups` are those of [`Self::hosts_to_look_up`].
+    pub fn finish_round(
+        &mut self,
+        round: OpenRound,
+        lookups: Vec<Host>,
+        measures: Measures,
+        at: RoundTime,
+    ) -> Option<Change> {
+        let old_lookups = std::mem::replace(&mut self.lookups, lookups);
+        let (before, after) = (self.parent.variant(round.recorded_before?)?, self.recorded()?);
+        let change = Change::between((before, &old_lookups), (after, &self.lookups), measures, at.now);
+        self.parent.drop_unheld_variants(&[self.history.records]);
+        change
     }
 
     /// Drops the results that are no longer measured.
     pub fn keep_only(&mut self, measures: Measures) {
         if !measures.contains(Measure::Probes) {
-            for server in &mut self.servers {
-                server.probes = ProbeOutcomes::default();
-            }
+            self.parent.forget_probes();
         }
         if !measures.contains(Measure::AllAddresses) {
             self.child = ChildState::default();
         }
     }
 
-    /// Drops the servers that add nothing, for zones whose measurements need no more than one answer.
-    /// `heard_servers` still knows that they were heard.
-    pub fn drop_agreeing_servers(&mut self, measures: Measures) {
-        let per_server = [Measure::Dnssec, Measure::Observed, Measure::Probes];
-        if per_server.into_iter().any(|measure| measures.contains(measure)) || self.servers_disagree() {
-            return;
+    /// The last records in the history, even if the delegation has ended since.
+    fn recorded(&self) -> Option<&Variant> {
+        self.parent.variant(self.history.records?)
+    }
+
+    /// What reports show: the last version while some server has it, and else the largest that one has.
+    fn shown(&self) -> Option<&Variant> {
+        let last_version = self.parent.current().find(|variant| Some(variant.id) == self.history.records);
+        last_version.or_else(|| self.parent.largest()).or_else(|| self.recorded())
+    }
+
+    pub fn parent_name(&self) -> Option<&Name> {
+        self.shown().map(|variant| &variant.sent.parent)
+    }
+
+    /// The delegation that reports show.
+    pub fn delegation(&self) -> Option<Cow<'_, Delegation>> {
+        self.shown().map(|variant| variant.resolved(&self.lookups))
+    }
+
+    /// Each variant that counts now.
+    pub fn delegations(&self) -> impl Iterator<Item = Cow<'_, Delegation>> {
+        self.parent.current().map(|variant| variant.resolved(&self.lookups))
+    }
+
+    /// The last known addresses of a host without glue.
+    pub fn looked_up(&self, name: &Name) -> Option<&Host> {
+        Host::find(&self.lookups, name)
+    }
+
+    /// Call it only after a good check.
+    pub fn measurements(&self, measures: Measures) -> Option<Measurements> {
+        Some(Measurements::of_now(self, self.shown()?, measures))
+    }
+
+    /// Its sizes are those that are sure. `now` saves work while all servers have that version.
+    pub fn last_version(&self, now: Option<&Measurements>, measures: Measures) -> Option<LastVersion<'_>> {
+        if self.history.has_ended {
+            return Some(LastVersion::NotDelegated);
         }
-        let mut latest_first = std::mem::take(&mut self.servers);
-        latest_first.sort_by_key(|server| (server.reachability, std::cmp::Reverse(server.answered)));
-        for server in latest_first {
-            let is_said_already =
-                self.servers.iter().any(|kept| kept.counts() && kept.last_answer == server.last_answer);
-            if server.last_answer != LastAnswer::None && !is_said_already || server.has_finding() {
-                self.servers.push(server);
-            }
-        }
-        self.servers.sort_by_key(|server| server.address);
-    }
-
-    fn shown(&self) -> Option<&ServedVersion> {
-        self.version(self.shown?)
-    }
-
-    fn version(&self, id: VersionId) -> Option<&ServedVersion> {
-        self.versions.iter().find(|version| version.id == id)
-    }
-
-    fn version_mut(&mut self, id: VersionId) -> Option<&mut ServedVersion> {
-        self.versions.iter_mut().find(|version| version.id == id)
-    }
-
-    fn server(&self, address: ServerAddress) -> Option<&ParentServerState> {
-        self.servers.iter().find(|server| server.address == address)
-    }
-
-    fn server_mut(&mut self, address: ServerAddress) -> &mut ParentServerState {
-        let found = self.servers.binary_search_by_key(&address, |server| server.address);
-        let index = found.unwrap_or_else(|index| {
-            self.servers.insert(index, ParentServerState::new(address));
-            index
-        });
-        &mut self.servers[index]
-    }
-
-    fn held_by(&self, server: &ParentServerState) -> Option<&ServedVersion> {
-        self.version_of(server.last_answer)
-    }
-
-    fn version_of(&self, answer: LastAnswer) -> Option<&ServedVersion> {
-        self.version(answer.version()?)
-    }
-
-    /// The servers that hold this version, and whose last answer still counts.
-    fn holders(&self, id: VersionId) -> impl Iterator<Item = &ParentServerState> {
-        self.counting_servers().filter(move |server| server.last_answer == LastAnswer::Holds(id))
-    }
-
-    /// The servers whose last answer still counts.
-    fn counting_servers(&self) -> impl Iterator<Item = &ParentServerState> {
-        self.servers.iter().filter(|server| server.counts())
-    }
-
-    fn some_server_holds(&self, kind: VersionKind) -> bool {
-        self.counting_servers().any(|server| self.held_by(server).is_some_and(|held| held.kind == kind))
-    }
-
-    fn some_server_denies(&self) -> bool {
-        self.counting_servers().any(|server| server.last_answer == LastAnswer::Denies)
-    }
-
-    /// The versions that some server holds: the referrals or, if there is none, the child's own NS sets.
-    fn current_versions(&self) -> impl Iterator<Item = &ServedVersion> {
-        let kind = if self.some_server_holds(VersionKind::Referral) {
-            VersionKind::Referral
-        } else {
-            VersionKind::ChildApex
+        let variant = self.recorded()?;
+        let sizes = match now {
+            Some(now) if self.parent.current().all(|it| it.id == variant.id) => now.sure_sizes(),
+            _ => Measurements::of_variant(self, variant, measures).sure_sizes(),
         };
-        let is_held = |id| self.holders(id).next().is_some();
-        self.versions.iter().filter(move |version| version.kind == kind && is_held(version.id))
+        Some(LastVersion::Delegated(variant.resolved(&self.lookups), sizes))
     }
 
-    fn servers_disagree(&self) -> bool {
-        match self.current_versions().count() {
-            0 => false,
-            1 => self.some_server_denies(),
-            _ => true,
+    pub fn server_reports(&self) -> Vec<ServerReport> {
+        let shown = self.shown();
+        let asked = self.parent.servers().filter(|(_, server)| server.was_asked());
+        asked.map(|(address, server)| ServerReport::new(address, server, &self.parent, shown)).collect()
+    }
+
+    /// What advice goes by, beside the records.
+    pub fn advice_context(&self, own_domains: &[Name]) -> AdviceContext {
+        AdviceContext {
+            own_domains: own_domains.to_vec(),
+            answers: self.child.who_answers().collect(),
+            parent_ttl: self.ttl,
+            child_ttl: self.child.ttl,
         }
+    }
+
+    /// Whether some variant's glue for a host is not `found`, its authoritative addresses of one family.
+    pub fn glue_differs(&self, name: &Name, family: Family, found: &[IpAddr]) -> bool {
+        self.parent.current().any(|variant| variant.glue_differs(name, family, found))
     }
 }
 
-fn find_host<'a>(sorted: &'a [Host], name: &Name) -> Option<&'a Host> {
-    sorted.binary_search_by(|host| host.name.cmp(name)).ok().map(|index| &sorted[index])
+impl LastVersion<'_> {
+    pub fn size(&self) -> Option<usize> {
+        match self {
+            Self::Delegated(_, sizes) => sizes.get(Method::Delegation03),
+            Self::NotDelegated => None,
+        }
+    }
+
+    /// Two versions that follow each other differ in this, bar one pair in four billion.
+    pub fn digest(&self) -> u32 {
+        use std::hash::BuildHasher;
+        let Self::Delegated(records, sizes) = self else { return 1 };
+        let add = |so_far: u64, part: u64| so_far.rotate_left(7) ^ part;
+        let hasher = foldhash::fast::FixedState::default();
+        let names = records.names().chain([&records.parent]).map(|name| hasher.hash_one(name));
+        let glue = records.glue().map(|glue| hasher.hash_one(glue));
+        let ds = records.ds().map(|ds| hasher.hash_one(ds));
+        let sizes = sizes.iter().map(|(method, bytes)| hasher.hash_one((method as u8, bytes)));
+        hasher.hash_one(names.chain(glue).chain(ds).chain(sizes).fold(0, add)) as u32
+    }
 }

@@ -1,39 +1,40 @@
-//! What is remembered of one parent server.
-
-use std::net::IpAddr;
+//! What is remembered of one parent server. Nothing here depends on what another server said.
 
 use serde::{Deserialize, Serialize};
 
-use super::version::VersionId;
-use super::{
-    CutTestResult, LongNameResult, ParentAnswer, ProbeOutcomes, RoundTime, ServerAddress, SpareBytes,
-};
+use super::answer::{CutTestResult, LongNameResult, ParentAnswer, Round, RoundTime, Serial, SpareBytes};
+use super::probe::{ProbeOutcome, ProbeOutcomes};
+use super::variant::VariantId;
+use crate::referral::Measure;
 
-/// What a server last said.
+/// After so many in a row, a server's answers count in spite of their older serial.
+const OLDER_ANSWERS_UNTIL_BELIEVED: u8 = 8;
+
+/// What an answer comes down to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum LastAnswer {
-    None,
-    Holds(VersionId),
+pub(super) enum Word {
+    Holds(VariantId),
     Denies,
 }
 
-impl LastAnswer {
-    pub fn version(self) -> Option<VersionId> {
-        match self {
-            Self::Holds(id) => Some(id),
-            Self::None | Self::Denies => None,
-        }
+impl Word {
+    pub fn variant(self) -> Option<VariantId> {
+        if let Self::Holds(id) = self { Some(id) } else { None }
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Reachability {
+    #[default]
+    NotAsked,
     Answering,
-    /// It missed its last round. Its last answer still counts.
-    Silent,
-    /// It has been silent for too long, or while others switched. Its last answer no longer counts,
-    /// and is kept only to tell, when it returns, whether it has switched.
-    Lapsed,
+    /// Since this Unix time. Its last answer counts, until another server switches.
+    Silent {
+        since: u64,
+        is_left_behind: bool,
+    },
+    /// Silent for over `stale_after`. Its last answer only tells, when it returns, whether it has switched.
+    Gone,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -43,128 +44,104 @@ pub(super) struct ReferralLength {
     seen: u64,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct ParentServerState {
-    pub address: ServerAddress,
-    pub last_answer: LastAnswer,
-    /// It was taken along to a newer version because its answer fitted both.
-    pub is_version_assumed: bool,
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct ParentServer {
+    pub last_word: Option<Word>,
     pub reachability: Reachability,
-    /// Unix time.
-    pub answered: u64,
+    /// The newest that came with an answer from this address.
+    pub serial: Option<Serial>,
+    /// How many answers in a row were passed over for an older serial than that.
+    pub older_answers: u8,
+    /// Since the last version of the history began.
+    pub has_switched: bool,
     pub lacks_tcp: bool,
     pub refuses_long_names: bool,
     pub refutes_cut: bool,
     /// See [`ParentAnswer::proof_bytes`]. It is 0 once another server has shown it to be out of date.
     pub proof_bytes: Option<usize>,
-    /// Of those that it sent of this version.
+    /// Of those that it sent of this variant.
     pub longest_referral: Option<ReferralLength>,
     pub probes: ProbeOutcomes,
 }
 
-impl ParentServerState {
-    pub fn new(address: ServerAddress) -> Self {
-        Self {
-            address,
-            last_answer: LastAnswer::None,
-            is_version_assumed: false,
-            reachability: Reachability::Silent,
-            answered: 0,
-            lacks_tcp: false,
-            refuses_long_names: false,
-            refutes_cut: false,
-            proof_bytes: None,
-            longest_referral: None,
-            probes: ProbeOutcomes::default(),
+impl ParentServer {
+    pub fn was_asked(&self) -> bool {
+        self.reachability != Reachability::NotAsked
+    }
+
+    /// Its last word, if that counts for now.
+    pub fn word(&self) -> Option<Word> {
+        let counts = matches!(
+            self.reachability,
+            Reachability::Answering | Reachability::Silent { is_left_behind: false, .. }
+        );
+        self.last_word.filter(|_| counts)
+    }
+
+    /// Whether its last answer was passed over, as that of a lagging machine behind an anycast address.
+    pub fn is_lagging(&self) -> bool {
+        self.older_answers > 0 && self.reachability == Reachability::Answering
+    }
+
+    /// Whether to pass over a switch with this serial. A lagging machine has an older one than the address
+    /// gave before. So has a server that was restored from a backup, but that one stays so.
+    pub fn passes_over(&mut self, serial: Option<Serial>) -> bool {
+        let is_lagging =
+            Serial::is_older(serial, self.serial) && self.older_answers < OLDER_ANSWERS_UNTIL_BELIEVED - 1;
+        if is_lagging {
+            self.older_answers += 1;
+            self.reachability = Reachability::Answering;
+        }
+        is_lagging
+    }
+
+    pub fn record_silence(&mut self, at: RoundTime) {
+        if matches!(self.reachability, Reachability::NotAsked | Reachability::Answering) {
+            self.reachability = Reachability::Silent { since: at.seconds(), is_left_behind: false };
         }
     }
 
-    pub fn counts(&self) -> bool {
-        self.reachability != Reachability::Lapsed
-    }
-
-    pub fn has_finding(&self) -> bool {
-        self.counts() && (self.lacks_tcp || self.refuses_long_names || self.refutes_cut)
+    pub fn record_failed_query(&mut self, round: &Round<'_>) {
+        self.record_silence(round.at);
+        if round.measures.contains(Measure::Probes) {
+            self.probes.fill(Some(ProbeOutcome::no_answer()));
+        }
     }
 
     pub fn record_answer(
         &mut self,
-        last_answer: LastAnswer,
+        word: Word,
         answer: &ParentAnswer,
         proof_bytes: Option<usize>,
-        time: RoundTime,
+        round: &Round<'_>,
     ) {
-        if self.last_answer != last_answer {
-            *self =
-                Self { last_answer, is_version_assumed: self.is_version_assumed, ..Self::new(self.address) };
-        }
-        if self.proof_bytes != proof_bytes {
-            self.proof_bytes = proof_bytes;
-            self.longest_referral = None;
-        }
-        if self.reachability != Reachability::Answering {
+        let is_as_before = self.last_word == Some(word);
+        if !is_as_before || self.reachability != Reachability::Answering {
             self.probes = ProbeOutcomes::default();
         }
-        self.reachability = Reachability::Answering;
-        self.answered = time.now;
-        self.lacks_tcp = answer.spare != SpareBytes::Unlimited && last_answer != LastAnswer::Denies;
-        self.refuses_long_names = answer.long_name == LongNameResult::Refused;
-        if answer.cut != CutTestResult::NotAsked {
+        if !is_as_before || self.proof_bytes != proof_bytes {
+            self.longest_referral = None;
+        }
+        if !is_as_before || !Serial::is_older(answer.serial, self.serial) {
+            self.serial = answer.serial.or(self.serial);
+        }
+        if !is_as_before || answer.cut != CutTestResult::NotAsked {
             self.refutes_cut = answer.cut == CutTestResult::Refuted;
         }
-        // A server that shuffles its records compresses them differently each time.
-        let so_far = self.longest_referral.filter(|longest| !time.is_stale(longest.seen));
+        self.last_word = Some(word);
+        self.reachability = Reachability::Answering;
+        self.older_answers = 0;
+        self.proof_bytes = proof_bytes;
+        self.lacks_tcp = answer.spare != SpareBytes::Unlimited && word != Word::Denies;
+        self.refuses_long_names = answer.long_name == LongNameResult::Refused;
+        // A server that shuffles its records compresses them differently each time, and `observed` is the
+        // longest. Without that measure no time is kept, so that servers which agree are alike.
+        let seen = if round.measures.contains(Measure::Observed) { round.at.seconds() } else { 0 };
+        let so_far = self.longest_referral.filter(|longest| !round.at.is_stale(longest.seen));
         self.longest_referral = match answer.long_name {
-            LongNameResult::Referred(bytes) => so_far.max(Some(ReferralLength { bytes, seen: time.now })),
+            LongNameResult::Referred(bytes) => so_far.max(Some(ReferralLength { bytes, seen })),
             LongNameResult::Unknown => so_far,
             LongNameResult::Refused => None,
         };
     }
-}
-
-/// Which of the parent's servers have ever answered, in twelve bytes.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct HeardServers {
-    /// Of the list that `heard` is about.
-    fingerprint: u32,
-    /// One bit for each place in the list.
-    heard: u64,
-}
-
-impl HeardServers {
-    /// Starts afresh if the parent's servers are not the same as before.
-    pub fn reset_if_list_changed(&mut self, listed: &[ServerAddress]) {
-        let fingerprint = fingerprint(listed);
-        if self.fingerprint != fingerprint {
-            *self = Self { fingerprint, heard: 0 };
-        }
-    }
-
-    fn bit(listed: &[ServerAddress], address: ServerAddress) -> u64 {
-        let place = listed.iter().position(|other| *other == address);
-        place.and_then(|place| 1u64.checked_shl(place as u32)).unwrap_or(0)
-    }
-
-    pub fn contains(self, listed: &[ServerAddress], address: ServerAddress) -> bool {
-        self.heard & Self::bit(listed, address) != 0
-    }
-
-    pub fn insert(&mut self, listed: &[ServerAddress], address: ServerAddress) {
-        self.heard |= Self::bit(listed, address);
-    }
-}
-
-/// Stores keep it, so it must never change.
-fn fingerprint(servers: &[ServerAddress]) -> u32 {
-    let mut hash = 0u32;
-    for server in servers {
-        let bits = match server.ip {
-            IpAddr::V4(ip) => ip.to_bits().into(),
-            IpAddr::V6(ip) => ip.to_bits(),
-        };
-        for word in [bits >> 96, bits >> 64, bits >> 32, bits, server.port.unwrap_or(0).into()] {
-            hash = (hash.rotate_left(5) ^ word as u32).wrapping_mul(0x9e37_79b9);
-        }
-    }
-    hash
 }

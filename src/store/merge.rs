@@ -24,7 +24,12 @@ struct Merge<'a> {
 }
 
 impl Transaction<'_> {
-    pub fn merge(&self, other: &ReadConnection, options: ImportOptions<'_>) -> Result<ImportCounts, Error> {
+    pub fn merge(
+        &self,
+        other: &ReadConnection,
+        options: ImportOptions<'_>,
+        now: Time,
+    ) -> Result<ImportCounts, Error> {
         let mut counts = ImportCounts::default();
         if other.is_the_file_at(self.location) {
             return Ok(counts);
@@ -35,12 +40,8 @@ impl Transaction<'_> {
             let file = ImportRow { is_whole: file.is_whole && options.only.is_none(), ..file.clone() };
             note_file(self.connection, file, options.force).map_err(|cause| self.location.error(cause))?;
         }
-        let mut merge = Merge {
-            db: self.connection,
-            now: Time::now(),
-            own_schedule: HashMap::new(),
-            other_schedule: HashMap::new(),
-        };
+        let mut merge =
+            Merge { db: self.connection, now, own_schedule: HashMap::new(), other_schedule: HashMap::new() };
         other.schedule(|zone, row| {
             merge.other_schedule.insert(zone, row);
         })?;

@@ -5,10 +5,6 @@ use std::collections::HashMap;
 use super::{Observation, ScheduleRow, ZoneRow};
 use crate::clock::Time;
 
-fn trusted(time: Time, now: Time) -> Option<Time> {
-    Some(time).filter(|time| time.is_plausible() && !time.is_in_the_future_of(now))
-}
-
 /// A check, and where it belongs among those of another store.
 struct PlacedCheck<'a> {
     check: &'a Observation,
@@ -18,7 +14,7 @@ struct PlacedCheck<'a> {
 }
 
 fn place(checks: &[Observation], now: Time) -> Vec<PlacedCheck<'_>> {
-    let date = |check: &Observation| trusted(check.since?, now);
+    let date = |check: &Observation| check.since?.if_right(now);
     let first_date = checks.iter().find_map(date).unwrap_or(now);
     let mut latest = None;
     let mut placed = Vec::with_capacity(checks.len());
@@ -115,7 +111,7 @@ impl<'a> LastCheck<'a> {
         let observation = checks.last();
         let seen = observation.and_then(|last| {
             let seen = if last.observed.is_delegated() { row.last_seen() } else { row.checked };
-            trusted(seen, now).or(trusted(last.since?, now))
+            seen.if_right(now).or(last.since?.if_right(now))
         });
         Self { row, observation, seen }
     }
@@ -127,7 +123,7 @@ impl<'a> LastCheck<'a> {
         let has_last =
             both.is_some_and(|(own, last)| own.since == last.since && own.observed == last.observed);
         let is_listed = self.row.left_at.is_none();
-        (has_last && self.seen.is_none(), self.seen, has_last, is_listed, trusted(self.row.checked, now))
+        (has_last && self.seen.is_none(), self.seen, has_last, is_listed, self.row.checked.if_right(now))
     }
 
     /// A check that found nothing new has no row. It needs one if the other store saw something else before it.

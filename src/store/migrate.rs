@@ -1,14 +1,14 @@
-//! Stores of schema 1: how they are read, and how they become the current schema.
+//! Stores of older schemas: how they are read, and how they become the current schema.
 
 use std::path::Path;
 
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::open::{FileContents, create_schema};
+use super::open::{FileContents, create_schema, remove_database};
 use super::{ErrorCause, StorePath};
 
 /// A table as the current schema has it, for the FROM clause of a query on a file with `contents`.
-/// `schedule` is the same in both, and so keeps its `rowid`.
+/// `schedule` is read as it is, and so keeps its `rowid`.
 pub(super) fn table(name: &'static str, contents: FileContents) -> String {
     if contents == FileContents::Schema1 && name != "schedule" {
         format!("({})", select_from_schema_1(name, name))
@@ -27,7 +27,7 @@ fn select_from_schema_1(table: &str, stored_as: &str) -> String {
         }
         "imports" => "*, NULL AS delegations, NULL AS digest",
         "zones" => "*, NULL AS left_at",
-        _ => "*",
+        _ => "*, 0 AS turn",
     };
     format!("SELECT {columns} FROM {stored_as}")
 }
@@ -48,18 +48,27 @@ pub(super) fn from_schema_1(connection: &mut Connection, location: &StorePath) -
         transaction.execute_batch(&format!("INSERT INTO {table} {rows}; DROP TABLE old_{table}"))?;
     }
     transaction.commit()?;
-    tracing::info!(old_file = %copy.display(), "The history was migrated to schema 2, and a copy of the old file kept");
+    tracing::info!(old_file = %copy.display(), "The history was migrated, and a copy of the old file kept");
     Ok(())
+}
+
+/// It touches no row, and so needs no copy.
+pub(super) fn from_schema_2(connection: &mut Connection) -> rusqlite::Result<()> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    transaction.execute_batch(
+        "ALTER TABLE schedule ADD COLUMN turn INTEGER NOT NULL DEFAULT 0; PRAGMA user_version = 3",
+    )?;
+    transaction.commit()
 }
 
 /// The copy gets its name only once it is whole.
 fn keep_copy(connection: &Connection, location: &StorePath, copy: &Path) -> Result<(), ErrorCause> {
     let partial = location.with_ending(".partial");
-    super::recover::remove_database(&partial)?;
+    remove_database(&partial)?;
     let written =
         connection.execute("VACUUM INTO ?", [StorePath::of_file(&partial).uri("").to_string_lossy()]);
     if let Err(error) = written {
-        super::recover::remove_database(&partial)?;
+        remove_database(&partial)?;
         return Err(error.into());
     }
     std::fs::File::open(&partial)?.sync_all()?;

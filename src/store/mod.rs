@@ -89,6 +89,7 @@ impl Store {
             match contents {
                 FileContents::Nothing => self.location.create_tables(&connection)?,
                 FileContents::Schema1 => migrate::from_schema_1(&mut connection, &self.location)?,
+                FileContents::Schema2 => migrate::from_schema_2(&mut connection)?,
                 FileContents::Current => {}
             }
             Ok(connection)

@@ -1,6 +1,6 @@
 //! Where a store is, and opening it without leaving a file that its owner cannot use.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,7 +10,7 @@ use rusqlite::{Connection, OpenFlags};
 use super::{Error, ErrorCause, ReadConnection};
 
 const FILE: &str = "history.sqlite3";
-pub(super) const SCHEMA: i64 = 2;
+pub(super) const SCHEMA: i64 = 3;
 /// "DNSR".
 const APPLICATION: i64 = 0x444e_5352;
 /// For another connection to let go.
@@ -25,6 +25,7 @@ pub struct StorePath(PathBuf);
 pub(super) enum FileContents {
     Nothing,
     Schema1,
+    Schema2,
     Current,
 }
 
@@ -42,6 +43,7 @@ pub(super) fn contents_of(connection: &Connection) -> Result<FileContents, Error
     match connection.query_row(query, [], |row| <(i64, i64, i64)>::try_from(row))? {
         (0, 0, 0) => Ok(FileContents::Nothing),
         (APPLICATION, 1, _) => Ok(FileContents::Schema1),
+        (APPLICATION, 2, _) => Ok(FileContents::Schema2),
         (APPLICATION, SCHEMA, _) => Ok(FileContents::Current),
         (APPLICATION, newer, _) if newer > SCHEMA => Err(ErrorCause::Newer(newer)),
         _ => Err(ErrorCause::Foreign),
@@ -184,6 +186,22 @@ impl StorePath {
             let _ = std::os::unix::fs::lchown(file, Some(folder.uid()), None);
         }
     }
+}
+
+pub(super) fn ignore_missing(result: io::Result<()>) -> io::Result<()> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        result => result,
+    }
+}
+
+pub(super) fn remove_database(path: &Path) -> io::Result<()> {
+    for ending in ["-journal", LOG_ENDINGS[0], LOG_ENDINGS[1], ""] {
+        let mut name = path.as_os_str().to_owned();
+        name.push(ending);
+        ignore_missing(std::fs::remove_file(name))?;
+    }
+    Ok(())
 }
 
 fn is_uri(path: &Path) -> bool {

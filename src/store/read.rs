@@ -1,4 +1,4 @@
-//! Reading the store, of either schema. A writer can go on meanwhile.
+//! Reading the store, of any schema. A writer can go on meanwhile.
 
 use std::collections::HashMap;
 
@@ -38,8 +38,8 @@ impl ReadConnection {
         Ok(found)
     }
 
-    pub fn timeline(&self, zone: &Name) -> Result<Vec<TimelineEntry>, Error> {
-        Ok(self.zone(zone)?.timeline(Time::now()))
+    pub fn timeline(&self, zone: &Name, now: Time) -> Result<Vec<TimelineEntry>, Error> {
+        Ok(self.zone(zone)?.timeline(now))
     }
 
     /// Goes through every zone, or `only` one. Those for which `wanted` gives nothing are not read.

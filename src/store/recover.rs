@@ -1,14 +1,13 @@
 //! Replaces a damaged file with a new one that has every row that can still be read.
 
 use std::collections::BTreeSet;
-use std::io;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rusqlite::{Connection, OpenFlags, Row, params_from_iter};
 
 use super::migrate::{TABLES, table};
-use super::open::{FileContents, LOG_ENDINGS, contents_of, create_schema};
+use super::open::{FileContents, LOG_ENDINGS, contents_of, create_schema, ignore_missing, remove_database};
 use super::rows::{ImportRow, NameColumn};
 use super::{Error, ErrorCause, Observation, ScheduleRow, Store, ZoneRow};
 use crate::clock::Time;
@@ -54,22 +53,6 @@ impl Store {
         );
         Ok(())
     }
-}
-
-fn ignore_missing(result: io::Result<()>) -> io::Result<()> {
-    match result {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        result => result,
-    }
-}
-
-pub(super) fn remove_database(path: &Path) -> io::Result<()> {
-    for ending in ["-journal", LOG_ENDINGS[0], LOG_ENDINGS[1], ""] {
-        let mut name = path.as_os_str().to_owned();
-        name.push(ending);
-        ignore_missing(std::fs::remove_file(name))?;
-    }
-    Ok(())
 }
 
 /// Returns how many rows the new file has.

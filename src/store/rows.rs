@@ -25,6 +25,7 @@ pub struct ScheduleRow {
     pub checked: Time,
     pub due: Option<Time>,
     pub failures: u32,
+    pub turn: u32,
 }
 
 #[derive(Clone)]
@@ -75,12 +76,14 @@ impl ZoneRow {
 
 impl ScheduleRow {
     pub(super) fn read(row: &Row<'_>) -> rusqlite::Result<Self> {
-        Ok(Self { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)? })
+        // Schemas 1 and 2 lack it.
+        let turn = if row.as_ref().column_count() > 4 { row.get(4)? } else { 0 };
+        Ok(Self { checked: row.get(1)?, due: row.get(2)?, failures: row.get(3)?, turn })
     }
 
     pub(super) fn put(&self, db: &Connection, zone: &Name) -> rusqlite::Result<()> {
-        let values = params![NameColumn(zone), self.checked, self.due, self.failures];
-        db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?)")?.execute(values)?;
+        let values = params![NameColumn(zone), self.checked, self.due, self.failures, self.turn];
+        db.prepare_cached("INSERT INTO schedule VALUES (?,?,?,?,?)")?.execute(values)?;
         Ok(())
     }
 }

@@ -53,5 +53,6 @@ CREATE TABLE schedule (
     zone     TEXT NOT NULL,
     checked  INTEGER NOT NULL,
     due      INTEGER,
-    failures INTEGER NOT NULL -- in a row
+    failures INTEGER NOT NULL, -- in a row
+    turn     INTEGER NOT NULL DEFAULT 0 -- counts the checks, so that servers go on taking turns
 );

@@ -1,7 +1,6 @@
 //! Derives a zone's versions from what was seen of it. Every rule about its past is here.
 
 use std::num::NonZeroU32;
-use std::time::Duration;
 
 use super::{Observation, Observed, StoredZone, VersionSource};
 use crate::clock::Time;
@@ -85,21 +84,11 @@ struct DatedObservation<'a> {
     is_own_date: bool,
 }
 
-/// Checks stand in the order in which they were made, whatever the clock said. One that has no
-/// date, or a date in the future, is shown as no later than now or than the next.
+/// Checks stand in the order in which they were made, whatever the clock said.
 fn date_checks(checks: &[Observation], now: Time) -> Vec<DatedObservation<'_>> {
-    let mut latest_possible = if now.is_plausible() { now } else { Time::after_epoch(Duration::ZERO) };
-    let mut dated = Vec::with_capacity(checks.len());
-    for observation in checks.iter().rev() {
-        let own_date = observation.since.filter(|since| !since.is_in_the_future_of(now));
-        latest_possible = own_date.unwrap_or(latest_possible);
-        dated.push(DatedObservation { observation, since: latest_possible, is_own_date: own_date.is_some() });
-    }
-    dated.reverse();
-    for index in 1..dated.len() {
-        dated[index].since = dated[index].since.max(dated[index - 1].since);
-    }
-    dated
+    let dates = Time::for_showing(checks.iter().map(|check| check.since), now);
+    let dated = |(observation, (since, is_own_date))| DatedObservation { observation, since, is_own_date };
+    checks.iter().zip(dates).map(dated).collect()
 }
 
 /// Whether `next` shows nothing that would begin a new version after `version`, whose last row is `last`.
@@ -191,8 +180,10 @@ impl StoredZone {
         let checks = date_checks(&self.checks, now);
         let mut builder = VersionsBuilder::default();
         // Checks outweigh files, from the first one that can be dated.
-        let first_check =
-            checks.iter().find(|check| check.is_own_date || now.is_plausible()).map(|check| check.since);
+        let first_check = checks
+            .iter()
+            .find(|check| check.is_own_date || now.if_plausible().is_some())
+            .map(|check| check.since);
         for observation in
             self.imports.iter().filter(|file| first_check.is_none_or(|first| file.sequence < first))
         {
@@ -205,8 +196,7 @@ impl StoredZone {
             && let Some(last) = builder.versions.last_mut().filter(|last| last.end.is_none())
             && !checks.is_empty()
         {
-            let left_at = if left_at.is_in_the_future_of(now) { now } else { left_at };
-            last.end = Some(VersionEnd::LeftTheList(left_at.max(last.since)));
+            last.end = Some(VersionEnd::LeftTheList(left_at.at_most(now).max(last.since)));
         }
         (builder.versions, builder.last_size)
     }

@@ -87,10 +87,6 @@ impl CheckResult {
         let has_same_measures = last.observed.sizes.iter().all(|(method, _)| is_measured(method));
         last.observed.is_confirmed_by(&self.observed) && has_same_measures
     }
-
-    fn gives_a_date_to(&self, last: &Observation) -> bool {
-        self.at.is_plausible() && last.since.is_none_or(|since| since > self.at)
-    }
 }
 
 impl Transaction<'_> {
@@ -106,7 +102,7 @@ impl Transaction<'_> {
         self.attempt(|db| {
             let last = last_check(db, &check.observed.records.zone)?;
             if let Some(last) = last.as_ref().filter(|last| check.confirms(last)) {
-                if !check.gives_a_date_to(last) {
+                if !check.at.corrects(last.since) {
                     return Ok(());
                 }
                 // The row is only for its date, so a size that could not be had must not begin a version.
@@ -115,7 +111,7 @@ impl Transaction<'_> {
             let observation = Observation {
                 source: VersionSource::Check,
                 sequence: last.map_or(check.at, |last| check.at.max(last.sequence.next())),
-                since: Some(check.at).filter(|at| at.is_plausible()),
+                since: check.at.if_plausible(),
                 is_change: check.is_change,
                 is_first: check.is_first,
                 is_migrated: false,

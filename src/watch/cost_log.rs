@@ -133,7 +133,7 @@ mod tests {
             delegation.add_nameserver(name(host), ["127.0.0.9".parse().unwrap()]);
         }
         let mut status = ZoneStatus::pending(Zone { name: name(zone), settings: Arc::default() });
-        status.set_state(ZoneState::from_records(delegation, true));
+        status.set_state(&ZoneState::from_records(delegation, true, false));
         status.into()
     }
 

@@ -78,7 +78,7 @@ impl<'a> Reload<'a> {
         } else {
             old_due
         };
-        let mut status = old.reconfigured(zone, self.old.counts());
+        let mut status = old.reconfigured(zone, self.old.counts(), self.wall_clock);
         if due != old_due {
             Arc::make_mut(&mut status).next_check = Some(self.wall_clock.plus(due - self.now));
         }

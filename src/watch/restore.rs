@@ -45,10 +45,11 @@ impl WatchList {
             Err(error) if matches!(error.cause, ErrorCause::Missing) => return Ok(()),
             reader => reader?,
         };
+        let now = Time::now();
         if is_start || new_count > MOST_LOOKED_UP {
-            (self.restored, self.left_while_stopped) = read_whole_store(&reader, &self.zones, &is_new)?;
+            (self.restored, self.left_while_stopped) = read_whole_store(&reader, &self.zones, &is_new, now)?;
         } else {
-            self.restored = look_up_each(&reader, &self.zones, &is_new)?;
+            self.restored = look_up_each(&reader, &self.zones, &is_new, now)?;
         }
         if !is_start {
             // That it left the list a moment ago may be still unwritten.
@@ -70,10 +71,15 @@ fn which_are_new(zones: &[Zone], running: &Snapshot) -> Vec<bool> {
     is_new
 }
 
-fn look_up_each(reader: &ReadConnection, zones: &[Zone], is_new: &[bool]) -> Result<RestoredZones, Error> {
+fn look_up_each(
+    reader: &ReadConnection,
+    zones: &[Zone],
+    is_new: &[bool],
+    now: Time,
+) -> Result<RestoredZones, Error> {
     let mut restored = vec![None; zones.len()];
     for (index, zone) in zones.iter().enumerate().filter(|&(index, _)| is_new[index]) {
-        let take = |(), stored| restored[index] = Some(Arc::new(ZoneStatus::restored(zone, stored)));
+        let take = |(), stored| restored[index] = Some(Arc::new(ZoneStatus::restored(zone, stored, now)));
         reader.each(Some(&zone.name), |_| Some(()), take)?;
     }
     Ok(restored)
@@ -85,6 +91,7 @@ fn read_whole_store(
     reader: &ReadConnection,
     zones: &[Zone],
     is_new: &[bool],
+    now: Time,
 ) -> Result<(RestoredZones, Vec<(Name, Time)>), Error> {
     let mut restored = vec![None; zones.len()];
     let mut finder = ZoneFinder { zones, next: 0 };
@@ -93,7 +100,7 @@ fn read_whole_store(
     std::thread::scope(|scope| {
         scope.spawn(|| {
             for (index, stored) in batches.into_iter().flatten() {
-                restored[index] = Some(Arc::new(ZoneStatus::restored(&zones[index], stored)));
+                restored[index] = Some(Arc::new(ZoneStatus::restored(&zones[index], stored, now)));
             }
         });
         let index_if_wanted = |name: &Name| {
@@ -109,7 +116,7 @@ fn read_whole_store(
     reader.schedule(|name, row| match finder.position(&name) {
         Some(index) => {
             if let Some(status) = &mut restored[index] {
-                Arc::make_mut(status).restore_schedule(row);
+                Arc::make_mut(status).restore_schedule(row, now);
             }
         }
         None => {

@@ -217,9 +217,9 @@ impl Scheduler {
 }
 
 async fn check(resolver: Arc<Resolver>, before: Arc<ZoneStatus>, full_survey: FullSurvey) -> ZoneStatus {
-    let request = CheckRequest { full_survey, ..before.zone.request(resolver.settings().ask) };
+    let request = CheckRequest { full_survey, ..before.zone.request(resolver.settings().ask, Time::now()) };
     let (mut status, state) = before.check(&resolver, &request).await;
-    status.set_state(state);
+    status.set_state(&state);
     status
 }
 

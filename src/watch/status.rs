@@ -7,8 +7,8 @@ use crate::clock::Time;
 use crate::condition::{ChangeAges, ConditionSeries, ConditionTracker, Evidence, Growth};
 use crate::config::Zone;
 use crate::dns::{CheckFailure, CheckRequest, FailureReason, Resolver};
-use crate::referral::{ChangedPart, Method};
-use crate::state::{Change, Measurements, ZoneState};
+use crate::referral::ChangedPart;
+use crate::state::{Change, Measurements, PackedState, ZoneState};
 use crate::store::{KnownSize, VersionSource};
 
 #[derive(Clone, Debug)]
@@ -29,11 +29,14 @@ pub struct ZoneStatus {
     pub is_surveyed: bool,
     /// The store has it as off the list, or under a wrong date, until its next check is written.
     pub(super) is_store_out_of_date: bool,
-    /// The last that `delegation03` was known to be, however long ago.
+    /// Counts the checks, also across restarts.
+    pub(super) turn: u32,
+    /// Of the history's last version, to tell when the store needs another row.
+    pub(super) version_digest: u32,
+    /// The last that `delegation03` was known to be in the history, however long ago.
     pub(super) last_size: Option<KnownSize>,
     recent_changes: Option<Arc<RecentChanges>>,
-    /// A [`ZoneState`], packed.
-    state: Box<[u8]>,
+    pub(super) state: PackedState,
 }
 
 impl ZoneStatus {
@@ -51,9 +54,11 @@ impl ZoneStatus {
             change_count: 0,
             is_surveyed: false,
             is_store_out_of_date: false,
+            turn: 0,
+            version_digest: 0,
             last_size: None,
             recent_changes: None,
-            state: Box::default(),
+            state: PackedState::default(),
         }
     }
 
@@ -139,17 +144,19 @@ impl ZoneStatus {
     }
 
     pub fn state(&self) -> ZoneState {
-        if self.state.is_empty() { ZoneState::default() } else { ZoneState::unpack(&self.state) }
+        self.state.unpack()
     }
 
     /// Checks the zone. Returns its next status, and the state for [`Self::set_state`].
     pub async fn check(&self, resolver: &Resolver, request: &CheckRequest<'_>) -> (Self, ZoneState) {
         let mut state = self.state();
-        let result = resolver.check(request, &mut state).await;
-        let now = Time::now();
-        let mut next = Self { last_check: Some(now), state: Box::default(), ..self.clone() };
+        let started = tokio::time::Instant::now();
+        let result = resolver.check(&CheckRequest { turn: self.turn, ..*request }, &mut state).await;
+        let now = request.at.now.plus(started.elapsed());
+        let mut next = Self { last_check: Some(now), state: PackedState::default(), ..self.clone() };
+        next.turn = self.turn.wrapping_add(1);
         next.is_store_out_of_date = false;
-        if self.recent_changes().latest().is_some_and(|at| at.is_in_the_future_of(now)) {
+        if self.recent_changes().latest().is_some_and(|at| at.is_ahead_of(now)) {
             next.recent_changes_mut().forget_dates_after(now);
         }
         if self.failure.is_some() || self.has_condition_of_referral(now) {
@@ -158,6 +165,12 @@ impl ZoneStatus {
         match result {
             Ok(changes) => next.note_success(&state, changes, now),
             Err(failure) => next.note_failure(failure),
+        }
+        if let Some(version) = state.last_version(next.measurements.as_ref(), self.zone.settings.measures) {
+            next.version_digest = version.digest();
+            if let Some(bytes) = version.size().filter(|_| next.failure.is_none()) {
+                next.note_size(bytes, now);
+            }
         }
         (next, state)
     }
@@ -170,11 +183,6 @@ impl ZoneStatus {
         for change in changes {
             self.note_change(Change { at: now, ..change });
         }
-        if let Some(bytes) =
-            self.measurements.as_ref().and_then(|it| it.sure_sizes().get(Method::Delegation03))
-        {
-            self.note_size(bytes, now);
-        }
     }
 
     fn note_failure(&mut self, failure: CheckFailure) {
@@ -185,10 +193,9 @@ impl ZoneStatus {
         self.failures_in_a_row = self.failures_in_a_row.saturating_add(1);
     }
 
-    pub fn set_state(&mut self, mut state: ZoneState) {
-        state.drop_agreeing_servers(self.zone.settings.measures);
-        self.is_surveyed |= state.has_asked_all();
-        self.state = state.pack();
+    pub fn set_state(&mut self, state: &ZoneState) {
+        self.is_surveyed |= state.parent.has_asked_all;
+        self.state = PackedState::new(state);
     }
 
     fn note_change(&mut self, change: Change) {
@@ -214,7 +221,7 @@ impl ZoneStatus {
     }
 
     /// This status under new settings.
-    pub fn reconfigured(self: &Arc<Self>, zone: &Zone, counts: &CheckCounts) -> Arc<Self> {
+    pub fn reconfigured(self: &Arc<Self>, zone: &Zone, counts: &CheckCounts, now: Time) -> Arc<Self> {
         let (old, new) = (&self.zone.settings, &zone.settings);
         if old == new {
             return self.clone();
@@ -234,9 +241,9 @@ impl ZoneStatus {
             if let Some(measurements) = &mut next.measurements {
                 measurements.keep_only(new.measures);
             }
-            next.set_state(state);
+            next.set_state(&state);
         }
-        next.update_conditions(counts, Time::now());
+        next.update_conditions(counts, now);
         Arc::new(next)
     }
 }

@@ -12,7 +12,7 @@ use crate::config::{Zone, ZoneSettings};
 use crate::dns::{CheckFailure, FailureReason};
 use crate::keyword::Keyword;
 use crate::referral::{Diff, Measure, Measures, Method, Name};
-use crate::state::{Change, Measurements, ZoneState};
+use crate::state::{Change, LastVersion, Measurements, ZoneState};
 use crate::store::{
     self, CheckResult, Observed, ScheduleRow, StoredVersion, StoredZone, Transaction, ZoneRow,
 };
@@ -57,11 +57,12 @@ impl ZoneUpdate {
     /// `None` if a restart would lose nothing but the time of the check.
     pub fn between(before: &ZoneStatus, after: &Arc<ZoneStatus>) -> Option<Self> {
         let is_change = before.change_count != after.change_count;
-        let was_clock_wrong =
-            before.last_check.is_some_and(|at| Some(at) > after.last_check || !at.is_plausible());
+        let is_clock_set_right =
+            before.last_check.zip(after.last_check).is_some_and(|(old, new)| new.corrects(Some(old)));
         let is_new = is_change
             || before.is_store_out_of_date
-            || was_clock_wrong && after.last_check.is_some_and(Time::is_plausible)
+            || is_clock_set_right
+            || before.version_digest != after.version_digest
             || before.failure_reason() != after.failure_reason()
             || before.is_not_a_zone() != after.is_not_a_zone()
             || before.is_surveyed != after.is_surveyed
@@ -75,16 +76,14 @@ impl ZoneUpdate {
 
     /// Whether it shows the same version as the update before it.
     pub fn repeats(&self, earlier: &Self) -> bool {
-        let sizes = |update: &Self| update.status.measurements.as_ref().map(|measured| measured.sizes);
-        !self.is_change && sizes(self) == sizes(earlier)
+        !self.is_change && self.status.version_digest == earlier.status.version_digest
     }
 
     pub fn write(&self, batch: &Transaction<'_>) -> Result<(), store::Error> {
         let status = &self.status;
         let Some(checked) = status.last_check else { return Ok(()) };
-        let state = status.state();
         let mut records = None;
-        if let Some((at, observed)) = self.observed(&state) {
+        if let Some((at, observed)) = self.observed() {
             records = Some(observed.records.clone()).filter(|_| observed.is_delegated());
             let (is_change, is_first) = (self.is_change, self.is_first);
             batch.log_check(CheckResult {
@@ -103,24 +102,28 @@ impl ZoneUpdate {
                 .failure
                 .as_ref()
                 .map(|failure| (failure.reason.to_string(), failure.message.clone())),
-            cache: state.into_cache(records.as_ref(), CachedSettings::of(&status.zone.settings)),
+            cache: status.state.to_cache(records.as_ref(), CachedSettings::of(&status.zone.settings)),
             left_at: self.has_left_the_list.then(|| status.last_success.unwrap_or(checked)),
         };
         batch.put_zone(&status.zone.name, &row)
     }
 
-    /// What the parent last said, and when. `None` if that is not known.
-    fn observed(&self, state: &ZoneState) -> Option<(Time, Observed)> {
-        let (status, zone) = (&self.status, &self.status.zone.name);
-        if status.failure_reason() == Some(FailureReason::NotDelegated) {
-            let parent = state.parent().cloned().or_else(|| zone.parent()).unwrap_or_else(Name::root);
-            return Some((status.last_check?, Observed::not_delegated(zone, &parent)));
-        }
-        let sizes = status.measurements.as_ref()?.sure_sizes();
-        Some((
-            status.last_success?,
-            Observed { records: state.delegation()?.into_owned(), sizes, uncertain_bytes: 0 },
-        ))
+    /// The history's last version, and when the parent last answered.
+    fn observed(&self) -> Option<(Time, Observed)> {
+        let (status, zone, state) = (&self.status, &self.status.zone.name, self.status.state());
+        let is_denied = status.failure_reason() == Some(FailureReason::NotDelegated);
+        let observed =
+            match state.last_version(status.measurements.as_ref(), status.zone.settings.measures)? {
+                LastVersion::Delegated(records, sizes) => {
+                    Observed { records: records.into_owned(), sizes, uncertain_bytes: 0 }
+                }
+                LastVersion::NotDelegated => {
+                    let parent =
+                        state.parent_name().cloned().or_else(|| zone.parent()).unwrap_or_else(Name::root);
+                    Observed::not_delegated(zone, &parent)
+                }
+            };
+        Some((status.last_success.filter(|_| !is_denied).or(status.last_check)?, observed))
     }
 }
 
@@ -130,15 +133,14 @@ impl ZoneStatus {
             checked: self.last_check?,
             due: self.next_check,
             failures: self.failures_in_a_row,
+            turn: self.turn,
         })
     }
 
-    pub(super) fn restore_schedule(&mut self, row: ScheduleRow) {
+    pub(super) fn restore_schedule(&mut self, row: ScheduleRow, now: Time) {
+        self.turn = row.turn;
         // The schedule is written less often than the rest, and may be the older.
-        if self.last_check.is_none_or(|checked| checked > row.checked) {
-            return;
-        }
-        if row.checked.is_in_the_future_of(Time::now()) {
+        if self.last_check.is_none_or(|checked| checked > row.checked) || row.checked.is_ahead_of(now) {
             return;
         }
         self.last_check = Some(row.checked);
@@ -152,22 +154,18 @@ impl ZoneStatus {
     }
 
     /// It has no `next_check` if its settings have changed so that it must be checked again.
-    pub(super) fn restored(zone: &Zone, mut stored: StoredZone) -> Self {
-        let now = Time::now();
+    pub(super) fn restored(zone: &Zone, mut stored: StoredZone, now: Time) -> Self {
         let mut status = Self::pending(zone.clone());
         let (versions, last_size) = stored.versions(now);
         status.last_size = last_size;
         status.restore_recent_changes(&versions);
         let Some(mut row) = stored.row.take() else { return status };
         status.change_count = row.changes;
-        let has_wrong_date = |at: Option<Time>| at.is_none_or(|at| at.is_in_the_future_of(now));
-        let was_clock_wrong = has_wrong_date(Some(row.checked))
-            || stored.checks.last().is_some_and(|last| has_wrong_date(last.since));
+        let was_clock_wrong = row.checked.is_ahead_of(now)
+            || stored.checks.last().is_some_and(|last| last.since.is_none_or(|at| at.is_ahead_of(now)));
         status.is_store_out_of_date = was_clock_wrong || row.left_at.is_some();
-        if row.checked.is_in_the_future_of(now) {
-            row.checked = now;
-            row.succeeded = row.succeeded.map(|at| at.min(now));
-        }
+        row.checked = row.checked.at_most(now);
+        row.succeeded = row.succeeded.map(|at| at.at_most(now));
         let settings = CachedSettings::of(&zone.settings);
         let latest = stored.checks.last().map(|last| &last.observed).filter(|last| last.is_delegated());
         let mut has_same_measures = true;
@@ -180,10 +178,12 @@ impl ZoneStatus {
                 has_same_measures = cached.measures == settings.measures;
                 let measured: Measures = zone.settings.measures.iter().filter(|&it| cached.has(it)).collect();
                 state.keep_only(measured);
-                if latest.is_some() {
+                if row.succeeded.is_some() && state.delegations().next().is_some() {
                     status.measurements = state.measurements(measured);
                 }
-                status.set_state(state);
+                let version = state.last_version(status.measurements.as_ref(), measured);
+                status.version_digest = version.map_or(0, |version| version.digest());
+                status.set_state(&state);
             }
             None => status.restore_without_cache(&stored),
         }
@@ -191,7 +191,7 @@ impl ZoneStatus {
             status.next_check = Some(row.checked.plus(zone.settings.interval.mul_f64(rand::random())));
         }
         status.restore_last_check(row);
-        status.restore_conditions();
+        status.restore_conditions(now);
         status
     }
 
@@ -206,7 +206,8 @@ impl ZoneStatus {
         }
         if let Some(last) = newest_first().find(|observed| observed.is_delegated()) {
             let knows_ds = last.sizes.get(Method::Dnssec).is_some() || last.records.ds().next().is_some();
-            self.set_state(ZoneState::from_records(last.records.clone(), knows_ds));
+            let has_ended = self.measurements.is_none();
+            self.set_state(&ZoneState::from_records(last.records.clone(), knows_ds, has_ended));
         }
     }
 
@@ -225,7 +226,7 @@ impl ZoneStatus {
     }
 
     /// Raises what held at the stop, so that the end of what no longer holds is exported.
-    fn restore_conditions(&mut self) {
+    fn restore_conditions(&mut self, now: Time) {
         let mut conditions = ConditionTracker::default();
         // Those of failed checks wait until it is known whether most checks fail, unless they end at once.
         let may_start = |condition: Condition| {
@@ -239,7 +240,7 @@ impl ZoneStatus {
             conditions.update(&Evidence { accept: Acceptances::NONE, ..evidence }, checked, may_start);
         }
         self.conditions = conditions;
-        self.update_conditions(&CheckCounts::UNKNOWN, Time::now());
+        self.update_conditions(&CheckCounts::UNKNOWN, now);
     }
 
     fn restore_recent_changes(&mut self, versions: &[StoredVersion]) {

@@ -67,7 +67,7 @@ pub async fn respond(scheduler: &SchedulerHandle, limiter: &ProbeLimiter, reques
     };
     let resolver = scheduler.resolver();
     // With no memory of earlier rounds, only asking all gives the largest version.
-    let mut check = zone.request(ServersToAsk::All);
+    let mut check = zone.request(ServersToAsk::All, Time::now());
     check.deadline = Some(start + time);
     let (mut status, _) = ZoneStatus::pending(zone.clone()).check(&resolver, &check).await;
     status.is_surveyed = true;

@@ -69,7 +69,7 @@ fn json_error(status: StatusCode, reason: &str, message: impl ToString) -> Respo
 }
 
 fn read_timeline(store: &StorePath, zone: &Name) -> Result<Vec<TimelineEntry>, store::Error> {
-    store.read()?.timeline(zone)
+    store.read()?.timeline(zone, Time::now())
 }
 
 /// Also of a zone that is no longer watched.

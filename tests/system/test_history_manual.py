@@ -35,7 +35,7 @@ def write_archive(folder, story, zones=ZONES):
 
 def follow(folder, heading, block=0):
     """Runs one block of a section in `folder`. The test itself stops and starts the daemon."""
-    section = (ROOT / "docs/history.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = (ROOT / "docs/history.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
     lines = section.split("```sh\n")[1 + block].split("```")[0].splitlines()
     script = "\n".join(line for line in lines if not line.startswith("systemctl "))
     script = script.replace("example.com", ZONES[0]).replace("/var/lib/prometheus/metrics2", "tsdb")
@@ -131,19 +131,22 @@ def test_zones_keep_their_versions_and_counts_under_a_new_shard_count(tmp_path, 
     assert changes == dict.fromkeys(ZONES, 1)
 
 
-def test_the_kept_copy_takes_a_store_back_to_schema_1(tmp_path):
-    def dump():
-        command = ["sqlite3", tmp_path / "state/history.sqlite3", "PRAGMA user_version", ".dump"]
+@pytest.mark.parametrize(("schema", "release"), [(1, "0.2"), (2, "0.3")])
+def test_the_manual_takes_a_store_back_to_a_release(tmp_path, schema, release):
+    def dump(*what):
+        command = ["sqlite3", tmp_path / "state/history.sqlite3", "PRAGMA user_version", *what]
         return subprocess.check_output(command, text=True)
 
+    # A daemon without zones empties the schedule, and notes that the zones have left its list.
+    kept = [".dump"] if schema == 1 else ["PRAGMA table_info(schedule)", ".dump versions", ".dump imports"]
     (tmp_path / "state").mkdir()
-    shutil.copy(ROOT / "tests/fixtures/history-1.sqlite3", tmp_path / "state/history.sqlite3")
-    released = dump()
+    shutil.copy(ROOT / f"tests/fixtures/history-{schema}.sqlite3", tmp_path / "state/history.sqlite3")
+    released = dump(*kept)
     with Daemon(tmp_path, "--config.file", write_config(tmp_path, []), "--storage.path", tmp_path / "state") as daemon:
         daemon.settle()
-    assert dump().startswith("2\n")
-    follow(tmp_path, "Upgrading from 0.2")
-    assert dump() == released
+    assert dump() == "3\n"
+    follow(tmp_path, f"Going back to {release}")
+    assert dump(*kept) == released
 
 
 class Service:

@@ -8,31 +8,22 @@ use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
 use tokio::time::Instant;
 
-use super::CheckRequest;
+use super::ChildCheck;
 use super::child_hosts::HostRefresh;
 use super::connectivity::ConnectivityTest;
 use crate::dns::Resolver;
 use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
-use crate::dns::resolve::{DiscoveredParent, ResolveContext, ZoneCut};
+use crate::dns::resolve::ZoneCut;
 use crate::dns::transport::RemoteServer;
 use crate::dns::wire::Reply;
 use crate::keyword::Keyword;
 use crate::referral::{Family, Name};
-use crate::state::{ApexAnswer, ChildReply, ChildState, ServerAddress, ZoneState};
+use crate::state::{ApexAnswer, ChildReply, ChildState, ServerAddress, ZoneState, server_in_turn};
 
 /// Of the child's addresses, this many are asked.
 const MAX_CHILD_SERVERS: usize = 32;
-
-/// What the parent's side of a round has found.
-pub(super) struct ChildCheck<'a> {
-    pub request: &'a CheckRequest<'a>,
-    pub context: &'a ResolveContext,
-    pub parent: &'a DiscoveredParent,
-    pub state: &'a ZoneState,
-    pub has_delegation_changed: bool,
-}
 
 impl Resolver {
     pub(super) async fn check_child(&self, check: ChildCheck<'_>) -> ChildState {
@@ -54,7 +45,7 @@ impl Resolver {
             [(address, ChildReply::Authoritative(apex))] if child.expects(apex) => {
                 child
                     .record_turn(*address, |other| servers.iter().any(|server| server.address.ip() == other));
-                (vec![*address], HostRefresh::in_a_quiet_round(check.state, apex))
+                (vec![*address], HostRefresh::in_a_quiet_round(check.request.turn, &check.state.child, apex))
             }
             _ => {
                 let is_unasked = |server: &&Arc<RemoteServer>| {
@@ -81,7 +72,7 @@ impl Resolver {
         servers: &[Arc<RemoteServer>],
     ) -> Vec<(IpAddr, ChildReply)> {
         let addresses: Vec<_> = servers.iter().map(|server| server.endpoint).collect();
-        let turn = check.state.first_to_ask(check.request.zone, &addresses);
+        let turn = server_in_turn(check.request.zone, check.request.turn, &addresses);
         let replies = self.ask_child_servers(check, &servers[turn..=turn], servers).await;
         if !replies.is_empty() {
             return replies;

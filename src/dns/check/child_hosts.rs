@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::child::ChildCheck;
+use super::ChildCheck;
 use crate::dns::Resolver;
 use crate::dns::resolve::{HostAddresses, ResolveContext};
 use crate::referral::Name;
@@ -20,9 +20,9 @@ pub(super) enum HostRefresh {
 }
 
 impl HostRefresh {
-    pub fn in_a_quiet_round(state: &ZoneState, apex: &ApexAnswer) -> Self {
-        let is_due = state.is_every_nth_turn(ROUNDS_BETWEEN_REFRESHES);
-        if is_due || state.child.has_stale_glue() || state.child.is_news_of_addresses(apex) {
+    pub fn in_a_quiet_round(turn: u32, child: &ChildState, apex: &ApexAnswer) -> Self {
+        let is_due = turn.is_multiple_of(ROUNDS_BETWEEN_REFRESHES);
+        if is_due || child.has_stale_glue() || child.is_news_of_addresses(apex) {
             Self::All
         } else {
             Self::OutsideTheZone

@@ -16,11 +16,10 @@ use futures_util::future::join_all;
 use tokio::time::{Instant, sleep_until};
 
 use super::budget::CheckBudget;
-use super::resolve::{ResolveContext, ZoneCut};
+use super::resolve::{DiscoveredParent, ResolveContext, ZoneCut};
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Host, Measure, Measures, Name};
 use crate::state::{Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
-use child::ChildCheck;
 use survey::{AskedServer, ParentSurvey};
 
 /// How often one check walks again after learning of a new cut above the zone.
@@ -34,10 +33,21 @@ pub struct CheckRequest<'a> {
     pub ask: ServersToAsk,
     pub full_survey: FullSurvey,
     pub at: RoundTime,
+    /// Counts the zone's checks, so that its servers take turns.
+    pub turn: u32,
     /// Between two checks of the zone.
     pub interval: Duration,
     /// A time at which to stop, even if the check has only been waiting for the rate limit.
     pub deadline: Option<Instant>,
+}
+
+/// What the parent's side of a round has found, for asking the zone's own servers.
+struct ChildCheck<'a> {
+    request: &'a CheckRequest<'a>,
+    context: &'a ResolveContext,
+    parent: &'a DiscoveredParent,
+    state: &'a ZoneState,
+    has_delegation_changed: bool,
 }
 
 /// What a round that showed a delegation found.
@@ -62,9 +72,7 @@ impl Resolver {
                 None => time.await,
             }
         };
-        let result = budget.run(limit, self.run_rounds(request, &budget, state).boxed()).await;
-        state.next_turn();
-        result
+        budget.run(limit, self.run_rounds(request, &budget, state).boxed()).await
     }
 
     /// One round, and a second if the delegation changed during the first.
@@ -100,8 +108,8 @@ impl Resolver {
     ) -> Result<RoundOutcome, CheckFailure> {
         let survey = self.ask_parent(request, context, state).await?;
         let parent = &survey.parent.zone;
-        match state.record_round(&survey.round(request)) {
-            Ok(()) => {}
+        let round = match state.record_round(&survey.round(request)) {
+            Ok(round) => round,
             Err(NoDelegation::Denied) => {
                 Box::pin(self.find_out_if_name_exists(request, context, &survey, state)).await;
                 return Err(CheckFailure::not_delegated(parent, request.zone, state.name_exists));
@@ -110,14 +118,14 @@ impl Resolver {
                 self.expire_cut_soon(context, parent);
                 return Err(CheckFailure::at(parent, &survey.worst_error()));
             }
-        }
+        };
         let mut is_unchanged = true;
         if request.measures.contains(Measure::Probes) {
             // Before the lookups, which can be slow: the sooner after the reference, the better.
             is_unchanged = Box::pin(self.probe_all(context, &survey, state)).await;
         }
         let lookups = self.look_up_hosts(request, context, state).await;
-        let change = state.finish_round(lookups, request.measures, request.at);
+        let change = state.finish_round(round, lookups, request.measures, request.at);
         if request.measures.contains(Measure::AllAddresses) {
             let has_delegation_changed = change.is_some();
             let check =
@@ -186,7 +194,7 @@ impl Resolver {
         state: &ZoneState,
         budget: &CheckBudget,
     ) -> Option<ParentSurvey> {
-        let former = state.parent().filter(|former| new_parent.is_below(former))?;
+        let former = state.parent_name().filter(|former| new_parent.is_below(former))?;
         let just_below = new_parent.ancestry().find(|name| name.parent().as_ref() == Some(former))?;
         let parent = self.find_parent(context, &just_below).await.ok()?;
         Some(self.survey(request, parent, state, budget).await)
@@ -205,7 +213,7 @@ impl Resolver {
         for AskedServer { server, result } in &survey.asked {
             if let Ok(reference) = result
                 && reference.answer.refers()
-                && !known.is_lagging(server.endpoint)
+                && known.parent.referral_at(server.endpoint).is_some()
             {
                 runs.push(
                     async move { (server.endpoint, self.probe(server, reference, known, budget).await) },
@@ -215,7 +223,7 @@ impl Resolver {
         let mut is_unchanged = true;
         for (endpoint, results) in join_all(runs).await {
             is_unchanged &= results.is_ok();
-            state.note_probes(endpoint, results.unwrap_or_default());
+            state.parent.note_probes(endpoint, results.unwrap_or_default());
         }
         is_unchanged
     }
@@ -234,7 +242,7 @@ impl Resolver {
             self.forget_host(context, &host.name);
         }
         // The parent's other servers may deny the zone, and with it the hosts inside.
-        let servers = state.servers_of_child_apex();
+        let servers = state.parent.servers_of_child_apex();
         let inside = if servers.is_empty() {
             None
         } else {

@@ -137,7 +137,7 @@ impl Resolver {
         state: &ZoneState,
         budget: &CheckBudget,
     ) -> Result<ProbeOutcomes, DelegationChanged> {
-        let Some((expected, last)) = state.referral_at(server.endpoint) else {
+        let Some((expected, last)) = state.parent.referral_at(server.endpoint) else {
             return Ok(ProbeOutcomes::default());
         };
         let prober = ServerProber { server, reference, expected, last };
@@ -157,7 +157,7 @@ impl Resolver {
         if Probe::all().zip(&outcomes).any(|(probe, outcome)| prober.needs_confirmation(probe, outcome)) {
             let question = ReferralQuestion { zone: &expected.zone, parent: &expected.parent, state };
             match Box::pin(self.ask_for_reference(server, question, budget)).await {
-                Ok(again) if state.is_as_before(server.endpoint, &again.answer) => {}
+                Ok(again) if !state.parent.is_switch(server.endpoint, &again.answer) => {}
                 Ok(_) => return Err(DelegationChanged),
                 Err(_) => return Ok(last.clone()),
             }

@@ -12,7 +12,9 @@ use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, QuestionFo
 use crate::dns::transport::{Protocol, RemoteServer};
 use crate::dns::wire::{Query, Reply};
 use crate::referral::{AddressSource, Delegation, Host, Name};
-use crate::state::{AnswerContent, CutTestResult, LongNameResult, ParentAnswer, SpareBytes, ZoneState};
+use crate::state::{
+    AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Serial, SpareBytes, ZoneState,
+};
 
 /// A question about one zone's delegation.
 #[derive(Clone, Copy)]
@@ -63,7 +65,7 @@ impl Resolver {
             AnswerContent::Refers(_) if style.name == QuestionForm::Plain && is_fullest => {
                 answer.long_name = LongNameResult::Refused
             }
-            AnswerContent::Serves(_) if question.state.needs_cut_test() => {
+            AnswerContent::Serves(_) if question.state.parent.needs_cut_test() => {
                 answer.cut = Box::pin(self.test_for_cut(server, question, budget)).await;
             }
             _ => {}
@@ -95,7 +97,7 @@ impl Resolver {
             cut: CutTestResult::NotAsked,
             ttl: reply.ns_ttl(question.zone),
             serial: None,
-            optional_glue_varies: false,
+            varies: GlueVariation::NONE,
         };
         if reply.offers_recursion && !reply.authoritative {
             let is_known_answer = question.state.is_known_answer(&answer);
@@ -155,14 +157,19 @@ impl Resolver {
         parent: &Name,
         style: QueryStyle,
         budget: &CheckBudget,
-    ) -> Option<u32> {
+    ) -> Option<Serial> {
         let query = style.query_exactly(parent, RecordType::SOA);
         let budget = budget.with_retry_policy(RetryPolicy {
             attempts: 2,
             expects_silence: true,
             ..RetryPolicy::USUAL
         });
-        self.transport.exchange(server, style.protocol, &query, &budget).await.ok()?.serial(parent)
+        self.transport
+            .exchange(server, style.protocol, &query, &budget)
+            .await
+            .ok()?
+            .serial(parent)
+            .map(Serial)
     }
 
     /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.

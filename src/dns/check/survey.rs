@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use futures_util::StreamExt;
-use futures_util::future::select_all;
+use futures_util::future::{join_all, select_all};
 use futures_util::stream::FuturesUnordered;
 
 use super::CheckRequest;
@@ -14,8 +14,12 @@ use crate::dns::error::QueryError;
 use crate::dns::resolve::DiscoveredParent;
 use crate::dns::transport::RemoteServer;
 use crate::dns::{Resolver, ServersToAsk};
-use crate::referral::Name;
-use crate::state::{AnswerContent, ParentAnswer, Round, ServerAddress, SpareBytes, ZoneState};
+use crate::keyword::Keyword;
+use crate::referral::{Delegation, Family, Host, Name};
+use crate::state::{
+    AnswerContent, GlueVariation, ParentAnswer, Round, ServerAddress, SpareBytes, ZoneState,
+    differ_only_in_sibling_glue, server_in_turn,
+};
 
 /// A server that picks one of two addresses at random passes for constant once in 4,000 times.
 const REPEATS_FOR_VARYING_GLUE: usize = 16;
@@ -37,20 +41,30 @@ fn answers_of(asked: &[AskedServer]) -> impl Iterator<Item = (ServerAddress, &Pa
     asked.iter().filter_map(|one| Some((one.server.endpoint, &one.result.as_ref().ok()?.answer)))
 }
 
-/// An answer that differs from a known version, or from another answer, only in optional glue.
-fn find_other_optional_glue<'a>(
-    asked: &'a [AskedServer],
+/// An answer that differs from a known variant, or from another answer, only in the glue of a sibling.
+fn find_other_sibling_glue(
+    asked: &[AskedServer],
     state: &ZoneState,
-) -> Option<(&'a RemoteServer, &'a ParentAnswer)> {
+) -> Option<(Arc<RemoteServer>, Delegation)> {
     asked.iter().enumerate().find_map(|(index, one)| {
-        let answer = &one.result.as_ref().ok()?.answer;
-        let has_other_glue =
-            |other: &ParentAnswer| other.sent().map(|it| &it.hosts) != answer.sent().map(|it| &it.hosts);
-        let differs = state.differs_only_in_optional_glue(answer)
-            || answers_of(&asked[..index])
-                .any(|(_, other)| has_other_glue(other) && other.differs_only_in_optional_glue(answer));
-        differs.then_some((&*one.server, answer))
+        // Over UDP it varies with what fits.
+        let answer =
+            Some(&one.result.as_ref().ok()?.answer).filter(|it| it.spare == SpareBytes::Unlimited)?;
+        let differs = state.parent.differs_only_in_sibling_glue(answer)
+            || answers_of(&asked[..index]).any(|(_, other)| differ_only_in_sibling_glue(other, answer));
+        answer.sent().filter(|_| differs).map(|sent| (one.server.clone(), sent.clone()))
     })
+}
+
+fn mark_all(asked: &mut [AskedServer], varies: GlueVariation) {
+    for reference in asked.iter_mut().filter_map(|one| one.result.as_mut().ok()) {
+        reference.answer.varies = varies;
+    }
+}
+
+fn has_other_families((one, other): (&Host, &Host)) -> bool {
+    let has_glue = !one.glue().is_empty() && !other.glue().is_empty();
+    has_glue && Family::all().any(|family| one.has(family) != other.has(family))
 }
 
 impl ParentSurvey {
@@ -107,17 +121,12 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> ParentSurvey {
         let listed: Vec<_> = parent.servers.iter().map(|server| server.endpoint).collect();
-        let first = state.first_to_ask(request.zone, &listed);
+        let first = server_in_turn(request.zone, request.turn, &listed);
         let question = ReferralQuestion { zone: request.zone, parent: &parent.zone, state };
         let ask = |index: usize| {
             let server = parent.servers[(first + index) % listed.len()].clone();
             async move {
-                let result = match self.ask_for_reference(&server, question, budget).await {
-                    Ok(reference) if state.needs_serial(server.endpoint, &reference.answer) => {
-                        Ok(Box::pin(self.verify_switch(&server, reference, question, budget)).await)
-                    }
-                    other => other,
-                };
+                let result = self.ask_for_reference(&server, question, budget).await;
                 AskedServer { server, result }
             }
         };
@@ -139,71 +148,65 @@ impl Resolver {
             }
             self.mark_varying_glue(&mut asked, &mut glue_varies, question, budget).await;
         }
+        let needs_serial = |one: &&mut AskedServer| {
+            one.result.as_ref().is_ok_and(|it| state.needs_serial(one.server.endpoint, &it.answer))
+        };
+        let mut serials = Vec::new();
+        for one in asked.iter_mut().filter(needs_serial) {
+            serials.push(Box::pin(self.add_serial(one, question, budget)));
+        }
+        join_all(serials).await;
         ParentSurvey { parent, listed, asked }
     }
 
-    /// Adds the parent's serial to an answer that differs from the server's last one.
-    ///
     /// Behind an anycast address, the serial may come from another machine than the answer did. So a
-    /// server that seems to go back is asked again, and has not switched if it then says what it last said.
-    async fn verify_switch(
+    /// server that has switched is asked again, and has not switched if it then says what it last said.
+    async fn add_serial(
         &self,
-        server: &RemoteServer,
-        mut reference: ReferenceReferral,
-        question: ReferralQuestion<'_>,
-        budget: &CheckBudget,
-    ) -> ReferenceReferral {
-        reference.answer.serial = self.ask_for_serial(server, question.parent, reference.style, budget).await;
-        if question.state.needs_second_answer(&reference.answer)
-            && let Ok(second) = self.ask_for_reference(server, question, budget).await
-            && !question.state.needs_serial(server.endpoint, &second.answer)
-        {
-            return second;
-        }
-        reference
-    }
-
-    /// Another address for a sibling host is a change, unless the parent sends a varying part of
-    /// them. `glue_varies` keeps the result, so that a round tests that only once.
-    async fn mark_varying_glue(
-        &self,
-        asked: &mut [AskedServer],
-        glue_varies: &mut Option<bool>,
+        asked: &mut AskedServer,
         question: ReferralQuestion<'_>,
         budget: &CheckBudget,
     ) {
-        if glue_varies.is_none()
-            && let Some((server, answer)) = find_other_optional_glue(asked, question.state)
+        let AskedServer { server, result: Ok(reference) } = asked else { return };
+        let is_switch = |answer: &ParentAnswer| question.state.parent.is_switch(server.endpoint, answer);
+        reference.answer.serial = self.ask_for_serial(server, question.parent, reference.style, budget).await;
+        if is_switch(&reference.answer)
+            && let Ok(second) = self.ask_for_reference(server, question, budget).await
+            && !is_switch(&second.answer)
         {
-            *glue_varies = Some(Box::pin(self.does_glue_vary(server, answer, question, budget)).await);
-        }
-        for reference in asked.iter_mut().filter_map(|one| one.result.as_mut().ok()) {
-            reference.answer.optional_glue_varies = *glue_varies == Some(true);
+            *reference = second;
         }
     }
 
-    async fn does_glue_vary(
+    /// Other glue for a sibling is a change, unless the parent sends a varying part of it.
+    /// `varies` keeps the result, so that a round tests that only once.
+    async fn mark_varying_glue(
         &self,
-        server: &RemoteServer,
-        first: &ParentAnswer,
+        asked: &mut [AskedServer],
+        varies: &mut Option<GlueVariation>,
         question: ReferralQuestion<'_>,
         budget: &CheckBudget,
-    ) -> bool {
-        // Over UDP it varies with what fits.
-        let Some(sent) = first.sent().filter(|_| first.spare == SpareBytes::Unlimited) else { return false };
-        let mut varied = 0;
-        let mut last = sent.clone();
-        for _ in 0..REPEATS_FOR_VARYING_GLUE {
-            let Ok(again) = self.ask_for_reference(server, question, budget).await else { return false };
-            let Some(again) = again.answer.sent() else { return false };
-            varied += usize::from(!again.glue().eq(last.glue()));
-            // Once may be a change, or a part that is left out, between the two queries.
-            if varied > 1 {
-                return true;
-            }
-            last = again.clone();
+    ) {
+        if let Some(varies) = *varies {
+            return mark_all(asked, varies);
         }
-        false
+        let Some((server, mut last)) = find_other_sibling_glue(asked, question.state) else { return };
+        let (mut addresses, mut families) = (0, 0);
+        for _ in 0..REPEATS_FOR_VARYING_GLUE {
+            let Ok(again) = Box::pin(self.ask_for_reference(&server, question, budget)).await else { break };
+            let Some(again) = again.answer.sent() else { break };
+            addresses += usize::from(!again.glue().eq(last.glue()));
+            families += usize::from(again.hosts.iter().zip(&last.hosts).any(has_other_families));
+            last = again.clone();
+            // Once may be a change, or a part that is left out, between two queries.
+            mark_all(
+                asked,
+                *varies.insert(GlueVariation { addresses: addresses > 1, families: families > 1 }),
+            );
+            if find_other_sibling_glue(asked, question.state).is_none() {
+                break;
+            }
+        }
     }
 
     /// Asks one server; more only while none has answered. Each timeout doubles the number that are

@@ -197,12 +197,10 @@ async fn tc_for_a_reply_that_fits_is_asked_about_again() {
     );
 }
 
-/// Staleness goes by the wall clock, which cannot be paused.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn glue_that_no_server_sends_any_more_counts_until_it_is_stale() {
     let hosts = "kid.test NS a.test\nkid.test NS b.test\n";
-    let mut lab = Lab::new(&format!("{hosts}a.test A 127.0.0.5\nb.test A 127.0.0.6")).await;
-    lab.settings.timeout = lab.settings.zone_timeout;
+    let lab = Lab::new(&format!("{hosts}a.test A 127.0.0.5\nb.test A 127.0.0.6")).await;
     let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
     zone.settings().stale_after = Duration::from_secs(1);
     zone.round().await;

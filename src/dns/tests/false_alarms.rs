@@ -48,7 +48,7 @@ async fn changed_zone(from: usize, to: usize, measures: &[Measure]) -> (Lab, Lab
 
 const MEASURES: [&[Measure]; 2] = [&[Measure::Delegation03], &[Measure::Delegation03, Measure::Probes]];
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_lagging_machine_behind_an_address_undoes_no_change() {
     for measures in MEASURES {
         for (from, to) in [(2, 3), (3, 2), (0, 2)] {
@@ -67,7 +67,7 @@ async fn a_lagging_machine_behind_an_address_undoes_no_change() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_route_that_flaps_between_the_referral_and_the_serial_undoes_no_change() {
     for measures in MEASURES {
         for serial in [2, 3] {
@@ -94,7 +94,7 @@ async fn a_route_that_flaps_between_the_referral_and_the_serial_undoes_no_change
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_change_that_is_taken_back_counts_at_once() {
     for measures in MEASURES {
         let (lab, mut zone) = changed_zone(2, 3, measures).await;
@@ -103,7 +103,7 @@ async fn a_change_that_is_taken_back_counts_at_once() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_parent_that_is_restored_from_a_backup_counts_in_the_eighth_round() {
     for measures in MEASURES {
         let (lab, mut zone) = changed_zone(2, 3, measures).await;
@@ -116,7 +116,7 @@ async fn a_parent_that_is_restored_from_a_backup_counts_in_the_eighth_round() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn one_server_that_stays_behind_disagrees_and_is_no_change() {
     for measures in MEASURES {
         let (lab, mut zone) = changed_zone(3, 2, measures).await;
@@ -129,7 +129,7 @@ async fn one_server_that_stays_behind_disagrees_and_is_no_change() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn silence_blames_nobody_while_no_other_server_replies_either() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.server(5).serve(&[("kid.test", &kid("kid.test", 2))]);
@@ -148,7 +148,7 @@ async fn silence_blames_nobody_while_no_other_server_replies_either() {
     assert!(zone.round().await.has("lame_nameserver"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_varying_part_of_a_siblings_addresses_is_no_change_but_a_new_address_is() {
     let ns = "kid.test NS ns.isp.test\n";
     let three: String = (1..=3).map(|n| format!("ns.isp.test A 10.0.0.{n}\n")).collect();
@@ -174,7 +174,27 @@ async fn a_varying_part_of_a_siblings_addresses_is_no_change_but_a_new_address_i
     }
 }
 
-#[tokio::test]
+/// An AAAA record takes 28 bytes.
+#[tokio::test(start_paused = true)]
+async fn a_sibling_that_gains_or_loses_ipv6_is_a_change_but_a_server_that_never_sends_it_agrees() {
+    let ipv4 = "kid.test NS ns.isp.test\nns.isp.test A 10.0.0.1\n";
+    let both = format!("{ipv4}ns.isp.test AAAA 2001:db8::1");
+    let lab = Lab::new(ipv4).await;
+    let mut zone = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    zone.check(ServersToAsk::All).await;
+    for (records, bytes, changes) in [(&*both, 308 + 28, 1), (ipv4, 308, 2)] {
+        lab.serve_test(records);
+        assert_eq!((zone.round().await.by(Method::Full), zone.status.change_count), (Some(bytes), changes));
+    }
+    lab.server(2).serve_test(&both, &[]);
+    zone.round().await;
+    for _ in 0..4 {
+        assert_eq!((zone.round().await.by(Method::Full), zone.status.change_count), (Some(308 + 28), 3));
+        assert!(!zone.has("parent_servers_disagree"));
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_reply_that_a_rate_limit_cut_is_not_recorded_as_truncated() {
     // With two hosts all glue fits in 512 bytes, and with four the server leaves some out.
     for hosts in [2, 4] {
@@ -205,7 +225,7 @@ async fn conditions_of(zone: &mut LabZone) -> (Option<bool>, Vec<Condition>) {
     (status.failure.as_ref().unwrap().name_exists, status.evidence(Time::now()).unwrap().holding())
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_name_with_records_of_its_own_is_no_expired_domain() {
     let records =
         "shop.test A 10.0.0.1\nsix.test AAAA ::1\nwww.test CNAME shop.test\nns.orphan.test A 10.0.0.2\n";
@@ -239,7 +259,7 @@ async fn a_name_with_records_of_its_own_is_no_expired_domain() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_zone_that_was_delegated_has_expired_even_if_the_parent_gives_it_an_address() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let mut zone = lab.check("kid.test").await;
@@ -247,7 +267,7 @@ async fn a_zone_that_was_delegated_has_expired_even_if_the_parent_gives_it_an_ad
     assert_eq!(conditions_of(&mut zone).await, (Some(true), vec![Condition::NotDelegated]));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_dead_address_gets_the_plainest_query_before_the_last_attempt_of_the_full_one() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     lab.server(3).fall_silent();

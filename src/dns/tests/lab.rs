@@ -294,6 +294,7 @@ impl Lab {
 pub struct LabZone {
     resolver: Arc<Resolver>,
     pub status: ZoneStatus,
+    started: (Time, Instant),
 }
 
 impl LabZone {
@@ -302,8 +303,14 @@ impl LabZone {
             ZoneSettings { measures: measures.iter().copied().collect(), ..ZoneSettings::default() };
         Self {
             resolver: resolver.clone(),
+            started: (Time::now(), Instant::now()),
             status: ZoneStatus::pending(config::Zone { name: name(zone), settings: settings.into() }),
         }
+    }
+
+    /// The date by the runtime's clock, which a test may have paused.
+    pub fn now(&self) -> Time {
+        self.started.0.plus(self.started.1.elapsed())
     }
 
     pub fn settings(&mut self) -> &mut ZoneSettings {
@@ -311,9 +318,10 @@ impl LabZone {
     }
 
     pub async fn check(&mut self, ask: ServersToAsk) -> &Self {
-        let (mut status, state) = self.status.check(&self.resolver, &self.status.zone.request(ask)).await;
-        status.set_state(state);
-        status.update_conditions(&Default::default(), Time::now());
+        let (mut status, state) =
+            self.status.check(&self.resolver, &self.status.zone.request(ask, self.now())).await;
+        status.set_state(&state);
+        status.update_conditions(&Default::default(), self.now());
         self.status = status;
         self
     }
@@ -324,12 +332,12 @@ impl LabZone {
 
     pub fn measurements(&self) -> &Measurements {
         self.status
-            .measurements_at(Time::now())
+            .measurements_at(self.now())
             .unwrap_or_else(|| panic!("no figures: {:?}", self.status.failure))
     }
 
     pub fn by(&self, method: Method) -> Option<usize> {
-        self.status.measurements_at(Time::now())?.sizes.get(method)
+        self.status.measurements_at(self.now())?.sizes.get(method)
     }
 
     /// By `delegation03`, of a check that succeeded.

@@ -24,7 +24,7 @@ async fn healthy_child() -> (Lab, LabZone) {
     (lab, zone)
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_healthy_zones_servers_take_turns_even_when_its_addresses_expire() {
     let (lab, mut zone) = healthy_child().await;
     // A new resolver has nothing cached.
@@ -39,7 +39,7 @@ async fn a_healthy_zones_servers_take_turns_even_when_its_addresses_expire() {
     assert_eq!(queries(), before.map(|queries| queries + 5));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_lame_address_is_found_in_its_turn_and_cleared_in_the_next_round() {
     for lame in [5, 6] {
         let (lab, mut zone) = healthy_child().await;
@@ -53,7 +53,7 @@ async fn a_lame_address_is_found_in_its_turn_and_cleared_in_the_next_round() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn another_ns_set_at_one_of_the_zones_servers_is_found_in_its_turn() {
     let (lab, mut zone) = healthy_child().await;
     lab.server(6).serve(&[("kid.test", &format!("{CHILD}kid.test NS c.kid.test"))]);
@@ -63,7 +63,7 @@ async fn another_ns_set_at_one_of_the_zones_servers_is_found_in_its_turn() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_providers_host_with_too_little_glue_is_looked_up_once_for_all_zones() {
     let provider = "isp.test NS ns.isp.test\nns.isp.test A 127.0.0.5\n";
     let customers: Vec<_> =
@@ -83,7 +83,7 @@ async fn a_providers_host_with_too_little_glue_is_looked_up_once_for_all_zones()
     assert_eq!(lab.server(5).seen.lock().iter().filter(|query| query.name == name("ns.isp.test")).count(), 2);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn signatures_of_two_lengths_cost_no_query_and_the_longer_counts() {
     let lab = Lab::new(&format!("{}kid.test RRSIG 90", kid("kid.test", 2))).await;
     for server in lab.parents() {

@@ -10,13 +10,13 @@ use crate::dns::FailureReason;
 use crate::keyword::Keyword;
 use crate::referral::{Measure, Method};
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn servers_that_disagree_leave_size_and_counter_still_for_50_rounds() {
     for measures in [Measure::ALL, &[Measure::Delegation03]] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
         lab.server(3).serve_test(&kid("kid.test", 3), &[]);
         let mut zone = LabZone::new(&lab.resolver(), "kid.test", measures);
-        zone.round().await;
+        zone.check(crate::dns::ServersToAsk::All).await;
         // A missed round does show in the probes.
         let without_probes = |zone: &LabZone| {
             let mut measured = zone.measurements().clone();
@@ -41,7 +41,7 @@ async fn servers_that_disagree_leave_size_and_counter_still_for_50_rounds() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn each_size_is_the_largest_of_any_version() {
     let lab = Lab::new(&kid("kid.test", 3)).await;
     lab.server(3)
@@ -51,7 +51,7 @@ async fn each_size_is_the_largest_of_any_version() {
     assert_eq!(zone.measurements().nameservers, 3);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn one_server_that_refers_outweighs_one_that_denies() {
     for denying in [2, 3] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
@@ -64,7 +64,7 @@ async fn one_server_that_refers_outweighs_one_that_denies() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_change_on_all_servers_shows_in_one_round_and_counts_once() {
     let lab = Lab::new(&kid("kid.test", 3)).await;
     let mut zone = lab.watch("kid.test");
@@ -85,7 +85,7 @@ async fn a_change_on_all_servers_shows_in_one_round_and_counts_once() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn order_ttl_and_signatures_are_no_change_but_a_ds_record_is() {
     let signed = |extra: &str| format!("{}kid.test DS 36\n{extra}", kid("kid.test", 2));
     let lab = Lab::new(&signed("kid.test RRSIG 200")).await;
@@ -105,7 +105,7 @@ async fn order_ttl_and_signatures_are_no_change_but_a_ds_record_is() {
     assert_eq!(zone.round().await.status.change_count, 1);
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn servers_that_sign_differently_do_not_disagree_or_flap() {
     let lab = Lab::new(&format!("{}kid.test RRSIG 200", kid("kid.test", 2))).await;
     lab.server(3).serve_test(&format!("{}kid.test RRSIG 90", kid("kid.test", 2)), &[]);
@@ -117,7 +117,7 @@ async fn servers_that_sign_differently_do_not_disagree_or_flap() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn glue_that_udp_drops_is_no_change_and_no_disagreement() {
     let lab = Lab::new(&kid("kid.test", 20)).await;
     lab.parents().iter().for_each(|server| *server.overflow.lock() = Overflow::DropGlue);
@@ -133,7 +133,7 @@ async fn glue_that_udp_drops_is_no_change_and_no_disagreement() {
     assert!(zone.has("tcp_unavailable"));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let mut zone = lab.watch("kid.test");
@@ -146,9 +146,7 @@ async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
         (Some(FailureReason::ParentError), Some(351))
     );
     let at = |hours: u64| {
-        zone.status
-            .measurements_at(crate::clock::Time::now().plus(Duration::from_secs(hours * 3600)))
-            .is_some()
+        zone.status.measurements_at(zone.now().plus(Duration::from_secs(hours * 3600))).is_some()
     };
     assert!(at(23) && !at(24));
 
@@ -161,7 +159,7 @@ async fn last_good_values_outlive_an_outage_until_stale_but_not_a_denial() {
     );
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_stale_server_with_a_cut_above_the_zone_is_outweighed() {
     let lab = Lab::new(&kid("kid.mid.test", 2)).await;
     lab.server(6).serve(&[("mid.test", "")]);
@@ -180,7 +178,7 @@ async fn a_stale_server_with_a_cut_above_the_zone_is_outweighed() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_udp_only_parent_that_drops_other_glue_each_time_makes_no_change() {
     let lab = Lab::new(&kid("kid.test", 20)).await;
     for server in lab.parents() {
@@ -197,7 +195,7 @@ async fn a_udp_only_parent_that_drops_other_glue_each_time_makes_no_change() {
     assert_eq!(zone.by(Method::Full), Some(271 + 20 * 62));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn new_signatures_on_one_server_do_not_discard_a_silent_ones_version() {
     let signed = |octets| format!("{}kid.test RRSIG {octets}", kid("kid.test", 2));
     let lab = Lab::new(&signed(90)).await;
@@ -208,7 +206,7 @@ async fn new_signatures_on_one_server_do_not_discard_a_silent_ones_version() {
     assert_eq!((zone.round().await.size(), zone.status.change_count), (369, 0));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_deletion_shows_even_if_the_server_last_asked_is_down() {
     for down in [2, 3] {
         let lab = Lab::new(&kid("kid.test", 2)).await;
@@ -221,7 +219,7 @@ async fn a_deletion_shows_even_if_the_server_last_asked_is_down() {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_glue_of_a_stand_in_is_fetched_each_round() {
     let lab = Lab::new("").await;
     let serve = |more: &str| {

@@ -87,7 +87,7 @@ fn damage_to_a_page_is_found_and_costs_only_its_rows() {
         }
         let zones: Vec<_> = labels.iter().map(|label| name(&format!("{label}.test"))).collect();
         batch.put_schedule(
-            zones.iter().map(|zone| (zone, ScheduleRow { checked: day(2), due: None, failures: 0 })),
+            zones.iter().map(|zone| (zone, ScheduleRow { checked: day(2), due: None, failures: 0, turn: 0 })),
         )
     });
     let pages = pages_of(&store);

@@ -23,7 +23,7 @@ fn assert_merged_in_both_orders(first: &Store, second: &Store, expected: &[(Time
 }
 
 fn note_scheduled(store: &Store, checked: Time) {
-    let row = ScheduleRow { checked, due: None, failures: 0 };
+    let row = ScheduleRow { checked, due: None, failures: 0, turn: 0 };
     write(store, |batch| batch.put_schedule([(&name("kid.test"), row)].into_iter()));
 }
 

@@ -86,7 +86,7 @@ fn import(store: &Store, records: &str, on: usize) -> usize {
 }
 
 fn merge_with(store: &Store, other: &Store, options: ImportOptions<'_>) -> Result<usize, Error> {
-    Ok(store.write()?.batch(|batch| batch.merge(&other.location.read()?, options))?.changed)
+    Ok(store.write()?.batch(|batch| batch.merge(&other.location.read()?, options, Time::now()))?.changed)
 }
 
 fn merge(store: &Store, other: &Store) -> usize {

@@ -179,7 +179,7 @@ impl World {
             }
             Step::Merge { from } if from != store => {
                 let other = self.stores[from].location.read().unwrap();
-                connection.batch(|batch| batch.merge(&other, ImportOptions::default())).unwrap();
+                connection.batch(|batch| batch.merge(&other, ImportOptions::default(), Time::now())).unwrap();
                 let Model { checks, files } = self.models[from].clone();
                 self.models[store].checks.extend(checks);
                 self.models[store].files.extend(files);

@@ -45,7 +45,7 @@ fn assert_has_the_history_of_schema_1(store: &Store) {
 #[test]
 fn schema_1_opens_whole_before_and_after_its_migration() {
     let (_folder, store) = store_with_file(SCHEMA_1);
-    for schema in [1, 2] {
+    for schema in [1, 3] {
         assert_has_the_history_of_schema_1(&store);
         assert_eq!((schema_of(&store), row_counts(&store)), (schema, [5, 1, 2, 2]));
         assert_eq!(
@@ -86,7 +86,7 @@ fn schema_2_opens_whole() {
     let (_folder, store) = store_with_file(SCHEMA_2);
     assert_eq!(schema_of(&store), 2);
     store.write().unwrap().verify().unwrap();
-    assert_eq!(row_counts(&store), [7, 3, 2, 1]);
+    assert_eq!((schema_of(&store), row_counts(&store)), (3, [7, 3, 2, 1]));
     assert_eq!(story(&store), [(day(0), None, 2), (day(3), None, 2), (day(5), None, 3)]);
     assert_eq!(story_of(&store, "gone.test"), [(day(0), Some(day(1)), 1)]);
     assert_eq!(versions_of(&store, "left.test")[0].end, Some(VersionEnd::LeftTheList(day(4))));

@@ -8,7 +8,6 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::rdata::NULL;
 use hickory_proto::rr::{RData, RecordType};
 
-use crate::clock::Time;
 use crate::dns::tests::lab::{Lab, LabZone, kid};
 use crate::referral::tests::name;
 use crate::referral::{Measure, Method};
@@ -37,7 +36,7 @@ impl RecordedZone {
 
     fn versions(&self) -> Vec<StoredVersion> {
         let stored = self.store.location.read().unwrap().zone(&self.zone.status.zone.name).unwrap();
-        stored.versions(Time::now().plus(Duration::from_secs(1))).0
+        stored.versions(self.zone.now()).0
     }
 
     fn sizes(&self, method: Method) -> Vec<Option<usize>> {
@@ -51,7 +50,7 @@ impl RecordedZone {
 }
 
 /// With OPT, the referral to two hosts has 406 bytes. A signature takes 12 and its length.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_new_key_of_the_parent_begins_a_version_and_is_no_change() {
     let signed = |length| format!("{}kid.test RRSIG {length}", kid("kid.test", 2));
     let lab = Lab::new(&signed(280)).await;
@@ -63,7 +62,7 @@ async fn a_new_key_of_the_parent_begins_a_version_and_is_no_change() {
     assert!(recorded.tells_of_no_change_or_move());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn signatures_of_two_lengths_stop_adding_versions() {
     let lab = Lab::new(&format!("{}kid.test RRSIG 90", kid("kid.test", 2))).await;
     let replies = Arc::new(AtomicUsize::new(0));
@@ -85,7 +84,7 @@ async fn signatures_of_two_lengths_stop_adding_versions() {
 }
 
 /// 271 bytes before the records, 28 for the NS record, 16 for an A record and 28 for an AAAA record.
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_first_lookup_that_failed_is_no_move() {
     let mut lab = Lab::new("kid.test NS ns.isp.example").await;
     // So that the failure is cached for no more than a second.
@@ -100,7 +99,7 @@ async fn a_first_lookup_that_failed_is_no_move() {
     assert!(recorded.tells_of_no_change_or_move());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_zone_that_is_deleted_and_comes_back_has_a_version_that_ended() {
     let lab = Lab::new(&kid("kid.test", 2)).await;
     let mut recorded = RecordedZone::new(&lab, "kid.test", &[Measure::Delegation03]);

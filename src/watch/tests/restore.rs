@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::condition::{Acceptance, Condition};
 use crate::config::Zone;
-use crate::dns::tests::lab::{Lab, kid};
+use crate::dns::tests::lab::{Lab, LabZone, kid};
 use crate::dns::{PrivateParent, ServersToAsk};
 use crate::referral::Measure;
 use crate::referral::tests::name;
@@ -24,13 +24,13 @@ fn through_the_store(statuses: &[ZoneStatus], zone: &Zone, spoil: impl Fn(&mut V
     let mut restored = None;
     let take = |(), mut stored: StoredZone| {
         spoil(&mut stored.row.as_mut().unwrap().cache);
-        restored = Some(ZoneStatus::restored(zone, stored));
+        restored = Some(ZoneStatus::restored(zone, stored, before.last_check.unwrap()));
     };
     store.location.read().unwrap().each(None, |_| Some(()), take).unwrap();
     restored.unwrap()
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_restored_zone_goes_on_as_if_it_had_never_stopped_even_without_its_cache() {
     for has_cache in [true, false] {
         let lab = Lab::new("").await;
@@ -53,11 +53,7 @@ async fn a_restored_zone_goes_on_as_if_it_had_never_stopped_even_without_its_cac
             )
         };
         assert_eq!(gist(&restored), gist(live));
-        assert!(
-            !has_cache
-                || restored.measurements == live.measurements
-                    && restored.state().pack() == live.state().pack()
-        );
+        assert!(!has_cache || restored.measurements == live.measurements && restored.state == live.state);
         for (hosts, changes) in [(3, 1), (4, 2)] {
             lab.serve_test(&format!("{}kid.test DS 36", kid("kid.test", hosts)));
             watched.status = restored.clone();
@@ -67,7 +63,21 @@ async fn a_restored_zone_goes_on_as_if_it_had_never_stopped_even_without_its_cac
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
+async fn the_turns_go_on_after_a_restart() {
+    let lab = Lab::new(&kid("kid.test", 2)).await;
+    let mut watched = LabZone::new(&lab.resolver(), "kid.test", &[Measure::Full]);
+    let statuses = [watched.check(ServersToAsk::All).await.status.clone()];
+    let references = || lab.parents().map(|server| server.seen.lock().iter().filter(|it| it.tcp).count());
+    for _ in 0..6 {
+        let schedule = watched.round().await.status.schedule_row().unwrap();
+        watched.status = through_the_store(&statuses, &statuses[0].zone, |_| {});
+        watched.status.restore_schedule(schedule, watched.now());
+    }
+    assert_eq!(references(), [4, 4]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn what_was_not_measured_or_came_from_another_parent_is_not_restored() {
     let lab = Lab::new("kid.test NS ns.isp.example\nkid.test NS ns.kid.test\nns.kid.test A 127.0.0.5").await;
     let mut watched = lab.watch("kid.test");
@@ -81,7 +91,7 @@ async fn what_was_not_measured_or_came_from_another_parent_is_not_restored() {
     assert!(through_the_store(&statuses, &watched.status.zone, |_| {}).last_check.is_none());
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_restart_that_accepts_a_condition_exports_its_end() {
     let mut watched = Lab::new(&kid("kid.test", 11)).await.check("kid.test").await;
     let statuses = [watched.status.clone()];

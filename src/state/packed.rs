@@ -1,0 +1,65 @@
+//! A zone's state as bytes: in memory between checks, and in the store's `cache` column for a restart.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::turns::AddressList;
+use super::{ServerAddress, ZoneState, cache_form_2};
+use crate::referral::{Delegation, Name};
+
+/// To be raised with any change to what [`ZoneState`] holds. A cache of an unknown form is passed over, and
+/// the zone resumes from its records.
+const FORM: u8 = 3;
+
+/// One small allocation in place of many, for keeping a million of them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct PackedState {
+    addresses: AddressList,
+    bytes: Box<[u8]>,
+}
+
+impl PackedState {
+    pub fn new(state: &ZoneState) -> Self {
+        // Most states fit, so the buffer need not grow.
+        let bytes = postcard::to_extend(state, Vec::with_capacity(1024)).unwrap_or_default();
+        Self { addresses: state.parent.addresses.clone(), bytes: bytes.as_slice().into() }
+    }
+
+    pub fn unpack(&self) -> ZoneState {
+        let mut state: ZoneState = postcard::from_bytes(&self.bytes).unwrap_or_default();
+        state.parent.addresses = self.addresses.clone();
+        state
+    }
+
+    /// It leaves out what `records` say, which are stored anyway. `context` is kept with it.
+    pub fn to_cache(&self, records: Option<&Delegation>, context: impl Serialize) -> Vec<u8> {
+        let mut state = self.unpack();
+        for sent in state.parent.variants.iter_mut().map(|variant| &mut variant.sent) {
+            let is_the_same = |records: &Delegation| {
+                records.parent == sent.parent
+                    && records.names().eq(sent.names())
+                    && records.glue().eq(sent.glue())
+            };
+            if records.is_some_and(is_the_same) {
+                (sent.zone, sent.parent, sent.hosts) = (Name::root(), Name::root(), Vec::new());
+            }
+        }
+        postcard::to_extend(&(context, &*self.addresses, state), vec![FORM]).unwrap_or_default()
+    }
+}
+
+impl ZoneState {
+    pub fn from_cache<C: DeserializeOwned>(cache: &[u8], records: Option<&Delegation>) -> Option<(Self, C)> {
+        let (context, addresses, mut state): (C, Vec<ServerAddress>, Self) = match cache.split_first()? {
+            (&FORM, packed) => postcard::take_from_bytes(packed).ok().filter(|it| it.1.is_empty())?.0,
+            (&form, packed) => cache_form_2::read(form, packed, records)?,
+        };
+        for sent in state.parent.variants.iter_mut().map(|it| &mut it.sent).filter(|it| it.zone.is_root()) {
+            let records = records.filter(|records| !records.hosts.is_empty())?;
+            (sent.zone, sent.parent) = (records.zone.clone(), records.parent.clone());
+            sent.hosts = records.hosts.clone();
+        }
+        state.parent.addresses = AddressList::shared(addresses);
+        Some((state, context))
+    }
+}
