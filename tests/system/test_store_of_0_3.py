@@ -6,6 +6,7 @@ To write the fixture again: EXPORTER=BINARY_OF_0.3 tests/isolated python3 tests/
 import itertools
 import json
 import shutil
+import socket
 import tempfile
 import time
 from contextlib import ExitStack
@@ -104,12 +105,12 @@ def servers(tmp_path, running):
 
 
 def test_the_first_scrape_has_the_values_of_the_last_one_of_0_3(tmp_path, running, released):
-    # So that no check is due.
-    config = tmp_path / "zones.yml"
-    config.write_text(config.read_text().replace(INTERVAL, "366d"))
+    # Some checks are overdue. Silent servers keep them from ending before the scrape.
+    running(socket.create_server(("0.0.0.0", 53)))
+    running(socket.socket(type=socket.SOCK_DGRAM)).bind(("0.0.0.0", 53))
     daemon = running(start_daemon(tmp_path))
     assert zone_series(daemon.metrics()) == zone_series(released)
-    assert daemon.own("queries_total") == 0
+    assert daemon.own("check_duration_seconds_count") == 0
 
 
 def test_the_same_servers_make_no_change_and_no_version(tmp_path, servers, released):
