@@ -59,8 +59,12 @@ pub(crate) struct Set<K>(u32, std::marker::PhantomData<K>);
 
 impl<K> Default for Set<K> {
     fn default() -> Self {
-        Self(0, std::marker::PhantomData)
+        Self::EMPTY
     }
+}
+
+impl<K> Set<K> {
+    pub const EMPTY: Self = Self(0, std::marker::PhantomData);
 }
 
 impl<K: Keyword> Set<K> {

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use super::{Acceptance, Acceptances, Condition, ConditionSeries};
+use super::{Acceptance, Acceptances, Condition, ConditionSeries, Detail};
 use crate::dns::{CheckFailure, FailureReason};
 use crate::referral::{EDNS_LIMIT, Measure, Measures, Method, UDP_LIMIT};
-use crate::state::Measurements;
-use crate::state::Probe;
+use crate::state::{Measurements, Probe, Reach};
 
 /// What a server named like `ns3` adds.
 const SMALLEST_SERVER_BYTES: u16 = 18;
@@ -100,11 +99,24 @@ impl Evidence<'_> {
                 Assessment::NotMeasured
             }
             Condition::RequiredGlueDropped => self.by_measurements(|measurements| {
-                let servers = series.probe.map_or(0, |probe| servers_that_drop_glue(measurements, probe));
+                let Detail::Probe(probe) = series.detail else { return Assessment::Unknown };
+                let servers = servers_that_drop_glue(measurements, probe);
                 Assessment::holds_if(servers > 0, servers)
             }),
-            Condition::LameNameserver if !self.measures.contains(Measure::AllAddresses) => {
+            Condition::LameNameserver
+            | Condition::NoServerAnswers
+            | Condition::DnssecBroken
+            | Condition::DanglingNameserver
+                if !self.measures.contains(Measure::AllAddresses) =>
+            {
                 Assessment::NotMeasured
+            }
+            Condition::NoServerAnswers => self.by_reach(|reach| reach == Reach::NoServerAnswers),
+            Condition::DnssecBroken => {
+                self.by_reach(|reach| reach.key_fault().map(Detail::Reason) == Some(series.detail))
+            }
+            Condition::DanglingNameserver => {
+                self.by_measurements(|measurements| Assessment::holds_if(measurements.has_dangling_host, 1))
             }
             Condition::LameNameserver | Condition::DelegationMissing | Condition::ParentServersDisagree => {
                 let finding = series.condition.finding();
@@ -137,6 +149,11 @@ impl Evidence<'_> {
             None if self.is_denied() => Assessment::RuledOut,
             None => Assessment::Unknown,
         }
+    }
+
+    /// A page needs proof, so a reach that is unknown ends one.
+    fn by_reach(&self, holds: impl Fn(Reach) -> bool) -> Assessment {
+        self.by_measurements(|measurements| Assessment::holds_if(holds(measurements.reach), 1))
     }
 
     fn by_size(&self, method: Method, holds: impl Fn(usize, &Measurements) -> bool) -> Assessment {

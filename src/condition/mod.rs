@@ -9,9 +9,11 @@ mod evidence;
 mod tests;
 mod tracker;
 
+use std::sync::LazyLock;
+
 use crate::keyword::{Keyword, keywords};
 use crate::referral::{Finding, Method};
-use crate::state::Probe;
+use crate::state::{KeyFault, Probe};
 pub use accept::{Acceptance, Acceptances};
 pub use evidence::{Assessment, ChangeAges, Evidence, Growth};
 pub use tracker::ConditionTracker;
@@ -20,7 +22,10 @@ keywords! {
     /// The worst comes first.
     pub enum Condition {
         NotDelegated = "not_delegated",
+        NoServerAnswers = "no_server_answers",
+        DnssecBroken = "dnssec_broken",
         Above1232 = "above_1232",
+        DanglingNameserver = "dangling_nameserver",
         Above512 = "above_512",
         DnssecAbove1232 = "dnssec_above_1232",
         RequiredGlueDropped = "required_glue_dropped",
@@ -46,7 +51,9 @@ keywords! {
 impl Condition {
     pub fn severity(self) -> Severity {
         match self {
-            Self::NotDelegated | Self::Above1232 => Severity::Critical,
+            Self::NotDelegated | Self::NoServerAnswers | Self::DnssecBroken | Self::Above1232 => {
+                Severity::Critical
+            }
             Self::NameserversChanged | Self::Near512 | Self::Grew => Severity::Info,
             _ => Severity::Warning,
         }
@@ -61,6 +68,9 @@ impl Condition {
     pub fn title(self) -> &'static str {
         match self {
             Self::NotDelegated => "Not delegated",
+            Self::NoServerAnswers => "No name server answers",
+            Self::DnssecBroken => "DNSSEC is broken",
+            Self::DanglingNameserver => "Name server under an unregistered domain",
             Self::Above1232 => "Over 1232 bytes",
             Self::Above512 => "Over 512 bytes",
             Self::DnssecAbove1232 => "Over 1232 bytes with DNSSEC",
@@ -105,24 +115,34 @@ impl Condition {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ConditionSeries {
     pub condition: Condition,
-    /// `required_glue_dropped` has a series for each probe.
-    probe: Option<Probe>,
+    detail: Detail,
+}
+
+/// What tells the series of one condition apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Detail {
+    None,
+    Probe(Probe),
+    Reason(KeyFault),
 }
 
 impl ConditionSeries {
-    pub const GREW: Self = Self { condition: Condition::Grew, probe: None };
+    pub const GREW: Self = Self { condition: Condition::Grew, detail: Detail::None };
 
     /// The worst comes first.
     pub fn all() -> impl Iterator<Item = Self> {
-        Condition::all().flat_map(|condition| {
-            let probes: &[Option<Probe>] = match condition {
-                Condition::RequiredGlueDropped => {
-                    &[Some(Probe::Udp512), Some(Probe::Dnssec512), Some(Probe::Dnssec1232)]
-                }
-                _ => &[None],
+        static ALL: LazyLock<Vec<ConditionSeries>> = LazyLock::new(|| {
+            let details = |condition| match condition {
+                Condition::RequiredGlueDropped => Probe::all().map(Detail::Probe).collect(),
+                Condition::DnssecBroken => KeyFault::all().map(Detail::Reason).collect(),
+                _ => vec![Detail::None],
             };
-            probes.iter().map(move |&probe| Self { condition, probe })
-        })
+            let series = |condition| {
+                details(condition).into_iter().map(move |detail| ConditionSeries { condition, detail })
+            };
+            Condition::all().flat_map(series).collect()
+        });
+        ALL.iter().copied()
     }
 
     /// The label that its alert has beside the zone's, and that label's value.
@@ -136,6 +156,10 @@ impl ConditionSeries {
         if matches!(self.condition, Condition::NotDelegated | Condition::NotAZone) {
             return Some(("reason", crate::dns::FailureReason::NotDelegated.word()));
         }
-        self.probe.map(|probe| ("probe", probe.word()))
+        match self.detail {
+            Detail::None => None,
+            Detail::Probe(probe) => Some(("probe", probe.word())),
+            Detail::Reason(fault) => Some(("reason", fault.word())),
+        }
     }
 }

@@ -24,20 +24,27 @@ pub enum Overflow {
 }
 
 impl ServedZone {
-    /// One `OWNER TYPE VALUE` a line. The value of a DS or RRSIG record is just its length.
+    /// One `OWNER TYPE VALUE` a line. The value of a DNSSEC record is just its length, or `0x` and its data.
     pub fn parse(apex: &str, text: &str) -> io::Result<Self> {
         let name = |text: &str| text.parse().map(|name| to_hickory(&name)).map_err(io::Error::other);
         let record = |line: &str| {
             let fields: Vec<_> = line.split_whitespace().collect();
             let &[owner, kind, value] = fields.as_slice() else { return Err(io::Error::other(line)) };
             let opaque = |code| {
-                value.parse().map(|octets| RData::Unknown { code, rdata: NULL::with(vec![2; octets]) })
+                let data = match value.strip_prefix("0x") {
+                    Some(digits) => {
+                        data_encoding::HEXLOWER.decode(digits.as_bytes()).map_err(io::Error::other)?
+                    }
+                    None => vec![2; value.parse().map_err(io::Error::other)?],
+                };
+                io::Result::Ok(RData::Unknown { code, rdata: NULL::with(data) })
             };
             let data = match kind {
                 "NS" => RData::NS(NS(name(value)?)),
                 "CNAME" => RData::CNAME(CNAME(name(value)?)),
-                "DS" => opaque(RecordType::DS).map_err(io::Error::other)?,
-                "RRSIG" => opaque(RecordType::RRSIG).map_err(io::Error::other)?,
+                "DS" => opaque(RecordType::DS)?,
+                "DNSKEY" => opaque(RecordType::DNSKEY)?,
+                "RRSIG" => opaque(RecordType::RRSIG)?,
                 _ => value.parse::<std::net::IpAddr>().map_err(io::Error::other)?.into(),
             };
             Ok(Record::from_rdata(name(owner)?, TTL, data))
@@ -72,6 +79,9 @@ impl ServedZone {
             None => {
                 reply.metadata.authoritative = true;
                 reply.answers.extend(self.at(name, &[kind, RecordType::CNAME]));
+                if dnssec_ok && kind == RecordType::DNSKEY {
+                    reply.answers.extend(self.at(name, &[RecordType::RRSIG]));
+                }
                 if reply.answers.is_empty() {
                     let soa = SOA::new(self.apex.clone(), self.apex.clone(), 1, 3600, 900, 86_400, TTL);
                     reply.add_authority(Record::from_rdata(self.apex.clone(), TTL, RData::SOA(soa)));

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::{GROWING_HOST_COUNTS, children};
 use crate::clock::Time;
 use crate::input::TextStream;
+use crate::referral::Ds;
 use crate::store::Store;
 use crate::zonefile::{Includes, ParentZone, ZoneFile};
 
@@ -79,10 +80,7 @@ fn zone_file(days_ago: u64) -> String {
             child.hosts.truncate(count);
         }
         text += &child.records();
-        if child.is_signed {
-            // What the demo's server makes of a DS record of 36 octets.
-            text += &format!("{} DS 514 2 2 {}\n", child.zone, "02".repeat(32));
-        }
+        text.extend(child.ds().map(|ds| format!("{} {}\n", child.zone, Ds::describe(&ds))));
     }
     text
 }

@@ -28,20 +28,33 @@ struct DemoZone {
     zone: &'static str,
     team: &'static str,
     hosts: Vec<String>,
-    is_signed: bool,
+    quirk: Quirk,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Quirk {
+    None,
+    /// Its DS record is of an algorithm that validators ignore, so it needs no keys.
+    Signed,
+    /// The provider has deleted it.
+    Unserved,
+    /// Signing was turned off, and the DS record left.
+    StaleDs,
+    /// One more host is under a domain that does not exist.
+    Dangling,
 }
 
 fn children(growing: usize, is_lagging: bool) -> Vec<DemoZone> {
     let hosts = |count, name: &dyn Fn(usize) -> String| (1..=count).map(name).collect::<Vec<_>>();
     let own = |zone, count| hosts(count, &|n| format!("ns{n}.{zone}"));
-    let child = |zone, team, hosts| DemoZone { zone, team, hosts, is_signed: false };
+    let child = |zone, team, hosts| DemoZone { zone, team, hosts, quirk: Quirk::None };
     let providers = [
         hosts(4, &|n| format!("ns{n}.p{n}.first-provider.example")),
         hosts(4, &|n| format!("ns-{n}00.second-provider-{n}0.example")),
     ];
     vec![
         child("small.example", "web", own("small.example", 2)),
-        DemoZone { is_signed: true, ..child("signed.example", "web", own("signed.example", 4)) },
+        DemoZone { quirk: Quirk::Signed, ..child("signed.example", "web", own("signed.example", 4)) },
         child("almost.example", "web", own("almost.example", 10)),
         child("two-providers.example", "shop", providers.concat()),
         child(
@@ -51,15 +64,30 @@ fn children(growing: usize, is_lagging: bool) -> Vec<DemoZone> {
         ),
         child("growing.example", "shop", hosts(growing, &|n| format!("anycast-node-{n}.growing.example"))),
         child("lagging.example", "corp", own("lagging.example", if is_lagging { 2 } else { 3 })),
+        DemoZone { quirk: Quirk::Unserved, ..child("shop.example", "shop", own("shop.example", 2)) },
+        DemoZone { quirk: Quirk::StaleDs, ..child("moved.example", "web", own("moved.example", 2)) },
+        DemoZone { quirk: Quirk::Dangling, ..child("typo.example", "corp", own("typo.example", 2)) },
     ]
 }
 
 impl DemoZone {
+    fn ds(&self) -> Option<Vec<u8>> {
+        match self.quirk {
+            Quirk::Signed => Some(vec![2; 36]),
+            Quirk::StaleDs => Some([&[9, 67, 13, 2][..], &[0x5a; 32]].concat()),
+            _ => None,
+        }
+    }
+
     /// The IPv6 addresses only add weight: the demo's config lets nothing but 127.0.0.0/8 be asked.
     fn records(&self) -> String {
         let (zone, ipv4) = (self.zone, ADDRESSES[2]);
         let host = |(n, host)| format!("{zone} NS {host}\n{host} A {ipv4}\n{host} AAAA 2001:db8::{n}\n");
-        (1..).zip(&self.hosts).map(host).collect()
+        let mut records: String = (1..).zip(&self.hosts).map(host).collect();
+        if self.quirk == Quirk::Dangling {
+            records += &format!("{zone} NS ns3.tpyo.example\n");
+        }
+        records
     }
 }
 
@@ -71,15 +99,17 @@ fn parent_zones(growing: usize, is_lagging: bool) -> io::Result<Arc<[ServedZone]
     let mut example = apex.clone();
     for child in children(growing, is_lagging) {
         example += &child.records();
-        if child.is_signed {
-            example += &format!("{0} DS 36\n{0} RRSIG 155\n", child.zone);
+        if let Some(ds) = child.ds() {
+            example +=
+                &format!("{0} DS 0x{1}\n{0} RRSIG 155\n", child.zone, data_encoding::HEXLOWER.encode(&ds));
         }
     }
     Ok([ServedZone::parse(".", &apex)?, ServedZone::parse("example", &example)?].into())
 }
 
 fn child_zones(growing: usize) -> io::Result<Arc<[ServedZone]>> {
-    children(growing, false).iter().map(|child| ServedZone::parse(child.zone, &child.records())).collect()
+    let served = children(growing, false).into_iter().filter(|child| child.quirk != Quirk::Unserved);
+    served.map(|child| ServedZone::parse(child.zone, &child.records())).collect()
 }
 
 /// Starts the name servers.

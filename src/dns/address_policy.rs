@@ -20,6 +20,12 @@ pub fn allows(settings: &DnsSettings, address: IpAddr) -> bool {
         || !(is_special(plain) || settings.deny_networks.iter().any(covers))
 }
 
+/// Whether an address can be no name server for anybody else, and the config does not say otherwise.
+pub fn leads_nowhere(settings: &DnsSettings, address: IpAddr) -> bool {
+    let plain = address.to_canonical();
+    (plain.is_loopback() || plain.is_unspecified()) && !allows(settings, address)
+}
+
 fn is_special(address: IpAddr) -> bool {
     address.is_loopback()
         || address.is_multicast()

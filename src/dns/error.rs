@@ -123,6 +123,23 @@ impl QueryError {
         matches!(self, Self::Deadline | Self::Limit)
     }
 
+    /// Whether nothing came back from the server. A fault of our own network would look the same.
+    pub fn is_silence(&self) -> bool {
+        use io::ErrorKind::{ConnectionRefused, ConnectionReset, HostUnreachable};
+        matches!(
+            self,
+            Self::Timeout(_)
+                | Self::BackedOff(_)
+                | Self::Closed(_)
+                | Self::Io(_, HostUnreachable | ConnectionRefused | ConnectionReset)
+        )
+    }
+
+    /// Whether a reply came, and was of no use.
+    pub fn is_bad_reply(&self) -> bool {
+        self.reason() == FailureReason::ParentError
+    }
+
     /// Whether no whole reply came, so that the other protocol may do better with the same query.
     pub fn is_transport_failure(&self) -> bool {
         !self.is_budget_exhausted()

@@ -18,7 +18,7 @@ pub mod wire;
 
 pub use check::CheckRequest;
 #[cfg(any(test, fuzzing))]
-pub use check::reference::interpret;
+pub use check::{keys::KeyTest, reference::interpret};
 pub use error::{CheckFailure, FailureReason};
 pub use resolve::{Resolver, UpstreamError};
 pub use settings::{DnsSettings, ParentServer, PrivateParent, ServersToAsk, Upstream};

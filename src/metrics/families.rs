@@ -1,9 +1,9 @@
 //! The per-zone metrics: each family's name, help text and samples.
 
-use super::samples::{CONDITION, LAST_CHANGE, ZoneSampleWriter};
+use super::samples::{CONDITION, LAST_CHANGE, NAMESERVER, ZoneSampleWriter};
 use crate::condition::ConditionSeries;
 use crate::keyword::Keyword;
-use crate::referral::{self, TestCase, TestMessage, Verdict};
+use crate::referral::{self, TestCase, TestMessage, Verdict, own_domain_of, provider_of};
 use crate::state::Measurements;
 use crate::state::Probe;
 use crate::watch::ZoneStatus;
@@ -17,6 +17,8 @@ pub struct MetricFamily {
 pub enum SampleSource {
     /// Present while the zone has measurements that are not stale.
     Measurements(fn(&Measurements, &mut ZoneSampleWriter<'_>)),
+    /// The same, for what only the zone's state has.
+    State(fn(&ZoneStatus, &mut ZoneSampleWriter<'_>)),
     /// Present from the zone's first check on.
     Status(fn(&ZoneStatus, &mut ZoneSampleWriter<'_>)),
     /// Present while a condition holds, and for a while after it has ended.
@@ -121,6 +123,17 @@ pub const FAMILIES: &[MetricFamily] = &[
         source: SampleSource::Measurements(|measurements, out| out.add(&[], measurements.nameservers.into())),
     },
     MetricFamily {
+        name: NAMESERVER,
+        help: "Always 1, for each host of the delegation; the labels give its name and who runs it.",
+        source: SampleSource::State(|status, out| {
+            for host in status.host_names() {
+                let own = own_domain_of(&host, &status.zone.name, &status.zone.settings.own_domains);
+                let provider = own.map_or_else(|| provider_of(&host), ToString::to_string);
+                out.add_info(&[("nameserver", &host.to_string()), ("provider", &provider)]);
+            }
+        }),
+    },
+    MetricFamily {
         name: "dns_referral_next_nameserver_bytes",
         help: "What one more name server, named like the present ones, would add to the referral.",
         source: SampleSource::Measurements(|measurements, out| {
@@ -140,7 +153,7 @@ pub const FAMILIES: &[MetricFamily] = &[
         name: "dns_referral_delegation_info",
         help: "Always 1; the label gives the zone's parent.",
         source: SampleSource::Measurements(|measurements, out| {
-            out.add_with_name("parent", &measurements.parent)
+            out.add_info(&[("parent", &measurements.parent.to_string())])
         }),
     },
     MetricFamily {

@@ -130,6 +130,11 @@ fn write_samples(
                 write(measurements, &mut samples);
             }
         }
+        SampleSource::State(write) if exported == ExportedSeries::Everything => {
+            if status.measurements_at(now).is_some() {
+                write(status, &mut samples);
+            }
+        }
         SampleSource::Status(write)
             if exported >= ExportedSeries::CheckStatus && status.last_check.is_some() =>
         {
@@ -144,7 +149,7 @@ fn write_samples(
                 add_condition(&mut samples, series, value);
             }
         }
-        SampleSource::Measurements(_) | SampleSource::Status(_) => {}
+        SampleSource::Measurements(_) | SampleSource::State(_) | SampleSource::Status(_) => {}
     }
 }
 

@@ -7,6 +7,7 @@ use crate::referral::Name;
 
 // The families with a label whose name a zone's own label may have too.
 pub const CONDITION: &str = "dns_referral_condition";
+pub const NAMESERVER: &str = "dns_referral_nameserver_info";
 pub const LAST_CHANGE: &str = "dns_referral_last_change_timestamp_seconds";
 
 pub struct ZoneSampleWriter<'a> {
@@ -33,12 +34,13 @@ impl<'a> ZoneSampleWriter<'a> {
         self.out.push('\n');
     }
 
-    /// A sample of value 1 with a domain name as a label.
-    pub fn add_with_name(&mut self, label: &'static str, name: &Name) {
+    /// A sample of value 1 with labels of any text.
+    pub fn add_info(&mut self, labels: &[(&'static str, &str)]) {
         self.begin();
-        self.out.extend([",", label, "=\""]);
-        push_name(self.out, name);
-        self.out.push_str("\"} 1\n");
+        for (name, value) in labels {
+            push_plain_label(self.out, name, value);
+        }
+        self.out.push_str("} 1\n");
     }
 
     fn begin(&mut self) {
@@ -58,7 +60,10 @@ impl<'a> ZoneSampleWriter<'a> {
 
 /// One of a zone's own labels. Where that would take the place of another, it is renamed as Prometheus would.
 pub fn push_label(out: &mut String, name: &str, value: &str, family: &str) {
-    let is_the_familys = matches!((family, name), (LAST_CHANGE, "what") | (CONDITION, "condition"));
+    let is_the_familys = matches!(
+        (family, name),
+        (LAST_CHANGE, "what") | (CONDITION, "condition") | (NAMESERVER, "nameserver" | "provider")
+    );
     if is_target_label(name) || is_the_familys {
         push_plain_label(out, &format!("exported_{name}"), value);
     } else {

@@ -228,7 +228,7 @@ fn nameservers(delegation: &Delegation, child: &ChildReport) -> Vec<NameserverJs
 fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> NameserverJson {
     let [ipv4, ipv6] = [Family::V4, Family::V6].map(|family| host.addresses_in(family).collect());
     let answers = child.of(host);
-    let is_mixed = child.by_address(host).any(|asked| Some(asked.1) != answers);
+    let is_mixed = child.by_address(host).any(|asked| Some(asked.1.into()) != answers);
     let own = child.stale_glue.iter().find(|own| own.name == host.name);
     NameserverJson {
         name: host.name.clone(),
@@ -237,7 +237,11 @@ fn nameserver(host: &Host, scope: Option<Scope>, child: &ChildReport) -> Nameser
         ipv4,
         ipv6,
         answers,
-        answers_by_address: if is_mixed { child.by_address(host).collect() } else { BTreeMap::new() },
+        answers_by_address: if is_mixed {
+            child.by_address(host).map(|(address, status)| (address, status.into())).collect()
+        } else {
+            BTreeMap::new()
+        },
         authoritative_addresses: own.map(|own| own.addresses.clone()),
     }
 }

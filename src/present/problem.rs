@@ -4,14 +4,15 @@ use super::table::{Cell, StatusColor};
 use crate::condition::Condition;
 use crate::keyword::Keyword;
 use crate::referral::{Finding, UDP_LIMIT};
-use crate::state::Measurements;
+use crate::state::{Measurements, Reach};
 
 /// The findings that raise no condition, but that a zone's owner should mend, with their titles. The worst
 /// comes first. Any other such finding is only good to know.
-const FINDINGS_TO_MEND: [(Finding, &str); 7] = [
+const FINDINGS_TO_MEND: [(Finding, &str); 8] = [
     (Finding::MissingGlue, "Missing glue"),
     (Finding::UnresolvedNameserver, "Name server without an address"),
     (Finding::ChildUnreachable, "No name server reached"),
+    (Finding::AliasNameserver, "Name server is an alias"),
     (Finding::NoIpv4, "No IPv4 address"),
     (Finding::TooFewNameservers, "Only one name server"),
     (Finding::GlueDiffers, "Glue is out of date"),
@@ -67,7 +68,14 @@ impl Problem {
         matches!(
             (self, other),
             (Self::Condition(Condition::Above512), Self::Condition(Condition::Above1232))
-                | (Self::Finding(Finding::ChildUnreachable, _), Self::Condition(Condition::LameNameserver))
+                | (
+                    Self::Finding(Finding::ChildUnreachable | Finding::UnresolvedNameserver, _),
+                    Self::Condition(Condition::LameNameserver)
+                )
+                | (
+                    Self::Condition(Condition::LameNameserver) | Self::Finding(..),
+                    Self::Condition(Condition::NoServerAnswers)
+                )
                 | (Self::Finding(Finding::NoIpv4, _), Self::Finding(Finding::MissingGlue, _))
         )
     }
@@ -82,6 +90,7 @@ pub struct Problems {
     pub accepted: Vec<Problem>,
     /// By the first method that is measured. It may be over a limit and raise no condition.
     is_over_512: bool,
+    pub reach: Reach,
 }
 
 impl Problems {
@@ -100,6 +109,7 @@ impl Problems {
             covered,
             accepted: conditions.accepted.iter().copied().map(Problem::Condition).collect(),
             is_over_512: size.is_some_and(|(_, bytes)| bytes > UDP_LIMIT),
+            reach: measurements.map_or(Reach::Unknown, |measurements| measurements.reach),
         }
     }
 
@@ -111,8 +121,13 @@ impl Problems {
     }
 
     /// Of a zone that has a size.
-    pub fn is_all_right(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.open.is_empty() && self.accepted.is_empty() && !self.is_over_512
+    }
+
+    /// It takes a server that has answered for the zone.
+    pub fn is_all_right(&self) -> bool {
+        self.is_empty() && self.reach == Reach::Answers
     }
 
     /// That of the worst problem.
@@ -134,7 +149,12 @@ impl Problems {
         let mut titles: Vec<_> = self.open.iter().map(|problem| problem.title().to_owned()).collect();
         titles.extend(self.accepted.iter().map(|problem| format!("{} (accepted)", problem.title())));
         if titles.is_empty() {
-            titles.push(if self.is_over_512 { Condition::Above512.title() } else { "All right" }.into());
+            let title = match (self.is_over_512, self.is_all_right()) {
+                (true, _) => Condition::Above512.title(),
+                (false, true) => "All right",
+                (false, false) => "Size is fine; its servers were not asked",
+            };
+            titles.push(title.into());
         }
         Cell::colored(titles.join("; "), self.color())
     }

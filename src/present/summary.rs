@@ -70,7 +70,7 @@ fn state(zone_report: &ZoneReport, problems: &Problems) -> Cell {
     if unmet.is_empty() {
         return state;
     }
-    if !problems.is_all_right() {
+    if !problems.is_empty() {
         unmet.push(std::mem::take(&mut state.text));
     }
     Cell::colored(unmet.join("; "), StatusColor::Bad)
@@ -112,23 +112,27 @@ fn limit_sentence(rows: &[SummaryRow], gate: &Gate, limit: SizeLimit) -> Cell {
 
 /// Each zone is counted once, under the first that is true of it.
 fn overview(rows: &[SummaryRow]) -> Cell {
-    const GROUPS: [(&str, &str); 6] = [
+    const GROUPS: [(&str, &str); 8] = [
+        ("does not resolve", "do not resolve"),
         ("could not be checked", "could not be checked"),
         ("is over 512 bytes", "are over 512 bytes"),
         ("needs attention", "need attention"),
         ("does not meet a limit of yours", "do not meet a limit of yours"),
         ("has an accepted condition", "have accepted conditions"),
+        ("has a good size, with its servers not asked", "have a good size, with their servers not asked"),
         ("is all right", "are all right"),
     ];
     let mut counts = [0; GROUPS.len()];
     for row in rows {
         let group = match row.sizes.get(Method::Delegation03) {
-            None => 0,
-            Some(bytes) if bytes > UDP_LIMIT => 1,
-            Some(_) if !row.problems.open.is_empty() => 2,
-            Some(_) if row.gate_result != GateResult::Within => 3,
-            Some(_) if !row.problems.is_all_right() => 4,
-            Some(_) => 5,
+            Some(_) if row.problems.reach.is_broken() => 0,
+            None => 1,
+            Some(bytes) if bytes > UDP_LIMIT => 2,
+            Some(_) if !row.problems.open.is_empty() => 3,
+            Some(_) if row.gate_result != GateResult::Within => 4,
+            Some(_) if !row.problems.is_empty() => 5,
+            Some(_) if !row.problems.is_all_right() => 6,
+            Some(_) => 7,
         };
         counts[group] += 1;
     }

@@ -5,7 +5,7 @@ pub(crate) struct Ds<'a> {
     pub key_tag: u16,
     pub algorithm: u8,
     pub digest_type: u8,
-    digest: &'a [u8],
+    pub digest: &'a [u8],
 }
 
 impl<'a> Ds<'a> {

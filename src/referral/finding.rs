@@ -22,6 +22,7 @@ keywords! {
         DelegationMissing = "delegation_missing",
         LameNameserver = "lame_nameserver",
         GlueDiffers = "glue_differs",
+        AliasNameserver = "alias_nameserver",
     }
 }
 
@@ -64,6 +65,9 @@ impl Finding {
             Self::LameNameserver => "Resolvers that pick such a server lose time before they try another.",
             Self::GlueDiffers => {
                 "Resolvers go by the glue first, so they may ask a wrong address or miss one."
+            }
+            Self::AliasNameserver => {
+                "BIND does not follow a name server's alias (RFC 2181), so it cannot use that server."
             }
         }
     }

@@ -32,6 +32,7 @@ mod name_text;
 mod nsec3;
 mod parent_key;
 mod plan;
+mod public_suffix;
 mod respsize;
 mod size;
 mod test_case;
@@ -43,7 +44,7 @@ pub use name::Name;
 pub use name_text::NameError;
 pub use size::{Method, Verdict};
 
-pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty, provider_of, registered_domain};
+pub(crate) use advice::{Advice, AdviceContext, ResponsibleParty, own_domain_of, provider_of};
 pub(crate) use counter::{HEADER, POINTER};
 pub(crate) use delegation::{
     AddressSource, DnssecRecord, DnssecRecordKind, DnssecSent, Family, Host, PackedDelegation, Scope,
@@ -59,6 +60,7 @@ pub(crate) use name::{MAX_LABEL, MAX_NAME, is_within};
 pub(crate) use nsec3::{Nsec3Hash, Nsec3Parameters};
 pub(crate) use parent_key::{ParentKey, RRSIG_FIXED_OCTETS};
 pub(crate) use plan::{DsPattern, PlannedChange};
+pub(crate) use public_suffix::{is_public_suffix, registered_domain};
 pub(crate) use respsize::{GlueFit, GlueKind, QuerySize, Respsize, RespsizeGrade};
 pub(crate) use size::{EDNS_LIMIT, PartContent, UDP_LIMIT, all_addresses_size};
 pub(crate) use test_case::{TestCase, TestMessage, TestOutcome};

@@ -1,8 +1,11 @@
 //! Reads the caches that 0.2 and 0.3 stored. The format has no names, so only the order of fields matters.
 
+use std::net::IpAddr;
+
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::child::{AddressStatus, ServerNsSet};
 use super::history::History;
 use super::parent::{ParentState, ProofPeak};
 use super::parent_server::{ParentServer, Reachability, ReferralLength, Word};
@@ -24,12 +27,15 @@ struct OldState {
     _dropped_servers: (u32, u64),
     lookups: Vec<Host>,
     ttl: Option<u32>,
-    child: ChildState,
+    child: OldChild,
     serial: Option<Serial>,
     older_answers: Vec<(ServerAddress, u8)>,
     proof_peak: Option<ProofPeak>,
     name_exists: bool,
 }
+
+type OldChild =
+    (Vec<Name>, Vec<Host>, Option<u32>, bool, Vec<(IpAddr, AddressStatus)>, Vec<ServerNsSet>, Vec<Name>);
 
 #[derive(Deserialize)]
 struct OldVariant {
@@ -50,7 +56,7 @@ enum OldOmission {
     Glue(Name),
     AddressSignatures(Name),
     Dnssec,
-    Address(Name, std::net::IpAddr),
+    Address(Name, IpAddr),
 }
 
 #[derive(Deserialize)]
@@ -94,7 +100,18 @@ pub(super) fn read<C: DeserializeOwned>(
     };
     let has_ended = parent.best_kind().is_none() && parent.words().next().is_some();
     let history = History { records: old.shown, has_ended, serial: old.serial };
-    let OldState { lookups, ttl, child, name_exists, .. } = old;
+    let OldState { lookups, ttl, name_exists, .. } = old;
+    // Its `reach` stays unknown until the next check: those releases called some working servers lame.
+    let mut child = ChildState::default();
+    (
+        child.ns,
+        child.hosts,
+        child.ttl,
+        child.is_unreachable,
+        child.answers,
+        child.differing_ns_sets,
+        child.stale_glue,
+    ) = old.child;
     Some((context, addresses, ZoneState { parent, history, lookups, ttl, child, name_exists }))
 }
 

@@ -1,4 +1,8 @@
-//! What the zone's own servers said, for `all_addresses`.
+//! What the zone's own servers said, and so whether the referral leads anywhere.
+//!
+//! A host *fails* if it has a [`HostFault`], or if each of its addresses that could be asked is lame or silent.
+//! It is *unknown* if none could be. A false page is worse than a missed one, so one unknown host is enough
+//! to leave the zone's [`Reach`] open.
 
 use std::net::IpAddr;
 
@@ -17,27 +21,87 @@ keywords! {
     }
 }
 
+keywords! {
+    /// Why the parent's DS records lead to no key that signs. The last is the nearest to working.
+    pub enum KeyFault {
+        NoDnskey = "no_dnskey",
+        NoMatchingKey = "no_matching_key",
+        KeyDoesNotSign = "key_does_not_sign",
+        SignatureExpired = "signature_expired",
+    }
+}
+
+/// [`ChildServerStatus`] with the cause. Stored caches have the first three by their place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum AddressStatus {
+    Authoritative,
+    Silent,
+    Lame,
+    /// Loopback or unspecified, and so not asked.
+    Nowhere,
+    /// It gives the zone's records without AA, which some resolvers take.
+    WithoutAuthority,
+    BadKeys(KeyFault),
+    KeysUnanswered,
+}
+
+impl AddressStatus {
+    fn is_dead(self) -> bool {
+        matches!(self, Self::Silent | Self::Lame | Self::Nowhere)
+    }
+}
+
+/// Why a host has no address that a resolver could ask.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum HostFault {
+    NoGlue,
+    NoAddress,
+    /// It is under this domain, which does not exist.
+    Unregistered(Name),
+    LookupFails,
+}
+
+/// Whether a validating resolver gets to the zone.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reach {
+    #[default]
+    Unknown,
+    Answers,
+    NoServerAnswers,
+    DnssecBroken(KeyFault),
+}
+
+impl Reach {
+    pub fn key_fault(self) -> Option<KeyFault> {
+        if let Self::DnssecBroken(fault) = self { Some(fault) } else { None }
+    }
+
+    pub fn is_broken(self) -> bool {
+        matches!(self, Self::NoServerAnswers | Self::DnssecBroken(_))
+    }
+}
+
 /// What a server with authority for the zone says of its apex.
 pub struct ApexAnswer {
     /// The NS set, with the addresses that came beside it. Empty if the server does not tell it.
     pub hosts: Vec<Host>,
     pub ttl: Option<u32>,
+    /// `Authoritative`, unless something is wrong with its keys.
+    pub status: AddressStatus,
 }
 
 pub enum ChildReply {
     Authoritative(ApexAnswer),
-    Lame,
-    Silent,
+    Failing(AddressStatus),
     /// The check ran out of time, or the fault may be this host's. What was known of the server stays.
     NoEvidence,
 }
 
 impl ChildReply {
-    fn answer(&self) -> Option<ChildServerStatus> {
+    fn answer(&self) -> Option<AddressStatus> {
         match self {
-            Self::Authoritative(..) => Some(ChildServerStatus::Authoritative),
-            Self::Lame => Some(ChildServerStatus::Lame),
-            Self::Silent => Some(ChildServerStatus::Silent),
+            Self::Authoritative(apex) => Some(apex.status),
+            Self::Failing(status) => Some(*status),
             Self::NoEvidence => None,
         }
     }
@@ -46,21 +110,25 @@ impl ChildReply {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ChildState {
     /// The union of its servers' NS sets, sorted. Empty if none answered in the last round.
-    ns: Vec<Name>,
+    pub(super) ns: Vec<Name>,
     /// The last known addresses of the hosts of parent and child, sorted by name.
-    hosts: Vec<Host>,
+    pub(super) hosts: Vec<Host>,
     pub(super) ttl: Option<u32>,
-    is_unreachable: bool,
+    pub(super) is_unreachable: bool,
     /// Of each address that was asked, sorted.
-    answers: Vec<(IpAddr, ChildServerStatus)>,
+    pub(super) answers: Vec<(IpAddr, AddressStatus)>,
     /// Each server's last NS set, kept only while they differ.
-    differing_ns_sets: Vec<ServerNsSet>,
+    pub(super) differing_ns_sets: Vec<ServerNsSet>,
     /// The hosts whose glue is not their authoritative addresses.
-    stale_glue: Vec<Name>,
+    pub(super) stale_glue: Vec<Name>,
+    pub faults: Vec<(Name, HostFault)>,
+    /// The hosts whose names are aliases.
+    pub aliases: Vec<Name>,
+    pub reach: Reach,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct ServerNsSet {
+pub(super) struct ServerNsSet {
     server: IpAddr,
     ns: Vec<Name>,
     /// Unix time.
@@ -70,50 +138,104 @@ struct ServerNsSet {
 /// The child's side, for reports.
 #[derive(Clone, Debug, Default)]
 pub struct ChildReport {
-    answers: Vec<(IpAddr, ChildServerStatus)>,
+    answers: Vec<(IpAddr, AddressStatus)>,
     /// The NS set that the zone's own servers give.
     pub ns: Vec<Name>,
     /// With their authoritative addresses.
     pub stale_glue: Vec<Host>,
+    pub faults: Vec<(Name, HostFault)>,
+    pub aliases: Vec<Name>,
+}
+
+impl From<AddressStatus> for ChildServerStatus {
+    fn from(status: AddressStatus) -> Self {
+        match status {
+            AddressStatus::Authoritative => Self::Authoritative,
+            AddressStatus::Silent => Self::Silent,
+            _ => Self::Lame,
+        }
+    }
 }
 
 impl ChildReport {
     /// Each of the host's addresses that was asked.
-    pub fn by_address<'a>(
-        &'a self,
-        host: &'a Host,
-    ) -> impl Iterator<Item = (IpAddr, ChildServerStatus)> + 'a {
+    pub fn by_address<'a>(&'a self, host: &'a Host) -> impl Iterator<Item = (IpAddr, AddressStatus)> + 'a {
         host.addresses.iter().filter_map(|&address| Some((address, answers_at(&self.answers, address)?)))
+    }
+
+    pub fn fault_of(&self, host: &Name) -> Option<&HostFault> {
+        self.faults.iter().find(|it| it.0 == *host).map(|it| &it.1)
     }
 
     /// The worst that any of the host's addresses does.
     pub fn of(&self, host: &Host) -> Option<ChildServerStatus> {
-        self.by_address(host).map(|asked| asked.1).max()
+        let fault = self.fault_of(&host.name).map(|_| ChildServerStatus::Lame);
+        self.by_address(host).map(|asked| asked.1.into()).max().max(fault)
     }
 }
 
-fn answers_at(sorted: &[(IpAddr, ChildServerStatus)], address: IpAddr) -> Option<ChildServerStatus> {
+fn answers_at(sorted: &[(IpAddr, AddressStatus)], address: IpAddr) -> Option<AddressStatus> {
     sorted.binary_search_by_key(&address.to_canonical(), |entry| entry.0).ok().map(|index| sorted[index].1)
 }
 
 impl ChildState {
+    /// Sets `reach`, from the hosts of every variant of the delegation.
+    pub fn conclude<'a>(&mut self, hosts: impl Iterator<Item = &'a Host>) {
+        let mut living = Vec::new();
+        let mut has_unknown_host = false;
+        for host in hosts.filter(|host| !self.has_fault(&host.name)) {
+            let asked = || host.addresses.iter().filter_map(|&address| answers_at(&self.answers, address));
+            has_unknown_host |= asked().next().is_none();
+            living.extend(asked().filter(|status| !status.is_dead()));
+        }
+        let key_fault =
+            |status: &AddressStatus| if let AddressStatus::BadKeys(it) = *status { Some(it) } else { None };
+        let key_faults: Option<Vec<_>> = living.iter().map(key_fault).collect();
+        self.reach = match key_faults.map(|faults| faults.into_iter().max()) {
+            None => Reach::Answers,
+            Some(_) if has_unknown_host => Reach::Unknown,
+            Some(Some(fault)) => Reach::DnssecBroken(fault),
+            Some(None) => Reach::NoServerAnswers,
+        };
+    }
+
+    pub fn has_fault(&self, host: &Name) -> bool {
+        self.faults.iter().any(|it| it.0 == *host)
+    }
+
+    pub fn has_dangling_host(&self) -> bool {
+        self.faults.iter().any(|it| matches!(it.1, HostFault::Unregistered(_)))
+    }
+
+    /// Bad keys make a server lame only while another has good ones.
+    fn statuses(&self) -> impl Iterator<Item = (IpAddr, AddressStatus)> {
+        self.answers.iter().map(|&(address, status)| match (status, self.reach) {
+            (AddressStatus::BadKeys(_), Reach::DnssecBroken(_)) => (address, AddressStatus::Authoritative),
+            _ => (address, status),
+        })
+    }
+
+    pub fn was_asked(&self, address: IpAddr) -> bool {
+        answers_at(&self.answers, address).is_some()
+    }
+
     pub fn was_silent(&self, address: IpAddr) -> bool {
-        answers_at(&self.answers, address) == Some(ChildServerStatus::Silent)
+        answers_at(&self.answers, address) == Some(AddressStatus::Silent)
     }
 
     pub fn was_failing(&self, address: IpAddr) -> bool {
-        answers_at(&self.answers, address).is_some_and(|status| status != ChildServerStatus::Authoritative)
+        answers_at(&self.answers, address).is_some_and(|status| status != AddressStatus::Authoritative)
     }
 
     /// Whether every server that was asked answered with authority, and all with the same NS set.
     pub fn is_healthy(&self) -> bool {
-        let do_all_answer =
-            self.answers.iter().all(|&(_, status)| status == ChildServerStatus::Authoritative);
+        let do_all_answer = self.answers.iter().all(|&(_, status)| status == AddressStatus::Authoritative);
         !self.answers.is_empty() && do_all_answer && self.differing_ns_sets.is_empty()
     }
 
     pub fn expects(&self, apex: &ApexAnswer) -> bool {
-        apex.hosts.is_empty() || apex.hosts.iter().map(|host| &host.name).eq(&self.ns)
+        let has_same_ns = apex.hosts.is_empty() || apex.hosts.iter().map(|host| &host.name).eq(&self.ns);
+        has_same_ns && apex.status == AddressStatus::Authoritative
     }
 
     /// Whether an address came beside the NS set that its host is not known to have.
@@ -128,7 +250,7 @@ impl ChildState {
     pub fn record_turn(&mut self, server: IpAddr, is_still_delegated: impl Fn(IpAddr) -> bool) {
         self.answers.retain(|&(address, _)| is_still_delegated(address));
         if let Err(index) = self.answers.binary_search_by_key(&server, |&(address, _)| address) {
-            self.answers.insert(index, (server, ChildServerStatus::Authoritative));
+            self.answers.insert(index, (server, AddressStatus::Authoritative));
         }
     }
 
@@ -142,7 +264,8 @@ impl ChildState {
 
     /// No address can be asked. If this host just lacks their family, the child may be in perfect health.
     pub fn note_none_asked(&mut self, is_unreachable: bool) {
-        *self = Self { hosts: std::mem::take(&mut self.hosts), is_unreachable, ..Self::default() };
+        let Self { hosts, faults, aliases, .. } = std::mem::take(self);
+        *self = Self { hosts, faults, aliases, is_unreachable, ..Self::default() };
     }
 
     /// Takes in a round's replies, sorted by address. Returns the addresses that answered with authority.
@@ -192,7 +315,7 @@ impl ChildState {
 
     /// Each address that was asked, and whether it answered with authority.
     pub(super) fn who_answers(&self) -> impl Iterator<Item = (IpAddr, bool)> {
-        self.answers.iter().map(|&(address, status)| (address, status == ChildServerStatus::Authoritative))
+        self.statuses().map(|(address, status)| (address, status == AddressStatus::Authoritative))
     }
 
     pub fn ns(&self) -> &[Name] {
@@ -215,7 +338,13 @@ impl ChildState {
 
     pub fn report(&self) -> ChildReport {
         let stale_glue = self.stale_glue.iter().filter_map(|name| self.last_known(name)).cloned().collect();
-        ChildReport { answers: self.answers.clone(), ns: self.ns.clone(), stale_glue }
+        ChildReport {
+            answers: self.statuses().collect(),
+            ns: self.ns.clone(),
+            stale_glue,
+            faults: self.faults.clone(),
+            aliases: self.aliases.clone(),
+        }
     }
 
     pub(super) fn size_with(&self, delegation: &Delegation) -> Option<usize> {
@@ -226,10 +355,11 @@ impl ChildState {
     }
 
     pub(super) fn add_findings(&self, shown: &Delegation, findings: &mut Set<Finding>) {
-        let is_any_lame = self.answers.iter().any(|asked| asked.1 != ChildServerStatus::Authoritative);
+        let is_any_lame = !self.faults.is_empty() || self.who_answers().any(|(_, answers)| !answers);
         findings.set(Finding::ChildUnreachable, self.is_unreachable);
         findings.set(Finding::ChildNsDiffer, !self.ns.is_empty() && !self.ns.iter().eq(shown.names()));
         findings.set(Finding::LameNameserver, is_any_lame);
+        findings.set(Finding::AliasNameserver, !self.aliases.is_empty());
         findings.set(Finding::GlueDiffers, !self.stale_glue.is_empty());
     }
 }

@@ -2,15 +2,20 @@
 
 use super::server_report::findings_of;
 use super::variant::{Variant, VariantKind};
-use super::{Probe, ProbeCounts, ZoneState};
+use super::{Probe, ProbeCounts, Reach, ZoneState};
 use crate::keyword::{Keyword, Set};
 use crate::referral::{
     AddressSource, Delegation, Family, Finding, Host, Measure, Measures, Method, Name, Respsize, Scope, Sizes,
 };
 
 /// The findings that take a query to the zone's own servers.
-const FINDINGS_OF_THE_CHILD: [Finding; 4] =
-    [Finding::ChildNsDiffer, Finding::ChildUnreachable, Finding::LameNameserver, Finding::GlueDiffers];
+const FINDINGS_OF_THE_CHILD: [Finding; 5] = [
+    Finding::AliasNameserver,
+    Finding::ChildNsDiffer,
+    Finding::ChildUnreachable,
+    Finding::LameNameserver,
+    Finding::GlueDiffers,
+];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Measurements {
@@ -18,6 +23,8 @@ pub struct Measurements {
     pub sizes: Sizes,
     pub respsize: Option<Respsize>,
     pub findings: Set<Finding>,
+    pub reach: Reach,
+    pub has_dangling_host: bool,
     pub probes: ProbeCounts,
     pub nameservers: u32,
     pub next_server_bytes: u16,
@@ -36,6 +43,8 @@ impl Measurements {
             sizes: Sizes::of(delegation, measures),
             respsize: measures.contains(Measure::Respsize).then(respsize),
             findings: delegation.findings(),
+            reach: Reach::Unknown,
+            has_dangling_host: false,
             probes: ProbeCounts::default(),
             nameservers: delegation.hosts.len() as u32,
             next_server_bytes: delegation.next_server_bytes() as u16,
@@ -57,6 +66,7 @@ impl Measurements {
             self.probes = ProbeCounts::default();
         }
         if !measures.contains(Measure::AllAddresses) {
+            (self.reach, self.has_dangling_host) = (Reach::Unknown, false);
             for finding in FINDINGS_OF_THE_CHILD {
                 self.findings.set(finding, false);
             }
@@ -90,6 +100,8 @@ impl Measurements {
         }
         if measures.contains(Measure::AllAddresses) {
             measured.sizes.raise(Method::AllAddresses, state.child.size_with(&delegation));
+            (measured.reach, measured.has_dangling_host) =
+                (state.child.reach, state.child.has_dangling_host());
             state.child.add_findings(&delegation, &mut measured.findings);
             if state.child.has_failed_lookup() {
                 measured.unsure_sizes.set(Method::AllAddresses, true);

@@ -36,7 +36,10 @@ pub use answer::{
     AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Round, RoundTime, Serial,
     ServerAddress, SpareBytes,
 };
-pub use child::{ApexAnswer, ChildReply, ChildReport, ChildServerStatus, ChildState};
+pub use child::{
+    AddressStatus, ApexAnswer, ChildReply, ChildReport, ChildServerStatus, ChildState, HostFault, KeyFault,
+    Reach,
+};
 pub use history::Change;
 use history::History;
 pub use measurements::Measurements;
@@ -254,9 +257,16 @@ impl ZoneState {
         AdviceContext {
             own_domains: own_domains.to_vec(),
             answers: self.child.who_answers().collect(),
+            failing_hosts: self.child.faults.iter().map(|(host, _)| host.clone()).collect(),
             parent_ttl: self.ttl,
             child_ttl: self.child.ttl,
         }
+    }
+
+    /// Whether a host is in-domain, and every referral that names it had room for glue and has none.
+    pub fn lacks_glue(&self, host: &Name) -> bool {
+        let mut naming = self.parent.current().filter(|variant| variant.sent.host(host).is_some());
+        naming.all(|variant| variant.lacks_required_glue(host))
     }
 
     /// Whether some variant's glue for a host is not `found`, its authoritative addresses of one family.

@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::turns::AddressList;
+use super::variant::Variant;
 use super::{ServerAddress, ZoneState, cache_form_2};
 use crate::referral::{Delegation, Name};
 
@@ -29,6 +30,15 @@ impl PackedState {
         let mut state: ZoneState = postcard::from_bytes(&self.bytes).unwrap_or_default();
         state.parent.addresses = self.addresses.clone();
         state
+    }
+
+    /// Of the delegation that is shown. Mostly there is one variant, and then the rest stays packed.
+    pub fn host_names(&self) -> Vec<Name> {
+        let names = |delegation: &Delegation| delegation.names().cloned().collect();
+        match postcard::from_bytes::<Vec<Variant>>(&self.bytes).as_deref() {
+            Ok([only]) => names(&only.sent),
+            _ => self.unpack().delegation().as_deref().map(names).unwrap_or_default(),
+        }
     }
 
     /// It leaves out what `records` say, which are stored anyway. `context` is kept with it.

@@ -13,6 +13,7 @@ use crate::referral::{Delegation, Method};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ParentState {
+    /// They come first in a packed state, so that they can be read alone.
     pub(super) variants: Vec<Variant>,
     /// It is shared with other zones, and so is packed apart.
     #[serde(skip)]
@@ -157,6 +158,11 @@ impl ParentState {
     /// Whether it takes a DS query to know that the parent has a cut for the zone.
     pub fn needs_cut_test(&self) -> bool {
         self.best_kind() != Some(VariantKind::Referral)
+    }
+
+    /// Whether some server answers from the child, so that the zone resolves whatever its hosts do.
+    pub fn serves_child(&self) -> bool {
+        self.held().any(|variant| variant.kind == VariantKind::ChildApex)
     }
 
     /// The servers that answer from the child, unless some server refers.

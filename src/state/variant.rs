@@ -273,6 +273,15 @@ impl Variant {
             || unglued > 0 && spare.is_some_and(|spare| !spare.may_have_dropped(unglued))
     }
 
+    pub fn lacks_required_glue(&self, name: &Name) -> bool {
+        let had_room = |spare: SpareBytes| !spare.may_have_dropped(Family::V6.record_octets());
+        let is_owed = self.kind == VariantKind::Referral && name.is_within(&self.sent.zone);
+        is_owed
+            && self
+                .host(name)
+                .is_some_and(|(host, spare)| host.glue().is_empty() && spare.is_some_and(had_room))
+    }
+
     /// An in-domain host without glue is not looked up: a resolver could not do that either.
     pub fn needs_lookup(&self, name: &Name) -> bool {
         let lacks_glue = self.sent.host(name).is_some_and(|host| host.glue().is_empty());

@@ -8,6 +8,7 @@ mod config_source;
 mod cost_log;
 mod exporter;
 mod outage;
+mod provider_outage;
 mod query_load;
 mod recent_changes;
 mod reload;

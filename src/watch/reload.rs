@@ -40,7 +40,8 @@ impl<'a> Reload<'a> {
     ) -> Self {
         let wall_clock = Time::now();
         let is_late = |status: &&Arc<ZoneStatus>| {
-            status.last_check.is_some() && (status.next_check <= Some(wall_clock) || status.failure.is_some())
+            status.last_check.is_some()
+                && (status.next_check <= Some(wall_clock) || status.failures_in_a_row > 0)
         };
         Self {
             old,
@@ -70,7 +71,7 @@ impl<'a> Reload<'a> {
 
     fn carry_over(&self, old: &Arc<ZoneStatus>, old_due: Instant, zone: &Zone) -> ScheduledZone {
         let (before, after) = (&old.zone.settings, &zone.settings);
-        let may_work_now = self.has_new_dns_settings && old.failure.is_some();
+        let may_work_now = self.has_new_dns_settings && old.failures_in_a_row > 0;
         let due = if after.need_new_check_after(before) || may_work_now {
             self.now
         } else if after.interval < before.interval {
@@ -95,7 +96,7 @@ impl<'a> Reload<'a> {
             self.place_among_unchecked(zone)
         } else {
             let left = status.next_check.map(|due| due.since(self.wall_clock)).unwrap_or_default();
-            let is_failing = status.failure.is_some();
+            let is_failing = status.failures_in_a_row > 0;
             let wait = wait_after_restore(
                 left,
                 is_failing,

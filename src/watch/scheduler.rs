@@ -9,6 +9,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::{Id, JoinError, JoinSet};
 use tokio::time::{Instant, sleep_until};
 
+use super::provider_outage::{ProviderKey, ProviderOutages};
 use super::reload::{Reload, ScheduledZone};
 use super::stored_status::ZoneUpdate;
 use super::timing::{LastCheck, wait_after};
@@ -47,6 +48,7 @@ pub struct Scheduler {
     queue: BinaryHeap<Reverse<QueuedCheck>>,
     tasks: JoinSet<ZoneStatus>,
     running: HashMap<Id, RunningCheck>,
+    provider_outages: ProviderOutages,
 }
 
 impl Scheduler {
@@ -65,6 +67,7 @@ impl Scheduler {
             queue: BinaryHeap::new(),
             tasks: JoinSet::new(),
             running: HashMap::new(),
+            provider_outages: ProviderOutages::default(),
         };
         scheduler.apply(list);
         scheduler
@@ -139,9 +142,26 @@ impl Scheduler {
                 let due = next_due(&check, &status, now);
                 status.next_check = Some(Time::now().plus(due - now));
                 self.enqueue(index, due);
+                if let Some(provider) = self.provider_outages.note_check(&check.before, &status) {
+                    self.check_now(provider, index);
+                }
                 self.publish(index, &current, status);
             }
         }
+    }
+
+    /// All zones of a provider that are not known to have lost their servers, but for the one at `except`.
+    fn check_now(&mut self, provider: ProviderKey, except: usize) {
+        let (snapshot, now) = (self.published.lock().snapshot.clone(), Instant::now());
+        let is_exposed =
+            |status: &Arc<ZoneStatus>| status.provider == Some(provider) && !status.has_no_server();
+        let mut queue = std::mem::take(&mut self.queue).into_vec();
+        for Reverse(QueuedCheck { due, index }) in &mut queue {
+            if *index != except && snapshot.get(*index).is_some_and(is_exposed) {
+                *due = now.min(*due);
+            }
+        }
+        self.queue = queue.into();
     }
 
     /// Where a check's zone is now, and its status: a reload may have moved or removed it.
@@ -225,8 +245,8 @@ async fn check(resolver: Arc<Resolver>, before: Arc<ZoneStatus>, full_survey: Fu
 
 fn next_due(check: &RunningCheck, after: &ZoneStatus, now: Instant) -> Instant {
     let wait = |last_check| wait_after(last_check, after.zone.settings.interval, rand::random());
-    let was_good_before = check.before.last_success.is_some() && check.before.failure.is_none();
-    if after.failure.is_some() {
+    let was_good_before = check.before.last_success.is_some() && check.before.failures_in_a_row == 0;
+    if after.failures_in_a_row > 0 {
         now + wait(LastCheck::Failed { in_a_row: after.failures_in_a_row })
     } else if was_good_before {
         // From its start, so that a slow check does not stretch the interval.

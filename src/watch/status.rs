@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
+use super::provider_outage::ProviderKey;
 use super::{CheckCounts, RecentChanges};
 use crate::clock::Time;
-use crate::condition::{ChangeAges, ConditionSeries, ConditionTracker, Evidence, Growth};
+use crate::condition::{
+    Acceptance, ChangeAges, Condition, ConditionSeries, ConditionTracker, Evidence, Growth,
+};
 use crate::config::Zone;
 use crate::dns::{CheckFailure, CheckRequest, FailureReason, Resolver};
-use crate::referral::ChangedPart;
-use crate::state::{Change, Measurements, PackedState, ZoneState};
+use crate::referral::{ChangedPart, Measure, Name};
+use crate::state::{Change, Measurements, PackedState, Reach, ZoneState};
 use crate::store::{KnownSize, VersionSource};
 
 #[derive(Clone, Debug)]
@@ -17,6 +20,7 @@ pub struct ZoneStatus {
     /// From the last good check. Read them through [`Self::measurements_at`].
     pub(super) measurements: Option<Measurements>,
     pub failure: Option<Box<CheckFailure>>,
+    /// Checks that failed, or that found the zone broken. It sets the wait for the next.
     pub failures_in_a_row: u32,
     pub last_check: Option<Time>,
     pub last_success: Option<Time>,
@@ -29,6 +33,8 @@ pub struct ZoneStatus {
     pub is_surveyed: bool,
     /// The store has it as off the list, or under a wrong date, until its next check is written.
     pub(super) is_store_out_of_date: bool,
+    /// Known once its own servers were asked.
+    pub(super) provider: Option<ProviderKey>,
     /// Counts the checks, also across restarts.
     pub(super) turn: u32,
     /// Of the history's last version, to tell when the store needs another row.
@@ -54,6 +60,7 @@ impl ZoneStatus {
             change_count: 0,
             is_surveyed: false,
             is_store_out_of_date: false,
+            provider: None,
             turn: 0,
             version_digest: 0,
             last_size: None,
@@ -178,11 +185,31 @@ impl ZoneStatus {
     fn note_success(&mut self, state: &ZoneState, changes: Vec<Change>, now: Time) {
         self.measurements = state.measurements(self.zone.settings.measures);
         self.failure = None;
-        self.failures_in_a_row = 0;
+        // One bad moment must not page, and the interval is longer than the alert's wait.
+        self.failures_in_a_row =
+            if self.is_about_to_page() { self.failures_in_a_row.saturating_add(1) } else { 0 };
         self.last_success = Some(now);
         for change in changes {
             self.note_change(Change { at: now, ..change });
         }
+    }
+
+    fn reach(&self) -> Reach {
+        self.measurements.as_ref().map_or(Reach::Unknown, |measurements| measurements.reach)
+    }
+
+    pub(super) fn has_no_server(&self) -> bool {
+        self.reach() == Reach::NoServerAnswers
+    }
+
+    pub(super) fn is_about_to_page(&self) -> bool {
+        let condition =
+            if self.has_no_server() { Condition::NoServerAnswers } else { Condition::DnssecBroken };
+        self.reach().is_broken() && self.zone.settings.accept.of(condition) != Acceptance::Always
+    }
+
+    pub fn host_names(&self) -> Vec<Name> {
+        self.state.host_names()
     }
 
     fn note_failure(&mut self, failure: CheckFailure) {
@@ -195,6 +222,8 @@ impl ZoneStatus {
 
     pub fn set_state(&mut self, state: &ZoneState) {
         self.is_surveyed |= state.parent.has_asked_all;
+        let asks_own_servers = self.zone.settings.measures.contains(Measure::AllAddresses);
+        self.provider = asks_own_servers.then(|| ProviderKey::of(state.delegation()?.as_ref())).flatten();
         self.state = PackedState::new(state);
     }
 

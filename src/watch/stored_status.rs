@@ -221,8 +221,8 @@ impl ZoneStatus {
                 failure.name_exists = Some(self.state().name_exists);
             }
             self.failure = Some(Box::new(failure));
-            self.failures_in_a_row = 1;
         }
+        self.failures_in_a_row = u32::from(self.failure.is_some() || self.is_about_to_page());
     }
 
     /// Raises what held at the stop, so that the end of what no longer holds is exported.

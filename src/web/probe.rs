@@ -69,7 +69,8 @@ pub async fn respond(scheduler: &SchedulerHandle, limiter: &ProbeLimiter, reques
     // With no memory of earlier rounds, only asking all gives the largest version.
     let mut check = zone.request(ServersToAsk::All, Time::now());
     check.deadline = Some(start + time);
-    let (mut status, _) = ZoneStatus::pending(zone.clone()).check(&resolver, &check).await;
+    let (mut status, state) = ZoneStatus::pending(zone.clone()).check(&resolver, &check).await;
+    status.set_state(&state);
     status.is_surveyed = true;
     let body = metrics::probe(&status, start.elapsed(), Time::now());
     scrape::exposition(std::iter::once(body), &request.headers)

@@ -1,8 +1,8 @@
 //! Asks the zone's own servers, for `all_addresses`: one in each round while all is well, and else all.
 
-use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use futures_util::future::join_all;
 use hickory_proto::rr::RecordType;
@@ -11,16 +11,17 @@ use tokio::time::Instant;
 use super::ChildCheck;
 use super::child_hosts::HostRefresh;
 use super::connectivity::ConnectivityTest;
+use super::keys::KeyTest;
 use crate::dns::Resolver;
+use crate::dns::address_policy::leads_nowhere;
 use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
 use crate::dns::resolve::ZoneCut;
 use crate::dns::transport::RemoteServer;
-use crate::dns::wire::Reply;
 use crate::keyword::Keyword;
 use crate::referral::{Family, Name};
-use crate::state::{ApexAnswer, ChildReply, ChildState, ServerAddress, ZoneState, server_in_turn};
+use crate::state::{AddressStatus, ApexAnswer, ChildReply, ChildState, KeyFault, Reach, server_in_turn};
 
 /// Of the child's addresses, this many are asked.
 const MAX_CHILD_SERVERS: usize = 32;
@@ -28,18 +29,44 @@ const MAX_CHILD_SERVERS: usize = 32;
 impl Resolver {
     pub(super) async fn check_child(&self, check: ChildCheck<'_>) -> ChildState {
         let mut child = check.state.child.clone();
-        let mut servers = match self.usable_servers(check.context, delegated_addresses(check.state)) {
-            Ok(servers) => servers,
-            Err(error) => {
-                let is_local_problem = matches!(error, QueryError::NoRoute(_) | QueryError::NoSource(_));
-                child.note_none_asked(!is_local_problem);
-                return child;
-            }
-        };
+        let delegations: Vec<_> = check.state.delegations().collect();
+        let hosts = || delegations.iter().flat_map(|delegation| &delegation.hosts);
+        self.note_host_faults(&check, hosts(), &mut child).await;
+        let usable_hosts = hosts().filter(|host| !child.has_fault(&host.name));
+        let addresses: Vec<_> =
+            usable_hosts.flat_map(|host| &host.addresses).map(|it| it.to_canonical()).collect();
+        let is_finished = self.ask_addresses(&check, &addresses, &mut child).await;
+        child.conclude(hosts());
+        if check.state.parent.serves_child() {
+            child.reach = Reach::Answers;
+        } else if child.reach.is_broken() && !is_finished {
+            child.reach = Reach::Unknown;
+        }
+        child
+    }
+
+    /// Returns false if the check's time, or the number of addresses, left one that was never asked.
+    async fn ask_addresses(
+        &self,
+        check: &ChildCheck<'_>,
+        addresses: &[IpAddr],
+        child: &mut ChildState,
+    ) -> bool {
+        let usable = self.usable_servers(check.context, addresses.iter().map(|&address| address.into()));
+        let is_local_problem = matches!(usable, Err(QueryError::NoRoute(_) | QueryError::NoSource(_)));
+        let mut servers = usable.unwrap_or_default();
+        let is_usable = |address| servers.iter().any(|server| server.address.ip() == address);
+        let nowhere = addresses.iter().filter(|&&it| leads_nowhere(self.settings(), it) && !is_usable(it));
+        let mut replies: Vec<_> =
+            nowhere.map(|&it| (it, ChildReply::Failing(AddressStatus::Nowhere))).collect();
+        if servers.is_empty() && replies.is_empty() {
+            child.note_none_asked(!is_local_problem);
+            return true;
+        }
+        let mut is_finished = servers.len() <= MAX_CHILD_SERVERS;
         servers.truncate(MAX_CHILD_SERVERS);
-        let mut replies = Vec::new();
-        if child.is_healthy() && !check.has_delegation_changed {
-            replies = self.ask_server_in_turn(&check, &servers).await;
+        if replies.is_empty() && child.is_healthy() && !check.has_delegation_changed {
+            replies = self.ask_server_in_turn(check, &servers).await;
         }
         let (answering, refresh) = match replies.as_slice() {
             [(address, ChildReply::Authoritative(apex))] if child.expects(apex) => {
@@ -52,17 +79,39 @@ impl Resolver {
                     replies.iter().all(|(asked, _)| *asked != server.address.ip())
                 };
                 let unasked: Vec<_> = servers.iter().filter(is_unasked).cloned().collect();
-                replies.extend(self.ask_child_servers(&check, &unasked, &servers).await);
+                replies.extend(self.ask_child_servers(check, &unasked, &servers).await);
                 replies.sort_by_key(|&(address, _)| address);
+                replies.dedup_by_key(|&mut (address, _)| address);
+                Box::pin(self.excuse_keys_that_nobody_checks(check, &mut replies)).await;
+                is_finished &=
+                    replies.iter().all(|it| !matches!(it.1, ChildReply::NoEvidence) || child.was_asked(it.0));
                 (child.record_round(replies, check.request.at), HostRefresh::All)
             }
         };
         if !answering.is_empty() {
             let cut =
                 ZoneCut::at(check.request.zone.clone(), answering.into_iter().map(Into::into).collect());
-            self.compare_hosts_with_glue(&check, &check.context.with_child(cut), refresh, &mut child).await;
+            self.compare_hosts_with_glue(check, &check.context.with_child(cut), refresh, child).await;
         }
-        child
+        is_finished
+    }
+
+    async fn excuse_keys_that_nobody_checks(
+        &self,
+        check: &ChildCheck<'_>,
+        replies: &mut [(IpAddr, ChildReply)],
+    ) {
+        let mut faulty = Vec::new();
+        for (_, reply) in replies {
+            if let ChildReply::Authoritative(apex) = reply
+                && apex.status != AddressStatus::Authoritative
+            {
+                faulty.push(&mut apex.status);
+            }
+        }
+        if !faulty.is_empty() && self.is_parent_proven_insecure(check).await {
+            faulty.into_iter().for_each(|status| *status = AddressStatus::Authoritative);
+        }
     }
 
     /// At most one reply. If the family of the server in turn does not work here, one of the other is asked.
@@ -94,10 +143,12 @@ impl Resolver {
         let ChildCheck { request, context, parent, .. } = *check;
         let before = &check.state.child;
         let test = ConnectivityTest { request, context, parent, zones_servers, since: Instant::now() };
+        let keys = KeyTest::of(check);
         let ask = async |server: &RemoteServer, ignores_backoff| {
             let expects_silence = before.was_silent(server.address.ip());
             let policy = RetryPolicy { expects_silence, ignores_backoff, ..RetryPolicy::USUAL };
-            self.ask_child(server, request.zone, &context.budget.with_retry_policy(policy)).await
+            self.ask_child(server, request.zone, keys.as_ref(), &context.budget.with_retry_policy(policy))
+                .await
         };
         let mut results = join_all(to_ask.iter().map(|server| ask(server, false))).await;
 
@@ -106,7 +157,7 @@ impl Resolver {
             let is_newly_silent = |(server, result): (&Arc<RemoteServer>, &Result<_, QueryError>)| {
                 let address = server.address.ip();
                 Family::of(address) == family
-                    && result.as_ref().is_err_and(is_silence)
+                    && result.as_ref().is_err_and(QueryError::is_silence)
                     && !before.was_silent(address)
             };
             if to_ask.iter().zip(&results).any(is_newly_silent) {
@@ -134,42 +185,44 @@ impl Resolver {
         to_ask.iter().zip(results).filter_map(reply).collect()
     }
 
-    /// The zone's own NS set, from a server that has authority for it.
+    /// A server that sets AA answers for the zone, even with no SOA or NS record, unless it shows another zone.
     async fn ask_child(
         &self,
         server: &RemoteServer,
         zone: &Name,
+        keys: Option<&KeyTest<'_>>,
         budget: &CheckBudget,
     ) -> Result<ChildReply, QueryError> {
         let address = server.address.ip();
+        let has_records = &AtomicBool::new(false);
         let ask = |style: QueryStyle, budget: CheckBudget| async move {
-            let query = style.query(zone, RecordType::NS);
+            let query = style.query(zone, RecordType::NS).with_dnssec(keys.is_some());
             let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
+            has_records.fetch_or(reply.has_answer_at(zone), Relaxed);
             reply.require_authority(address)?;
-            let ns = apex_hosts(&reply, zone, query.kind).ok_or(QueryError::Lame(address))?;
-            let apex = ApexAnswer { hosts: reply.with_glue(ns, zone), ttl: reply.ns_ttl(zone) };
-            Ok(UsableReply::Conclusive(ChildReply::Authoritative(apex)))
+            if reply.shows_another_zone(zone) {
+                return Err(QueryError::Lame(address));
+            }
+            Ok(UsableReply::Conclusive(reply))
         };
-        Ok(self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await?.value)
+        let reply = match self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await {
+            Err(_) if has_records.load(Relaxed) => {
+                return Ok(ChildReply::Failing(AddressStatus::WithoutAuthority));
+            }
+            outcome => outcome?.value,
+        };
+        let mut status = AddressStatus::Authoritative;
+        if let Some(keys) = keys {
+            status = Box::pin(self.ask_for_keys(server, keys, budget)).await?;
+            // The keys are often signed apart from the rest, and for longer.
+            let over_ns: Vec<_> = reply.signatures(zone, RecordType::NS).collect();
+            if status == AddressStatus::Authoritative && keys.have_all_expired(&over_ns) {
+                status = AddressStatus::BadKeys(KeyFault::SignatureExpired);
+            }
+        }
+        let hosts = reply.with_glue(reply.apex_hosts(zone).unwrap_or_default(), zone);
+        Ok(ChildReply::Authoritative(ApexAnswer { hosts, ttl: reply.ns_ttl(zone), status }))
     }
-}
-
-/// In every version of the delegation.
-fn delegated_addresses(state: &ZoneState) -> Vec<ServerAddress> {
-    let mut addresses = Vec::new();
-    for version in state.delegations() {
-        addresses
-            .extend(version.hosts.iter().flat_map(|host| &host.addresses).map(|&ip| ServerAddress::from(ip)));
-    }
-    addresses
-}
-
-/// A route that leads nowhere gives these for every server of its family.
-fn is_silence(error: &QueryError) -> bool {
-    matches!(
-        error,
-        QueryError::Timeout(_) | QueryError::BackedOff(_) | QueryError::Io(_, ErrorKind::HostUnreachable)
-    )
 }
 
 /// `None` if nothing is known of the server, because the fault may be this host's.
@@ -184,26 +237,12 @@ fn child_reply(
     };
     match error {
         _ if error.is_budget_exhausted() => Some(ChildReply::NoEvidence),
-        QueryError::Code(..)
-        | QueryError::Lame(_)
-        | QueryError::Malformed { .. }
-        | QueryError::Truncated(_) => Some(ChildReply::Lame),
-        QueryError::Closed(_)
-        | QueryError::Io(_, ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset) => {
-            Some(ChildReply::Silent)
-        }
-        _ if is_silence(&error) && is_silence_evidence => Some(ChildReply::Silent),
+        _ if error.is_bad_reply() => Some(ChildReply::Failing(AddressStatus::Lame)),
+        _ if error.is_silence() && is_silence_evidence => Some(ChildReply::Failing(AddressStatus::Silent)),
         // Nor is there evidence that it was mended.
         _ if was_failing => Some(ChildReply::NoEvidence),
         _ => None,
     }
-}
-
-/// Empty if the reply is from the zone but does not tell them. `None` if it is from some other zone.
-fn apex_hosts(reply: &Reply, zone: &Name, asked: RecordType) -> Option<Vec<Name>> {
-    let has_own_soa = reply.soa().is_some_and(|soa| soa.owner == *zone);
-    let has_address = asked == RecordType::A && reply.answers.iter().any(|record| record.owner == *zone);
-    reply.apex_hosts(zone).or((has_own_soa || has_address).then(Vec::new))
 }
 
 #[cfg(test)]
@@ -215,6 +254,9 @@ mod tests {
         let timeout = || Err(QueryError::Timeout("2001:db8::1".parse().unwrap()));
         assert!(child_reply(timeout(), false, false).is_none());
         assert!(matches!(child_reply(timeout(), false, true), Some(ChildReply::NoEvidence)));
-        assert!(matches!(child_reply(timeout(), true, false), Some(ChildReply::Silent)));
+        assert!(matches!(
+            child_reply(timeout(), true, false),
+            Some(ChildReply::Failing(AddressStatus::Silent))
+        ));
     }
 }

@@ -1,12 +1,15 @@
-//! Looks up the zone's hosts in their own zones, and compares their addresses with the glue.
+//! What the names of a zone's hosts lead to: no address, an alias, or other addresses than the glue.
 
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 use super::ChildCheck;
+use super::connectivity::ConnectivityTest;
 use crate::dns::Resolver;
-use crate::dns::resolve::{HostAddresses, ResolveContext};
-use crate::referral::Name;
-use crate::state::{ApexAnswer, ChildState, ZoneState};
+use crate::dns::resolve::{Doubt, HostAddresses, ResolveContext};
+use crate::referral::{Host, Name};
+use crate::state::{ApexAnswer, ChildState, HostFault, ZoneState};
 
 /// A day, at the default interval.
 const ROUNDS_BETWEEN_REFRESHES: u32 = 96;
@@ -31,7 +34,51 @@ impl HostRefresh {
 }
 
 impl Resolver {
-    /// Notes in `child` the addresses of the hosts of both NS sets, and whose glue is stale.
+    /// Notes in `child` which of `hosts` are known to have no address.
+    pub(super) async fn note_host_faults(
+        &self,
+        check: &ChildCheck<'_>,
+        hosts: impl Iterator<Item = &Host>,
+        child: &mut ChildState,
+    ) {
+        let earlier = std::mem::take(&mut child.faults);
+        for Host { name, .. } in hosts.collect::<Vec<_>>() {
+            let fault = match check.lookups.iter().find(|(looked_up, _)| looked_up == name) {
+                _ if child.has_fault(name) || self.may_be_private(check, name) => None,
+                None => check.state.lacks_glue(name).then_some(HostFault::NoGlue),
+                Some((_, found)) if found.all().next().is_some() => None,
+                Some((_, found)) if found.is_complete() => {
+                    let domain = Box::pin(self.unregistered_domain(check.context, found)).await;
+                    Some(domain.map_or(HostFault::NoAddress, HostFault::Unregistered))
+                }
+                Some((_, found)) if Box::pin(self.is_their_fault(check, found.doubt)).await => {
+                    Some(HostFault::LookupFails)
+                }
+                // Nor is there evidence that it was mended.
+                Some(_) => earlier.iter().find(|it| it.0 == *name).map(|it| it.1.clone()),
+            };
+            child.faults.extend(fault.map(|fault| (name.clone(), fault)));
+        }
+    }
+
+    /// An internal zone's hosts may be known only to internal resolvers, which the config does not name.
+    fn may_be_private(&self, check: &ChildCheck<'_>, host: &Name) -> bool {
+        self.settings().upstream.is_empty()
+            && check.request.parent.is_some_and(|it| !host.is_within(&it.name))
+    }
+
+    async fn is_their_fault(&self, check: &ChildCheck<'_>, doubt: Doubt) -> bool {
+        let ChildCheck { request, context, parent, .. } = *check;
+        let test = ConnectivityTest { request, context, parent, zones_servers: &[], since: Instant::now() };
+        for family in doubt.families.iter().filter(|_| !doubt.is_our_fault) {
+            if !self.does_family_work(family, &test).await {
+                return false;
+            }
+        }
+        !doubt.is_our_fault
+    }
+
+    /// Notes in `child` the addresses of the hosts of both NS sets, which are aliases, and whose glue is stale.
     pub(super) async fn compare_hosts_with_glue(
         &self,
         check: &ChildCheck<'_>,
@@ -64,10 +111,16 @@ impl Resolver {
             if contradicts_glue(state, name, &found) || may_still_be_stale {
                 stale_glue.push(name.clone());
             }
+            if found.is_complete() {
+                child.aliases.retain(|alias| alias != name);
+                child.aliases.extend(found.is_alias.then(|| name.clone()));
+            }
             let delegated = || versions.iter().find_map(|version| version.host(name));
             hosts.push(found.to_host(name, child.last_known(name).or_else(delegated)));
         }
         hosts.sort_unstable();
+        child.aliases.retain(|alias| Host::find(&hosts, alias).is_some());
+        child.aliases.sort_unstable();
         child.note_hosts(hosts, stale_glue);
     }
 

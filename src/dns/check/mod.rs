@@ -3,12 +3,14 @@
 mod child;
 mod child_hosts;
 mod connectivity;
+pub mod keys;
 mod name_exists;
 mod probe;
 pub mod reference;
 mod survey;
 mod truncation;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -16,7 +18,7 @@ use futures_util::future::join_all;
 use tokio::time::{Instant, sleep_until};
 
 use super::budget::CheckBudget;
-use super::resolve::{DiscoveredParent, ResolveContext, ZoneCut};
+use super::resolve::{DiscoveredParent, HostAddresses, ResolveContext, ZoneCut};
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Host, Measure, Measures, Name};
 use crate::state::{Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
@@ -47,7 +49,10 @@ struct ChildCheck<'a> {
     context: &'a ResolveContext,
     parent: &'a DiscoveredParent,
     state: &'a ZoneState,
+    /// Of the hosts without glue.
+    lookups: &'a [(Name, Arc<HostAddresses>)],
     has_delegation_changed: bool,
+    is_clock_confirmed: bool,
 }
 
 /// What a round that showed a delegation found.
@@ -125,11 +130,18 @@ impl Resolver {
             is_unchanged = Box::pin(self.probe_all(context, &survey, state)).await;
         }
         let lookups = self.look_up_hosts(request, context, state).await;
-        let change = state.finish_round(round, lookups, request.measures, request.at);
+        let hosts = lookups.iter().map(|(name, found)| found.to_host(name, state.looked_up(name))).collect();
+        let change = state.finish_round(round, hosts, request.measures, request.at);
         if request.measures.contains(Measure::AllAddresses) {
-            let has_delegation_changed = change.is_some();
-            let check =
-                ChildCheck { request, context, parent: &survey.parent, state, has_delegation_changed };
+            let check = ChildCheck {
+                request,
+                context,
+                parent: &survey.parent,
+                state,
+                lookups: &lookups,
+                has_delegation_changed: change.is_some(),
+                is_clock_confirmed: survey.confirms_clock(request.at.now),
+            };
             state.child = Box::pin(self.check_child(check)).await;
         }
         Ok(RoundOutcome { change, is_unchanged })
@@ -233,13 +245,18 @@ impl Resolver {
         request: &CheckRequest<'_>,
         context: &ResolveContext,
         state: &ZoneState,
-    ) -> Vec<Host> {
+    ) -> Vec<(Name, Arc<HostAddresses>)> {
         let wanted = state.hosts_to_look_up(request.measures);
         if wanted.is_empty() {
             return Vec::new();
         }
-        for host in wanted.iter().filter(|host| host.counts_as_glue) {
-            self.forget_host(context, &host.name);
+        for host in &wanted {
+            if host.counts_as_glue {
+                self.forget_host(context, &host.name);
+            } else if state.child.reach.is_broken() {
+                // A page must not rest on what was cached long ago.
+                self.limit_age_of_host(context, &host.name, self.failure_ttl());
+            }
         }
         // The parent's other servers may deny the zone, and with it the hosts inside.
         let servers = state.parent.servers_of_child_apex();
@@ -250,7 +267,7 @@ impl Resolver {
         };
         let names: Vec<_> = wanted.into_iter().map(|host| host.name).collect();
         let found = self.lookup_all(inside.as_ref().unwrap_or(context), &names).await;
-        names.iter().zip(found).map(|(name, found)| found.to_host(name, state.looked_up(name))).collect()
+        names.into_iter().zip(found).collect()
     }
 
     /// The addresses of a host that is not in any delegation yet; `None` if the lookup failed.

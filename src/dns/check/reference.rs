@@ -10,7 +10,7 @@ use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, QuestionForm, UsableReply};
 use crate::dns::transport::{Protocol, RemoteServer};
-use crate::dns::wire::{Query, Reply};
+use crate::dns::wire::{Query, Reply, ReplyRecordData, Rrsig};
 use crate::referral::{AddressSource, Delegation, Host, Name};
 use crate::state::{
     AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Serial, SpareBytes, ZoneState,
@@ -29,6 +29,8 @@ pub(super) struct ReferenceReferral {
     pub answer: ParentAnswer,
     pub style: QueryStyle,
     pub offers_recursion: bool,
+    /// One of those over the DS records or their denial. It tells whether our clock is right.
+    pub signature: Option<Rrsig>,
 }
 
 /// A reply, and what it says of the delegation: see [`interpret`].
@@ -105,7 +107,12 @@ impl Resolver {
                 .await?;
         }
         let is_denial = matches!(answer.content, AnswerContent::Denies);
-        let reference = ReferenceReferral { answer, style, offers_recursion: reply.offers_recursion };
+        let signature = reply.authorities.iter().find_map(|record| match record.data {
+            ReplyRecordData::Signature { fields, .. } => fields,
+            _ => None,
+        });
+        let reference =
+            ReferenceReferral { answer, style, offers_recursion: reply.offers_recursion, signature };
         Ok(if is_denial { UsableReply::Denial(reference) } else { UsableReply::Conclusive(reference) })
     }
 

@@ -9,6 +9,7 @@ use futures_util::stream::FuturesUnordered;
 
 use super::CheckRequest;
 use super::reference::{ReferenceReferral, ReferralQuestion};
+use crate::clock::Time;
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::resolve::DiscoveredParent;
@@ -76,6 +77,12 @@ impl ParentSurvey {
         self.asked
             .iter()
             .filter_map(|AskedServer { server, result }| Some((server.endpoint, result.as_ref().err()?)))
+    }
+
+    /// Whether a signature of the parent is current by our clock.
+    pub fn confirms_clock(&self, now: Time) -> bool {
+        let mut signatures = self.asked.iter().filter_map(|one| one.result.as_ref().ok()?.signature);
+        signatures.any(|signature| signature.is_current(now, 0))
     }
 
     pub fn some_server_refers(&self) -> bool {

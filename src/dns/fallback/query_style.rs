@@ -75,7 +75,7 @@ impl QueryStyle {
         name: QuestionForm::Plain,
     };
 
-    pub(super) fn full(purpose: QueryPurpose) -> Self {
+    pub fn full(purpose: QueryPurpose) -> Self {
         let usual = Self { edns: EdnsLevel::Usual, ..Self::PLAINEST };
         match purpose {
             QueryPurpose::Reference => Self {

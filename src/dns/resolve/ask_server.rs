@@ -6,7 +6,7 @@ use std::sync::Arc;
 use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::RecordType;
 
-use super::{HostAddresses, QuestionKind, Resolver, StepAnswer, ZoneCut};
+use super::{Doubt, HostAddresses, QuestionKind, Resolver, StepAnswer, ZoneCut};
 use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{QueryPurpose, QueryStyle, QuestionForm, UsableReply};
@@ -84,6 +84,9 @@ impl Resolver {
         // The server may hold the zone below as well, and answer from that.
         let has_its_soa = reply.answers.is_empty() && reply.soa().is_some_and(|soa| soa.owner == *name);
         match reply.apex_hosts(name).or(has_its_soa.then(Vec::new)) {
+            Some(_) if !has_its_soa && Box::pin(self.is_no_apex(server, question, style, &budget)).await => {
+                no_cut(reply.shortest_ttl())
+            }
             Some(hosts) => {
                 let cut = ZoneCut {
                     zone: name.clone(),
@@ -98,6 +101,34 @@ impl Resolver {
             // NXDOMAIN too: some servers give it for a name that has only names below it.
             None => no_cut(reply.negative_ttl()),
         }
+    }
+
+    /// Some servers show NS records for any name in a zone. Only its apex has the SOA record.
+    async fn is_no_apex(
+        &self,
+        server: &RemoteServer,
+        question: StepQuestion<'_>,
+        style: QueryStyle,
+        budget: &CheckBudget,
+    ) -> bool {
+        if question.name == question.zone {
+            return false;
+        }
+        let query = style.query_exactly(question.name, RecordType::SOA);
+        let budget = budget.with_retry_policy(RetryPolicy {
+            attempts: 2,
+            expects_silence: true,
+            ..RetryPolicy::USUAL
+        });
+        let reply = self.transport.exchange(server, style.protocol, &query, &budget).await;
+        reply.is_ok_and(|reply| {
+            let soa = reply
+                .answers
+                .iter()
+                .find(|it| matches!(it.data, ReplyRecordData::Soa { .. }))
+                .or(reply.soa());
+            soa.is_some_and(|soa| question.name.is_below(&soa.owner))
+        })
     }
 
     async fn ask_for_host(
@@ -137,7 +168,10 @@ impl Resolver {
             Err(exhausted) if exhausted.is_budget_exhausted() => return Err(exhausted),
             Err(_) => (None, self.failure_ttl().as_secs() as u32),
         };
-        let addresses = HostAddresses { v4: Some(v4), v6 };
+        let denier = || reply.soa().map_or(zone, |soa| &soa.owner).clone();
+        let denial = (reply.code == ResponseCode::NXDomain).then(|| (name.clone(), denier()));
+        let doubt = if v6.is_some() { Doubt::default() } else { Doubt::OUR_FAULT };
+        let addresses = HostAddresses { v4: Some(v4), v6, is_alias: false, denial, doubt };
         Ok(AnswerWithTtl { answer: StepAnswer::Host(Arc::new(addresses)), ttl: v4_ttl.min(v6_ttl) })
     }
 

@@ -1,5 +1,6 @@
 //! Puts one question to the servers of one zone.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,12 +9,13 @@ use futures_util::stream::FuturesUnordered;
 
 use super::ask_server::{AnswerWithTtl, StepQuestion};
 use super::{
-    CacheKey, InFlightKey, LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer, ZoneCut,
+    CacheKey, Doubt, InFlightKey, LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer, ZoneCut,
 };
+use crate::dns::address_policy::leads_nowhere;
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::transport::RemoteServer;
-use crate::referral::Name;
+use crate::referral::{Family, Name};
 
 /// Of one zone's addresses, this many are tried for one question, the most promising first.
 const MAX_SERVERS_TRIED: usize = 16;
@@ -35,13 +37,18 @@ impl Resolver {
         let rechecks_denials = context.rechecks_denials;
         let question =
             StepQuestion { zone: &cut.zone, kind: key.kind, name: &key.name, final_name, rechecks_denials };
-        let mut error = QueryError::NoAddress;
+        let (mut error, mut doubt) = (QueryError::NoAddress, Doubt::default());
         for (group, host) in std::iter::once(None).chain(cut.glueless().map(Some)).enumerate() {
             let result = async {
-                let addresses = match host {
+                let addresses: Vec<_> = match host {
                     None => cut.glue().chain(cut.servers.iter().copied()).collect(),
                     Some(host) => self.server_addresses(chain, host).await?,
                 };
+                if host.is_some() {
+                    doubt.add(
+                        self.doubt_about(context, &addresses.iter().map(|it| it.ip).collect::<Vec<_>>()),
+                    );
+                }
                 let servers = self.usable_servers(context, addresses)?;
                 let fetch = |budget| self.ask_and_cache(context, servers, question, key, budget);
                 let call_key = InFlightKey::Zone { question: key.clone(), zone: cut.zone.clone(), group };
@@ -49,11 +56,32 @@ impl Resolver {
             };
             match result.await {
                 Ok(step) => return Ok(step),
-                Err(QueryError::Deadline) => return Err(error.or_more_informative(QueryError::Deadline)),
+                Err(QueryError::Deadline) => {
+                    chain.doubt.lock().add(Doubt::OUR_FAULT);
+                    return Err(error.or_more_informative(QueryError::Deadline));
+                }
                 Err(other) => error = error.or_more_informative(other),
             }
         }
+        cut.hosts.iter().for_each(|host| doubt.add(self.doubt_about(context, host.glue())));
+        let is_theirs = error.is_silence()
+            || error.is_bad_reply()
+            || matches!(error, QueryError::NoAddress | QueryError::NoRoute(_) | QueryError::Denied(_));
+        doubt.is_our_fault |= !is_theirs || cut.zone.is_root();
+        chain.doubt.lock().add(doubt);
         Err(error)
+    }
+
+    /// What keeps a failure of the host with these addresses from being proof.
+    fn doubt_about(&self, context: &ResolveContext, addresses: &[IpAddr]) -> Doubt {
+        match self.usable_servers(context, addresses.iter().map(|&address| address.into())) {
+            Ok(servers) => Doubt {
+                is_our_fault: false,
+                families: servers.iter().take(1).map(|server| Family::of(server.address.ip())).collect(),
+            },
+            Err(_) if addresses.iter().all(|&it| leads_nowhere(self.settings(), it)) => Doubt::default(),
+            Err(_) => Doubt::OUR_FAULT,
+        }
     }
 
     async fn ask_and_cache(

@@ -37,7 +37,12 @@ impl Resolver {
         context: &ResolveContext,
         zone: &Name,
     ) -> Result<DiscoveredParent, CheckFailure> {
-        let chain = LookupChain { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
+        let chain = LookupChain {
+            context,
+            hosts: Vec::new(),
+            lookups: &AtomicU32::new(0),
+            doubt: &Default::default(),
+        };
         let above = zone.parent().unwrap_or_else(Name::root);
         let mut cut = self
             .closest_cut(&chain, &above)

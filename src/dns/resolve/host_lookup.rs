@@ -11,8 +11,8 @@ use futures_util::{StreamExt, stream};
 
 use super::{LookupChain, QuestionKind, ResolveContext, Resolver, StepAnswer};
 use crate::dns::error::QueryError;
-
-use crate::referral::{AddressSource, Family, Host, Name};
+use crate::keyword::Set;
+use crate::referral::{AddressSource, Family, Host, Name, is_public_suffix, registered_domain};
 use crate::state::ServerAddress;
 
 /// Lookups of hosts without glue: how deep they nest, and how many one lookup may cause.
@@ -26,11 +26,34 @@ pub(super) const PARALLEL_LOOKUPS: usize = 16;
 pub struct HostAddresses {
     pub v4: Option<Vec<IpAddr>>,
     pub v6: Option<Vec<IpAddr>>,
+    pub is_alias: bool,
+    /// The name that was said not to exist, and the zone that said so.
+    pub denial: Option<(Name, Name)>,
+    /// Of a lookup that failed.
+    pub doubt: Doubt,
+}
+
+/// Why a lookup that failed here might work for others.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Doubt {
+    /// A server could not be asked for a reason of ours.
+    pub is_our_fault: bool,
+    /// Servers were asked over these, which may not work here.
+    pub families: Set<Family>,
+}
+
+impl Doubt {
+    pub const OUR_FAULT: Self = Self { is_our_fault: true, families: Set::EMPTY };
+
+    pub(super) fn add(&mut self, other: Self) {
+        self.is_our_fault |= other.is_our_fault;
+        other.families.iter().for_each(|family| self.families.set(family, true));
+    }
 }
 
 impl HostAddresses {
     fn none() -> Self {
-        Self { v4: Some(Vec::new()), v6: Some(Vec::new()) }
+        Self { v4: Some(Vec::new()), v6: Some(Vec::new()), ..Self::default() }
     }
 
     pub fn by_family(&self) -> impl Iterator<Item = (Family, Option<&Vec<IpAddr>>)> {
@@ -77,19 +100,39 @@ impl Resolver {
     }
 
     pub(super) async fn lookup(&self, context: &ResolveContext, name: &Name) -> Arc<HostAddresses> {
-        let chain = LookupChain { context, hosts: Vec::new(), lookups: &AtomicU32::new(0) };
+        let chain = LookupChain {
+            context,
+            hosts: Vec::new(),
+            lookups: &AtomicU32::new(0),
+            doubt: &Default::default(),
+        };
         let error = match self.nested_lookup(&chain, name).await {
             Ok(addresses) => return addresses,
             Err(error) => error,
         };
         tracing::debug!(host = %name, %error, "Host lookup failed");
-        let failed = Arc::<HostAddresses>::default();
+        let mut doubt = *chain.doubt.lock();
+        doubt.is_our_fault |= error.is_budget_exhausted();
+        let failed = Arc::new(HostAddresses { doubt, ..HostAddresses::default() });
         // Zones that share a broken host should not each pay for finding that out.
         if !error.is_budget_exhausted() {
             let key = context.key(name, QuestionKind::Host);
             self.cache.insert(key, StepAnswer::Host(failed.clone()), self.failure_ttl());
         }
         failed
+    }
+
+    /// The domain above a host that anybody could register, if the root or a public suffix has denied the host.
+    pub(in crate::dns) async fn unregistered_domain(
+        &self,
+        context: &ResolveContext,
+        found: &HostAddresses,
+    ) -> Option<Name> {
+        let (host, zone) =
+            found.denial.as_ref().filter(|(host, zone)| is_public_suffix(zone) && host.is_below(zone))?;
+        // A registry may have records of a domain in its own zone, and then lack just this host.
+        let domain = if zone.is_root() { host.ancestry().last()? } else { registered_domain(host) };
+        self.lookup(context, &domain).await.denial.is_some().then_some(domain)
     }
 
     pub(in crate::dns) fn cached_host(
@@ -113,7 +156,7 @@ impl Resolver {
         self.cache.shorten(&context.key(host, QuestionKind::Host), age);
     }
 
-    pub(super) fn failure_ttl(&self) -> Duration {
+    pub(in crate::dns) fn failure_ttl(&self) -> Duration {
         self.settings().timeout * 5
     }
 
@@ -124,7 +167,8 @@ impl Resolver {
         host: &Name,
     ) -> Result<Vec<ServerAddress>, QueryError> {
         match self.nested_lookup(chain, host).await {
-            Ok(found) if found.v4.is_some() || found.v6.is_some() => {
+            Ok(found) => {
+                chain.doubt.lock().add(found.doubt);
                 Ok(found.all().map(ServerAddress::from).collect())
             }
             Err(
@@ -134,7 +178,7 @@ impl Resolver {
                 | QueryError::Intercepted(_)),
             ) => Err(error),
             // An error of some other zone's server is not an error of this zone's.
-            _ => Err(QueryError::NoAddress),
+            Err(_) => Err(QueryError::NoAddress),
         }
     }
 
@@ -160,7 +204,13 @@ impl Resolver {
             let mut name = host.clone();
             for _ in 0..=MAX_ALIASES {
                 match self.follow_referrals(&chain, &name).await? {
-                    StepAnswer::Host(addresses) => return Ok(addresses),
+                    StepAnswer::Host(addresses) if name == *host => return Ok(addresses),
+                    StepAnswer::Host(addresses) => {
+                        return Ok(Arc::new(HostAddresses {
+                            is_alias: true,
+                            ..HostAddresses::clone(&addresses)
+                        }));
+                    }
                     // The target is looked up afresh: what came with the alias may be out of bailiwick.
                     StepAnswer::Alias(target) => name = target,
                     StepAnswer::ZoneCut(_) | StepAnswer::NoCut => break,
@@ -189,7 +239,8 @@ impl Resolver {
             cut = below;
         }
         loop {
-            match self.ask_zone(chain, &cut, &key, name).await? {
+            let step = self.ask_zone(chain, &cut, &key, name).await;
+            match step.inspect_err(|_| self.expire_cut_soon(context, &cut.zone))? {
                 StepAnswer::ZoneCut(below) => cut = below,
                 step => return Ok(step),
             }

@@ -18,6 +18,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
+use parking_lot::Mutex;
+
 use super::budget::CheckBudget;
 use super::error::QueryError;
 use super::transport::{RemoteServer, Transport};
@@ -26,7 +28,7 @@ use crate::referral::{Host, Name};
 use crate::state::ServerAddress;
 use cache::TtlCache;
 pub use find_parent::DiscoveredParent;
-pub use host_lookup::HostAddresses;
+pub use host_lookup::{Doubt, HostAddresses};
 use single_flight::SingleFlight;
 pub use upstream::UpstreamError;
 
@@ -145,6 +147,8 @@ struct LookupChain<'a> {
     hosts: Vec<Name>,
     /// Counts nested lookups. The query budget is not enough: cached cuts cost no query.
     lookups: &'a AtomicU32,
+    /// Gathered from each step that fails.
+    doubt: &'a Mutex<Doubt>,
 }
 
 impl Resolver {

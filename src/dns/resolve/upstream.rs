@@ -12,12 +12,12 @@ use hickory_resolver::net::runtime::TokioRuntimeProvider;
 use hickory_resolver::net::{DnsError, NetError};
 use tokio::sync::Semaphore;
 
-use super::{CacheKey, HostAddresses, InFlightKey, Resolver, StepAnswer};
+use super::{CacheKey, Doubt, HostAddresses, InFlightKey, Resolver, StepAnswer};
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
-use crate::dns::wire::to_hickory;
+use crate::dns::wire::{from_hickory, to_hickory};
 use crate::dns::{self, DnsSettings};
-use crate::referral::Name;
+use crate::referral::{Family, Name};
 
 /// Each takes a socket.
 const PARALLEL_QUERIES: usize = 32;
@@ -109,22 +109,26 @@ impl Resolver {
         }
         let call_key = InFlightKey::Upstream(key.clone());
         let fetch = |budget: CheckBudget| async move {
-            let (v4, v4_ttl) = self.upstream_records(upstream, &key.name, RecordType::A, &budget).await?;
-            let (v6, v6_ttl) = self.upstream_records(upstream, &key.name, RecordType::AAAA, &budget).await?;
-            let step = StepAnswer::Host(Arc::new(HostAddresses { v4, v6 }));
+            let mut found = HostAddresses::default();
+            let v4_ttl = self.upstream_records(upstream, &key.name, Family::V4, &mut found, &budget).await?;
+            let v6_ttl = self.upstream_records(upstream, &key.name, Family::V6, &mut found, &budget).await?;
+            let step = StepAnswer::Host(Arc::new(found));
             self.cache.insert(key, step.clone(), v4_ttl.min(v6_ttl));
             Ok(step)
         };
         self.in_flight.share(call_key, budget, fetch).await
     }
 
+    /// Adds one family to `host`, and returns its TTL.
     async fn upstream_records(
         &self,
         upstream: &UpstreamResolver,
         name: &Name,
-        kind: RecordType,
+        family: Family,
+        host: &mut HostAddresses,
         budget: &CheckBudget,
-    ) -> Result<(Option<Vec<IpAddr>>, Duration), QueryError> {
+    ) -> Result<Duration, QueryError> {
+        let kind = if family == Family::V4 { RecordType::A } else { RecordType::AAAA };
         let _slot = budget.queue(upstream.slots.acquire()).await;
         let mut result = Err(NetError::Timeout);
         for _ in 0..self.settings().attempts {
@@ -137,8 +141,10 @@ impl Resolver {
                 self.transport.admit_upstream_query(upstream.first, budget).await?;
             }
         }
-        Ok(match result {
+        let (addresses, ttl) = match result {
             Ok(found) => {
+                host.is_alias |=
+                    found.answers().iter().any(|record| record.record_type() == RecordType::CNAME);
                 let records = found.answers().iter().filter(|record| record.record_type() == kind);
                 let addresses = records.filter_map(|record| record.data.ip_addr()).collect();
                 (Some(addresses), found.valid_until().saturating_duration_since(Instant::now()))
@@ -149,13 +155,18 @@ impl Resolver {
                     || none.soa.is_some()
                     || none.ns.is_none() =>
             {
+                let zone = none.soa.as_ref().filter(|_| none.response_code == ResponseCode::NXDomain);
+                host.denial = zone.and_then(|soa| Some((name.clone(), from_hickory(&soa.name)?)));
                 let ttl = none.negative_ttl.map(|ttl| Duration::from_secs(ttl.into()));
                 (Some(Vec::new()), ttl.unwrap_or(self.failure_ttl()))
             }
             Err(error) => {
                 tracing::debug!(host = %name, %error, "Upstream lookup failed");
+                host.doubt = Doubt::OUR_FAULT;
                 (None, self.failure_ttl())
             }
-        })
+        };
+        *(if family == Family::V4 { &mut host.v4 } else { &mut host.v6 }) = addresses;
+        Ok(ttl)
     }
 }

@@ -9,7 +9,7 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 use hickory_proto::serialize::binary::{BinDecodable, BinDecoder};
 
-use super::{Reply, ReplyRecord, ReplyRecordData, from_hickory, is_truncated};
+use super::{Reply, ReplyRecord, ReplyRecordData, Rrsig, from_hickory, is_truncated};
 use crate::referral::{DnssecRecordKind, HEADER, Name, POINTER};
 
 const CLASS_IN: u16 = 1;
@@ -139,10 +139,26 @@ impl<'a> ReplyReader<'a> {
             RecordType::NSEC3 => {
                 ReplyRecordData::Denial(DnssecRecordKind::Nsec3, self.take(octets)?.to_vec())
             }
-            RecordType::RRSIG => ReplyRecordData::Signature { octets: self.take(octets)?.len() as u16 },
+            RecordType::DNSKEY => ReplyRecordData::Dnskey(self.take(octets)?.to_vec()),
+            RecordType::RRSIG => ReplyRecordData::Signature {
+                octets: octets as u16,
+                fields: self.take(octets)?.first_chunk().map(rrsig),
+            },
             _ => self.skip(octets)?,
         };
         (self.decoder.index() == end).then_some(data)
+    }
+}
+
+fn rrsig(data: &[u8; 18]) -> Rrsig {
+    let short = |at: usize| u16::from_be_bytes([data[at], data[at + 1]]);
+    let long = |at: usize| u32::from(short(at)) << 16 | u32::from(short(at + 2));
+    Rrsig {
+        covers: short(0).into(),
+        algorithm: data[2],
+        expiration: long(8),
+        inception: long(12),
+        key_tag: short(16),
     }
 }
 

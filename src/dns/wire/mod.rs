@@ -9,6 +9,7 @@ use hickory_proto::op::ResponseCode;
 use hickory_proto::rr::{self, RecordType};
 
 use super::error::QueryError;
+use crate::clock::Time;
 use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecRecordKind, HEADER, Host, Name};
 
 /// For a negative answer that carries no SOA record.
@@ -32,6 +33,11 @@ impl Query {
     /// With RD=0.
     pub fn new(name: Name, kind: RecordType, edns: Option<Edns>) -> Self {
         Self { name, kind, edns, wants_recursion: false }
+    }
+
+    /// With DO set or clear, if it has EDNS.
+    pub fn with_dnssec(self, dnssec_ok: bool) -> Self {
+        Self { edns: self.edns.map(|edns| Edns { dnssec_ok, ..edns }), ..self }
     }
 
     pub fn encode(&self, id: u16) -> Vec<u8> {
@@ -82,11 +88,39 @@ pub enum ReplyRecordData {
     Ns(Name),
     Address(IpAddr),
     Alias(Name),
-    Soa { serial: u32, minimum: u32 },
+    Soa {
+        serial: u32,
+        minimum: u32,
+    },
     Ds(Vec<u8>),
     Denial(DnssecRecordKind, Vec<u8>),
-    Signature { octets: u16 },
+    Dnskey(Vec<u8>),
+    /// It has no fields if it is too short for them.
+    Signature {
+        octets: u16,
+        fields: Option<Rrsig>,
+    },
     Other,
+}
+
+/// RFC 4034, section 3.1.
+#[derive(Clone, Copy, Debug)]
+pub struct Rrsig {
+    pub covers: RecordType,
+    pub algorithm: u8,
+    pub expiration: u32,
+    pub inception: u32,
+    pub key_tag: u16,
+}
+
+impl Rrsig {
+    /// Give or take `allowance` seconds. The dates wrap, as serials do.
+    pub fn is_current(&self, now: Time, allowance: u32) -> bool {
+        let is_in_order =
+            |first: u32, second: u32| second.wrapping_add(allowance).wrapping_sub(first) as i32 >= 0;
+        is_in_order(self.inception, now.seconds() as u32)
+            && is_in_order(now.seconds() as u32, self.expiration)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -166,6 +200,33 @@ impl Reply {
         })
     }
 
+    /// Those over the records of one name and type.
+    pub fn signatures<'a>(
+        &'a self,
+        owner: &'a Name,
+        covered: RecordType,
+    ) -> impl Iterator<Item = Rrsig> + 'a {
+        self.answers.iter().chain(&self.authorities).filter_map(move |record| match record.data {
+            ReplyRecordData::Signature { fields, .. } => {
+                fields.filter(|it| it.covers == covered && record.owner == *owner)
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether it comes from another zone than the one whose apex was asked about.
+    pub fn shows_another_zone(&self, zone: &Name) -> bool {
+        let is_of_an_apex = |record: &&ReplyRecord| {
+            matches!(record.data, ReplyRecordData::Soa { .. } | ReplyRecordData::Ns(_))
+        };
+        !self.has_answer_at(zone)
+            && self.authorities.iter().find(is_of_an_apex).is_some_and(|it| it.owner != *zone)
+    }
+
+    pub fn has_answer_at(&self, name: &Name) -> bool {
+        self.answers.iter().any(|record| record.owner == *name)
+    }
+
     /// RFC 2308, section 5.
     pub fn negative_ttl(&self) -> u32 {
         match self.soa() {
@@ -210,7 +271,7 @@ impl Reply {
                     owner: record.owner.clone(),
                     octets: data.len() as u16,
                 }),
-                &ReplyRecordData::Signature { octets } => Some(DnssecRecord::Opaque {
+                &ReplyRecordData::Signature { octets, .. } => Some(DnssecRecord::Opaque {
                     kind: DnssecRecordKind::Rrsig,
                     owner: record.owner.clone(),
                     octets,
@@ -219,7 +280,7 @@ impl Reply {
             })
             .collect();
         for record in &self.additionals {
-            if let ReplyRecordData::Signature { octets } = record.data
+            if let ReplyRecordData::Signature { octets, .. } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
             {
                 dnssec_records.push(DnssecRecord::Opaque {

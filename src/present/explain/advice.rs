@@ -1,8 +1,8 @@
 //! The suggestions for a referral that is over a limit.
 
-use super::{Block, Section, how_counted};
+use super::{Block, Section, broken, how_counted};
 use crate::present::DelegationReport;
-use crate::referral::{Advice, Method, ResponsibleParty};
+use crate::referral::{Advice, Delegation, Method, ResponsibleParty};
 
 pub struct SuggestionText {
     pub number: usize,
@@ -31,7 +31,7 @@ pub(super) fn section(report: &DelegationReport, advice: Advice) -> Option<Secti
         let results = methods.filter_map(|by| {
             Some(format!("{} bytes {}, from {}", after.size(by)?, how_counted(by), today.size(by)?))
         });
-        let needs: Vec<_> = suggestion.needs.into_iter().map(party).collect();
+        let needs: Vec<_> = suggestion.needs.into_iter().map(|it| party(it, today)).collect();
         blocks.push(Block::Suggestion(SuggestionText {
             number,
             command: report.command(after),
@@ -48,10 +48,11 @@ pub(super) fn section(report: &DelegationReport, advice: Advice) -> Option<Secti
     (!blocks.is_empty()).then(|| Section::new("Advice", blocks))
 }
 
-fn party(party: ResponsibleParty) -> &'static str {
+fn party(party: ResponsibleParty, delegation: &Delegation) -> &'static str {
     match party {
         ResponsibleParty::Owner => "whoever edits the zone",
-        ResponsibleParty::Parent => "the registrar, or the parent's operator",
+        ResponsibleParty::Parent if broken::has_registrar(delegation) => "your registrar",
+        ResponsibleParty::Parent => "the parent's operator",
         ResponsibleParty::Provider => "the provider",
     }
 }

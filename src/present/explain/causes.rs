@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use super::servers;
+use super::{broken, servers};
 use crate::condition::Condition;
 use crate::present::problem::Problem;
 use crate::present::words::{agreeing, listed};
 use crate::present::{DelegationReport, ZoneReport};
-use crate::referral::{Finding, Host, Name};
-use crate::state::{ChildServerStatus, Probe, ServerReport};
+use crate::referral::{Ds, Finding, Host, Name};
+use crate::state::{AddressStatus, ChildServerStatus, HostFault, Probe, ServerReport};
 
 /// One line for each.
 pub(super) fn of_problem(problem: Problem, zone_report: &ZoneReport) -> Vec<String> {
@@ -26,7 +26,19 @@ pub(super) fn of_problem(problem: Problem, zone_report: &ZoneReport) -> Vec<Stri
     let delegation = &report.delegation;
     match (problem, problem.finding()) {
         (Problem::Condition(Condition::RequiredGlueDropped), _) => by_server(report, dropped_glue),
-        (_, Some(Finding::LameNameserver)) => lame_hosts(report),
+        (Problem::Condition(Condition::NoServerAnswers), _) | (_, Some(Finding::LameNameserver)) => {
+            lame_hosts(report)
+        }
+        (Problem::Condition(Condition::DnssecBroken), _) => {
+            delegation.ds().map(|ds| format!("The parent has {}", Ds::describe(ds))).collect()
+        }
+        (Problem::Condition(Condition::DanglingNameserver), _) => {
+            let dangling = report.child.faults.iter().filter(|it| matches!(it.1, HostFault::Unregistered(_)));
+            dangling.map(|(host, fault)| format!("{host}: {}", host_fault(fault))).collect()
+        }
+        (_, Some(Finding::AliasNameserver)) => {
+            report.child.aliases.iter().map(|host| format!("{host} is a CNAME")).collect()
+        }
         (_, Some(Finding::GlueDiffers)) => stale_glue(report),
         (_, Some(Finding::ChildNsDiffer)) => ns_on_one_side(report),
         (_, Some(Finding::MissingGlue)) => {
@@ -60,18 +72,46 @@ pub(super) fn of_finding(finding: Finding, report: &DelegationReport) -> Vec<Str
     }
 }
 
+fn host_fault(fault: &HostFault) -> String {
+    match fault {
+        HostFault::NoGlue => "it is inside the zone, and the parent has no glue for it".into(),
+        HostFault::NoAddress => "it has no address".into(),
+        HostFault::Unregistered(domain) => format!("the domain {domain} does not exist"),
+        HostFault::LookupFails => "its address cannot be looked up".into(),
+    }
+}
+
+/// What `count` addresses do that is wrong.
+fn address_fault(status: AddressStatus, count: usize) -> Option<String> {
+    let verb = |one, many| agreeing(count, one, many);
+    Some(match status {
+        AddressStatus::Authoritative => return None,
+        AddressStatus::Lame => format!("{}, but not for this zone", verb("replies", "reply")),
+        AddressStatus::Silent => format!("{} not reply", verb("does", "do")),
+        AddressStatus::Nowhere => format!("{} each resolver to itself", verb("sends", "send")),
+        AddressStatus::WithoutAuthority => format!("{}, but without authority", verb("answers", "answer")),
+        AddressStatus::KeysUnanswered => {
+            format!("{} not reply when asked for the zone's keys", verb("does", "do"))
+        }
+        AddressStatus::BadKeys(fault) => {
+            format!(
+                "{} a copy of the zone that does not validate: {}",
+                verb("has", "have"),
+                broken::key_fault(fault)
+            )
+        }
+    })
+}
+
 pub(super) fn lame_hosts(report: &DelegationReport) -> Vec<String> {
     let describe = |host: &Host| {
-        let mut parts = Vec::new();
-        for (status, one, many) in [
-            (ChildServerStatus::Lame, "replies, but not for this zone", "reply, but not for this zone"),
-            (ChildServerStatus::Silent, "does not reply", "do not reply"),
-        ] {
-            let asked = report.child.by_address(host);
-            let addresses: Vec<_> = asked.filter(|asked| asked.1 == status).map(|asked| asked.0).collect();
-            if !addresses.is_empty() {
-                parts.push(format!("{} {}", listed(&addresses), agreeing(addresses.len(), one, many)));
-            }
+        let mut parts = Vec::from_iter(report.child.fault_of(&host.name).map(host_fault));
+        let mut asked: Vec<_> = report.child.by_address(host).collect();
+        while let Some(&(_, status)) = asked.first() {
+            let alike: Vec<_> = asked.extract_if(.., |it| it.1 == status).map(|it| it.0).collect();
+            parts.extend(
+                address_fault(status, alike.len()).map(|fault| format!("{} {fault}", listed(&alike))),
+            );
         }
         (!parts.is_empty()).then(|| format!("{}: {}", host.name, parts.join("; ")))
     };
@@ -81,8 +121,7 @@ pub(super) fn lame_hosts(report: &DelegationReport) -> Vec<String> {
 /// Whether a host fails at one address and answers at another.
 pub(super) fn is_any_host_partly_lame(report: &DelegationReport) -> bool {
     report.delegation.hosts.iter().any(|host| {
-        let answers_somewhere =
-            report.child.by_address(host).any(|(_, status)| status == ChildServerStatus::Authoritative);
+        let answers_somewhere = report.child.by_address(host).any(|it| it.1 == AddressStatus::Authoritative);
         answers_somewhere && report.child.of(host) != Some(ChildServerStatus::Authoritative)
     })
 }

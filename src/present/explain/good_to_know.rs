@@ -4,7 +4,7 @@ use super::{Block, Section, causes};
 use crate::present::problem::{Problem, Problems};
 use crate::present::words::{agreeing, counted, some_listed};
 use crate::present::{DelegationReport, ZoneReport};
-use crate::referral::{Finding, Host};
+use crate::referral::{EDNS_LIMIT, Finding, Host, Method, UDP_LIMIT};
 use crate::state::ChildServerStatus;
 
 /// Of the hosts or servers behind a finding, so many are named.
@@ -23,7 +23,8 @@ pub(super) fn section(zone_report: &ZoneReport, problems: &Problems) -> Option<S
             items.push(format!("Today, without the plan: {}.", others.join("; ")));
         }
     }
-    if let Some(shown) = zone_report.plan_or_today() {
+    // Beside a zone that does not resolve, none of this matters.
+    if let Some(shown) = zone_report.plan_or_today().filter(|_| !problems.reach.is_broken()) {
         items.extend(answering_servers(shown).filter(|_| zone_report.error.is_none()));
         items.extend(room_for_a_server(shown));
         items.extend(room_for_a_key(shown));
@@ -76,9 +77,19 @@ fn room_for_a_key(report: &DelegationReport) -> Option<String> {
     ))
 }
 
+/// Or over one.
+fn is_near_a_limit(report: &DelegationReport) -> bool {
+    let is_near = |method, limit| {
+        let bytes = report.measurements.sizes.get(method);
+        bytes.is_some_and(|bytes| bytes + usize::from(report.measurements.next_server_bytes) > limit)
+    };
+    is_near(Method::Delegation03, UDP_LIMIT) || is_near(Method::Dnssec, EDNS_LIMIT)
+}
+
 fn finding_sentence(finding: Finding, report: &DelegationReport, is_typed: bool) -> Option<String> {
     let lacks_addresses = report.measurements.findings.contains(Finding::UnresolvedNameserver);
     let sentence = match finding {
+        Finding::NoCommonSuffix if !is_near_a_limit(report) => return None,
         Finding::NoIpv4 | Finding::NoIpv6 if is_typed && lacks_addresses => return None,
         Finding::UnresolvedNameserver if is_typed => {
             let hosts: Vec<_> = report.delegation.unresolved_hosts().map(|host| &host.name).collect();

@@ -1,10 +1,11 @@
 //! The first lines of a report: is the zone all right?
 //!
-//! They are made of clauses such as "the referral is 528 bytes". The limits of `--limit` come first, then
-//! any size that is too large, then the worst other problem.
+//! If it does not resolve, they say that and the first step, and no more than a limit of `--limit` needs.
+//! Otherwise they are made of clauses such as "the referral is 528 bytes". The limits of `--limit` come
+//! first, then any size that is too large, then the worst other problem.
 
 use super::sizes::size_against;
-use super::{limits, problems};
+use super::{broken, limits, problems};
 use crate::condition::Condition;
 use crate::dns::{CheckFailure, FailureReason};
 use crate::present::problem::{Problem, Problems};
@@ -18,17 +19,45 @@ pub(super) fn sentences(zone_report: &ZoneReport, problems: &Problems) -> Vec<Ce
         return of_a_failure(zone_report, failure, problems);
     }
     let Some(shown) = zone_report.plan_or_today() else { return Vec::new() };
-    let mut lines = clauses(zone_report, shown, problems);
-    for (index, line) in lines.iter_mut().enumerate() {
-        line.text = match index {
-            0 => format!("{} {}.", subject(zone_report, problems), line.text),
-            _ => format!("{}.", capitalized(&line.text)),
+    let mut lines = of_a_broken_zone(zone_report, shown, problems);
+    let clauses =
+        if lines.is_empty() { clauses(zone_report, shown, problems) } else { limits::clauses(zone_report) };
+    for Cell { text, color, .. } in clauses {
+        let text = if lines.is_empty() {
+            format!("{} {text}", subject(zone_report, problems))
+        } else {
+            capitalized(&text)
         };
+        lines.push(Cell::colored(text + ".", color));
+    }
+    if problems.is_empty() && !problems.is_all_right() {
+        lines.push(Cell::plain(
+            "The zone's own servers were not asked, so it is not known whether it resolves.",
+        ));
     }
     if let Some(error) = &zone_report.error {
         lines.push(Cell::plain(format!("Today, {}.", error.message)));
     }
     lines
+}
+
+fn of_a_broken_zone(zone_report: &ZoneReport, shown: &DelegationReport, problems: &Problems) -> Vec<Cell> {
+    for &problem in problems.open.iter().chain(&problems.accepted) {
+        if let Problem::Condition(condition) = problem
+            && let Some(effect) = broken::effect(condition, shown, zone_report.plan.is_some())
+        {
+            let effect = capitalized(&effect);
+            return if problems.open.contains(&problem) {
+                vec![
+                    Cell::colored(effect + ".", problem.color()),
+                    Cell::plain(broken::first_step(condition, shown)),
+                ]
+            } else {
+                vec![Cell::plain(effect + ", which the config accepts.")]
+            };
+        }
+    }
+    Vec::new()
 }
 
 fn subject(zone_report: &ZoneReport, problems: &Problems) -> String {
@@ -90,7 +119,7 @@ fn size_clause(method: Method, bytes: usize, problems: &Problems) -> Cell {
         Cell::colored(clause, condition.severity())
     } else if problems.accepted.contains(&Problem::Condition(condition)) {
         Cell::plain(clause + ", which the config accepts")
-    } else if problems.is_all_right() {
+    } else if problems.is_empty() {
         Cell::colored(clause, StatusColor::Good)
     } else {
         Cell::plain(clause)

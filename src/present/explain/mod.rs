@@ -4,6 +4,7 @@
 //! done (`problems`, `advice`). The rest is set apart.
 
 mod advice;
+mod broken;
 mod byte_map;
 mod causes;
 mod glue;

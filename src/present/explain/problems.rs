@@ -1,14 +1,14 @@
 //! Each problem in words: where it is, why it matters, and what to do.
 
 use super::sizes::size_against;
-use super::{Block, Section, causes};
+use super::{Block, Section, broken, causes};
 use crate::condition::Condition;
 use crate::dns::FailureReason;
 use crate::present::problem::Problem;
 use crate::present::table::Cell;
 use crate::present::words::{agreeing, counted};
 use crate::present::{DelegationReport, ZoneReport};
-use crate::referral::{Finding, Method, UDP_LIMIT};
+use crate::referral::{Finding, Method, Name, UDP_LIMIT, is_public_suffix};
 
 pub(super) fn is_over_a_limit(problem: Problem) -> bool {
     matches!(
@@ -36,19 +36,21 @@ fn titled_section(problem: Problem, alert: &str, zone_report: &ZoneReport) -> Se
         blocks.push(Block::List(causes));
     }
     blocks.push(Block::Facts(vec![
-        ("Why it matters", why_it_matters(problem, zone_report).into()),
-        ("What to do", what_to_do(problem, zone_report).into()),
+        ("Why it matters", why_it_matters(problem).into()),
+        ("What to do", what_to_do(problem, zone_report)),
     ]));
     Section::new(format!("{} ({}, {alert})", problem.title(), problem.key()), blocks)
 }
 
-/// A clause for the first line. `None` where the lead tells of it anyway: a failed check, or a size over a limit.
+/// A clause for the first line. `None` where the lead tells of it anyway: a failed check, a zone that does not resolve, or a size over a limit.
 pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cell> {
     let size = |method, limit| Some(size_against(method, shown.measurements.sizes.get(method)?, limit));
     let clause = match problem {
         Problem::Condition(condition) => match condition {
             Condition::NotDelegated | Condition::NotAZone | Condition::ChecksFailing => return None,
             Condition::Above1232 | Condition::Above512 | Condition::DnssecAbove1232 => return None,
+            Condition::NoServerAnswers | Condition::DnssecBroken => return None,
+            Condition::DanglingNameserver => broken::dangling_headline(shown),
             Condition::Near512 => {
                 size(Method::Delegation03, UDP_LIMIT)? + ", with no room for another server"
             }
@@ -63,6 +65,7 @@ pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cel
             Finding::MissingGlue => "the parent lacks glue that resolvers need".into(),
             Finding::UnresolvedNameserver => "not every name server has an address".into(),
             Finding::ChildUnreachable => "none of its name servers could be reached".into(),
+            Finding::AliasNameserver => "a name server is an alias, which BIND does not follow".into(),
             Finding::NoIpv4 => "no name server has an IPv4 address".into(),
             Finding::TooFewNameservers => "it has only one name server".into(),
             Finding::GlueDiffers => "the glue at the parent is out of date".into(),
@@ -75,11 +78,8 @@ pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cel
 
 fn lame_headline(shown: &DelegationReport) -> String {
     let (lame, all) = (causes::lame_hosts(shown).len(), shown.delegation.hosts.len());
-    let answers_nowhere = shown.measurements.findings.contains(Finding::ChildUnreachable);
-    match all {
-        1 if answers_nowhere => "its only name server does not answer for it".into(),
-        _ if answers_nowhere => format!("none of its {all} name servers answers for it"),
-        _ if lame == 0 => "a name server does not answer for it".into(),
+    match lame {
+        0 => "a name server does not answer for it".into(),
         _ => format!(
             "{lame} of its {} {} not answer for it{}",
             counted(all, "name server"),
@@ -89,11 +89,7 @@ fn lame_headline(shown: &DelegationReport) -> String {
     }
 }
 
-fn answers_nowhere(zone_report: &ZoneReport) -> bool {
-    zone_report.plan_or_today().is_some_and(|it| it.measurements.findings.contains(Finding::ChildUnreachable))
-}
-
-fn why_it_matters(problem: Problem, zone_report: &ZoneReport) -> &'static str {
+fn why_it_matters(problem: Problem) -> &'static str {
     let condition = match problem {
         Problem::Condition(condition) => condition,
         Problem::Finding(finding, _) => return finding.explanation(),
@@ -117,8 +113,14 @@ fn why_it_matters(problem: Problem, zone_report: &ZoneReport) -> &'static str {
             "The reply is not marked as truncated, so a resolver does not ask again. If it has no other way \
              to the zone, it fails. That breaks RFC 9471."
         }
-        Condition::LameNameserver if answers_nowhere(zone_report) => {
-            "No server answered for the zone. If resolvers see the same, it does not resolve."
+        Condition::NoServerAnswers => {
+            "Its web sites, its mail and every other name in it fail as caches run out."
+        }
+        Condition::DnssecBroken => {
+            "Resolvers that validate, as the large public ones do, refuse every name in the zone."
+        }
+        Condition::DanglingNameserver => {
+            "The domain's next owner gets a share of the zone's queries, and can redirect its web sites and mail."
         }
         Condition::LameNameserver => Finding::LameNameserver.explanation(),
         Condition::DelegationMissing => Finding::DelegationMissing.explanation(),
@@ -128,64 +130,98 @@ fn why_it_matters(problem: Problem, zone_report: &ZoneReport) -> &'static str {
     }
 }
 
-fn what_to_do(problem: Problem, zone_report: &ZoneReport) -> &'static str {
+fn what_to_do(problem: Problem, zone_report: &ZoneReport) -> String {
+    let shown = zone_report.plan_or_today();
+    let at_parent = shown.map_or("at the parent".into(), |shown| broken::at_the_parent(&shown.delegation));
     let condition = match problem {
         Problem::Condition(condition) => condition,
-        Problem::Finding(finding, _) => return how_to_mend(finding),
+        Problem::Finding(finding, _) => return how_to_mend(finding, &at_parent),
     };
     match condition {
-        Condition::NotDelegated => {
-            "Check the spelling. If it is right, look at the registrar for an expiry or a hold. For an \
+        Condition::NotDelegated
+            if is_public_suffix(&zone_report.zone.parent().unwrap_or_else(Name::root)) =>
+        {
+            "Check the spelling. If it is right, look at your registrar for an expiry or a hold. For an \
              internal zone, name its parent's server with @SERVER, or with \"parent\" in the config."
+                .into()
         }
-        Condition::NotAZone => "Check the zone that holds this name instead.",
-        Condition::ChecksFailing => after_a_failure(zone_report.error.as_ref().map(|error| error.reason)),
-        Condition::Above1232 | Condition::Above512 | Condition::DnssecAbove1232 => "See the advice below.",
-        Condition::Near512 => "Nothing now. Before you add a server, try it with check --add-ns.",
+        Condition::NotDelegated => {
+            "Check the spelling. If it is right, have its NS records put back in the zone above it. For an \
+             internal zone, name its parent's server with @SERVER, or with \"parent\" in the config."
+                .into()
+        }
+        Condition::NoServerAnswers | Condition::DnssecBroken => {
+            let step = shown.map(|shown| broken::first_step(condition, shown)).unwrap_or_default();
+            format!(
+                "{step} If the zone is meant to be so, give it `accept: {{{condition}: true}}` in the config."
+            )
+        }
+        Condition::DanglingNameserver => {
+            format!(
+                "Remove or correct that name server in the zone, and {at_parent}. Or register the domain yourself."
+            )
+        }
+        Condition::NotAZone => "Check the zone that holds this name instead.".into(),
+        Condition::ChecksFailing => {
+            after_a_failure(zone_report.error.as_ref().map(|error| error.reason)).into()
+        }
+        Condition::Above1232 | Condition::Above512 | Condition::DnssecAbove1232 => {
+            "See the advice below.".into()
+        }
+        Condition::Near512 => "Nothing now. Before you add a server, try it with check --add-ns.".into(),
         Condition::RequiredGlueDropped => {
             "Tell the parent's operator. Meanwhile, make the referral smaller, or add a name server whose \
              name is outside the zone."
+                .into()
         }
-        Condition::LameNameserver if answers_nowhere(zone_report) => {
-            "Check from another network, to rule out a firewall here. If that shows the same, set the zone up \
-             on these servers, or have the registrar delegate it to servers that have it."
-        }
-        Condition::LameNameserver => {
-            "Have each server above serve the zone, or remove it in the zone and at the parent. \
+        Condition::LameNameserver => format!(
+            "Have each server above serve the zone, or remove it in the zone and {at_parent}. \
              Be quick if it is at a provider that you have left: somebody else may be able to serve the zone there."
-        }
-        Condition::DelegationMissing => "Add the zone's NS records to the parent zone.",
+        ),
+        Condition::DelegationMissing => "Add the zone's NS records to the parent zone.".into(),
         Condition::ParentServersDisagree => {
             "After a change, wait for it to spread. If this lasts for hours, send the lines above to the \
              parent's operator."
+                .into()
         }
         Condition::NameserversChanged => {
-            "See the change below. If it was not meant, look at the registrar's account now."
+            format!("See the change below. If it was not meant, find out now who made it {at_parent}.")
         }
         Condition::Grew => {
             "Make sure that the change below was meant. If none is shown, a host without glue gained or lost \
              an address family."
+                .into()
         }
     }
 }
 
-fn how_to_mend(finding: Finding) -> &'static str {
+fn how_to_mend(finding: Finding, at_parent: &str) -> String {
     match finding {
-        Finding::MissingGlue => "Give each host's addresses to the registrar, or to the parent's operator.",
+        Finding::MissingGlue => format!("Add each host's addresses {at_parent}."),
         Finding::UnresolvedNameserver => {
-            "Check the host's spelling and its A and AAAA records. If it is gone, remove it at the parent."
+            format!(
+                "Check the host's spelling and its A and AAAA records. If it is gone, remove it {at_parent}."
+            )
         }
         Finding::ChildUnreachable => {
             "Check that the name servers have addresses that resolvers can reach. If those are private on \
              purpose, add them to dns.allow_networks."
+                .into()
         }
-        Finding::NoIpv4 => "Give at least one name server an IPv4 address.",
-        Finding::TooFewNameservers => "Add a second name server, on another network.",
-        Finding::GlueDiffers => "Update the glue at the registrar, or with the parent's operator.",
+        Finding::AliasNameserver => {
+            format!(
+                "Give the host A and AAAA records of its own, or name its target in the zone and {at_parent}."
+            )
+        }
+        Finding::NoIpv4 => "Give at least one name server an IPv4 address.".into(),
+        Finding::TooFewNameservers => "Add a second name server, on another network.".into(),
+        Finding::GlueDiffers => format!("Update the glue {at_parent}."),
         Finding::ChildNsDiffer => {
-            "Make the two lists the same, in the zone or at the registrar. In the middle of a move, finish it."
+            format!(
+                "Make the two lists the same, in the zone or {at_parent}. In the middle of a move, finish it."
+            )
         }
-        _ => "Nothing.",
+        _ => "Nothing.".into(),
     }
 }
 

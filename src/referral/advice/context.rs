@@ -2,14 +2,16 @@
 
 use std::net::IpAddr;
 
-use super::provider::{known_provider, provider_of};
-use crate::referral::{AddressSource, Delegation, Host, Name};
+use super::provider::{known_provider, own_domain_of, provider_of};
+use crate::referral::{Delegation, Host, Name};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct AdviceContext {
     pub own_domains: Vec<Name>,
     /// The addresses that were asked for the zone, and whether each answered with authority.
     pub answers: Vec<(IpAddr, bool)>,
+    /// The hosts that are known to have no address.
+    pub failing_hosts: Vec<Name>,
     /// The longest TTL of the NS records and their addresses, at the parent and in the zone.
     pub parent_ttl: Option<u32>,
     pub child_ttl: Option<u32>,
@@ -58,11 +60,9 @@ impl AdviceContext {
     fn lameness_of_host(&self, host: &Host) -> Lameness {
         let mut asked =
             host.addresses.iter().map(|&one| self.lameness_of(one)).filter(|&one| one != Lameness::Unknown);
-        let has_no_address =
-            host.addresses.is_empty() && host.source == AddressSource::Lookup && !self.answers.is_empty();
         match asked.next() {
+            _ if self.failing_hosts.contains(&host.name) => Lameness::Lame,
             Some(first) => asked.fold(first, Lameness::max),
-            None if has_no_address => Lameness::Lame,
             None => Lameness::Unknown,
         }
     }
@@ -99,10 +99,7 @@ impl<'a> AssessedDelegation<'a> {
 
     /// The owner's domain that holds `name`: the zone itself, or else the deepest.
     pub fn own_domain_of(&self, name: &Name) -> Option<&'a Name> {
-        let own = self.advice_context.own_domains.iter().filter(|domain| name.is_within(domain));
-        Some(&self.today.zone)
-            .filter(|zone| name.is_within(zone))
-            .or(own.max_by_key(|domain| domain.octets()))
+        own_domain_of(name, &self.today.zone, &self.advice_context.own_domains)
     }
 
     pub fn hosts(&self) -> impl Iterator<Item = (usize, &'a Host)> + Clone + use<'a> {

@@ -6,7 +6,8 @@ use std::mem::discriminant;
 use super::CandidatePlan;
 use super::context::{AssessedDelegation, HostOperator, Lameness};
 use super::edit::{DelegationEdit, hosts_after};
-use super::provider::{known_provider, registered_domain};
+use super::provider::known_provider;
+use crate::referral::registered_domain;
 use crate::referral::{Delegation, Finding, Method, Name};
 
 /// A title names up to this many things. The steps name them all.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::context::{AssessedDelegation, HostOperator, Lameness};
 use super::edit::DelegationEdit;
-use super::provider::is_registry_domain;
+use crate::referral::is_public_suffix;
 use crate::referral::{Ds, Name};
 
 const SHA256: u8 = 2;
@@ -110,7 +110,7 @@ impl AssessedDelegation<'_> {
         let is_host_name =
             domain.labels().flatten().all(|&octet| octet.is_ascii_alphanumeric() || octet == b'-');
         let is_reverse = domain.suffixes().any(|suffix| REVERSE_TREES.contains(&suffix));
-        self.own_domain_of(domain).is_some() && is_host_name && !is_reverse && !is_registry_domain(domain)
+        self.own_domain_of(domain).is_some() && is_host_name && !is_reverse && !is_public_suffix(domain)
     }
 
     /// Domains for new names, the most fitting first: where the owner's hosts are today, then `ns` in
@@ -130,7 +130,7 @@ impl AssessedDelegation<'_> {
         let mut places = Vec::from_iter(most_used.map(|(domain, _)| domain));
         for own_domain in own.into_iter().take(OWN_DOMAINS_TRIED).chain([&self.today.zone]) {
             // `nic` is by custom a registry's own name.
-            let label = if is_registry_domain(own_domain) { &b"nic"[..] } else { b"ns" };
+            let label = if is_public_suffix(own_domain) { &b"nic"[..] } else { b"ns" };
             for place in own_domain.child(label).into_iter().chain([own_domain.clone()]) {
                 if self.can_hold_hosts(&place) && !places.contains(&place) {
                     places.push(place);

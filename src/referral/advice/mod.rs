@@ -23,7 +23,7 @@ pub(crate) use context::AdviceContext;
 use context::{AssessedDelegation, Lameness};
 use edit::DelegationEdit;
 use edit_groups::Tactic;
-pub(crate) use provider::{provider_of, registered_domain};
+pub(crate) use provider::{own_domain_of, provider_of};
 use search::EditSearch;
 use unsigned::ProofOfNoDs;
 
@@ -115,11 +115,7 @@ impl Advice {
         let signing_is_enough = proof.as_ref().is_some_and(ProofOfNoDs::signing_is_enough);
         let mut advice = Self::search(today, measures, advice_context, signing_is_enough);
         advice.first_notes.extend(notes::only_without_edns(today, largest));
-        match proof {
-            Some(proof) if proof.breaks_the_limit() => advice.first_notes.extend(proof.note()),
-            Some(proof) => advice.notes.extend(proof.note()),
-            None => {}
-        }
+        advice.first_notes.extend(proof.and_then(|proof| proof.note()));
         advice
     }
 

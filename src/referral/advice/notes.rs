@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use super::CandidatePlan;
 use super::context::{AssessedDelegation, HostOperator, Lameness};
 use super::describe::{MAX_NAMED, list};
-use super::provider::{known_provider, registered_domain};
+use super::provider::known_provider;
+use crate::referral::registered_domain;
 use crate::referral::{Delegation, EDNS_LIMIT, Method, Scope, SizeLimit, Sizes, UDP_LIMIT};
 
 pub(super) const NONE_ANSWERS: &str =

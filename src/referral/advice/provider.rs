@@ -1,27 +1,9 @@
 //! Who runs a host, as far as its name tells.
 
-use crate::referral::Name;
+use crate::referral::{Name, registered_domain};
 
-/// Second levels under which country codes take registrations, as in `co.uk`.
-const REGISTRY_LEVELS: &[&str] = &["ac", "co", "com", "edu", "go", "gob", "gov", "ne", "net", "or", "org"];
 /// Every country has its own `nic` and `dns`.
 const COMMON_LABELS: &[&str] = &["dns", "nic", "ns", "registry"];
-
-/// Whether the names directly below `domain` are for sale.
-pub(super) fn is_registry_domain(domain: &Name) -> bool {
-    match domain.labels().collect::<Vec<_>>()[..] {
-        [] | [_] => true,
-        [level, country] => {
-            country.len() == 2 && REGISTRY_LEVELS.iter().any(|known| known.as_bytes() == level)
-        }
-        _ => false,
-    }
-}
-
-/// The domain that somebody registered to have this host.
-pub(crate) fn registered_domain(host: &Name) -> Name {
-    host.ancestry().take_while(|domain| !is_registry_domain(domain)).last().unwrap_or_else(|| host.clone())
-}
 
 /// Large providers spread their hosts over domains that differ only in a number or the TLD, such as
 /// `awsdns-12.com` and `awsdns-45.co.uk`. This is what those have in common.
@@ -32,6 +14,12 @@ pub(crate) fn provider_of(host: &Name) -> String {
         stem if stem.len() < 3 || COMMON_LABELS.contains(&stem) => domain,
         stem => stem.to_owned(),
     }
+}
+
+/// The owner's domain that holds `host`: the zone itself, or else the deepest of `own_domains`.
+pub(crate) fn own_domain_of<'a>(host: &Name, zone: &'a Name, own_domains: &'a [Name]) -> Option<&'a Name> {
+    let own = own_domains.iter().filter(|domain| host.is_within(domain));
+    Some(zone).filter(|zone| host.is_within(zone)).or_else(|| own.max_by_key(|domain| domain.octets()))
 }
 
 /// A provider whose name and terms are known.

@@ -31,40 +31,32 @@ impl ProofOfNoDs {
         })
     }
 
-    pub fn breaks_the_limit(&self) -> bool {
+    fn breaks_the_limit(&self) -> bool {
         self.without_proof <= EDNS_LIMIT && self.today > EDNS_LIMIT
     }
 
     pub fn signing_is_enough(&self) -> bool {
-        self.breaks_the_limit() && self.signed <= EDNS_LIMIT
+        self.today > EDNS_LIMIT && self.signed <= EDNS_LIMIT
     }
 
+    /// `None` unless the proof is what breaks the limit.
     pub fn note(&self) -> Option<String> {
         let Self { today, without_proof, signed } = *self;
-        let proof = format!(
-            "The parent's proof that the zone is unsigned (NSEC or NSEC3 records and their signatures) takes \
-             {} bytes",
-            today.saturating_sub(without_proof)
-        );
-        let signing = format!(
-            "A DS record and its signatures would take {}, so signing the zone would shrink the referral \
-             with DNSSEC from {today} to {signed} bytes",
-            signed.saturating_sub(without_proof)
-        );
-        let is_the_cause = format!("and is what puts the referral over {EDNS_LIMIT}");
-        let ask_the_parent = "Only the parent's operator can make the signatures shorter.";
-        match (self.breaks_the_limit(), signed < today) {
-            (true, _) if self.signing_is_enough() => {
-                Some(format!("{proof}, {is_the_cause}. {signing}, which fits."))
-            }
-            (true, true) => {
-                Some(format!("{proof}, {is_the_cause}. {signing}, which is still over. {ask_the_parent}"))
-            }
-            (true, false) => {
-                Some(format!("{proof}, {is_the_cause}. Signing the zone would not help. {ask_the_parent}"))
-            }
-            (false, true) => Some(format!("{proof}. {signing}.")),
-            (false, false) => None,
-        }
+        let cure = if self.signing_is_enough() {
+            format!(
+                "A DS record and its signatures would take {}, so signing the zone would shrink the referral \
+                 with DNSSEC from {today} to {signed} bytes, which fits.",
+                signed.saturating_sub(without_proof)
+            )
+        } else {
+            "Signing the zone would not be enough. Only the parent's operator can make the signatures shorter.".into()
+        };
+        self.breaks_the_limit().then(|| {
+            format!(
+                "The parent's proof that the zone is unsigned (NSEC or NSEC3 records and their signatures) takes \
+                 {} bytes, and is what puts the referral over {EDNS_LIMIT}. {cure}",
+                today.saturating_sub(without_proof)
+            )
+        })
     }
 }

@@ -1,0 +1,169 @@
+//! Whether the parent's DS records lead to a key that signs the zone. No signature is verified.
+
+use hickory_proto::rr::RecordType;
+use ring::digest;
+
+use super::ChildCheck;
+use crate::clock::Time;
+use crate::dns::Resolver;
+use crate::dns::budget::{CheckBudget, RetryPolicy};
+use crate::dns::error::QueryError;
+use crate::dns::fallback::{QueryPurpose, QueryStyle};
+use crate::dns::transport::{Protocol, RemoteServer};
+use crate::dns::wire::{Reply, ReplyRecordData, Rrsig};
+use crate::referral::{Ds, Name};
+use crate::state::{AddressStatus, KeyFault};
+
+/// RSA with SHA-1, SHA-256 and SHA-512, ECDSA and EdDSA: RFC 8624, section 3.1.
+const VALIDATED_ALGORITHMS: [u8; 8] = [5, 7, 8, 10, 13, 14, 15, 16];
+/// Of a server above the zone, this many addresses are tried.
+const SERVERS_TRIED: usize = 3;
+
+/// What a zone's servers must show.
+pub struct KeyTest<'a> {
+    pub zone: &'a Name,
+    /// Those that validators use.
+    pub ds: Vec<Vec<u8>>,
+    /// `None` unless the parent's signature over the DS records is current, which shows that our clock is right.
+    pub now: Option<Time>,
+}
+
+fn digest_algorithm(ds: &Ds<'_>) -> Option<&'static digest::Algorithm> {
+    match ds.digest_type {
+        _ if !VALIDATED_ALGORITHMS.contains(&ds.algorithm) => None,
+        1 => Some(&digest::SHA1_FOR_LEGACY_USE_ONLY),
+        2 => Some(&digest::SHA256),
+        4 => Some(&digest::SHA384),
+        _ => None,
+    }
+}
+
+/// A zone with no such DS record is treated as unsigned: RFC 4035, section 5.2.
+fn is_used_by_validators(ds: &[u8]) -> bool {
+    Ds::read(ds).is_some_and(|ds| digest_algorithm(&ds).is_some())
+}
+
+/// RFC 4034, appendix B.
+fn key_tag(key: &[u8]) -> u16 {
+    let sum: u32 = key.iter().enumerate().map(|(at, &octet)| u32::from(octet) << (8 - at % 2 * 8)).sum();
+    (sum + (sum >> 16)) as u16
+}
+
+impl<'a> KeyTest<'a> {
+    /// `None` if some of the parent's servers give validators no reason to ask for keys.
+    pub(super) fn of(check: &ChildCheck<'a>) -> Option<Self> {
+        let mut ds = Vec::new();
+        for delegation in check.state.delegations() {
+            let known = ds.len();
+            ds.extend(delegation.ds().filter(|data| is_used_by_validators(data)).map(Vec::from));
+            if ds.len() == known || !delegation.has_signed_parent() {
+                return None;
+            }
+        }
+        let now = Some(check.request.at.now).filter(|_| check.is_clock_confirmed);
+        (!ds.is_empty()).then_some(Self { zone: check.request.zone, ds, now })
+    }
+
+    /// RFC 4034, section 5.1.4. Only a zone key counts: section 2.1.1.
+    fn is_digest_of(&self, ds: &Ds<'_>, key: &[u8]) -> bool {
+        let is_named = matches!(*key, [flags, _, 3, algorithm, ..] if flags & 1 == 1 && algorithm == ds.algorithm)
+            && key_tag(key) == ds.key_tag;
+        let digest = |algorithm| digest::digest(algorithm, &[self.zone.wire(), key].concat());
+        is_named && digest_algorithm(ds).is_some_and(|algorithm| digest(algorithm).as_ref() == ds.digest)
+    }
+
+    /// Of a reply to the query for the zone's DNSKEY records.
+    pub fn fault_in(&self, reply: &Reply) -> Option<KeyFault> {
+        let at_apex = reply.answers.iter().filter(|record| record.owner == *self.zone);
+        let keys: Vec<_> = at_apex
+            .filter_map(
+                |record| if let ReplyRecordData::Dnskey(key) = &record.data { Some(key) } else { None },
+            )
+            .collect();
+        let all_ds = self.ds.iter().filter_map(|data| Ds::read(data));
+        let matching: Vec<_> =
+            all_ds.filter(|ds| keys.iter().any(|key| self.is_digest_of(ds, key))).collect();
+        let is_by_matching_key =
+            |it: &Rrsig| matching.iter().any(|ds| (ds.key_tag, ds.algorithm) == (it.key_tag, it.algorithm));
+        let signatures: Vec<_> =
+            reply.signatures(self.zone, RecordType::DNSKEY).filter(is_by_matching_key).collect();
+        if keys.is_empty() {
+            Some(KeyFault::NoDnskey)
+        } else if matching.is_empty() {
+            Some(KeyFault::NoMatchingKey)
+        } else if signatures.is_empty() {
+            Some(KeyFault::KeyDoesNotSign)
+        } else {
+            self.have_all_expired(&signatures).then_some(KeyFault::SignatureExpired)
+        }
+    }
+
+    /// False if there are none. Unbound allows for wrong clocks by a tenth of the period, from an hour to a day.
+    pub fn have_all_expired(&self, signatures: &[Rrsig]) -> bool {
+        let is_valid = |signature: &Rrsig, now| {
+            let allowance = (signature.expiration.wrapping_sub(signature.inception) / 10).clamp(3600, 86_400);
+            signature.is_current(now, allowance)
+        };
+        !signatures.is_empty() && self.now.is_some_and(|now| !signatures.iter().any(|it| is_valid(it, now)))
+    }
+}
+
+impl Resolver {
+    /// The status of a server that has just answered for the zone. Fails only if the check's budget is spent.
+    pub(super) async fn ask_for_keys(
+        &self,
+        server: &RemoteServer,
+        test: &KeyTest<'_>,
+        budget: &CheckBudget,
+    ) -> Result<AddressStatus, QueryError> {
+        let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(test.zone, RecordType::DNSKEY);
+        let budget = budget.with_retry_policy(RetryPolicy {
+            attempts: 2,
+            expects_silence: true,
+            ..RetryPolicy::USUAL
+        });
+        let mut status = AddressStatus::KeysUnanswered;
+        // Something on our side may spoil UDP, so a fault that TCP does not show is none.
+        for protocol in [Protocol::Udp, Protocol::Tcp] {
+            match self.transport.exchange(server, protocol, &query, &budget).await {
+                Ok(reply) if !reply.truncated => match test.fault_in(&reply) {
+                    None => return Ok(AddressStatus::Authoritative),
+                    Some(fault)
+                        if protocol == Protocol::Tcp || reply.authoritative && reply.payload.is_some() =>
+                    {
+                        status = AddressStatus::BadKeys(fault);
+                    }
+                    Some(_) => {}
+                },
+                Err(error) if error.is_budget_exhausted() => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(status)
+    }
+
+    /// Whether a signed zone above has no DS record for the next one down. Validators then take all below it
+    /// for unsigned. A zone that is unsigned proves nothing, since resolvers may trust a key below it.
+    pub(super) async fn is_parent_proven_insecure(&self, check: &ChildCheck<'_>) -> bool {
+        let mut zone = check.parent.zone.clone();
+        let top = check.request.parent.map_or_else(Name::root, |private| private.name.clone());
+        while zone.is_below(&top) {
+            let Ok(above) = self.find_parent(check.context, &zone).await else { return false };
+            let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(&zone, RecordType::DS);
+            for server in above.servers.iter().take(SERVERS_TRIED) {
+                let reply =
+                    self.transport.exchange(server, Protocol::Tcp, &query, &check.context.budget).await;
+                let Some(reply) = reply.ok().filter(|reply| reply.authoritative) else { continue };
+                let data = || reply.answers.iter().chain(&reply.authorities).map(|record| &record.data);
+                if data().any(|it| matches!(it, ReplyRecordData::Signature { .. }))
+                    && !data().any(|it| matches!(it, ReplyRecordData::Ds(ds) if is_used_by_validators(ds)))
+                {
+                    return true;
+                }
+                break;
+            }
+            zone = above.zone;
+        }
+        false
+    }
+}
