@@ -81,7 +81,7 @@ fn the_text_report_leads_with_the_verdict_and_has_no_colour_in_a_pipe() {
 fn the_first_line_agrees_with_the_conditions_and_the_exit_status() {
     // Two hosts give 351 bytes, and each further one adds 18. All glue is one more A and AAAA for each.
     for (count, flags, status, line) in [
-        (2, "", 0, "kid.test is all right: the referral is 351 bytes, 161 under the limit of 512."),
+        (2, "", 0, "kid.test: the referral is 351 bytes, 161 under the limit of 512."),
         (1, "", 0, "kid.test: it has only one name server."),
         (
             10,

@@ -62,7 +62,7 @@ fn the_list_is_worst_first_and_can_be_searched_and_filtered() {
             .map(|rest| rest.split('.').next().unwrap().to_owned())
             .collect::<Vec<_>>()
     };
-    assert_eq!(zones("/")[..3], ["expired", "crowded", "two-providers"]);
+    assert_eq!(zones("/")[..6], ["expired", "shop", "moved", "crowded", "typo", "two-providers"]);
     assert_eq!(zones("/?q=SMALL"), ["small"]);
     assert_eq!(zones("/?verdict=failing"), ["expired"]);
     let report: serde_json::Value =

@@ -226,7 +226,7 @@ async fn conditions_of(zone: &mut LabZone) -> (Option<bool>, Vec<Condition>) {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_name_with_records_of_its_own_is_no_expired_domain() {
+async fn a_name_that_exists_is_no_expired_domain() {
     let records =
         "shop.test A 10.0.0.1\nsix.test AAAA ::1\nwww.test CNAME shop.test\nns.orphan.test A 10.0.0.2\n";
     for has_wildcard in [false, true] {
@@ -250,7 +250,7 @@ async fn a_name_with_records_of_its_own_is_no_expired_domain() {
             });
         }
         for (zone, exists) in
-            [("shop", true), ("six", true), ("www", true), ("orphan", false), ("gone", false)]
+            [("shop", true), ("six", true), ("www", true), ("orphan", true), ("gone", false)]
         {
             let condition = if exists { Condition::NotAZone } else { Condition::NotDelegated };
             let found = conditions_of(&mut lab.watch(&format!("{zone}.test"))).await;

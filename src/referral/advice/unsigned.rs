@@ -36,7 +36,7 @@ impl ProofOfNoDs {
     }
 
     pub fn signing_is_enough(&self) -> bool {
-        self.today > EDNS_LIMIT && self.signed <= EDNS_LIMIT
+        self.breaks_the_limit() && self.signed <= EDNS_LIMIT
     }
 
     /// `None` unless the proof is what breaks the limit.

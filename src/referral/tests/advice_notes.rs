@@ -70,10 +70,7 @@ fn the_parents_proof_is_named_first_where_it_is_the_cause() {
     };
     let (proof, ds) = (2 * (71 + 12 + 280), 48 + 12 + 280);
     let fitting = with_proof(2, 280);
-    assert!(fitting.first_notes.is_empty() && fitting.suggestions.is_empty());
-    for words in [format!("takes {proof} bytes."), format!("from {} to {} bytes", 402 + proof, 402 + ds)] {
-        assert!(fitting.notes[0].contains(&words), "{fitting:?}");
-    }
+    assert!(fitting.first_notes.is_empty() && fitting.suggestions.is_empty() && fitting.notes.is_empty());
 
     let over = with_proof(4, 280);
     assert!(over.first_notes[0].ends_with(&format!(
@@ -82,7 +79,7 @@ fn the_parents_proof_is_named_first_where_it_is_the_cause() {
         522 + ds
     )));
     assert!(over.suggestions[0].change.starts_with("If the zone is not to be signed: Remove"), "{over:?}");
-    assert!(with_proof(4, 2444).first_notes[0].contains("still over. Only the parent's operator"));
+    assert!(with_proof(4, 2444).first_notes[0].contains("would not be enough. Only the parent's operator"));
 }
 
 #[test]
@@ -94,5 +91,5 @@ fn signing_is_not_advised_where_the_proof_is_smaller_than_a_ds_record() {
         advise(&Delegation { dnssec_records, ..with_hosts("kid.test", 2) })
     };
     assert!(with_nsec(280).notes.is_empty() && with_nsec(280).first_notes.is_empty());
-    assert!(with_nsec(2444).first_notes[0].contains("Signing the zone would not help"));
+    assert!(with_nsec(2444).first_notes[0].contains("Signing the zone would not be enough"));
 }

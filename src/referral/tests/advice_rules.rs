@@ -144,7 +144,7 @@ impl GeneratedZone {
         let has_proof = self.today.dnssec_records.iter().any(|record| record.denial_owner().is_some());
         let is_the_cause = has_proof && size(Method::Dnssec) > 1232 && size(Method::Full) + 11 <= 1232;
         assert_eq!(first.contains("signing the zone"), is_the_cause);
-        assert_eq!(advice.notes.concat().contains("signing the zone"), has_proof && !is_the_cause);
+        assert!(!advice.notes.concat().contains("signing the zone"));
     }
 
     fn only_the_owners_hosts_and_domains_are_used(&self, after: &Delegation, needs: &[ResponsibleParty]) {

@@ -186,3 +186,19 @@ async fn a_short_list_shows_a_lagging_server_with_its_first_results() {
     let findings = |status: &ZoneStatus| status.measurements_at(crate::clock::Time::now()).unwrap().findings;
     assert!(snapshot.iter().all(|status| findings(status).contains(Finding::ParentServersDisagree)));
 }
+
+#[tokio::test]
+async fn the_zones_of_a_provider_that_goes_down_are_checked_together() {
+    let hosted = |zone: &str| format!("{zone} NS ns.isp.example\n");
+    let names: Vec<_> = (0..20).map(|n| format!("z{n}.test")).collect();
+    let records: String = names.iter().map(|zone| hosted(zone)).collect();
+    let lab = Lab::new(&records).await;
+    lab.server(5).serve(&names.iter().map(|zone| (zone.as_str(), records.as_str())).collect::<Vec<_>>());
+    let interval = |n| if n < 3 { Duration::from_millis(100) } else { 1000 * HOUR };
+    let mut zones: Vec<_> = names.iter().enumerate().map(|(n, name)| zone(name, interval(n))).collect();
+    zones.iter_mut().for_each(|it| Arc::make_mut(&mut it.settings).measures.set(Measure::AllAddresses, true));
+    let scheduler = start(&lab, &zones);
+    until(&scheduler, |snapshot| snapshot.pending() == 0).await;
+    lab.server(5).serve(&[]);
+    until(&scheduler, |snapshot| snapshot.iter().all(|status| status.has_no_server())).await;
+}
