@@ -143,7 +143,8 @@ impl GeneratedZone {
 
         let has_proof = self.today.dnssec_records.iter().any(|record| record.denial_owner().is_some());
         let is_the_cause = has_proof && size(Method::Dnssec) > 1232 && size(Method::Full) + 11 <= 1232;
-        assert_eq!(first.contains("signing the zone"), is_the_cause);
+        assert_eq!(first.contains("the zone is unsigned"), is_the_cause);
+        assert_eq!(first.contains("signing the zone"), first.ends_with("which fits."));
         assert!(!advice.notes.concat().contains("signing the zone"));
     }
 
