@@ -79,7 +79,7 @@ impl ServedZone {
             None => {
                 reply.metadata.authoritative = true;
                 reply.answers.extend(self.at(name, &[kind, RecordType::CNAME]));
-                if dnssec_ok && kind == RecordType::DNSKEY {
+                if dnssec_ok && !reply.answers.is_empty() {
                     reply.answers.extend(self.at(name, &[RecordType::RRSIG]));
                 }
                 if reply.answers.is_empty() {

@@ -20,8 +20,8 @@ use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
 use crate::dns::resolve::ZoneCut;
 use crate::dns::transport::RemoteServer;
 use crate::keyword::Keyword;
-use crate::referral::{Family, Name};
-use crate::state::{AddressStatus, ApexAnswer, ChildReply, ChildState, KeyFault, Reach, server_in_turn};
+use crate::referral::{Family, Host, Name};
+use crate::state::{AddressStatus, ApexAnswer, ChildReply, ChildState, Reach, server_in_turn};
 
 /// Of the child's addresses, this many are asked.
 const MAX_CHILD_SERVERS: usize = 32;
@@ -41,8 +41,36 @@ impl Resolver {
             child.reach = Reach::Answers;
         } else if child.reach.is_broken() && !is_finished {
             child.reach = Reach::Unknown;
+        } else if child.reach.is_broken()
+            && Box::pin(self.has_detour(&check, hosts().collect(), &child)).await
+        {
+            child.reach = Reach::Answers;
         }
         child
+    }
+
+    /// Whether a host answers at an address that the parent does not give. A resolver that gets nowhere looks up a
+    /// sibling in spite of its glue, and learns of an in-domain host from any server that has the zone.
+    async fn has_detour(&self, check: &ChildCheck<'_>, hosts: Vec<&Host>, child: &ChildState) -> bool {
+        let glued =
+            hosts.iter().filter(|host| !host.glue().is_empty() && !host.name.is_within(check.request.zone));
+        let siblings: Vec<_> = glued.map(|host| host.name.clone()).collect();
+        for name in &siblings {
+            self.limit_age_of_host(check.context, name, self.failure_ttl());
+        }
+        let mut addresses: Vec<_> =
+            self.lookup_all(check.context, &siblings).await.iter().flat_map(|it| it.all()).collect();
+        if child.reach != Reach::NoServerAnswers {
+            addresses.extend(
+                hosts.iter().filter_map(|host| child.last_known(&host.name)).flat_map(|it| &it.addresses),
+            );
+        }
+        let unasked = addresses.into_iter().filter(|&address| !child.was_asked(address)).map(Into::into);
+        let mut servers = self.usable_servers(check.context, unasked).unwrap_or_default();
+        servers.truncate(MAX_CHILD_SERVERS);
+        let replies = self.ask_child_servers(check, &servers, &servers).await;
+        let works = |reply: &ChildReply| matches!(reply, ChildReply::Authoritative(apex) if !matches!(apex.status, AddressStatus::BadKeys(_)));
+        replies.iter().any(|(_, reply)| works(reply))
     }
 
     /// Returns false if the check's time, or the number of addresses, left one that was never asked.
@@ -211,15 +239,10 @@ impl Resolver {
             }
             outcome => outcome?.value,
         };
-        let mut status = AddressStatus::Authoritative;
-        if let Some(keys) = keys {
-            status = Box::pin(self.ask_for_keys(server, keys, budget)).await?;
-            // The keys are often signed apart from the rest, and for longer.
-            let over_ns: Vec<_> = reply.signatures(zone, RecordType::NS).collect();
-            if status == AddressStatus::Authoritative && keys.have_all_expired(&over_ns) {
-                status = AddressStatus::BadKeys(KeyFault::SignatureExpired);
-            }
-        }
+        let status = match keys {
+            Some(keys) => Box::pin(self.ask_for_keys(server, keys, &reply, budget)).await?,
+            None => AddressStatus::Authoritative,
+        };
         let hosts = reply.with_glue(reply.apex_hosts(zone).unwrap_or_default(), zone);
         Ok(ChildReply::Authoritative(ApexAnswer { hosts, ttl: reply.ns_ttl(zone), status }))
     }

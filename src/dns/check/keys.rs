@@ -72,48 +72,52 @@ impl<'a> KeyTest<'a> {
         is_named && digest_algorithm(ds).is_some_and(|algorithm| digest(algorithm).as_ref() == ds.digest)
     }
 
-    /// Of a reply to the query for the zone's DNSKEY records.
-    pub fn fault_in(&self, reply: &Reply) -> Option<KeyFault> {
+    fn keys_in<'r>(&self, reply: &'r Reply) -> Vec<&'r [u8]> {
         let at_apex = reply.answers.iter().filter(|record| record.owner == *self.zone);
-        let keys: Vec<_> = at_apex
-            .filter_map(
-                |record| if let ReplyRecordData::Dnskey(key) = &record.data { Some(key) } else { None },
-            )
-            .collect();
-        let all_ds = self.ds.iter().filter_map(|data| Ds::read(data));
-        let matching: Vec<_> =
-            all_ds.filter(|ds| keys.iter().any(|key| self.is_digest_of(ds, key))).collect();
-        let is_by_matching_key =
-            |it: &Rrsig| matching.iter().any(|ds| (ds.key_tag, ds.algorithm) == (it.key_tag, it.algorithm));
-        let signatures: Vec<_> =
-            reply.signatures(self.zone, RecordType::DNSKEY).filter(is_by_matching_key).collect();
-        if keys.is_empty() {
-            Some(KeyFault::NoDnskey)
-        } else if matching.is_empty() {
-            Some(KeyFault::NoMatchingKey)
-        } else if signatures.is_empty() {
-            Some(KeyFault::KeyDoesNotSign)
-        } else {
-            self.have_all_expired(&signatures).then_some(KeyFault::SignatureExpired)
-        }
+        at_apex
+            .filter_map(|it| if let ReplyRecordData::Dnskey(key) = &it.data { Some(&key[..]) } else { None })
+            .collect()
     }
 
-    /// False if there are none. Unbound allows for wrong clocks by a tenth of the period, from an hour to a day.
-    pub fn have_all_expired(&self, signatures: &[Rrsig]) -> bool {
-        let is_valid = |signature: &Rrsig, now| {
-            let allowance = (signature.expiration.wrapping_sub(signature.inception) / 10).clamp(3600, 86_400);
-            signature.is_current(now, allowance)
+    /// Of a reply to the query for the zone's DNSKEY records.
+    pub fn fault_in(&self, reply: &Reply) -> Option<KeyFault> {
+        let mut keys = self.keys_in(reply);
+        if keys.is_empty() {
+            return Some(KeyFault::NoDnskey);
+        }
+        keys.retain(|key| {
+            self.ds.iter().filter_map(|data| Ds::read(data)).any(|ds| self.is_digest_of(&ds, key))
+        });
+        if keys.is_empty() {
+            return Some(KeyFault::NoMatchingKey);
+        }
+        self.fault_of_signatures(reply, RecordType::DNSKEY, &keys)
+    }
+
+    /// Unbound allows for wrong clocks by a tenth of a signature's period, from an hour to a day.
+    fn fault_of_signatures(&self, reply: &Reply, covered: RecordType, keys: &[&[u8]]) -> Option<KeyFault> {
+        let is_by_a_key = |it: &Rrsig| {
+            keys.iter().any(|key| key.get(3) == Some(&it.algorithm) && key_tag(key) == it.key_tag)
         };
-        !signatures.is_empty() && self.now.is_some_and(|now| !signatures.iter().any(|it| is_valid(it, now)))
+        let is_valid = |signature: Rrsig| {
+            let allowance = (signature.expiration.wrapping_sub(signature.inception) / 10).clamp(3600, 86_400);
+            self.now.is_none_or(|now| signature.is_current(now, allowance))
+        };
+        match reply.signatures(self.zone, covered).filter(is_by_a_key).map(is_valid).max() {
+            None => Some(KeyFault::KeyDoesNotSign),
+            Some(false) => Some(KeyFault::SignatureExpired),
+            Some(true) => None,
+        }
     }
 }
 
 impl Resolver {
-    /// The status of a server that has just answered for the zone. Fails only if the check's budget is spent.
+    /// The status of a server that has just given `apex` for the zone's NS records. Fails only if the check's budget is spent.
     pub(super) async fn ask_for_keys(
         &self,
         server: &RemoteServer,
         test: &KeyTest<'_>,
+        apex: &Reply,
         budget: &CheckBudget,
     ) -> Result<AddressStatus, QueryError> {
         let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(test.zone, RecordType::DNSKEY);
@@ -127,7 +131,10 @@ impl Resolver {
         for protocol in [Protocol::Udp, Protocol::Tcp] {
             match self.transport.exchange(server, protocol, &query, &budget).await {
                 Ok(reply) if !reply.truncated => match test.fault_in(&reply) {
-                    None => return Ok(AddressStatus::Authoritative),
+                    None => {
+                        let fault = self.fault_of_other_records(server, test, [&reply, apex], &budget).await;
+                        return Ok(fault.map_or(AddressStatus::Authoritative, AddressStatus::BadKeys));
+                    }
                     Some(fault)
                         if protocol == Protocol::Tcp || reply.authoritative && reply.payload.is_some() =>
                     {
@@ -140,6 +147,21 @@ impl Resolver {
             }
         }
         Ok(status)
+    }
+
+    /// The keys are often signed apart from the rest. That is faulty if both its NS and its SOA records are.
+    async fn fault_of_other_records(
+        &self,
+        server: &RemoteServer,
+        test: &KeyTest<'_>,
+        [keys, apex]: [&Reply; 2],
+        budget: &CheckBudget,
+    ) -> Option<KeyFault> {
+        let keys = test.keys_in(keys);
+        test.fault_of_signatures(apex, RecordType::NS, &keys)?;
+        let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(test.zone, RecordType::SOA);
+        let reply = self.transport.exchange(server, Protocol::Tcp, &query, budget).await.ok()?;
+        reply.serial(test.zone).and(test.fault_of_signatures(&reply, RecordType::SOA, &keys))
     }
 
     /// Whether a signed zone above has no DS record for the next one down. Validators then take all below it

@@ -21,14 +21,13 @@ const DS: [&str; 3] = [
 ];
 const DAY: i64 = 86_400;
 
-/// Over the DNSKEY records, by that key, from 30 days before it expires.
+/// Over the DNSKEY and the NS records, by that key, from 30 days before they expire.
 fn signature(expires_in: i64) -> String {
     let expiration = Time::now().seconds() as i64 + expires_in;
-    format!(
-        "kid.test RRSIG 0x00300f0200000e10{expiration:08x}{:08x}{}00\n",
-        expiration - 30 * DAY,
-        &DS[0][..4]
-    )
+    let dates = format!("{expiration:08x}{:08x}", expiration - 30 * DAY);
+    [48, 2]
+        .map(|covered| format!("kid.test RRSIG 0x{covered:04x}0f0200000e10{dates}{}00\n", &DS[0][..4]))
+        .concat()
 }
 
 async fn watch(lab: &Lab) -> LabZone {
@@ -131,6 +130,21 @@ async fn each_way_in_which_a_ds_record_leads_to_no_key() {
         assert_eq!(zone.measurements().reach, expected, "{ds} {keys}");
         assert_eq!(conditions(&zone), Vec::from_iter(expected.is_broken().then_some(DnssecBroken)));
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn signed_keys_are_not_enough_if_nothing_else_is_signed() {
+    let only_keys = format!("{KEY}{}", signature(DAY).lines().next().unwrap());
+    let lab = signed_lab(DS[1], DAY, [&only_keys; 2].map(String::as_str)).await;
+    assert_eq!(watch(&lab).await.measurements().reach, Reach::Answers, "it shows no SOA record");
+    for server in [5, 6] {
+        lab.server(server).tamper(|query, reply| {
+            if query.kind == RecordType::SOA {
+                reply.answers = std::mem::take(&mut reply.authorities);
+            }
+        });
+    }
+    assert_eq!(watch(&lab).await.measurements().reach, Reach::DnssecBroken(KeyFault::KeyDoesNotSign));
 }
 
 #[tokio::test(start_paused = true)]
