@@ -17,24 +17,6 @@ spec:
             max without (instance, pod, node, replica, shard) (dns_referral_condition)
             or max without (instance, pod, node, replica, shard) (last_over_time(dns_referral_condition[6h]))
 
-        # Growth that the exporter could not see: in a probe, or while it was down without storage.
-        - record: zone:dns_referral_size_bytes:above_yesterday
-          expr: |
-            max without (instance, pod, node, replica, shard) (dns_referral_size_bytes{method="delegation03"})
-            > max without (instance, pod, node, replica, shard) (
-              last_over_time(dns_referral_size_bytes{method="delegation03"}[15m] offset 1d)
-            )
-            unless ignoring (instance, pod, node, replica, shard, method, what, exported_what)
-              dns_referral_last_change_timestamp_seconds{what="size"} > time() - 2 * 86400
-            unless ignoring (condition, exported_condition) zone:dns_referral_condition:current{condition="grew"}
-
-        # The same in the form of a condition: 0 for six hours after it has ended, absent while no size is seen.
-        - record: zone:dns_referral_size_bytes:grew
-          expr: |
-            zone:dns_referral_size_bytes:above_yesterday
-            or 0 * last_over_time(zone:dns_referral_size_bytes:above_yesterday[6h])
-              and ignoring (instance, pod, node, replica, shard) dns_referral_size_bytes{method="delegation03"}
-
         # The share of a /probe job's zones that get no usable answer. Other jobs have no such series.
         # These targets are zones, each with labels of its own, so only "cluster" keeps set-ups apart.
         - record: job:dns_referral_probes_failing:ratio
@@ -107,23 +89,6 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferralnear512
 
-        - alert: DNSReferralGrew
-          expr: |
-            max without (condition) (
-              zone:dns_referral_condition:current{condition="grew"} or last_over_time(zone:dns_referral_size_bytes:grew[6h])
-            ) > 0
-          for: 30m
-          labels:
-            severity: info
-          annotations:
-            summary: >-
-              The referral for {{ $labels.zone }} has grown
-              {{- with printf "max(dns_referral_size_bytes{zone=%q, method=%q})" $labels.zone "delegation03" | query }}
-              to {{ . | first | value }} bytes{{ end }} since yesterday; the limit is 512.
-            description: The zone's page shows what changed.
-            zone_url: *zone_url
-            runbook: docs/runbook.md#dnsreferralgrew
-
         - alert: DNSReferralNameserversChanged
           expr: max without (condition) (zone:dns_referral_condition:current{condition="nameservers_changed"}) > 0
           labels:
@@ -173,6 +138,46 @@ spec:
             description: Resolvers lose time on it. The zone's page shows which one it is.
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferrallamenameserver
+
+        # After DNSReferralLameNameserver, which it inhibits, so that the warning ends first when a zone is mended.
+        - alert: DNSReferralNoServerAnswers
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="no_server_answers"}) > 0
+          for: 5m
+          labels:
+            severity: critical
+          annotations:
+            summary: Nobody can reach {{ $labels.zone }}, because none of its name servers answers for it.
+            description: Have the provider restore the zone, or change the NS records at the parent. The zone's page says how each server fails.
+            zone_url: *zone_url
+            runbook: docs/runbook.md#dnsreferralnoserveranswers
+
+        - alert: DNSReferralDNSSECBroken
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="dnssec_broken"}) > 0
+          for: 5m
+          labels:
+            severity: critical
+          annotations:
+            summary: >-
+              Resolvers that validate DNSSEC cannot reach {{ $labels.zone }}, because
+              {{ if eq $labels.reason "no_dnskey" }}the parent has a DS record for it, but it has no keys
+              {{- else if eq $labels.reason "no_matching_key" }}the DS record at the parent matches none of its keys
+              {{- else if eq $labels.reason "key_does_not_sign" }}the key that the DS record names does not sign it
+              {{- else if eq $labels.reason "signature_expired" }}its signatures have expired, or are not valid yet
+              {{- else }}the DS record at the parent leads to no key that signs it{{ end }}.
+            description: Have the provider sign the zone with the key that the DS record names, or change the DS record at the parent.
+            zone_url: *zone_url
+            runbook: docs/runbook.md#dnsreferraldnssecbroken
+
+        - alert: DNSReferralDanglingNameserver
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="dangling_nameserver"}) > 0
+          for: 30m
+          labels:
+            severity: warning
+          annotations:
+            summary: A stranger could take over {{ $labels.zone }}, because one of its name servers is under a domain that does not exist.
+            description: Whoever registers that domain can answer for the zone. Correct or remove the NS record that the zone's page names.
+            zone_url: *zone_url
+            runbook: docs/runbook.md#dnsreferraldanglingnameserver
 
         - alert: DNSReferralDelegationMissing
           expr: max without (condition) (zone:dns_referral_condition:current{condition="delegation_missing"}) > 0
@@ -224,6 +229,44 @@ spec:
             description: The zone's page gives the error and the last good values.
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferraldatastale
+
+    # A referral that has grown. It is a group of its own because Mimir takes 20 rules a group by default.
+    - name: dns-referral-growth
+      rules:
+        # Growth that the exporter could not see: in a probe, or while it was down without storage.
+        - record: zone:dns_referral_size_bytes:above_yesterday
+          expr: |
+            max without (instance, pod, node, replica, shard) (dns_referral_size_bytes{method="delegation03"})
+            > max without (instance, pod, node, replica, shard) (
+              last_over_time(dns_referral_size_bytes{method="delegation03"}[15m] offset 1d)
+            )
+            unless ignoring (instance, pod, node, replica, shard, method, what, exported_what)
+              dns_referral_last_change_timestamp_seconds{what="size"} > time() - 2 * 86400
+            unless ignoring (condition, exported_condition) zone:dns_referral_condition:current{condition="grew"}
+
+        # The same in the form of a condition: 0 for six hours after it has ended, absent while no size is seen.
+        - record: zone:dns_referral_size_bytes:grew
+          expr: |
+            zone:dns_referral_size_bytes:above_yesterday
+            or 0 * last_over_time(zone:dns_referral_size_bytes:above_yesterday[6h])
+              and ignoring (instance, pod, node, replica, shard) dns_referral_size_bytes{method="delegation03"}
+
+        - alert: DNSReferralGrew
+          expr: |
+            max without (condition) (
+              zone:dns_referral_condition:current{condition="grew"} or last_over_time(zone:dns_referral_size_bytes:grew[6h])
+            ) > 0
+          for: 30m
+          labels:
+            severity: info
+          annotations:
+            summary: >-
+              The referral for {{ $labels.zone }} has grown
+              {{- with printf "max(dns_referral_size_bytes{zone=%q, method=%q})" $labels.zone "delegation03" | query }}
+              to {{ . | first | value }} bytes{{ end }} since yesterday; the limit is 512.
+            description: The zone's page shows what changed.
+            zone_url: *zone_url
+            runbook: docs/runbook.md#dnsreferralgrew
 
     # Alerts about the exporter.
     - name: dns-referral-exporter
@@ -370,9 +413,14 @@ spec:
         - record: job:dns_referral_shards:whole
           expr: group by (job) (max by (job) (job:dns_referral_shards:missing) <= 0)
 
+        # Only what 0.2 knew: without the label "condition", its readers could not tell newer ones apart.
         - record: zone:dns_referral_condition:held
           expr: |
-            max without (condition) (zone:dns_referral_condition:current{condition!~"grew|nameservers_changed|checks_failing"} > 0)
+            max without (condition) (
+              zone:dns_referral_condition:current{
+                condition!~"grew|nameservers_changed|checks_failing|no_server_answers|dnssec_broken|dangling_nameserver"
+              } > 0
+            )
             or max without (instance, pod, node, replica, shard) (dns_referral_check_failure)
             or label_replace(zone:dns_referral_size_bytes:above_yesterday, "method", "grown", "", "")
             or max by (job, cause) (job:dns_referral_exporter_most_checks_fail:current > 0)

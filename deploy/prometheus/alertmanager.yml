@@ -7,6 +7,13 @@ route:
   group_interval: 10m
   repeat_interval: 24h
   routes:
+    # A provider's outage is one page, whichever teams own its zones. The exporter takes about three
+    # minutes to find 400 whose servers are silent, and the rules run once a minute.
+    - matchers: [alertname = DNSReferralNoServerAnswers]
+      receiver: pager
+      group_by: [alertname, job]
+      group_wait: 4m
+      repeat_interval: 4h
     - matchers: [severity = critical]
       receiver: pager
       group_wait: 30s
@@ -22,6 +29,12 @@ inhibit_rules:
   - source_matchers: [alertname = DNSReferralAbove1232]
     target_matchers: ["alertname =~ DNSReferralAbove512|DNSReferralDNSSECAbove1232|DNSReferralGrew"]
     equal: [job, zone]
+  - source_matchers: ["alertname =~ DNSReferral.+", severity = critical]
+    target_matchers: [alertname = DNSReferralLameNameserver]
+    equal: [job, cluster, zone]
+  - source_matchers: [alertname = DNSReferralNameserversChanged]
+    target_matchers: [alertname = DNSReferralGrew]
+    equal: [job, cluster, zone]
   - source_matchers: [alertname = DNSReferralShardMissing]
     target_matchers: [alertname = DNSReferralExporterDown]
     equal: [job]

@@ -2,7 +2,7 @@
 # Each alert's labels and words. tests/system/test_stories.py has how alerts begin, hold and end.
 rule_files: [rules.yml]
 evaluation_interval: 5m
-group_eval_order: [dns-referral, dns-referral-exporter, dns-referral-compatibility]
+group_eval_order: [dns-referral, dns-referral-growth, dns-referral-exporter, dns-referral-compatibility]
 
 tests:
   - name: a zone with everything wrong
@@ -105,6 +105,67 @@ tests:
               description: It fails through any other server of the parent, and with DNSSEC validation.
               zone_url: https://dns.example/2/zones/a.test
               runbook: docs/runbook.md#dnsreferraldelegationmissing
+
+  - name: referrals that lead nowhere, and one that did so for a moment
+    interval: 5m
+    input_series:
+      - {series: 'dns_referral_exporter_build_info{job="j", instance="e:1"}', values: 1x8}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="a.test", condition="no_server_answers"}', values: 1x8}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="a.test", condition="dangling_nameserver"}', values: 1x8}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="moment.test", condition="no_server_answers"}', values: 1 0x7}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="b.test", condition="dnssec_broken", reason="no_dnskey"}', values: 1x8}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="c.test", condition="dnssec_broken", reason="no_matching_key"}', values: 1x8}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="d.test", condition="dnssec_broken", reason="key_does_not_sign"}', values: 1x8}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="e.test", condition="dnssec_broken", reason="signature_expired"}', values: 1x8}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: DNSReferralNoServerAnswers}
+      - eval_time: 5m
+        alertname: DNSReferralNoServerAnswers
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, zone: a.test}
+            exp_annotations:
+              summary: Nobody can reach a.test, because none of its name servers answers for it.
+              description: Have the provider restore the zone, or change the NS records at the parent. The zone's page says how each server fails.
+              zone_url: http://e:1/zones/a.test
+              runbook: docs/runbook.md#dnsreferralnoserveranswers
+      - {eval_time: 0m, alertname: DNSReferralDNSSECBroken}
+      - eval_time: 5m
+        alertname: DNSReferralDNSSECBroken
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, zone: b.test, reason: no_dnskey}
+            exp_annotations:
+              summary: Resolvers that validate DNSSEC cannot reach b.test, because the parent has a DS record for it, but it has no keys.
+              description: Have the provider sign the zone with the key that the DS record names, or change the DS record at the parent.
+              zone_url: http://e:1/zones/b.test
+              runbook: docs/runbook.md#dnsreferraldnssecbroken
+          - exp_labels: {severity: critical, job: j, zone: c.test, reason: no_matching_key}
+            exp_annotations:
+              summary: Resolvers that validate DNSSEC cannot reach c.test, because the DS record at the parent matches none of its keys.
+              description: Have the provider sign the zone with the key that the DS record names, or change the DS record at the parent.
+              zone_url: http://e:1/zones/c.test
+              runbook: docs/runbook.md#dnsreferraldnssecbroken
+          - exp_labels: {severity: critical, job: j, zone: d.test, reason: key_does_not_sign}
+            exp_annotations:
+              summary: Resolvers that validate DNSSEC cannot reach d.test, because the key that the DS record names does not sign it.
+              description: Have the provider sign the zone with the key that the DS record names, or change the DS record at the parent.
+              zone_url: http://e:1/zones/d.test
+              runbook: docs/runbook.md#dnsreferraldnssecbroken
+          - exp_labels: {severity: critical, job: j, zone: e.test, reason: signature_expired}
+            exp_annotations:
+              summary: Resolvers that validate DNSSEC cannot reach e.test, because its signatures have expired, or are not valid yet.
+              description: Have the provider sign the zone with the key that the DS record names, or change the DS record at the parent.
+              zone_url: http://e:1/zones/e.test
+              runbook: docs/runbook.md#dnsreferraldnssecbroken
+      - {eval_time: 25m, alertname: DNSReferralDanglingNameserver}
+      - eval_time: 30m
+        alertname: DNSReferralDanglingNameserver
+        exp_alerts:
+          - exp_labels: {severity: warning, job: j, zone: a.test}
+            exp_annotations:
+              summary: A stranger could take over a.test, because one of its name servers is under a domain that does not exist.
+              description: Whoever registers that domain can answer for the zone. Correct or remove the NS record that the zone's page names.
+              zone_url: http://e:1/zones/a.test
+              runbook: docs/runbook.md#dnsreferraldanglingnameserver
 
   - name: a condition that has ended raises nothing, and links lead to the instance
     interval: 5m

@@ -2,7 +2,10 @@
 
 WORDS = {
     "not_delegated": "Not delegated",
+    "no_server_answers": "No name server answers",
+    "dnssec_broken": "DNSSEC is broken",
     "above_1232": "Over 1232 bytes",
+    "dangling_nameserver": "Name server under an unregistered domain",
     "above_512": "Over 512 bytes",
     "dnssec_above_1232": "Over 1232 bytes with DNSSEC",
     "required_glue_dropped": "Parent drops required glue",

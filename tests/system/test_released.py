@@ -22,6 +22,12 @@ NOT_IN_THE_DEMO = {
     "zone:dns_referral_size_bytes:above_yesterday",
     "zone:dns_referral_size_bytes:grew",
 }
+NEWER_ALERTS = "DNSReferral(NoServerAnswers|DNSSECBroken|DanglingNameserver)"
+HELD = "zone:dns_referral_condition:held"
+# The rule of 0.3 lets conditions through that came after it. Today's gives only those of 0.2, which it is there for.
+HELD_OF_0_2 = (
+    f'{HELD}{{method!=""}} or {HELD}{{finding!=""}} or {HELD}{{probe!=""}} or {HELD}{{reason="not_delegated"}}'
+)
 
 
 @pytest.mark.parametrize("release", ["0.1", "0.2", "0.3"])
@@ -70,7 +76,7 @@ def test_the_rules_and_dashboards_of_0_1_see_the_demo(tmp_path, running):
         }
     titles = ["OK", "Near 512", "Large", "Too large", "Failing", "Size", "To spare"]
     # Two providers: 271 + (36 + 3 * 21) + 4 * 40 + 44.
-    assert [values[f"{title} A"] for title in titles] == ["4", "1", "2", "1", "1", "574", "-62"]
+    assert [values[f"{title} A"] for title in titles] == ["7", "1", "2", "1", "1", "574", "-62"]
 
 
 def rules_in(file):
@@ -108,7 +114,8 @@ def test_its_dashboards_see_the_demo_and_its_rules_give_the_same_series_as_today
     for name in {rule.get("record", "ALERTS") for rule in rules_in(FIXTURES / release / "rules.yml")}:
 
         def agree(name=name):
-            released, today = (label_sets(server, name) for server in servers)
+            released = label_sets(servers[0], HELD_OF_0_2 if (release, name) == ("0.3", HELD) else name)
+            today = label_sets(servers[1], f'ALERTS{{alertname!~"{NEWER_ALERTS}"}}' if name == "ALERTS" else name)
             return released == today and (released or name in NOT_IN_THE_DEMO)
 
         wait_for(f"the same series of {name}", agree, 15, pause=0.5)
@@ -126,5 +133,5 @@ def test_its_dashboards_see_the_demo_and_its_rules_give_the_same_series_as_today
                 results = [view.run(target, panel) for target in panel["targets"]]
                 if panel["type"] == "stat" and panel["targets"][0].get("instant") and results[0]:
                     tiles[panel["title"]] = results[0][0]["value"][1]
-        expected = {"Zones watched": "8", "Size": "574", "To spare": "-62"} | own_tiles
+        expected = {"Zones watched": "11", "Size": "574", "To spare": "-62"} | own_tiles
         assert expected.items() <= tiles.items()
