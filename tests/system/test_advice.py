@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 from dataclasses import dataclass, field, replace
 
@@ -174,12 +173,14 @@ def test_signing_the_zone_gives_the_size_that_the_note_claims(tmp_path, running,
     running(NameServer(tmp_path, ["127.0.0.1"], {".": ROOT_APEX + TEST_APEX}, software="nsd"))
     for algorithm in algorithms:
         sh("dnssec-keygen", "-q", "-f", "KSK", "-a", algorithm, "test", cwd=tmp_path)
-    zones = {f"kid{count}.test": count for count in range(2, 13)}
+    # Sizes in steps of about 20 bytes, so that signing is just enough for some.
+    zones = {f"kid{count}-{pad}.test": (count, pad) for count in range(2, 17) for pad in (0, 20, 40)}
     records = "$TTL 3600\ntest. SOA ns.test. admin.test. 1 3600 900 604800 3600\n" + TEST_APEX
     # Other names, so that the proof with opt-out takes two records.
     records += "".join(f"other{n}.test. TXT x\n" for n in range(20))
-    for zone, count in zones.items():
-        records += delegation(f"{zone}.", [f"{letter}.{zone}." for letter in "abcdefghijkl"[:count]])
+    for zone, (count, pad) in zones.items():
+        labels = ["a" * (1 + pad), *"bcdefghijklmnop"][:count]
+        records += delegation(f"{zone}.", [f"{label}.{zone}." for label in labels])
 
     def served(text):
         (tmp_path / "zone").write_text(text)
@@ -189,11 +190,17 @@ def test_signing_the_zone_gives_the_size_that_the_note_claims(tmp_path, running,
 
     unsigned = served(records)
     signed = served(records + "".join(f"{zone}. DS 7 13 2 {'ab' * 32}\n" for zone in zones))
+    advised = 0
     for before, after in zip(unsigned, signed, strict=True):
-        was, now = sizes(before)["observed"], sizes(after)["observed"]
-        (note,) = (note for note in before["advice_notes"] if "signing the zone" in note)
-        assert re.search(r"from (\d+) to (\d+) bytes", note).groups() == (str(was), str(now))
-        assert f"takes {was - sizes(before)['full'] - 11} bytes" in note
-        assert not any("signing the zone" in note for note in after["advice_notes"])
-        if was > 1232:
-            assert before["advice_notes"][0] == note and note.endswith("which fits.") == (now <= 1232)
+        was, now, without_proof = sizes(before)["observed"], sizes(after)["observed"], sizes(before)["full"] + 11
+        assert not any("signing the zone" in note.lower() for note in after["advice_notes"])
+        notes = [note for note in before["advice_notes"] if "signing the zone" in note.lower()]
+        assert len(notes) == (without_proof <= 1232 < was)
+        for note in notes:
+            assert f"takes {was - without_proof} bytes" in note and before["advice_notes"][0] == note
+            if now <= 1232:
+                assert note.endswith(f"from {was} to {now} bytes, which fits.")
+                advised += 1
+            else:
+                assert "Signing the zone would not be enough" in note
+    assert advised

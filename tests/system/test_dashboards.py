@@ -133,13 +133,14 @@ def test_every_condition_of_the_exporter_has_words_and_every_severity_a_tile(tmp
 def troubled_parent(parent, tmp_path, running):
     """Each zone has the trouble that it is named for."""
 
-    def hosts(zone, count, address="127.0.0.3", more=0):
-        return delegation(f"{zone}.test.", [f"n{n:02}.{zone}.test." for n in range(count + more)], address)
+    def hosts(zone, count):
+        return delegation(f"{zone}.test.", [f"n{n:02}.{zone}.test." for n in range(count)], "127.0.0.3")
 
     sizes = {"calm": 2, "near": 10, "large": 11, "huge": 60, "grows": 2}
     children = {f"{zone}.test.": hosts(zone, count) for zone, count in sizes.items()}
+    children["lame.test."] = hosts("lame", 1) + delegation("lame.test.", ["gone.lame.test."], "127.0.0.2")
     running(NameServer(tmp_path, ["127.0.0.3"], children))
-    records = "".join(children.values()) + hosts("lame", 2)
+    records = "".join(children.values())
     server = parent(records, {"orphan.test.": "orphan.test. NS ns.test."}, signed=["test."])
     zones = [f"{zone}.test" for zone in [*sizes, "lame", "orphan", "expired"]]
     dark = {"name": "dark.test", "parent": {"name": "test", "servers": ["127.0.0.9"]}, "labels": {"team": "web"}}

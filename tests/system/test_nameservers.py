@@ -14,7 +14,7 @@ import pytest
 
 from harness import ROOT, wait_for
 from harness.exporter import BINARY, Daemon, check, run, samples, sizes, write_config
-from harness.nameserver import SOFTWARE, TEST_APEX, delegation
+from harness.nameserver import SOFTWARE, TEST_APEX, NameServer, delegation
 
 DS = "DS 1 13 2 " + "ab" * 32
 
@@ -161,8 +161,10 @@ def test_a_plan_decides_the_exit_status(parent, tmp_path, plan, status, size):
         assert "Today and the plan" in result.stdout
 
 
-def test_many_zones_give_a_table_and_a_terminal_gets_colour(parent, tmp_path):
-    parent(own_hosts("a.test.", 2) + own_hosts("b.test.", 60) + own_hosts("c.test.", 11))
+def test_many_zones_give_a_table_and_a_terminal_gets_colour(parent, tmp_path, running):
+    children = {zone: own_hosts(zone, count) for zone, count in {"a.test.": 2, "b.test.": 60, "c.test.": 11}.items()}
+    parent("".join(children.values()))
+    running(NameServer(tmp_path, ["127.0.0.9"], children))
     command = [BINARY, "check", "--config.file", write_config(tmp_path, ["a.test", "b.test", "c.test"])]
     piped = run(*command[1:])
     assert [line.split()[:3] for line in piped.stdout.splitlines()[3:6]] == [

@@ -12,7 +12,7 @@ from selenium.webdriver.common.by import By
 
 from harness import ROOT, fetch, wait_for
 from harness.exporter import Daemon, run, write_config
-from harness.nameserver import TEST_APEX, delegation
+from harness.nameserver import TEST_APEX, NameServer, delegation
 
 HOSTILE = "<script>document.title='x'</script>\"'\x1b[31m\n"
 HOSTILE_HOST = "".join(f"\\{ord(c):03}" for c in HOSTILE) + ".kid.test."
@@ -56,8 +56,11 @@ def click(browser, words):
 @pytest.fixture
 def site(parent, tmp_path, running):
     """The exporter behind a proxy that serves it under PREFIX, and nothing beside that."""
-    records = "".join(delegation(f"z{n:03}.test.", ["ns.test."], None) for n in range(120))
-    records += delegation("0/25.test.", [f"n{n:02}.0/25.test." for n in range(11)])
+    children = {f"z{n:03}.test.": delegation(f"z{n:03}.test.", ["ns.host.test."], None) for n in range(120)}
+    children["0/25.test."] = delegation("0/25.test.", [f"n{n:02}.0/25.test." for n in range(11)])
+    records = "".join(children.values()) + "ns.host.test. A 127.0.0.9\n"
+    children["kid.test."] = delegation("kid.test.", ["a.kid.test."])
+    running(NameServer(tmp_path, ["127.0.0.9"], children, software="nsd"))
     server = parent(records + delegation("kid.test.", ["a.kid.test."]))
     zones = ["0/25.test", "absent.test", *(f"z{n:03}.test" for n in range(120))]
     kid = {"name": "kid.test", "interval": "200ms", "labels": {"note": HOSTILE}}
@@ -159,7 +162,8 @@ def test_the_list_shows_each_zones_worst_condition_and_its_size_on_a_phone(brows
     browser.get(daemon.url)
     browser.save_screenshot(SCREENSHOTS / "long-list.png")
     assert text(browser, ".verdict") == ["3 of 4 zones need attention."]
-    states = ["Over 512 bytes", "No room for another server", "Only one name server", "All right"]
+    not_asked = "Size is fine; its servers were not asked"
+    states = ["Over 512 bytes", "No room for another server", "Only one name server", not_asked]
     assert text(browser, ".state") == states
     cells = browser.find_elements(By.CSS_SELECTOR, ".state")
     assert all(cell.rect["x"] + cell.rect["width"] <= 390 for cell in cells)

@@ -10,6 +10,7 @@ GOOD, REFUSING = "127.0.0.3", "127.0.0.4"
 PROVIDER = {f"ns-{n}.bigdns-{n}0.test.": GOOD for n in range(1, 5)}
 AT_THE_PARENT = {
     "healthy.test.": PROVIDER,
+    "near.test.": {f"ns-{n}.bigdns-{n}0.test.": GOOD for n in range(1, 8)},
     "large.test.": {f"n{n:02}.large.test.": GOOD for n in range(13)},
     "lame.test.": {"ns1.lame.test.": GOOD, "ns2.lame.test.": GOOD, "ns3.lame.test.": REFUSING},
     "moved.test.": {"ns1.moved.test.": GOOD, "old.moved.test.": GOOD},
@@ -25,12 +26,16 @@ def addresses(hosts):
     return "".join(f"{host} A {address}\n" for host, address in hosts.items())
 
 
+def within(zone, hosts):
+    return {host: address for host, address in hosts.items() if host.endswith(f".{zone}")}
+
+
 @pytest.fixture
 def check(parent, tmp_path, running):
     """Gives the exit status and the report."""
     parent("".join(ns(zone, hosts) + addresses(hosts) for zone, hosts in AT_THE_PARENT.items()))
     zones = {
-        zone: ns(zone, hosts) + ("" if hosts is PROVIDER else addresses(hosts | AT_THE_PARENT[zone]))
+        zone: ns(zone, hosts) + addresses(within(zone, hosts | AT_THE_PARENT[zone]))
         for zone, hosts in IN_THE_ZONE.items()
     }
     running(NameServer(tmp_path, [GOOD], zones))
@@ -59,7 +64,10 @@ def test_a_healthy_zone_at_a_provider_takes_ten_lines_and_asks_for_nothing(check
     first = f"healthy.test is all right: the referral is {size} bytes, {512 - size} under the limit of 512."
     assert (status, report.splitlines()[0], titles(report)) == (0, first, ["Good to know"])
     assert len(report.splitlines()) <= 10 and "large" not in report
-    assert "All 4 name servers answer" in report and "(no_common_suffix)" in report
+    assert "All 4 name servers answer" in report and "(no_ipv6)" in report
+    # Names with no common suffix cost bytes, which matters only near a limit.
+    assert "(no_common_suffix)" not in report
+    assert "(no_common_suffix)" in check("near.test")[1]
     verbose = check("healthy.test", "--verbose")[1]
     assert {"Where the bytes go", "Sizes", "What the parent's servers did"} < set(titles(verbose))
 

@@ -9,6 +9,7 @@ import shutil
 import socket
 import tempfile
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
@@ -73,7 +74,9 @@ def await_rounds(daemon, rounds):
 
 
 def zone_series(scrape):
-    return [line for line in scrape.splitlines() if line.startswith("dns_referral_") and '{zone="' in line]
+    """Of the families that 0.3 had."""
+    lines = [line for line in scrape.splitlines() if line.startswith("dns_referral_") and '{zone="' in line]
+    return [line for line in lines if not line.startswith("dns_referral_nameserver_info{")]
 
 
 def but_last_success(series):
@@ -110,6 +113,8 @@ def test_the_first_scrape_has_the_values_of_the_last_one_of_0_3(tmp_path, runnin
     running(socket.socket(type=socket.SOCK_DGRAM)).bind(("0.0.0.0", 53))
     daemon = running(start_daemon(tmp_path))
     assert zone_series(daemon.metrics()) == zone_series(released)
+    hosts = Counter(labels["zone"] for labels, _ in samples(daemon.metrics(), "nameserver_info"))
+    assert hosts == {labels["zone"]: count for labels, count in samples(released, "nameservers")}
     assert daemon.own("check_duration_seconds_count") == 0
 
 
@@ -118,7 +123,10 @@ def test_the_same_servers_make_no_change_and_no_version(tmp_path, servers, relea
         await_rounds(daemon, 12)
         scrape = daemon.metrics()
     assert samples(scrape, "delegation_changes_total") == samples(released, "delegation_changes_total")
-    assert but_last_success(zone_series(scrape)) == but_last_success(zone_series(released))
+    series = but_last_success(zone_series(scrape))
+    # The DS record in the store is made up, which 0.3 did not notice.
+    series.remove('dns_referral_condition{zone="signed.test",condition="dnssec_broken",reason="no_dnskey"} 1')
+    assert series == but_last_success(zone_series(released))
     shown, kept = histories(tmp_path), (FIXTURE / "history-show.jsonl").read_text()
     assert list(map(json.loads, shown.splitlines())) == list(map(json.loads, kept.splitlines()))
 
