@@ -16,6 +16,9 @@ own_domains: []
 # Conditions that are known, and are to raise no alert. A zone's entry can have this too.
 accept: {}  # such as {above_512: 560, lame_nameserver: true}; a number accepts up to so many bytes
 
+# What the parent must have, or else a critical alert. "check --pin" writes it for each zone.
+expect: {}  # such as {ns: ["*.example.net"], glue: [192.0.2.0/24], ds: true}
+
 zones:
   - example.com
   - name: example.org

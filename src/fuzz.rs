@@ -3,13 +3,13 @@
 use std::io::Read;
 use std::path::Path;
 
-use crate::config::{Config, ConfigFiles};
+use crate::config::{Config, ConfigFiles, read_octodns};
 use crate::dns::wire::{Query, Reply};
 use crate::dns::{KeyTest, interpret};
 use crate::input::{Input, TextStream};
 use crate::present::text::{Detail, TextRenderer};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, json};
-use crate::referral::{Measures, Method, Name};
+use crate::referral::{HostPattern, Measures, Method, Name};
 use crate::state::AnswerContent;
 use crate::zonefile::{Includes, ParentZone, ZoneFile, root_addresses};
 
@@ -43,6 +43,27 @@ pub fn list(data: &[u8]) {
         let result = ConfigFiles { lists: vec![input], ..ConfigFiles::default() }.load_all();
         assert!(!result.is_err_and(|error| error.to_string().contains(char::is_control)));
     }
+}
+
+/// A pattern that is accepted displays as one that matches the same hosts.
+pub fn pattern(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let (pattern, host) = text.split_once(' ').unwrap_or((&text, "ns1.example"));
+    if let (Ok(pattern), Ok(host)) = (pattern.parse::<HostPattern>(), host.parse()) {
+        assert_eq!(
+            pattern.to_string().parse().map(|it: HostPattern| it.matches(&host)),
+            Ok(pattern.matches(&host))
+        );
+    }
+}
+
+/// Each zone of an octoDNS file is at or below the file's own.
+pub fn octodns(data: &[u8]) {
+    let Ok(apex) = "a.test".parse() else { return };
+    let _ = read_octodns(Path::new("a.test.yaml"), &String::from_utf8_lossy(data), &mut |zone: Name, _| {
+        assert!(zone.is_within(&apex));
+        Ok(())
+    });
 }
 
 /// A zone file goes all the way to its sizes, and its names stay valid.
@@ -118,6 +139,8 @@ mod tests {
             ("name", super::name as fn(&[u8])),
             ("config", super::config),
             ("list", super::list),
+            ("pattern", super::pattern),
+            ("octodns", super::octodns),
             ("zonefile", super::zonefile),
             ("reply", super::reply),
         ] {

@@ -74,6 +74,10 @@ impl<K: Keyword> Set<K> {
         self.0 = if present { self.0 | bit } else { self.0 & !bit };
     }
 
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
     pub fn contains(self, keyword: K) -> bool {
         self.0 & 1 << keyword.index() != 0
     }

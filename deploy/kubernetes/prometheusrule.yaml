@@ -168,6 +168,20 @@ spec:
             zone_url: *zone_url
             runbook: docs/runbook.md#dnsreferraldnssecbroken
 
+        - alert: DNSReferralUnexpectedDelegation
+          expr: max without (condition) (zone:dns_referral_condition:current{condition="unexpected_delegation"}) > 0
+          for: 2m
+          labels:
+            severity: critical
+          annotations:
+            summary: >-
+              Somebody may have taken over {{ $labels.zone }}, because its
+              {{ if eq $labels.what "ds" }}DS records{{ else if eq $labels.what "glue" }}glue addresses{{ else }}name servers{{ end }} at the parent
+              are not the expected ones.
+            description: If nobody on your side made the change, call the registrar now. If it was meant, change expect in the config.
+            zone_url: *zone_url
+            runbook: docs/runbook.md#dnsreferralunexpecteddelegation
+
         - alert: DNSReferralDanglingNameserver
           expr: max without (condition) (zone:dns_referral_condition:current{condition="dangling_nameserver"}) > 0
           for: 30m
@@ -418,7 +432,7 @@ spec:
           expr: |
             max without (condition) (
               zone:dns_referral_condition:current{
-                condition!~"grew|nameservers_changed|checks_failing|no_server_answers|dnssec_broken|dangling_nameserver"
+                condition!~"grew|nameservers_changed|checks_failing|no_server_answers|dnssec_broken|dangling_nameserver|unexpected_delegation"
               } > 0
             )
             or max without (instance, pod, node, replica, shard) (dns_referral_check_failure)

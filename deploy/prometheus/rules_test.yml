@@ -167,6 +167,30 @@ tests:
               zone_url: http://e:1/zones/a.test
               runbook: docs/runbook.md#dnsreferraldanglingnameserver
 
+  - name: delegations that are not the expected ones
+    interval: 5m
+    input_series:
+      - {series: 'dns_referral_exporter_build_info{job="j", instance="e:1"}', values: 1x2}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="a.test", condition="unexpected_delegation", what="ns"}', values: 1x2}
+      - {series: 'dns_referral_condition{job="j", instance="e:1", zone="b.test", condition="unexpected_delegation", what="ds"}', values: 1x2}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: DNSReferralUnexpectedDelegation}
+      - eval_time: 5m
+        alertname: DNSReferralUnexpectedDelegation
+        exp_alerts:
+          - exp_labels: {severity: critical, job: j, zone: a.test, what: ns}
+            exp_annotations:
+              summary: Somebody may have taken over a.test, because its name servers at the parent are not the expected ones.
+              description: If nobody on your side made the change, call the registrar now. If it was meant, change expect in the config.
+              zone_url: http://e:1/zones/a.test
+              runbook: docs/runbook.md#dnsreferralunexpecteddelegation
+          - exp_labels: {severity: critical, job: j, zone: b.test, what: ds}
+            exp_annotations:
+              summary: Somebody may have taken over b.test, because its DS records at the parent are not the expected ones.
+              description: If nobody on your side made the change, call the registrar now. If it was meant, change expect in the config.
+              zone_url: http://e:1/zones/b.test
+              runbook: docs/runbook.md#dnsreferralunexpecteddelegation
+
   - name: a condition that has ended raises nothing, and links lead to the instance
     interval: 5m
     input_series:

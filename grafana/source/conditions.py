@@ -2,6 +2,7 @@
 
 WORDS = {
     "not_delegated": "Not delegated",
+    "unexpected_delegation": "Not the expected delegation",
     "no_server_answers": "No name server answers",
     "dnssec_broken": "DNSSEC is broken",
     "above_1232": "Over 1232 bytes",

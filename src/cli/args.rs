@@ -9,13 +9,15 @@ use super::values::{
     DsArgument, HostArgument, ZoneOrServer, duration, external_url, label, telemetry_path, zone,
 };
 use crate::clock::Time;
+use crate::condition::{Condition, FailOn};
+use crate::keyword::Set;
 use crate::present::text::Detail;
-use crate::referral::{DsPattern, Name, ParentKey, SizeLimit};
+use crate::referral::{DsPattern, Gate, Name, ParentKey, SizeLimit};
 use crate::watch::Shard;
 
 const EXIT_STATUS: &str = "Exit status of check, simulate and audit, by the worst delegation03 size: \
     0 ok (up to 512 bytes), 1 large (up to 1232), 2 too large, 3 could not check. With --limit: 0 within every \
-    limit, 1 over one, 3 a size is not known.";
+    limit, 1 over one, 3 a size is not known. With --fail-on: 1 if such a condition holds, 3 could not check.";
 
 /// Measures the size of DNS referrals and exports it to Prometheus.
 ///
@@ -138,6 +140,10 @@ pub struct CheckArgs {
     #[command(flatten)]
     pub detail: DetailArgs,
 
+    /// Print the zones as a config that expects exactly today's delegations
+    #[arg(long, conflicts_with_all = ["json", "PlanArgs", "ParentKeyArgs", "GateArgs", "verbose"])]
+    pub pin: bool,
+
     /// Ask one of the parent's servers, not all
     #[arg(long)]
     pub one_server: bool,
@@ -175,6 +181,32 @@ pub struct GateArgs {
     /// repeatable
     #[arg(long, value_name = "METHOD=BYTES")]
     pub limit: Vec<SizeLimit>,
+
+    /// Exit with 1 if this condition holds, or one of this severity (critical, warning, info) or worse, in place of
+    /// the verdict by delegation03; repeatable
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    fail_on: Vec<FailOn>,
+}
+
+impl GateArgs {
+    pub fn limits(&self) -> Gate {
+        Gate::new(&self.limit, !self.fail_on.is_empty())
+    }
+
+    pub fn conditions(&self) -> Set<Condition> {
+        FailOn::conditions(&self.fail_on)
+    }
+
+    /// For a command that can tell only the conditions for which `can_tell` is true.
+    pub fn warn_of_blind_spots(&self, can_tell: impl Fn(Condition) -> bool) {
+        for one in &self.fail_on {
+            if let FailOn::Condition(condition) = *one
+                && !can_tell(condition)
+            {
+                tracing::warn!(%condition, "This command cannot tell whether that condition of --fail-on holds");
+            }
+        }
+    }
 }
 
 #[derive(Args)]
@@ -194,6 +226,14 @@ pub struct PlanArgs {
     /// Plan to remove this name server; repeatable
     #[arg(long, value_name = "NAME", value_parser = Name::from_shown)]
     pub remove_ns: Vec<Name>,
+
+    /// Plan these name servers in place of all present ones; repeatable
+    #[arg(long, value_name = "NAME[/ADDR...]", conflicts_with_all = ["add_ns", "remove_ns"])]
+    pub set_ns: Vec<HostArgument>,
+
+    /// Plan what the zone asks of its parent: its own NS records, their addresses, and its CDS records
+    #[arg(long, conflicts_with_all = ["add_ns", "remove_ns", "set_ns", "add_ds", "remove_ds"])]
+    pub from_child: bool,
 
     /// Plan to add this DS record; repeatable
     #[arg(long, value_name = "'TAG ALGORITHM TYPE DIGEST'")]

@@ -6,10 +6,10 @@ use super::{CommandError, Exit, progress, require_no_server};
 use crate::audit::{Audit, AuditSummary, AuditedZone, Baseline};
 use crate::input::Input;
 use crate::present::{self, DelegationReport, TrialCommand, ZoneReport, json};
-use crate::referral::{AdviceContext, Gate, GateResult, Measures};
+use crate::referral::{AdviceContext, GateResult, Measures};
 
 pub fn run(args: AuditArgs) -> Result<Exit, CommandError> {
-    let gate = Gate::new(&args.gate.limit);
+    let gate = args.gate.limits();
     require_no_server(&gate)?;
     let load =
         |path: &std::path::PathBuf| progress::load_parent(&Input::from(path.clone()), args.origin.clone());

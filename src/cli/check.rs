@@ -12,10 +12,11 @@ use super::report_printer::{BATCH, CheckOutcome, PrinterThread, ReportFormat};
 use super::values::{ServerArgument, ZoneOrServer};
 use super::{CommandError, Exit, given_server, progress};
 use crate::clock::Time;
+use crate::condition::Condition;
 use crate::config::{Config, ConfigFiles, Zone};
 use crate::dns::{Resolver, ServersToAsk};
 use crate::present::{TrialCommand, ZoneReport};
-use crate::referral::{Gate, Measure, Name};
+use crate::referral::{Measure, Name};
 use crate::telemetry::OwnMetrics;
 use crate::watch::{Shard, ZoneStatus};
 
@@ -32,6 +33,8 @@ pub async fn run(
         names.extend(listed.into_iter().map(|zone| zone.name));
     }
     files.are_zones_optional = !names.is_empty() || files.config.is_none();
+    files.keeps_top_level = args.pin;
+    args.gate.warn_of_blind_spots(|it| !matches!(it, Condition::NameserversChanged | Condition::Grew));
     let mut config = files.load_all()?;
     if args.ipv4_only || args.ipv6_only {
         let dns = Arc::make_mut(&mut config.dns);
@@ -39,7 +42,7 @@ pub async fn run(
         dns.ipv6 = args.ipv6_only;
     }
     let resolver = Resolver::new(config.dns.clone(), OwnMetrics::new()?.dns)?;
-    let mut zones = select_zones(config, &names);
+    let mut zones = select_zones(&mut config, &names);
     if zones.is_empty() {
         return Err(CommandError::Usage(
             "there is nothing to check; name a zone, or give a list with --zones-from or --config.file"
@@ -51,16 +54,20 @@ pub async fn run(
     let format = ReportFormat::new(zones.len(), args.json);
     let bar = format.progress_bar(zones.len());
     let work = async {
+        let listed = if args.pin { zones.clone() } else { Vec::new() };
         if let Some(server) = server {
             given_server::make_parent_of(&mut zones, server, &resolver).await?;
+        }
+        if args.pin {
+            bar.finish_and_clear();
+            return super::pin::run(&resolver, &config, &listed, zones, servers_to_ask(&args)).await;
         }
         if !args.one_server
             && let Some(notice) = cost_notice::of_asking_all(&resolver, &zones).await
         {
             bar.suspend(|| notices.say(&notice));
         }
-        let printer =
-            PrinterThread::start(format, args.detail.level(), Gate::new(&args.gate.limit), bar.clone());
+        let printer = PrinterThread::start(format, args.detail.level(), args.gate.limits(), bar.clone());
         // Without tokio's turns, the queries of all checks that are ready leave together, in few writes.
         unconstrained(check_and_print(&resolver, zones, &args, &trial_command, printer)).await
     };
@@ -115,9 +122,9 @@ async fn check_and_print(
 }
 
 /// The named zones, each with its settings from the file if it is listed there; else the file's.
-fn select_zones(config: Config, names: &[Name]) -> Vec<Zone> {
+fn select_zones(config: &mut Config, names: &[Name]) -> Vec<Zone> {
     if names.is_empty() {
-        return config.zones;
+        return std::mem::take(&mut config.zones);
     }
     let listed: HashMap<_, _> = config.zones.iter().map(|zone| (&zone.name, &zone.settings)).collect();
     let settings = |name| listed.get(name).copied().unwrap_or(&config.defaults).clone();
@@ -138,8 +145,7 @@ async fn check(
             Arc::make_mut(&mut zone.settings).measures.set(measure, true);
         }
     }
-    let mut request =
-        zone.request(if args.one_server { ServersToAsk::Rotate } else { ServersToAsk::All }, Time::now());
+    let mut request = zone.request(servers_to_ask(args), Time::now());
     // The exit status needs it, whether or not it is shown.
     request.measures.set(Measure::Delegation03, true);
     let (status, state) = ZoneStatus::pending(zone.clone()).check(resolver, &request).await;
@@ -152,13 +158,21 @@ async fn check(
     {
         zone_report.plan = Some(start.with_parent_keys(keys, start.largest_version().signed_with(keys)));
     }
-    zone_report.gate = Gate::new(&args.gate.limit);
+    (zone_report.gate, zone_report.fail_on) = (args.gate.limits(), args.gate.conditions());
     Ok(zone_report)
+}
+
+fn servers_to_ask(args: &CheckArgs) -> ServersToAsk {
+    if args.one_server { ServersToAsk::Rotate } else { ServersToAsk::All }
 }
 
 /// What the flags ask about is measured, whatever the config says.
 fn needed_measures(args: &CheckArgs) -> Vec<Measure> {
     let mut measures: Vec<_> = args.gate.limit.iter().map(|limit| Measure::from(limit.method)).collect();
+    measures.extend(args.gate.conditions().iter().filter_map(Condition::measure));
+    if args.plan.from_child {
+        measures.push(Measure::AllAddresses);
+    }
     if !args.parent_keys.parent_key.is_empty() {
         measures.push(Measure::Dnssec);
     }

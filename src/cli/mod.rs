@@ -13,6 +13,7 @@ mod history_import;
 mod logging;
 mod manual;
 mod output;
+mod pin;
 mod plan;
 mod progress;
 mod report_printer;

@@ -3,10 +3,13 @@
 use super::CommandError;
 use super::args::PlanArgs;
 use super::values::HostArgument;
+use crate::clock::Time;
 use crate::config::Zone;
-use crate::dns::{FailureReason, Resolver};
+use crate::dns::{CheckRequest, FailureReason, Resolver, ServersToAsk};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport};
-use crate::referral::{AdviceContext, Delegation, Ds, Host, PlannedChange, Scope};
+use crate::referral::{
+    AddressSource, AdviceContext, Delegation, DnssecRecord, Ds, Host, Measure, Name, PlannedChange, Scope,
+};
 
 /// `None` if nothing is planned, or if the zone could not be checked.
 pub async fn plan(
@@ -22,24 +25,91 @@ pub async fn plan(
     let is_undelegated =
         zone_report.error.as_ref().is_some_and(|error| error.reason == FailureReason::NotDelegated);
     let mut empty_report = None;
-    if zone_report.today.is_none() && is_undelegated && !args.add_ns.is_empty() {
+    if zone_report.today.is_none() && is_undelegated && !typed_hosts(args).is_empty() {
         empty_report = report_of_empty_delegation(resolver, zone, trial_command).await;
     }
     let Some(today) = zone_report.today.as_ref().or(empty_report.as_ref()) else { return Ok(None) };
 
     let usage_error = |message: String| CommandError::Usage(format!("{}: {message}", zone.name));
     let delegation = today.largest_version();
-    require_what_is_removed(delegation, args).map_err(usage_error)?;
-    let planned = today.after(&PlannedChange {
-        remove_ns: args.remove_ns.clone(),
-        add_ns: hosts_to_add(resolver, zone, delegation, args).await.map_err(usage_error)?,
-        remove_ds: args.remove_ds.clone(),
-        add_ds: args.add_ds.iter().map(|record| record.0.clone()).collect(),
-    });
+    let request = zone.request(ServersToAsk::Rotate, Time::now());
+    let change = if args.from_child {
+        asked_for_by_child(resolver, &request, today).await
+    } else {
+        typed_change(resolver, zone, delegation, args).await
+    };
+    let mut planned = today.after(&change.map_err(usage_error)?);
     if planned.delegation.hosts.is_empty() {
         return Err(usage_error("the plan leaves no name server".into()));
     }
+    let knows_ds = planned.delegation.ds().next().is_some() || today.knows_ds;
+    planned.note_mismatches(zone.settings.expect.mismatches(&planned.delegation, knows_ds));
+    if request.measures.contains(Measure::AllAddresses) {
+        let asked = resolver.check_plan(&request, as_the_parent_would_send(&planned.delegation, args)).await;
+        planned.note_asked(&asked.ok_or_else(|| usage_error("its parent stopped answering".into()))?);
+    }
     Ok(Some(planned))
+}
+
+fn typed_hosts(args: &PlanArgs) -> &[HostArgument] {
+    if args.set_ns.is_empty() { &args.add_ns } else { &args.set_ns }
+}
+
+/// Without looked-up addresses, so that those hosts are looked up as today's are. Typed ones stay.
+fn as_the_parent_would_send(planned: &Delegation, args: &PlanArgs) -> Delegation {
+    let is_typed =
+        |host: &Host| typed_hosts(args).iter().any(|it| it.name == host.name && !it.addresses.is_empty());
+    let mut sent = planned.clone();
+    for host in sent.hosts.iter_mut().filter(|host| host.glue().is_empty() && !is_typed(host)) {
+        *host = Host::new(host.name.clone(), AddressSource::Unknown, Vec::new());
+    }
+    sent
+}
+
+async fn typed_change(
+    resolver: &Resolver,
+    zone: &Zone,
+    today: &Delegation,
+    args: &PlanArgs,
+) -> Result<PlannedChange, String> {
+    require_what_is_removed(today, args)?;
+    let is_replaced =
+        |name: &&Name| !args.set_ns.is_empty() && !args.set_ns.iter().any(|host| host.name == **name);
+    Ok(PlannedChange {
+        remove_ns: args.remove_ns.iter().chain(today.names().filter(is_replaced)).cloned().collect(),
+        add_ns: hosts_to_add(resolver, zone, today, args).await?,
+        remove_ds: args.remove_ds.clone(),
+        add_ds: args.add_ds.iter().map(|record| record.0.clone()).collect(),
+    })
+}
+
+/// A zone without CDS records keeps its DS records. One of algorithm 0 asks for none: RFC 8078, section 4.
+async fn asked_for_by_child(
+    resolver: &Resolver,
+    request: &CheckRequest<'_>,
+    report: &DelegationReport,
+) -> Result<PlannedChange, String> {
+    let today = report.largest_version();
+    let change = report
+        .child
+        .change_asked_for(today)
+        .ok_or("--from-child: none of its servers gave its NS records")?;
+    let servers: Vec<_> = report.child.answering().collect();
+    let mut sets = resolver
+        .ask_for_cds(request, &servers)
+        .await
+        .map_err(|why| format!("--from-child: asking for CDS: {why}"))?;
+    sets.dedup();
+    let cds = match &sets[..] {
+        [cds] if cds.is_empty() => return Ok(change),
+        [cds] => cds,
+        _ => return Err("--from-child: its servers have different CDS records".into()),
+    };
+    let wanted = cds.iter().filter(|data| Ds::read(data).is_some_and(|ds| ds.algorithm != 0));
+    let with_wanted =
+        Delegation { dnssec_records: wanted.cloned().map(DnssecRecord::Ds).collect(), ..today.clone() };
+    let PlannedChange { remove_ds, add_ds, .. } = PlannedChange::between(today, &with_wanted);
+    Ok(PlannedChange { remove_ds, add_ds, ..change })
 }
 
 /// What a plan starts from if the zone is not delegated yet. `None` if its parent is not found.
@@ -60,7 +130,7 @@ async fn report_of_empty_delegation(
     ))
 }
 
-/// The hosts of `--add-ns`. A new one outside the zone that is given no address is looked up.
+/// The hosts of `--add-ns` or `--set-ns`. A new one outside the zone that is given no address is looked up.
 async fn hosts_to_add(
     resolver: &Resolver,
     zone: &Zone,
@@ -68,8 +138,8 @@ async fn hosts_to_add(
     args: &PlanArgs,
 ) -> Result<Vec<Host>, String> {
     let mut hosts = Vec::new();
-    for HostArgument { name, .. } in &args.add_ns {
-        let same_name = args.add_ns.iter().filter(|host| host.name == *name);
+    for HostArgument { name, .. } in typed_hosts(args) {
+        let same_name = typed_hosts(args).iter().filter(|host| host.name == *name);
         let addresses: Vec<_> = same_name.flat_map(|host| host.addresses.clone()).collect();
         let is_kept = today.host(name).is_some() && !args.remove_ns.contains(name);
         if addresses.is_empty() && is_kept {
@@ -78,7 +148,7 @@ async fn hosts_to_add(
         if addresses.is_empty() && today.scope(name) != Scope::InDomain {
             let host = resolver.look_up(name, zone.settings.parent.as_ref()).await;
             hosts.push(
-                host.ok_or_else(|| format!("the lookup of {name} failed; write --add-ns {name}/ADDRESS"))?,
+                host.ok_or_else(|| format!("the lookup of {name} failed; write it as {name}/ADDRESS"))?,
             );
         } else {
             hosts.push(today.host_with_addresses(name.clone(), addresses));

@@ -7,10 +7,11 @@ use super::args::SimulateArgs;
 use super::output::Output;
 use super::{CommandError, Exit, hints, require_no_server};
 use crate::present::{DelegationReport, TrialCommand, ZoneReport, explain, json};
-use crate::referral::{AddressSource, AdviceContext, Delegation, Gate, Host, Measures, Name, Respsize};
+use crate::referral::{AddressSource, AdviceContext, Delegation, Host, Measures, Name, Respsize};
 
 pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
-    let gate = Gate::new(&args.gate.limit);
+    let (gate, fail_on) = (args.gate.limits(), args.gate.conditions());
+    args.gate.warn_of_blind_spots(|condition| condition.measure().is_some() && condition.method().is_some());
     require_no_server(&gate)?;
     if args.zone.is_none()
         && let Some(hint) = hints::for_zone_among_hosts(&args.hosts)
@@ -25,9 +26,9 @@ pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     }
     let mut output = Output::new();
     let Some(zone) = args.zone else {
-        if !gate.given_limits().is_empty() {
+        if !gate.given_limits().is_empty() || !fail_on.is_empty() {
             return Err(CommandError::Usage(
-                "--limit needs --zone, since there is no size without it".into(),
+                "--limit and --fail-on need --zone, since there is no size without it".into(),
             ));
         }
         let table = Respsize::new(None, hosts.keys());
@@ -52,7 +53,7 @@ pub fn run(args: SimulateArgs) -> Result<Exit, CommandError> {
     let advice_context = AdviceContext { own_domains: args.own_domain, ..AdviceContext::default() };
     let today =
         DelegationReport::planned(delegation, Measures::all(), advice_context, TrialCommand::Simulate);
-    let zone_report = ZoneReport { gate, ..ZoneReport::without_a_check(today) };
+    let zone_report = ZoneReport { gate, fail_on, ..ZoneReport::without_a_check(today) };
     if args.json {
         output.json_line(&json::ZoneJson::new(&zone_report))?;
     } else {

@@ -40,11 +40,8 @@ pub struct DsArgument(pub Vec<u8>);
 impl FromStr for DsArgument {
     type Err = String;
 
-    /// Also takes the whole record, as `dnssec-dsfromkey` and `dig` print it.
     fn from_str(text: &str) -> Result<Self, String> {
-        let fields: Vec<_> = text.split_whitespace().collect();
-        let start = fields.iter().rposition(|field| field.eq_ignore_ascii_case("DS")).map_or(0, |at| at + 1);
-        Ds::parse(fields[start..].iter().copied()).map(Self).map_err(|why| format!("not a DS record: {why}"))
+        Ds::parse_line(text).map(Self).map_err(|why| format!("not a DS record: {why}"))
     }
 }
 

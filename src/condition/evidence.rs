@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Acceptance, Acceptances, Condition, ConditionSeries, Detail};
 use crate::dns::{CheckFailure, FailureReason};
-use crate::referral::{EDNS_LIMIT, Measure, Measures, Method, UDP_LIMIT};
+use crate::referral::{EDNS_LIMIT, Measures, Method, UDP_LIMIT};
 use crate::state::{Measurements, Probe, Reach};
 
 /// What a server named like `ns3` adds.
@@ -87,6 +87,15 @@ impl Evidence<'_> {
 
     fn state_before_accept(&self, series: ConditionSeries) -> Assessment {
         match series.condition {
+            condition if condition.measure().is_some_and(|it| !self.measures.contains(it)) => {
+                Assessment::NotMeasured
+            }
+            Condition::UnexpectedDelegation => self.by_measurements(|measurements| {
+                Assessment::holds_if(
+                    measurements.unexpected.iter().any(|it| Detail::What(it) == series.detail),
+                    1,
+                )
+            }),
             Condition::ChecksFailing => Assessment::holds_if(self.is_unanswered(), 1),
             Condition::NotDelegated | Condition::NotAZone if self.is_unanswered() => Assessment::Unknown,
             Condition::NotDelegated => Assessment::holds_if(self.is_denied() && !self.is_not_a_zone, 1),
@@ -95,22 +104,11 @@ impl Evidence<'_> {
             Condition::Above512 => self.by_size(Method::Delegation03, |bytes, _| bytes > UDP_LIMIT),
             Condition::DnssecAbove1232 => self.by_size(Method::Dnssec, |bytes, _| bytes > EDNS_LIMIT),
             Condition::Near512 => self.by_size(Method::Delegation03, has_no_room_for_a_server),
-            Condition::RequiredGlueDropped if !self.measures.contains(Measure::Probes) => {
-                Assessment::NotMeasured
-            }
             Condition::RequiredGlueDropped => self.by_measurements(|measurements| {
                 let Detail::Probe(probe) = series.detail else { return Assessment::Unknown };
                 let servers = servers_that_drop_glue(measurements, probe);
                 Assessment::holds_if(servers > 0, servers)
             }),
-            Condition::LameNameserver
-            | Condition::NoServerAnswers
-            | Condition::DnssecBroken
-            | Condition::DanglingNameserver
-                if !self.measures.contains(Measure::AllAddresses) =>
-            {
-                Assessment::NotMeasured
-            }
             Condition::NoServerAnswers => self.by_reach(|reach| reach == Reach::NoServerAnswers),
             Condition::DnssecBroken => {
                 self.by_reach(|reach| reach.key_fault().map(Detail::Reason) == Some(series.detail))
@@ -157,9 +155,6 @@ impl Evidence<'_> {
     }
 
     fn by_size(&self, method: Method, holds: impl Fn(usize, &Measurements) -> bool) -> Assessment {
-        if !self.measures.methods().any(|measured| measured == method) {
-            return Assessment::NotMeasured;
-        }
         self.by_measurements(|measurements| match measurements.sizes.get(method) {
             Some(bytes) => Assessment::holds_if(holds(bytes, measurements), bytes),
             None => Assessment::Unknown,

@@ -5,6 +5,7 @@
 
 mod accept;
 mod evidence;
+mod fail_on;
 #[cfg(test)]
 mod tests;
 mod tracker;
@@ -12,16 +13,18 @@ mod tracker;
 use std::sync::LazyLock;
 
 use crate::keyword::{Keyword, keywords};
-use crate::referral::{Finding, Method};
+use crate::referral::{ChangedPart, Finding, Measure, Method};
 use crate::state::{KeyFault, Probe};
 pub use accept::{Acceptance, Acceptances};
 pub use evidence::{Assessment, ChangeAges, Evidence, Growth};
+pub use fail_on::FailOn;
 pub use tracker::ConditionTracker;
 
 keywords! {
     /// The worst comes first.
     pub enum Condition {
         NotDelegated = "not_delegated",
+        UnexpectedDelegation = "unexpected_delegation",
         NoServerAnswers = "no_server_answers",
         DnssecBroken = "dnssec_broken",
         Above1232 = "above_1232",
@@ -51,9 +54,11 @@ keywords! {
 impl Condition {
     pub fn severity(self) -> Severity {
         match self {
-            Self::NotDelegated | Self::NoServerAnswers | Self::DnssecBroken | Self::Above1232 => {
-                Severity::Critical
-            }
+            Self::NotDelegated
+            | Self::UnexpectedDelegation
+            | Self::NoServerAnswers
+            | Self::DnssecBroken
+            | Self::Above1232 => Severity::Critical,
             Self::NameserversChanged | Self::Near512 | Self::Grew => Severity::Info,
             _ => Severity::Warning,
         }
@@ -68,6 +73,7 @@ impl Condition {
     pub fn title(self) -> &'static str {
         match self {
             Self::NotDelegated => "Not delegated",
+            Self::UnexpectedDelegation => "Not the expected delegation",
             Self::NoServerAnswers => "No name server answers",
             Self::DnssecBroken => "DNSSEC is broken",
             Self::DanglingNameserver => "Name server under an unregistered domain",
@@ -105,6 +111,18 @@ impl Condition {
         }
     }
 
+    /// Without it, the condition is not measured.
+    pub fn measure(self) -> Option<Measure> {
+        match self {
+            Self::NoServerAnswers | Self::DnssecBroken | Self::DanglingNameserver | Self::LameNameserver => {
+                Some(Measure::AllAddresses)
+            }
+            Self::RequiredGlueDropped => Some(Measure::Probes),
+            Self::Grew => None,
+            _ => self.method().map(Measure::from),
+        }
+    }
+
     /// Whether it is raised by a check that failed, and so without a referral.
     pub fn is_a_failed_check(self) -> bool {
         matches!(self, Self::NotDelegated | Self::NotAZone | Self::ChecksFailing)
@@ -124,6 +142,7 @@ enum Detail {
     None,
     Probe(Probe),
     Reason(KeyFault),
+    What(ChangedPart),
 }
 
 impl ConditionSeries {
@@ -135,6 +154,9 @@ impl ConditionSeries {
             let details = |condition| match condition {
                 Condition::RequiredGlueDropped => Probe::all().map(Detail::Probe).collect(),
                 Condition::DnssecBroken => KeyFault::all().map(Detail::Reason).collect(),
+                Condition::UnexpectedDelegation => {
+                    [ChangedPart::Ns, ChangedPart::Glue, ChangedPart::Ds].map(Detail::What).into()
+                }
                 _ => vec![Detail::None],
             };
             let series = |condition| {
@@ -158,6 +180,7 @@ impl ConditionSeries {
         }
         match self.detail {
             Detail::None => None,
+            Detail::What(part) => Some(("what", part.word())),
             Detail::Probe(probe) => Some(("probe", probe.word())),
             Detail::Reason(fault) => Some(("reason", fault.word())),
         }

@@ -3,8 +3,6 @@
 use std::net::IpAddr;
 use std::path::Path;
 
-use ipnet::IpNet;
-
 use super::SHORTEST_DURATION;
 use super::values::Setting;
 use crate::dns::{DnsSettings, Upstream};
@@ -52,8 +50,8 @@ pub fn read(section: Setting<'_>, folder: &Path, stamps: &mut FileStamps) -> Res
             "concurrency" => dns.concurrency = setting.integer(1..=16_384)?.into(),
             "ask" => dns.ask = setting.keyword()?,
             "upstream" => dns.upstream = setting.list(upstream)?,
-            "allow_networks" => dns.allow_networks = setting.list(network)?,
-            "deny_networks" => dns.deny_networks = setting.list(network)?,
+            "allow_networks" => dns.allow_networks = setting.list(Setting::network)?,
+            "deny_networks" => dns.deny_networks = setting.list(Setting::network)?,
             _ => return Err(field.unknown(KEYS)),
         }
         if !dns.ipv4 && !dns.ipv6 {
@@ -89,11 +87,4 @@ fn upstream(setting: Setting<'_>) -> Result<Upstream, ParseError> {
         return Ok(Upstream::System);
     }
     setting.address().map(Upstream::Address).or_else(|_| setting.parsed(WHAT).map(Upstream::Socket))
-}
-
-fn network(setting: Setting<'_>) -> Result<IpNet, ParseError> {
-    setting
-        .address()
-        .map(IpNet::from)
-        .or_else(|_| setting.parsed("a network such as 10.0.0.0/8 or \"2001:db8::/32\""))
 }

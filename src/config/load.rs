@@ -4,19 +4,30 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::expect::ExpectSetting;
 use super::lists::{self, ListOptions, ZonesFromEntry};
 use super::values::Setting;
 use super::yaml::{self, YamlNode, YamlValue};
 use super::zone_list::{ZoneFilter, ZoneListBuilder, ZoneOrder};
 use super::{
-    Config, Export, SHORTEST_DURATION, ZoneSettings, accept, dns, overrides, yaml_precheck, zone_entry,
+    Config, Export, SHORTEST_DURATION, ZoneSettings, accept, dns, overrides, pin, yaml_precheck, zone_entry,
 };
 use crate::dns::DnsSettings;
 use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, text};
 
 const MAX_FILE_BYTES: u64 = 128 * text::MIB;
-const KEYS: &[&str] =
-    &["zones", "zones_from", "interval", "stale_after", "measure", "own_domains", "accept", "export", "dns"];
+const KEYS: &[&str] = &[
+    "zones",
+    "zones_from",
+    "interval",
+    "stale_after",
+    "measure",
+    "own_domains",
+    "accept",
+    "expect",
+    "export",
+    "dns",
+];
 const ZONES_EXAMPLE: &str = "a list of zones, such as \"zones: [example.com]\"";
 
 /// The files that the command line names.
@@ -29,6 +40,7 @@ pub struct ConfigFiles {
     /// Set where zones come from elsewhere too, as with `check ZONE`.
     pub are_zones_optional: bool,
     pub order: ZoneOrder,
+    pub keeps_top_level: bool,
 }
 
 /// The config file, less its own zones.
@@ -39,6 +51,7 @@ struct ConfigSections {
     export: Export,
     lists: Vec<ZonesFromEntry>,
     has_zones: bool,
+    top_level: String,
 }
 
 impl ConfigFiles {
@@ -85,7 +98,15 @@ impl ConfigFiles {
             let has_lists = !sections.lists.is_empty() || !self.lists.is_empty();
             return Err(FileError::new(path, no_zones_error(has_lists)));
         }
-        Ok(Config { zones, membership, defaults, export: sections.export, dns: Arc::new(sections.dns) })
+        let top_level = if self.keeps_top_level { sections.top_level } else { String::new() };
+        Ok(Config {
+            zones,
+            membership,
+            defaults,
+            export: sections.export,
+            dns: Arc::new(sections.dns),
+            top_level,
+        })
     }
 }
 
@@ -140,6 +161,9 @@ impl ConfigSections {
                 ("measure", _) => sections.defaults.measures = overrides::measures(setting)?,
                 ("own_domains", _) => sections.defaults.own_domains = overrides::own_domains(setting)?,
                 ("accept", _) => sections.defaults.accept = accept::read(setting)?,
+                ("expect", _) => {
+                    sections.defaults.expect = ExpectSetting::read(setting)?.over(&Default::default())
+                }
                 ("export", _) => sections.export = setting.keyword()?,
                 ("dns", _) => sections.dns = dns::read(setting, folder, stamps)?,
                 // A place to define anchors, as in Compose files.
@@ -150,6 +174,7 @@ impl ConfigSections {
                 _ => return Err(field.unknown(KEYS)),
             }
         }
+        sections.top_level = pin::top_level(document, folder);
         Ok(sections)
     }
 }

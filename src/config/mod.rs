@@ -3,12 +3,14 @@
 
 mod accept;
 mod dns;
+mod expect;
 mod file_name;
 mod labels;
 mod lists;
 mod load;
 mod membership;
 mod overrides;
+mod pin;
 mod private_parent;
 #[cfg(test)]
 mod tests;
@@ -24,8 +26,11 @@ use std::time::Duration;
 
 pub use file_name::is_named_like_a_list;
 pub use labels::{RESERVED_LABELS, is_label_name};
+#[cfg(any(test, fuzzing))]
+pub use lists::octodns::read as read_octodns;
 pub use load::ConfigFiles;
 pub use membership::{ListMembership, ListShrankError};
+pub use pin::entry as pinned_entry;
 pub use private_parent::parse_server_and_port;
 pub use values::{LONGEST_DURATION, ROOT_HAS_NO_PARENT, parse_duration, warn_of_octal};
 pub use zone_list::ZoneOrder;
@@ -33,7 +38,7 @@ pub use zone_list::ZoneOrder;
 use crate::condition::Acceptances;
 use crate::dns::{CheckRequest, DnsSettings, PrivateParent, ServersToAsk};
 use crate::keyword::keywords;
-use crate::referral::{Measures, Name};
+use crate::referral::{Expectation, Measures, Name};
 use crate::state::{FullSurvey, RoundTime};
 
 /// Of intervals and timeouts.
@@ -58,6 +63,8 @@ pub struct Config {
     /// For zones that are not listed.
     pub defaults: Arc<ZoneSettings>,
     pub dns: Arc<DnsSettings>,
+    /// With [`ConfigFiles::keeps_top_level`], the file less its zones and lists, as YAML.
+    pub top_level: String,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -77,6 +84,7 @@ pub struct ZoneSettings {
     /// Hosts under these are the owner's, for advice.
     pub own_domains: Vec<Name>,
     pub accept: Acceptances,
+    pub expect: Expectation,
 }
 
 impl Default for ZoneSettings {
@@ -89,6 +97,7 @@ impl Default for ZoneSettings {
             parent: None,
             own_domains: Vec::new(),
             accept: Acceptances::default(),
+            expect: Expectation::default(),
         }
     }
 }
@@ -124,6 +133,7 @@ impl Zone {
             full_survey: FullSurvey::Never,
             at: RoundTime { now, stale_after: self.settings.stale_after },
             turn: 0,
+            is_plan: false,
             interval: self.settings.interval,
             deadline: None,
         }

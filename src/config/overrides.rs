@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::expect::ExpectSetting;
 use super::labels::label_value;
 use super::values::Setting;
 use super::yaml::YamlField;
@@ -14,7 +15,8 @@ use crate::input::ParseError;
 use crate::referral::{Measures, Name};
 
 const MAX_LABELS: usize = 64;
-pub const OVERRIDE_KEYS: &[&str] = &["interval", "measure", "labels", "parent", "own_domains", "accept"];
+pub const OVERRIDE_KEYS: &[&str] =
+    &["interval", "measure", "labels", "parent", "own_domains", "accept", "expect"];
 
 /// What one entry sets for itself.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -25,6 +27,7 @@ pub struct ZoneOverrides {
     pub parent: Option<PrivateParent>,
     own_domains: Vec<Name>,
     accept: Acceptances,
+    expect: ExpectSetting,
 }
 
 impl ZoneOverrides {
@@ -36,6 +39,7 @@ impl ZoneOverrides {
             "labels" => self.add_labels(value, |_| true)?,
             "own_domains" => self.own_domains = own_domains(value)?,
             "accept" => self.accept = accept::read(value)?,
+            "expect" => self.expect = ExpectSetting::read(value)?,
             "parent" if value.is_null() => {}
             "parent" => self.parent = Some(private_parent::read(value)?),
             _ => return Err(field.unknown(OVERRIDE_KEYS)),
@@ -70,6 +74,7 @@ impl ZoneOverrides {
             parent: self.parent,
             own_domains: [&defaults.own_domains[..], &self.own_domains].concat(),
             accept: self.accept.over(&defaults.accept),
+            expect: self.expect.over(&defaults.expect),
         })
     }
 }

@@ -213,9 +213,12 @@ fn every_label_of_the_exporter_is_reserved() {
     let golden =
         include_str!("../metrics/golden.prom").lines().filter(|line| line.contains("{zone=\"kid.test\""));
     for label in golden.flat_map(|line| line.split([',', '{']).skip(1)) {
-        // A zone's own `condition` was allowed first, so that is renamed where the two meet.
+        // A zone's own label of these names was allowed first, so it is renamed where the two meet.
         let name = label.split('=').next().unwrap();
-        assert!(RESERVED_LABELS.contains(&name) || name == "condition", "{label}");
+        assert!(
+            RESERVED_LABELS.contains(&name) || ["condition", "nameserver", "provider"].contains(&name),
+            "{label}"
+        );
     }
 }
 
@@ -236,4 +239,67 @@ fn a_parents_servers_are_addresses_or_names_with_or_without_a_port() {
             (host, Some(56))
         ]
     );
+}
+
+fn unexpected(expect: &str, hosts: &[&str], ds: &[u8]) -> Vec<String> {
+    let config =
+        load(format!("expect: {{ds: true}}\nzones: [{{name: kid.test, expect: {expect}}}]")).unwrap();
+    let mut there = crate::referral::tests::delegation("kid.test", hosts);
+    let record = |&tag| crate::referral::DnssecRecord::Ds([&[0, tag, 13, 1][..], &[0xab; 20]].concat());
+    there.dnssec_records.extend(ds.iter().map(record));
+    let mismatches = config.zones[0].settings.expect.mismatches(&there, true);
+    mismatches.into_iter().flat_map(|it| [it.foreign, it.missing].concat()).collect()
+}
+
+#[test]
+fn what_is_expected_of_hosts_glue_and_ds() {
+    let aws = "{ns: ['*.AWSDNS-??.com.', ns.kid.test]}";
+    assert!(unexpected(aws, &["ns-1.awsdns-07.com", "ns.kid.test"], &[1]).is_empty());
+    assert_eq!(unexpected(aws, &["a.awsdns-1.evil.com"], &[1]), ["NS a.awsdns-1.evil.com", "NS ns.kid.test"]);
+    assert_eq!(
+        unexpected(aws, &["a.b.awsdns-07.com", "ns.kid.test"], &[]),
+        ["NS a.b.awsdns-07.com", "a DS record"]
+    );
+    let glued = ["ns.kid.test 10.0.0.1 fd00::1", "ns.isp.test 10.9.9.9"];
+    assert_eq!(unexpected("{glue: 10.0.0.0/24, ds: ~}", &glued, &[]), ["ns.kid.test AAAA fd00::1"]);
+    let digest = "AB".repeat(20);
+    let listed = format!("{{ds: ['1 13 1 {digest}', 'kid.test. IN DS 2 13 1 {digest}']}}");
+    assert!(unexpected(&listed, &glued, &[2]).is_empty());
+    assert_eq!(unexpected(&listed, &glued, &[2, 3]), [format!("DS 3 13 1 {digest}")]);
+    assert_eq!(unexpected("{ds: false}", &glued, &[3]).len(), 1);
+}
+
+#[test]
+fn a_bad_expectation_is_refused_with_its_line() {
+    for (expect, why) in [
+        ("ns: ['ns[12].*.test']", "each label of a pattern"),
+        ("ns: ['**.test']", "stays within one label"),
+        ("ns: ['a..test']", "neither a host nor a pattern"),
+        ("ns: []", "the list is empty"),
+        ("glue: [10.0.0.1/33]", "a network such as"),
+        ("glue: [10.0.0.1/8]", "write 10.0.0.0/8 or 10.0.0.1"),
+        ("ds: ['1 13 2 AB']", "not as long as its type needs"),
+        ("ds: []", "write false"),
+        ("nameservers: [a.test]", "unknown key"),
+    ] {
+        let error = load(format!("zones: [a.test]\nexpect:\n  {expect}")).unwrap_err();
+        assert!(error.contains(why) && error.starts_with("zones.yml, line 3"), "{error}");
+    }
+}
+
+#[test]
+fn a_pinned_config_has_the_same_settings_and_a_long_list_shares_one_expectation() {
+    let text = "interval: 5m\naccept: {near_512: true}\nown_domains: [our.test]\nexpect: {ns: ['*.our.test'], ds: true}\n\
+        dns: {port: 5353, queries_per_second: 0.5}\nzones:\n- a.test\n- 'no'\n- name: 0/25.b.test\n  interval: 90s\n  \
+        measure: [full]\n  labels: {v: 1.10, note: \"a: \\\"b\\\"\\n#\"}\n  own_domains: [more.test]\n  \
+        accept: {near_512: false, above_512: 600}\n  expect: {ds: ~, glue: [10.0.0.0/8, '::1'], ns: ['\\042.b.test']}\n  \
+        parent: {name: test, servers: ['[::1]:53', ns.test]}\n";
+    let files =
+        ConfigFiles { config: Some("zones.yml".into()), keeps_top_level: true, ..ConfigFiles::default() };
+    let config = files.load_text(Some(text.into()), &|_, _| true, &mut Default::default()).unwrap();
+    let entries =
+        config.zones.iter().map(|it| super::pinned_entry(it, &it.settings.expect, &config.defaults));
+    let again = load(format!("{}zones:\n{}", config.top_level, entries.collect::<String>())).unwrap();
+    assert_eq!((&again.zones, &again.dns), (&config.zones, &config.dns));
+    assert!(std::sync::Arc::ptr_eq(&config.zones[0].settings, &config.zones[1].settings));
 }

@@ -4,6 +4,8 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use ipnet::IpNet;
+
 use super::yaml::{YamlField, YamlNode, YamlValue};
 use crate::input::{ParseError, PlaceInFile, quote, suggest};
 use crate::keyword::Keyword;
@@ -109,6 +111,11 @@ impl<'a> Setting<'a> {
 
     pub fn address(self) -> Result<IpAddr, ParseError> {
         self.parsed("an IP address without a port, such as 192.0.2.53")
+    }
+
+    pub fn network(self) -> Result<IpNet, ParseError> {
+        let network = || self.parsed("a network such as 10.0.0.0/8 or \"2001:db8::/32\"");
+        self.address().map(IpNet::from).or_else(|_| network())
     }
 
     pub fn name(self) -> Result<Name, ParseError> {

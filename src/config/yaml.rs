@@ -5,7 +5,10 @@ use std::collections::HashSet;
 use std::fmt;
 use std::path::Path;
 
-use serde::de::{self, DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, Visitor};
+use serde::de::{
+    self, DeserializeSeed, Deserializer, EnumAccess, IgnoredAny, MapAccess, SeqAccess, VariantAccess, Visitor,
+};
+use serde::{Serialize, Serializer};
 
 use super::yaml_precheck::{MAX_DEPTH, precheck, slash_comment_error, tab_indent_error, too_deep};
 use crate::input::{FileError, ParseError, PlaceInFile, YamlNodeId, quote};
@@ -44,22 +47,49 @@ pub type OnListEntry<'a> = &'a mut dyn FnMut(&YamlNode) -> Result<(), ParseError
 /// Reads a file's one document. The entries of the zone list (the document itself, or its `zones`)
 /// go to `on_zone` one at a time and are not kept, since there may be millions.
 pub fn read(text: &str, on_entry: OnListEntry<'_>) -> Result<YamlNode, ParseError> {
-    read_with_limit(text, on_entry, MAX_HELD_BYTES)
+    read_as(NodeContext::Document, text, on_entry, MAX_HELD_BYTES)
 }
 
 /// The same for a list whose entries may each have millions of names.
 pub fn read_large_entries(text: &str, on_entry: OnListEntry<'_>) -> Result<YamlNode, ParseError> {
-    read_with_limit(text, on_entry, MAX_HELD_BYTES + 16 * text.len())
+    read_as(NodeContext::Document, text, on_entry, MAX_HELD_BYTES + 16 * text.len())
 }
 
-fn read_with_limit(
+/// Another program's file, in which no key means anything here. A value with a tag counts as empty.
+pub fn read_foreign(text: &str) -> Result<YamlNode, ParseError> {
+    read_as(NodeContext::Foreign, text, &mut |_| Ok(()), MAX_HELD_BYTES + 16 * text.len())
+}
+
+pub fn write(value: &impl Serialize) -> String {
+    // Maps, lists and text can always be written.
+    serde_yaml::to_string(value).unwrap_or_default()
+}
+
+impl Serialize for YamlNode {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        match &self.value {
+            YamlValue::Null => to.serialize_unit(),
+            YamlValue::Bool(value) => value.serialize(to),
+            YamlValue::Number(number) if *number as i64 as f64 == *number => (*number as i64).serialize(to),
+            YamlValue::Number(number) => number.serialize(to),
+            YamlValue::Text(text) => text.serialize(to),
+            YamlValue::List(nodes) => nodes.serialize(to),
+            YamlValue::Map(fields) => to.collect_map(fields.iter().map(|field| (&field.key, &field.node))),
+        }
+    }
+}
+
+fn read_as(
+    root: NodeContext,
     text: &str,
     on_entry: OnListEntry<'_>,
     max_held_bytes: usize,
 ) -> Result<YamlNode, ParseError> {
     precheck(text)?;
     let mut state = DocumentState::new(text, on_entry, None, max_held_bytes);
-    state.document(text).map_err(|error| state.error.take().unwrap_or_else(|| syntax_error(text, &error)))
+    state
+        .document(root, text)
+        .map_err(|error| state.error.take().unwrap_or_else(|| syntax_error(text, &error)))
 }
 
 fn syntax_error(text: &str, error: &serde_yaml::Error) -> ParseError {
@@ -77,15 +107,25 @@ fn syntax_error(text: &str, error: &serde_yaml::Error) -> ParseError {
 }
 
 /// Adds the file and the line to an error in `text`, the contents of `file`.
-pub fn locate(file: &Path, text: &str, mut error: ParseError) -> FileError {
+pub fn locate(file: &Path, text: &str, error: ParseError) -> FileError {
+    locate_as(NodeContext::Document, file, text, error)
+}
+
+/// The same after [`read_foreign`].
+pub fn locate_foreign(file: &Path, text: &str, error: ParseError) -> FileError {
+    locate_as(NodeContext::Foreign, file, text, error)
+}
+
+fn locate_as(root: NodeContext, file: &Path, text: &str, mut error: ParseError) -> FileError {
     if let PlaceInFile::YamlNode(node) = error.at {
-        error.at = line_of(text, node).map_or(PlaceInFile::File, PlaceInFile::Line);
+        error.at = line_of(root, text, node).map_or(PlaceInFile::File, PlaceInFile::Line);
     }
     FileError::new(file, error)
 }
 
-fn line_of(text: &str, node: YamlNodeId) -> Option<usize> {
-    let error = DocumentState::new(text, &mut |_| Ok(()), Some(node), usize::MAX).document(text).err()?;
+fn line_of(root: NodeContext, text: &str, node: YamlNodeId) -> Option<usize> {
+    let error =
+        DocumentState::new(text, &mut |_| Ok(()), Some(node), usize::MAX).document(root, text).err()?;
     Some(error.location()?.line())
 }
 
@@ -114,11 +154,10 @@ impl<'a> DocumentState<'a> {
         Self { on_entry, stop_at, nodes: 0, held_bytes: 0, max_held_bytes, expansion_bytes_left, error: None }
     }
 
-    fn document(&mut self, text: &str) -> Result<YamlNode, serde_yaml::Error> {
+    fn document(&mut self, root: NodeContext, text: &str) -> Result<YamlNode, serde_yaml::Error> {
         let mut found = YamlNode { id: YamlNodeId(0), value: YamlValue::Null };
         for document in serde_yaml::Deserializer::from_str(text) {
-            let node = NodeVisitor { state: self, depth: 0, context: NodeContext::Document }
-                .deserialize(document)?;
+            let node = NodeVisitor { state: self, depth: 0, context: root }.deserialize(document)?;
             match (&found.value, &node.value) {
                 (_, YamlValue::Null) => {}
                 (YamlValue::Null, _) => found = node,
@@ -147,6 +186,7 @@ enum NodeContext {
     Labels,
     /// Taken as written, so that `1.10` does not become `1.1`.
     Verbatim,
+    Foreign,
     Other,
 }
 
@@ -258,16 +298,24 @@ impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
         Ok(YamlNode { id: self.count_node(text.len())?, value: YamlValue::Text(text.into()) })
     }
 
-    fn visit_enum<A: EnumAccess<'de>>(mut self, _: A) -> Result<YamlNode, A::Error> {
+    fn visit_enum<A: EnumAccess<'de>>(mut self, tagged: A) -> Result<YamlNode, A::Error> {
         let id = self.count_node(0)?;
+        if self.context == NodeContext::Foreign {
+            tagged.variant::<IgnoredAny>()?.1.newtype_variant::<IgnoredAny>()?;
+            tracing::warn!("A value with a YAML tag, such as !include, is passed over");
+            return Ok(YamlNode { id, value: YamlValue::Null });
+        }
         Err(self.state.refuse(id, "a value that starts with \"!\" is a YAML tag; put it in quotes"))
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<YamlNode, A::Error> {
         let id = self.count_node(0)?;
         let held_bytes = self.state.held_bytes;
-        let item_context =
-            if self.context == NodeContext::Labels { NodeContext::Labels } else { NodeContext::Other };
+        let item_context = if matches!(self.context, NodeContext::Labels | NodeContext::Foreign) {
+            self.context
+        } else {
+            NodeContext::Other
+        };
         let mut list = Vec::new();
         while let Some(item) = items.next_element_seed(self.child_visitor(item_context))? {
             if !matches!(self.context, NodeContext::Document | NodeContext::Zones) {
@@ -300,6 +348,7 @@ impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
                     .refuse(key_id, format!("duplicate key {}; keep one of the two", quote(&key))));
             }
             let context = match (self.context, key.as_str()) {
+                (NodeContext::Foreign, _) => NodeContext::Foreign,
                 (NodeContext::Labels, "<<") => NodeContext::Labels,
                 (NodeContext::Labels, _) => NodeContext::Verbatim,
                 (NodeContext::Document, "zones") => NodeContext::Zones,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::file_name::is_named_like_a_zone_file;
 use super::membership::ListMembership;
 use super::overrides::ZoneOverrides;
 use super::values::ROOT_HAS_NO_PARENT;
@@ -51,6 +52,8 @@ impl CollectedZone {
 struct SourceFile {
     path: PathBuf,
     first_entry: usize,
+    /// A delegation in it may well be named by another file too.
+    expects_repeats: bool,
     /// Of a YAML file, for finding a node's line.
     text: String,
 }
@@ -77,12 +80,13 @@ impl<'a> ZoneListBuilder<'a> {
             override_ids: HashMap::from_iter([(ZoneOverrides::default(), OverridesId::NONE)]),
             membership: ListMembership::default(),
         };
-        list.begin_file(config);
+        list.begin_file(config, false);
         list
     }
 
-    pub fn begin_file(&mut self, path: &Path) {
+    pub fn begin_file(&mut self, path: &Path, expects_repeats: bool) {
         self.files.push(SourceFile {
+            expects_repeats,
             path: path.into(),
             first_entry: self.entries.len(),
             text: String::new(),
@@ -143,6 +147,7 @@ impl<'a> ZoneListBuilder<'a> {
         defaults: &Arc<ZoneSettings>,
         order: ZoneOrder,
     ) -> Result<(Vec<Zone>, ListMembership), FileError> {
+        self.warn_of_file_names();
         let settings: Vec<_> =
             self.overrides.drain(..).map(|overrides| overrides.applied_to(defaults)).collect();
         self.entries.sort_unstable_by(|a, b| {
@@ -176,7 +181,9 @@ impl<'a> ZoneListBuilder<'a> {
                 if settings_of(first) != settings_of(later) {
                     return Err(self.conflict(&later.name, first.number as usize, later.number as usize));
                 }
-                duplicates.push(&later.name);
+                if !self.file_of(later.number as usize).expects_repeats {
+                    duplicates.push(&later.name);
+                }
             }
         }
         if let Some(first) = duplicates.first() {
@@ -185,9 +192,25 @@ impl<'a> ZoneListBuilder<'a> {
         Ok(())
     }
 
+    fn file_of(&self, entry: usize) -> &SourceFile {
+        &self.files[self.files.partition_point(|file| file.first_entry <= entry) - 1]
+    }
+
+    /// As `ls zones | … --zones-from -` gives them.
+    fn warn_of_file_names(&self) {
+        let mut found = self.entries.iter().filter(|entry| is_named_like_a_zone_file(&entry.name));
+        if let Some(first) = found.next() {
+            tracing::warn!(
+                file = %self.file_of(first.number as usize).path.display(),
+                first = %first.name,
+                names = 1 + found.count(),
+                "Names in a list look like those of files; take the ending off, or use format: octodns"
+            );
+        }
+    }
+
     fn conflict(&self, name: &Name, first: usize, later: usize) -> FileError {
-        let file_of = |number| &self.files[self.files.partition_point(|file| file.first_entry <= number) - 1];
-        let (file, other) = (file_of(later), &file_of(first).path);
+        let (file, other) = (self.file_of(later), &self.file_of(first).path);
         let elsewhere =
             if *other == file.path { String::new() } else { format!(", here and in {}", other.display()) };
         let why = format!("{name} is listed twice with different settings{elsewhere}; keep one entry");

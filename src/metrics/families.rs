@@ -35,6 +35,7 @@ impl MetricFamily {
 pub fn add_condition(out: &mut ZoneSampleWriter<'_>, series: ConditionSeries, value: usize) {
     let condition = ("condition", series.condition.word());
     match series.alert_label() {
+        Some(label @ ("what", _)) => out.add_with_what(&[condition, label], value as u64),
         Some(label) => out.add(&[condition, label], value as u64),
         None => out.add(&[condition], value as u64),
     }

@@ -14,13 +14,14 @@ pub struct ZoneSampleWriter<'a> {
     out: &'a mut String,
     family: &'static str,
     zone: &'a Zone,
+    has_what: bool,
     /// Where the first sample has the family's name and the zone's labels, to be copied from.
     start: Option<Range<usize>>,
 }
 
 impl<'a> ZoneSampleWriter<'a> {
     pub fn new(out: &'a mut String, family: &'static str, zone: &'a Zone) -> Self {
-        Self { out, family, zone, start: None }
+        Self { out, family, zone, has_what: false, start: None }
     }
 
     /// The label values are our own keywords, and need no escaping.
@@ -32,6 +33,12 @@ impl<'a> ZoneSampleWriter<'a> {
         self.out.push_str("} ");
         self.out.push_str(itoa::Buffer::new().format(value));
         self.out.push('\n');
+    }
+
+    /// The same for a sample whose labels a zone's own `what` would clash with, unlike the rest of its family.
+    pub fn add_with_what(&mut self, labels: &[(&'static str, &'static str)], value: u64) {
+        ZoneSampleWriter { has_what: true, ..ZoneSampleWriter::new(self.out, self.family, self.zone) }
+            .add(labels, value);
     }
 
     /// A sample of value 1 with labels of any text.
@@ -52,6 +59,7 @@ impl<'a> ZoneSampleWriter<'a> {
         push_name(self.out, &self.zone.name);
         self.out.push('"');
         for (name, value) in &self.zone.settings.labels {
+            let name = if self.has_what && name == "what" { "exported_what" } else { name };
             push_label(self.out, name, value, self.family);
         }
         self.start = Some(from..self.out.len());

@@ -5,14 +5,15 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
-use super::{DelegationReport, ZoneReport};
+use super::{DelegationReport, ZoneConditions, ZoneReport};
 use crate::clock::Time;
 use crate::condition::Condition;
 use crate::dns::CheckFailure;
 use crate::keyword::Keyword;
 use crate::referral::{
-    Delegation, Ds, Family, Finding, GlueFit, GlueKind, Headroom, Host, KeyHeadroom, Method, Name, QuerySize,
-    ResponsibleParty, Respsize, Scope, SizeLimit, Sizes, TestCase, TestMessage, TestOutcome, Verdict,
+    Delegation, Ds, Family, Finding, GlueFit, GlueKind, Headroom, Host, KeyHeadroom, Method, Mismatch, Name,
+    QuerySize, ResponsibleParty, Respsize, Scope, SizeLimit, Sizes, TestCase, TestMessage, TestOutcome,
+    Verdict,
 };
 use crate::state::{Change, ChildReport, ChildServerStatus, Probe, ProbeResult, ServerReport};
 use crate::watch::ZoneStatus;
@@ -27,11 +28,19 @@ pub struct ZoneJson<'a> {
     #[serde(flatten)]
     delegation: DelegationJson<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    plan: Option<DelegationJson<'a>>,
+    plan: Option<PlanJson<'a>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     limits: Vec<LimitJson>,
     #[serde(flatten)]
     watched: Option<WatchedZoneJson<'a>>,
+}
+
+#[derive(Serialize)]
+struct PlanJson<'a> {
+    conditions: Vec<Condition>,
+    accepted: Vec<Condition>,
+    #[serde(flatten)]
+    delegation: DelegationJson<'a>,
 }
 
 #[derive(Default, Serialize)]
@@ -48,6 +57,8 @@ struct DelegationJson<'a> {
     probes: BTreeMap<Probe, BTreeMap<ProbeResult, u8>>,
     servers: &'a [ServerReport],
     findings: Vec<Finding>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    unexpected: &'a [Mismatch],
     headroom: Option<Headroom>,
     key_headroom: Option<KeyHeadroom>,
     advice: Vec<SuggestionJson>,
@@ -123,7 +134,10 @@ impl<'a> ZoneJson<'a> {
             conditions: &zone_report.conditions.holding,
             accepted: &zone_report.conditions.accepted,
             delegation: zone_report.today.as_ref().map(delegation).unwrap_or_default(),
-            plan: zone_report.plan.as_ref().map(delegation),
+            plan: zone_report.plan.as_ref().map(|plan| {
+                let ZoneConditions { holding, accepted } = zone_report.conditions_of(plan);
+                PlanJson { conditions: holding, accepted, delegation: delegation(plan) }
+            }),
             limits: zone_report.gate.given_limits().iter().map(|&given| limit(given, zone_report)).collect(),
             watched: None,
         }
@@ -214,6 +228,7 @@ fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
         probes: probes.filter(|(_, results)| !results.is_empty()).collect(),
         servers: &report.servers,
         findings: measurements.findings.iter().collect(),
+        unexpected: &report.mismatches,
         headroom: report.headroom(),
         key_headroom: report.key_headroom(),
         advice: suggestions.collect(),

@@ -13,10 +13,11 @@ pub mod words;
 
 use crate::clock::Time;
 use crate::condition::{Acceptances, Condition, Evidence};
-use crate::dns::CheckFailure;
+use crate::dns::{CheckFailure, FailureReason};
+use crate::keyword::Set;
 use crate::referral::{
-    Advice, AdviceContext, Delegation, Gate, GateResult, Headroom, KeyHeadroom, Measure, Measures, Method,
-    Name, ParentKey, PlannedChange, Sizes,
+    Advice, AdviceContext, Delegation, Expectation, Gate, GateResult, Headroom, KeyHeadroom, Measure,
+    Measures, Method, Mismatch, Name, ParentKey, PlannedChange, Sizes,
 };
 use crate::state::Measurements;
 use crate::state::{ChildReport, ServerReport, ZoneState};
@@ -34,6 +35,9 @@ pub struct ZoneReport {
     pub plan: Option<DelegationReport>,
     pub conditions: ZoneConditions,
     pub gate: Gate,
+    /// Those of `--fail-on`.
+    pub fail_on: Set<Condition>,
+    pub expect: Expectation,
     /// What the config accepts, for the conditions of a plan.
     pub accept: Acceptances,
     /// No host was looked up, so one without an address may well have some.
@@ -52,7 +56,7 @@ impl ZoneConditions {
         Self { holding: evidence.holding(), accepted: evidence.accepted() }
     }
 
-    /// Those that the records alone show.
+    /// Of a delegation that no parent server has sent.
     fn of_records(report: &DelegationReport, accept: &Acceptances) -> Self {
         Self::of(&Evidence {
             measures: report.measures,
@@ -73,6 +77,9 @@ pub struct DelegationReport {
     pub measurements: Measurements,
     pub servers: Vec<ServerReport>,
     pub child: ChildReport,
+    pub mismatches: Vec<Mismatch>,
+    /// False if no parent server could show whether there are DS records.
+    pub knows_ds: bool,
     advice_context: AdviceContext,
     trial_command: TrialCommand,
     /// For a plan, the delegation that it starts from.
@@ -83,6 +90,8 @@ pub struct DelegationReport {
 
 impl ZoneReport {
     pub fn new(status: &ZoneStatus, state: &ZoneState, now: Time, trial_command: &TrialCommand) -> Self {
+        let conditions = status.evidence(now).as_ref().map(ZoneConditions::of).unwrap_or_default();
+        let is_glue_dropped = conditions.holding.contains(&Condition::RequiredGlueDropped);
         let today = status.measurements_at(now).zip(state.delegation()).map(|(measurements, delegation)| {
             let size = |version: &Delegation| version.size(Method::Delegation03);
             let others = state.delegations().filter(|other| size(other) > size(&delegation));
@@ -93,13 +102,17 @@ impl ZoneReport {
                 measurements: measurements.clone(),
                 servers: state.server_reports(),
                 child: state.child.report(),
-                advice_context: state.advice_context(&status.zone.settings.own_domains),
+                knows_ds: state.records_now().any(|(_, knows_ds)| knows_ds),
+                mismatches: state.mismatches(&status.zone.settings.expect),
+                advice_context: AdviceContext {
+                    is_glue_dropped,
+                    ..state.advice_context(&status.zone.settings.own_domains)
+                },
                 trial_command: trial_command.clone(),
                 before_plan: None,
                 parent_keys: Vec::new(),
             }
         });
-        let conditions = status.evidence(now).as_ref().map(ZoneConditions::of).unwrap_or_default();
         let error = status.failure.as_deref().cloned();
         Self {
             zone: status.zone.name.clone(),
@@ -108,6 +121,8 @@ impl ZoneReport {
             plan: None,
             conditions,
             gate: Gate::default(),
+            fail_on: Set::default(),
+            expect: status.zone.settings.expect.clone(),
             accept: status.zone.settings.accept.clone(),
             is_typed: false,
         }
@@ -123,6 +138,8 @@ impl ZoneReport {
             plan: None,
             conditions,
             gate: Gate::default(),
+            fail_on: Set::default(),
+            expect: Expectation::default(),
             accept: Acceptances::default(),
             is_typed: true,
         }
@@ -136,7 +153,11 @@ impl ZoneReport {
     /// Those of the plan if there is one.
     fn problems(&self) -> Problems {
         let Some(plan) = &self.plan else { return self.problems_today() };
-        Problems::new(&ZoneConditions::of_records(plan, &self.accept), Some(&plan.measurements))
+        Problems::new(&self.conditions_of(plan), Some(&plan.measurements))
+    }
+
+    fn conditions_of(&self, plan: &DelegationReport) -> ZoneConditions {
+        ZoneConditions::of_records(plan, &self.accept)
     }
 
     fn problems_today(&self) -> Problems {
@@ -162,7 +183,24 @@ impl ZoneReport {
     }
 
     pub fn gate_result(&self) -> GateResult {
-        self.gate.result(&self.gated_sizes())
+        let is_denied = self.failure().is_some_and(|failure| failure.reason == FailureReason::NotDelegated);
+        let by_size = match self.failure() {
+            _ if self.fail_on.is_empty() => return self.gate.result(&self.gated_sizes()),
+            Some(_) if is_denied => GateResult::Within,
+            Some(_) => GateResult::SizeNotKnown,
+            None => self.gate.result(&self.gated_sizes()),
+        };
+        by_size.max(if self.failed_conditions().is_empty() { GateResult::Within } else { GateResult::Over })
+    }
+
+    /// Those of `--fail-on` that hold, with the plan if there is one.
+    pub fn failed_conditions(&self) -> Vec<Condition> {
+        let mut holding = match &self.plan {
+            Some(plan) => self.conditions_of(plan).holding,
+            None => self.conditions.holding.clone(),
+        };
+        holding.retain(|&condition| self.fail_on.contains(condition));
+        holding
     }
 
     fn plan_or_today(&self) -> Option<&DelegationReport> {
@@ -189,6 +227,8 @@ impl DelegationReport {
             measurements,
             servers: Vec::new(),
             child: ChildReport::default(),
+            mismatches: Vec::new(),
+            knows_ds: true,
             advice_context,
             trial_command,
             before_plan: None,
@@ -228,11 +268,39 @@ impl DelegationReport {
         // A zone file gives the size with new signatures even if it lacks the present ones.
         let lacks_only_records = self.delegation.dnssec_sent.why_unknown().is_some();
         let measures = if lacks_only_records { self.measures } else { self.measured() };
-        Self {
+        let mut plan = Self {
             before_plan: Some(self.before_plan.as_ref().unwrap_or(self.largest_version()).clone()),
             parent_keys: keys.to_vec(),
             ..Self::planned(signed, measures, self.advice_context.clone(), trial_command)
+        };
+        plan.note_mismatches(self.mismatches.clone());
+        if self.measures.contains(Measure::AllAddresses) {
+            plan.note_child(&self.measurements, self.child.clone());
         }
+        plan
+    }
+
+    pub fn note_mismatches(&mut self, mismatches: Vec<Mismatch>) {
+        self.measurements.note_mismatches(&mismatches);
+        self.mismatches = mismatches;
+    }
+
+    /// Takes in what the planned hosts said when they were asked.
+    pub fn note_asked(&mut self, asked: &ZoneState) {
+        if let Some(measured) = asked.measurements([Measure::AllAddresses].into_iter().collect()) {
+            self.note_child(&measured, asked.child.report());
+            let own_domains = &self.advice_context.own_domains;
+            self.advice_context = AdviceContext {
+                parent_ttl: self.advice_context.parent_ttl,
+                ..asked.advice_context(own_domains)
+            };
+        }
+    }
+
+    fn note_child(&mut self, measured: &Measurements, child: ChildReport) {
+        self.measures.set(Measure::AllAddresses, true);
+        self.measurements.take_child_from(measured);
+        self.child = child;
     }
 
     /// Without `dnssec` if no server showed those records.

@@ -17,6 +17,8 @@ pub struct SummaryRow {
     /// Those that decide the exit status. Empty if the zone could not be checked.
     sizes: Sizes,
     is_planned: bool,
+    /// Whether a condition of `--fail-on` holds. `None` without that flag.
+    fails: Option<bool>,
     cells: Vec<Cell>,
 }
 
@@ -47,7 +49,8 @@ impl SummaryRow {
         }
         cells.push(state);
         let is_planned = zone_report.plan.is_some();
-        Self { gate_result: zone_report.gate_result(), problems, sizes, is_planned, cells }
+        let fails = (!zone_report.fail_on.is_empty()).then(|| !zone_report.failed_conditions().is_empty());
+        Self { fails, gate_result: zone_report.gate_result(), problems, sizes, is_planned, cells }
     }
 }
 
@@ -83,6 +86,18 @@ pub fn draw(text: &mut TextRenderer, mut rows: Vec<SummaryRow>, gate: &Gate, det
     });
     for &limit in gate.given_limits() {
         text.headline(&limit_sentence(&rows, gate, limit));
+    }
+    if rows.iter().any(|row| row.fails.is_some()) {
+        let failing = rows.iter().filter(|row| row.fails == Some(true)).count();
+        let sentence = format!(
+            "{failing} of {} {} a condition of --fail-on.",
+            counted(rows.len(), "zone"),
+            agreeing(failing, "has", "have")
+        );
+        text.headline(&Cell::colored(
+            sentence,
+            if failing > 0 { StatusColor::Bad } else { StatusColor::Plain },
+        ));
     }
     text.headline(&overview(&rows));
     let mut titles = vec!["zone", ">bytes", ">spare", ">with DNSSEC"];

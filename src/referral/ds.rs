@@ -56,7 +56,14 @@ impl<'a> Ds<'a> {
         }
     }
 
-    /// The same with a digest of any length, as some servers load and send it.
+    /// The same, or the whole record as `dnssec-dsfromkey` and `dig` print it.
+    pub fn parse_line(text: &str) -> Result<Vec<u8>, &'static str> {
+        let fields: Vec<_> = text.split_whitespace().collect();
+        let start = fields.iter().rposition(|field| field.eq_ignore_ascii_case("DS")).map_or(0, |at| at + 1);
+        Self::parse(fields[start..].iter().copied())
+    }
+
+    /// As [`Self::parse`], with a digest of any length, as some servers load and send it.
     pub fn parse_any_length<'t>(mut fields: impl Iterator<Item = &'t str>) -> Result<Vec<u8>, &'static str> {
         let mut next = || fields.next().unwrap_or_default();
         let key_tag: u16 = next().parse().map_err(|_| "its key tag is not a number up to 65535")?;

@@ -29,6 +29,8 @@ impl FromStr for SizeLimit {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Gate {
     given: Vec<SizeLimit>,
+    /// Conditions take the place of the verdict.
+    has_fail_on: bool,
 }
 
 /// The worst comes last.
@@ -46,8 +48,8 @@ const LARGE: SizeLimit = SizeLimit { method: Method::Delegation03, bytes: UDP_LI
 const TOO_LARGE: SizeLimit = SizeLimit { method: Method::Delegation03, bytes: EDNS_LIMIT };
 
 impl Gate {
-    pub fn new(given: &[SizeLimit]) -> Self {
-        let mut gate = Self::default();
+    pub fn new(given: &[SizeLimit], has_fail_on: bool) -> Self {
+        let mut gate = Self { given: Vec::new(), has_fail_on };
         for limit in given {
             if !gate.given.contains(limit) {
                 gate.given.push(*limit);
@@ -61,7 +63,7 @@ impl Gate {
     }
 
     pub fn limits(&self) -> &[SizeLimit] {
-        if self.given.is_empty() { &[LARGE, TOO_LARGE] } else { &self.given }
+        if self.given.is_empty() && !self.has_fail_on { &[LARGE, TOO_LARGE] } else { &self.given }
     }
 
     pub fn result_of(&self, limit: SizeLimit, sizes: &Sizes) -> GateResult {

@@ -22,6 +22,7 @@ mod counter;
 mod delegation;
 mod diff;
 mod ds;
+mod expectation;
 mod finding;
 mod gate;
 mod headroom;
@@ -51,6 +52,7 @@ pub(crate) use delegation::{
 };
 pub(crate) use diff::{ChangedPart, Diff, describe_glue};
 pub(crate) use ds::Ds;
+pub(crate) use expectation::{Expectation, ExpectedDs, HostPattern, Mismatch};
 pub(crate) use finding::Finding;
 pub(crate) use gate::{Gate, GateResult, SizeLimit};
 pub(crate) use headroom::{Headroom, KeyHeadroom};

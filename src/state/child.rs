@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::RoundTime;
 use crate::keyword::{Set, keywords};
-use crate::referral::{AddressSource, Delegation, Finding, Host, Name, all_addresses_size};
+use crate::referral::{AddressSource, Delegation, Finding, Host, Name, PlannedChange, all_addresses_size};
 
 keywords! {
     /// What an address of a delegated host does when it is asked for the zone. The best comes first.
@@ -143,6 +143,8 @@ pub struct ChildReport {
     pub ns: Vec<Name>,
     /// With their authoritative addresses.
     pub stale_glue: Vec<Host>,
+    /// The hosts of parent and child, with their authoritative addresses. Sorted.
+    hosts: Vec<Host>,
     pub faults: Vec<(Name, HostFault)>,
     pub aliases: Vec<Name>,
 }
@@ -161,6 +163,27 @@ impl ChildReport {
     /// Each of the host's addresses that was asked.
     pub fn by_address<'a>(&'a self, host: &'a Host) -> impl Iterator<Item = (IpAddr, AddressStatus)> + 'a {
         host.addresses.iter().filter_map(|&address| Some((address, answers_at(&self.answers, address)?)))
+    }
+
+    pub fn answering(&self) -> impl Iterator<Item = IpAddr> {
+        self.answers.iter().filter(|it| it.1 == AddressStatus::Authoritative).map(|it| it.0)
+    }
+
+    /// What would give the parent the zone's own NS records and their addresses. `None` if those are not known.
+    pub fn change_asked_for(&self, today: &Delegation) -> Option<PlannedChange> {
+        let mut hosts = Vec::new();
+        for name in &self.ns {
+            let own = Host::find(&self.hosts, name)?;
+            let has_glue = today.host(name).is_some_and(|host| !host.glue().is_empty());
+            let needs_glue = name.is_within(&today.zone) || has_glue;
+            let host = match today.host(name) {
+                Some(known) if own.source == AddressSource::FailedLookup || !needs_glue => known.clone(),
+                _ if needs_glue => today.host_with_addresses(name.clone(), own.addresses.clone()),
+                _ => own.clone(),
+            };
+            hosts.push(host);
+        }
+        (!hosts.is_empty()).then(|| PlannedChange::between(today, &Delegation { hosts, ..today.clone() }))
     }
 
     pub fn fault_of(&self, host: &Name) -> Option<&HostFault> {
@@ -342,6 +365,7 @@ impl ChildState {
             answers: self.statuses().collect(),
             ns: self.ns.clone(),
             stale_glue,
+            hosts: self.hosts.clone(),
             faults: self.faults.clone(),
             aliases: self.aliases.clone(),
         }

@@ -5,7 +5,8 @@ use super::variant::{Variant, VariantKind};
 use super::{Probe, ProbeCounts, Reach, ZoneState};
 use crate::keyword::{Keyword, Set};
 use crate::referral::{
-    AddressSource, Delegation, Family, Finding, Host, Measure, Measures, Method, Name, Respsize, Scope, Sizes,
+    AddressSource, ChangedPart, Delegation, Family, Finding, Host, Measure, Measures, Method, Mismatch, Name,
+    Respsize, Scope, Sizes,
 };
 
 /// The findings that take a query to the zone's own servers.
@@ -25,6 +26,8 @@ pub struct Measurements {
     pub findings: Set<Finding>,
     pub reach: Reach,
     pub has_dangling_host: bool,
+    /// The parts that are not as the zone's `expect` has them.
+    pub unexpected: Set<ChangedPart>,
     pub probes: ProbeCounts,
     pub nameservers: u32,
     pub next_server_bytes: u16,
@@ -45,6 +48,7 @@ impl Measurements {
             findings: delegation.findings(),
             reach: Reach::Unknown,
             has_dangling_host: false,
+            unexpected: Set::default(),
             probes: ProbeCounts::default(),
             nameservers: delegation.hosts.len() as u32,
             next_server_bytes: delegation.next_server_bytes() as u16,
@@ -70,6 +74,18 @@ impl Measurements {
             for finding in FINDINGS_OF_THE_CHILD {
                 self.findings.set(finding, false);
             }
+        }
+    }
+
+    pub fn note_mismatches(&mut self, mismatches: &[Mismatch]) {
+        self.unexpected = mismatches.iter().map(|mismatch| mismatch.part).collect();
+    }
+
+    /// Takes over what the zone's own servers showed in `asked`.
+    pub fn take_child_from(&mut self, asked: &Self) {
+        (self.reach, self.has_dangling_host) = (asked.reach, asked.has_dangling_host);
+        for finding in FINDINGS_OF_THE_CHILD {
+            self.findings.set(finding, asked.findings.contains(finding));
         }
     }
 

@@ -31,7 +31,9 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::referral::{AdviceContext, Delegation, Family, Host, Measure, Measures, Method, Name, Sizes};
+use crate::referral::{
+    AdviceContext, Delegation, Expectation, Family, Host, Measure, Measures, Method, Mismatch, Name, Sizes,
+};
 pub use answer::{
     AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Round, RoundTime, Serial,
     ServerAddress, SpareBytes,
@@ -223,6 +225,26 @@ impl ZoneState {
         self.parent.current().map(|variant| variant.resolved(&self.lookups))
     }
 
+    /// Each variant that counts now, and whether it shows the parent's DS records.
+    pub fn records_now(&self) -> impl Iterator<Item = (Cow<'_, Delegation>, bool)> {
+        let knows_ds = |variant: &Variant| variant.knows_dnssec && variant.kind == VariantKind::Referral;
+        self.parent.current().map(move |variant| (variant.resolved(&self.lookups), knows_ds(variant)))
+    }
+
+    /// Of any server's records.
+    pub fn mismatches(&self, expect: &Expectation) -> Vec<Mismatch> {
+        if *expect == Expectation::default() {
+            return Vec::new();
+        }
+        let mut all: Vec<_> = self
+            .records_now()
+            .flat_map(|(records, knows_ds)| expect.mismatches(&records, knows_ds))
+            .collect();
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
     /// The last known addresses of a host without glue.
     pub fn looked_up(&self, name: &Name) -> Option<&Host> {
         Host::find(&self.lookups, name)
@@ -258,6 +280,7 @@ impl ZoneState {
             own_domains: own_domains.to_vec(),
             answers: self.child.who_answers().collect(),
             failing_hosts: self.child.faults.iter().map(|(host, _)| host.clone()).collect(),
+            is_glue_dropped: false,
             parent_ttl: self.ttl,
             child_ttl: self.child.ttl,
         }

@@ -284,8 +284,8 @@ impl Variant {
 
     /// An in-domain host without glue is not looked up: a resolver could not do that either.
     pub fn needs_lookup(&self, name: &Name) -> bool {
-        let lacks_glue = self.sent.host(name).is_some_and(|host| host.glue().is_empty());
-        lacks_glue && (self.kind == VariantKind::ChildApex || !name.is_within(&self.sent.zone))
+        let lacks_addresses = self.sent.host(name).is_some_and(|host| host.addresses.is_empty());
+        lacks_addresses && (self.kind == VariantKind::ChildApex || !name.is_within(&self.sent.zone))
     }
 
     /// Whether the addresses that are looked up for this host take the place of glue.

@@ -184,6 +184,7 @@ impl ZoneStatus {
 
     fn note_success(&mut self, state: &ZoneState, changes: Vec<Change>, now: Time) {
         self.measurements = state.measurements(self.zone.settings.measures);
+        self.compare_with_expected(state);
         self.failure = None;
         // One bad moment must not page, and the interval is longer than the alert's wait.
         self.failures_in_a_row =
@@ -191,6 +192,12 @@ impl ZoneStatus {
         self.last_success = Some(now);
         for change in changes {
             self.note_change(Change { at: now, ..change });
+        }
+    }
+
+    pub(super) fn compare_with_expected(&mut self, state: &ZoneState) {
+        if let Some(measurements) = &mut self.measurements {
+            measurements.note_mismatches(&state.mismatches(&self.zone.settings.expect));
         }
     }
 
@@ -271,6 +278,9 @@ impl ZoneStatus {
                 measurements.keep_only(new.measures);
             }
             next.set_state(&state);
+        }
+        if old.expect != new.expect {
+            next.compare_with_expected(&next.state());
         }
         next.update_conditions(counts, now);
         Arc::new(next)

@@ -183,6 +183,7 @@ impl ZoneStatus {
                 }
                 let version = state.last_version(status.measurements.as_ref(), measured);
                 status.version_digest = version.map_or(0, |version| version.digest());
+                status.compare_with_expected(&state);
                 status.set_state(&state);
             }
             None => status.restore_without_cache(&stored),

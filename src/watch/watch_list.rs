@@ -43,7 +43,7 @@ impl WatchList {
         current: Option<Arc<Resolver>>,
         metrics: &OwnMetrics,
     ) -> Result<Self, UpstreamError> {
-        let Config { mut zones, membership, export, defaults, dns } = config;
+        let Config { mut zones, membership, export, defaults, dns, .. } = config;
         debug_assert!(zones.is_sorted_by_key(|zone| &zone.name));
         let resolver = match current {
             Some(current) if *current.settings() == *dns => current,

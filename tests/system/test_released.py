@@ -22,7 +22,7 @@ NOT_IN_THE_DEMO = {
     "zone:dns_referral_size_bytes:above_yesterday",
     "zone:dns_referral_size_bytes:grew",
 }
-NEWER_ALERTS = "DNSReferral(NoServerAnswers|DNSSECBroken|DanglingNameserver)"
+NEWER_ALERTS = "DNSReferral(NoServerAnswers|DNSSECBroken|DanglingNameserver|UnexpectedDelegation)"
 HELD = "zone:dns_referral_condition:held"
 # The rule of 0.3 lets conditions through that came after it. Today's gives only those of 0.2, which it is there for.
 HELD_OF_0_2 = (

@@ -18,6 +18,10 @@ pub fn read(text: &str, overrides: &ZoneOverrides, list: &mut ZoneListBuilder<'_
                 "this is a config file, not a list; give it as --config.file",
             ))
         }
+        YamlValue::Map(_) => {
+            let form = format!("{FORM}; for octoDNS's zone files, write \"format: octodns\" in zones_from");
+            Err(Setting { node: &document, key: "the file" }.expected(&form))
+        }
         _ => Err(Setting { node: &document, key: "the file" }.expected(FORM)),
     }
 }

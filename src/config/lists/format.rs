@@ -12,6 +12,7 @@ keywords! {
         Csv = "csv",
         FileSd = "file_sd",
         Zone = "zone",
+        Octodns = "octodns",
     }
 }
 

@@ -5,6 +5,7 @@ mod file_sd;
 mod format;
 mod json;
 mod names;
+pub(super) mod octodns;
 mod plain;
 #[cfg(test)]
 mod tests;
@@ -79,6 +80,9 @@ pub fn read_entry(
         }
     }
     let path = path.unwrap_or(setting).text("a file's path, or a map with \"path: FILE\"")?;
+    let is_octodns_folder = options.format == Some(ListFormat::Octodns) && folder.join(path).is_dir();
+    let path =
+        &if is_octodns_folder { format!("{}/*.yaml", glob::Pattern::escape(path)) } else { path.into() };
     let file = folder.join(path);
     if file.exists() || !path.contains(['*', '?', '[']) {
         return Ok(ZonesFromEntry { files: vec![file], options });
@@ -105,7 +109,7 @@ pub fn read(
     let stream = input.open()?;
     let path = input.name();
     let format = options.given_format().unwrap_or_else(|| ListFormat::guess(path, stream.head()));
-    list.begin_file(path);
+    list.begin_file(path, format == ListFormat::Octodns);
     let overrides = list.intern_overrides(options.overrides.clone());
     let mut on_name = |name, place| list.add(name, overrides, place);
     let result = match format {
@@ -121,6 +125,14 @@ pub fn read(
                 .map_err(|error| yaml::locate(path, &text, error))?;
             list.keep_text(text);
             Ok(())
+        }
+        ListFormat::Octodns => {
+            let text = text::read_up_to(stream, MAX_FILE_BYTES)
+                .and_then(text::decode)
+                .map_err(|it| input.error(it))?;
+            // Its config has no zones, and gets no warning.
+            return octodns::read(path, &text, &mut on_name)
+                .map_err(|error| yaml::locate_foreign(path, &text, error));
         }
         ListFormat::Zone => {
             let file = ZoneFile {

@@ -226,3 +226,23 @@ fn a_list_of_twenty_may_not_lose_over_half_even_where_no_shard_keeps_them() {
     assert!(is_taken([0..20, 20..500], [0..2, 2..500]));
     assert!(!is_taken([0..15, 15..30], [0..2, 15..17]));
 }
+
+#[test]
+fn a_folder_of_octodns_has_a_zone_for_each_file_and_each_delegation() {
+    let records = "---\n? ''\n: {type: NS, values: [ns.test.]}\nzones: {type: A, value: 10.0.0.1}\n404: {type: NS, value: ns.test.}\n\
+        labels:\n- {type: TXT, values: [a]}\n- {type: NS, values: [ns.test.]}\nmail: !include mx.yml\n\
+        old: {type: NS, value: ns.test., octodns: {ignored: true}}\n";
+    let folder = Folder::new(&[
+        ("a.test.yaml", records.as_bytes()),
+        ("404.a.test.yaml", b""),
+        ("production.yaml", b"providers: {config: {class: x}}\nzones:\n  '*': {sources: [config]}\n"),
+    ]);
+    for path in ["'*.yaml'", "."] {
+        let config = folder.load(&format!("zones_from: [{{path: {path}, format: octodns}}]"));
+        assert_eq!(config.map(names).unwrap(), "404.a.test a.test labels.a.test");
+    }
+    folder.write("a.test.yaml", "www: {type: A}\n'a..b': {type: NS}\n");
+    assert!(
+        folder.load("zones_from: [{path: ., format: octodns}]").unwrap_err().contains("a.test.yaml, line 2")
+    );
+}

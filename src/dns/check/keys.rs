@@ -56,7 +56,7 @@ impl<'a> KeyTest<'a> {
         for delegation in check.state.delegations() {
             let known = ds.len();
             ds.extend(delegation.ds().filter(|data| is_used_by_validators(data)).map(Vec::from));
-            if ds.len() == known || !delegation.has_signed_parent() {
+            if ds.len() == known || !delegation.has_signed_parent() && !check.request.is_plan {
                 return None;
             }
         }

@@ -5,6 +5,7 @@ mod child_hosts;
 mod connectivity;
 pub mod keys;
 mod name_exists;
+mod plan;
 mod probe;
 pub mod reference;
 mod survey;
@@ -20,8 +21,8 @@ use tokio::time::{Instant, sleep_until};
 use super::budget::CheckBudget;
 use super::resolve::{DiscoveredParent, HostAddresses, ResolveContext, ZoneCut};
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
-use crate::referral::{Host, Measure, Measures, Name};
-use crate::state::{Change, FullSurvey, NoDelegation, RoundTime, ZoneState};
+use crate::referral::{Measure, Measures, Name};
+use crate::state::{Change, FullSurvey, NoDelegation, OpenRound, RoundTime, ZoneState};
 use survey::{AskedServer, ParentSurvey};
 
 /// How often one check walks again after learning of a new cut above the zone.
@@ -37,6 +38,8 @@ pub struct CheckRequest<'a> {
     pub at: RoundTime,
     /// Counts the zone's checks, so that its servers take turns.
     pub turn: u32,
+    /// The delegation is a planned one, whose DS records are tried even if the parent is not signed yet.
+    pub is_plan: bool,
     /// Between two checks of the zone.
     pub interval: Duration,
     /// A time at which to stop, even if the check has only been waiting for the rate limit.
@@ -129,6 +132,19 @@ impl Resolver {
             // Before the lookups, which can be slow: the sooner after the reference, the better.
             is_unchanged = Box::pin(self.probe_all(context, &survey, state)).await;
         }
+        let change = self.follow_referral(request, context, &survey, round, state).await;
+        Ok(RoundOutcome { change, is_unchanged })
+    }
+
+    /// Ends a round: looks up the hosts, and asks the zone's own servers.
+    async fn follow_referral(
+        &self,
+        request: &CheckRequest<'_>,
+        context: &ResolveContext,
+        survey: &ParentSurvey,
+        round: OpenRound,
+        state: &mut ZoneState,
+    ) -> Option<Change> {
         let lookups = self.look_up_hosts(request, context, state).await;
         let hosts = lookups.iter().map(|(name, found)| found.to_host(name, state.looked_up(name))).collect();
         let change = state.finish_round(round, hosts, request.measures, request.at);
@@ -144,7 +160,7 @@ impl Resolver {
             };
             state.child = Box::pin(self.check_child(check)).await;
         }
-        Ok(RoundOutcome { change, is_unchanged })
+        change
     }
 
     /// Asks a server that has just denied the zone. If two fail, what was known stays.
@@ -268,16 +284,5 @@ impl Resolver {
         let names: Vec<_> = wanted.into_iter().map(|host| host.name).collect();
         let found = self.lookup_all(inside.as_ref().unwrap_or(context), &names).await;
         names.into_iter().zip(found).collect()
-    }
-
-    /// The addresses of a host that is not in any delegation yet; `None` if the lookup failed.
-    pub async fn look_up(&self, name: &Name, parent: Option<&PrivateParent>) -> Option<Host> {
-        let budget = CheckBudget::new();
-        let lookup = async {
-            let context = self.context(parent, &budget).await.ok()?;
-            self.lookup_all(&context, std::slice::from_ref(name)).await.pop()
-        };
-        let found = budget.run(budget.sleep_unqueued(self.settings().zone_timeout), lookup).await?;
-        found.is_complete().then(|| found.to_host(name, None))
     }
 }

@@ -139,6 +139,7 @@ impl<'a> ReplyReader<'a> {
             RecordType::NSEC3 => {
                 ReplyRecordData::Denial(DnssecRecordKind::Nsec3, self.take(octets)?.to_vec())
             }
+            RecordType::CDS => ReplyRecordData::Cds(self.take(octets)?.to_vec()),
             RecordType::DNSKEY => ReplyRecordData::Dnskey(self.take(octets)?.to_vec()),
             RecordType::RRSIG => ReplyRecordData::Signature {
                 octets: octets as u16,

@@ -94,6 +94,7 @@ pub enum ReplyRecordData {
     },
     Ds(Vec<u8>),
     Denial(DnssecRecordKind, Vec<u8>),
+    Cds(Vec<u8>),
     Dnskey(Vec<u8>),
     /// It has no fields if it is too short for them.
     Signature {

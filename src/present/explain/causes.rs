@@ -8,7 +8,7 @@ use crate::condition::Condition;
 use crate::present::problem::Problem;
 use crate::present::words::{agreeing, listed};
 use crate::present::{DelegationReport, ZoneReport};
-use crate::referral::{Ds, Finding, Host, Name};
+use crate::referral::{ChangedPart, Ds, Expectation, ExpectedDs, Finding, Host, Method, Mismatch, Name};
 use crate::state::{AddressStatus, ChildServerStatus, HostFault, Probe, ServerReport};
 
 /// One line for each.
@@ -22,12 +22,18 @@ pub(super) fn of_problem(problem: Problem, zone_report: &ZoneReport) -> Vec<Stri
         }
         _ => {}
     }
-    let Some(report) = zone_report.plan_or_today() else { return Vec::new() };
+    zone_report.plan_or_today().map_or(Vec::new(), |report| in_report(problem, report, &zone_report.expect))
+}
+
+pub(super) fn in_report(problem: Problem, report: &DelegationReport, expect: &Expectation) -> Vec<String> {
     let delegation = &report.delegation;
     match (problem, problem.finding()) {
         (Problem::Condition(Condition::RequiredGlueDropped), _) => by_server(report, dropped_glue),
         (Problem::Condition(Condition::NoServerAnswers), _) | (_, Some(Finding::LameNameserver)) => {
             lame_hosts(report)
+        }
+        (Problem::Condition(Condition::UnexpectedDelegation), _) => {
+            report.mismatches.iter().flat_map(|mismatch| unexpected(mismatch, expect)).collect()
         }
         (Problem::Condition(Condition::DnssecBroken), _) => {
             delegation.ds().map(|ds| format!("The parent has {}", Ds::describe(ds))).collect()
@@ -126,6 +132,23 @@ pub(super) fn is_any_host_partly_lame(report: &DelegationReport) -> bool {
     })
 }
 
+fn unexpected(Mismatch { part, foreign, missing }: &Mismatch, expect: &Expectation) -> Vec<String> {
+    let entries = expect.entries(*part);
+    let expected = match (part, &expect.ds) {
+        (ChangedPart::Ns, _) => format!("name servers {}", listed(entries)),
+        (ChangedPart::Glue, _) if entries.is_empty() => "no glue inside the zone".into(),
+        (ChangedPart::Glue, _) => format!("glue within {}", listed(entries)),
+        (_, Some(ExpectedDs::None)) => "no DS record".into(),
+        _ if entries.is_empty() => "a DS record".into(),
+        _ => format!("DS {}", entries.join(", or ")),
+    };
+    let mut lines = vec![format!("Expected: {expected}")];
+    for (what, records) in [("There, and not expected", foreign), ("Not there", missing)] {
+        lines.extend((!records.is_empty()).then(|| format!("{what}: {}", listed(records))));
+    }
+    lines
+}
+
 fn stale_glue(report: &DelegationReport) -> Vec<String> {
     let list = |addresses: &[IpAddr]| if addresses.is_empty() { "none".into() } else { listed(addresses) };
     let describe = |own: &Host| {
@@ -145,7 +168,16 @@ fn ns_on_one_side(report: &DelegationReport) -> Vec<String> {
             lines.push(format!("Only {side}: {}", listed(names)));
         }
     }
+    if let Some((parents, childs)) = sizes_of_both_lists(report) {
+        lines.push(format!("The referral is {parents} bytes with the parent's list, and would be {childs} bytes with the zone's"));
+    }
     lines
+}
+
+/// By `delegation03`, with the parent's NS records and with the zone's own.
+pub(super) fn sizes_of_both_lists(report: &DelegationReport) -> Option<(usize, usize)> {
+    let asked_for = report.child.change_asked_for(&report.delegation)?.apply(&report.delegation);
+    report.delegation.size(Method::Delegation03).zip(asked_for.size(Method::Delegation03))
 }
 
 fn dropped_glue(server: &ServerReport) -> Option<String> {

@@ -10,32 +10,42 @@ use crate::state::ChildServerStatus;
 /// Of the hosts or servers behind a finding, so many are named.
 const MAX_NAMED: usize = 3;
 
-pub(super) fn section(zone_report: &ZoneReport, problems: &Problems) -> Option<Section> {
+/// The second has what a plan leaves as it is today.
+pub(super) fn sections(zone_report: &ZoneReport, problems: &Problems) -> (Option<Section>, Option<Section>) {
+    let mut all = zone_report.plan_or_today().map_or(Vec::new(), |shown| items(zone_report, shown, problems));
+    let mut as_today = Vec::new();
+    if let (Some(today), Some(_)) = (&zone_report.today, &zone_report.plan) {
+        let problems_today = zone_report.problems_today();
+        let items_today = items(zone_report, today, &problems_today);
+        as_today = all.extract_if(.., |item| items_today.contains(item)).collect();
+        let gone = problems_today.open.into_iter().filter(|it| !problems.open.contains(it));
+        let gone: Vec<_> = gone.map(with_key).collect();
+        if !gone.is_empty() {
+            all.insert(0, format!("Today, without the plan: {}.", gone.join("; ")));
+        }
+    }
+    all.splice(..0, problems.accepted.iter().map(|&it| format!("Accepted in the config: {}.", with_key(it))));
+    let section =
+        |title, items: Vec<_>| (!items.is_empty()).then(|| Section::new(title, [Block::List(items)]));
+    (section("Good to know", all), section("As today", as_today))
+}
+
+fn items(zone_report: &ZoneReport, shown: &DelegationReport, problems: &Problems) -> Vec<String> {
     let mut items = Vec::new();
-    for &problem in &problems.accepted {
-        items.push(format!("Accepted in the config: {}.", with_key(problem)));
-    }
-    if zone_report.plan.is_some() && zone_report.today.is_some() {
-        let today = zone_report.problems_today().open;
-        let others: Vec<_> =
-            today.into_iter().filter(|it| !problems.open.contains(it)).map(with_key).collect();
-        if !others.is_empty() {
-            items.push(format!("Today, without the plan: {}.", others.join("; ")));
-        }
-    }
     // Beside a zone that does not resolve, none of this matters.
-    if let Some(shown) = zone_report.plan_or_today().filter(|_| !problems.reach.is_broken()) {
-        items.extend(answering_servers(shown).filter(|_| zone_report.error.is_none()));
-        items.extend(room_for_a_server(shown));
-        items.extend(room_for_a_key(shown));
-        let told = || problems.open.iter().chain(&problems.covered).chain(&problems.accepted);
-        for finding in shown.measurements.findings.iter() {
-            if !told().any(|problem| problem.finding() == Some(finding)) {
-                items.extend(finding_sentence(finding, shown, zone_report.is_typed));
-            }
+    if problems.reach.is_broken() {
+        return items;
+    }
+    items.extend(answering_servers(shown).filter(|_| zone_report.failure().is_none()));
+    items.extend(room_for_a_server(shown));
+    items.extend(room_for_a_key(shown));
+    let told = || problems.open.iter().chain(&problems.covered).chain(&problems.accepted);
+    for finding in shown.measurements.findings.iter() {
+        if !told().any(|problem| problem.finding() == Some(finding)) {
+            items.extend(finding_sentence(finding, shown, zone_report.is_typed));
         }
     }
-    (!items.is_empty()).then(|| Section::new("Good to know", [Block::List(items)]))
+    items
 }
 
 fn with_key(problem: Problem) -> String {

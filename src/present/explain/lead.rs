@@ -2,7 +2,7 @@
 //!
 //! If it does not resolve, they say that and the first step, and no more than a limit of `--limit` needs.
 //! Otherwise they are made of clauses such as "the referral is 528 bytes". The limits of `--limit` come
-//! first, then any size that is too large, then the worst other problem.
+//! first, then a delegation that may be in other hands, then any size that is too large, then the worst other problem.
 
 use super::sizes::size_against;
 use super::{broken, limits, problems};
@@ -77,6 +77,13 @@ fn clauses(zone_report: &ZoneReport, shown: &DelegationReport, problems: &Proble
     let is_given = |method, bytes| zone_report.gate.given_limits().contains(&SizeLimit { method, bytes });
     let is_open = |condition| problems.open.contains(&Problem::Condition(condition));
     let mut clauses = limits::clauses(zone_report);
+    let mut worst_other =
+        problems.open.iter().find_map(|&problem| Some((problem, problems::headline(problem, shown)?)));
+    // A zone that may be in other hands matters more than its size.
+    let is_taken = |it: &mut (Problem, Cell)| {
+        matches!(it.0, Problem::Condition(Condition::UnexpectedDelegation | Condition::DanglingNameserver))
+    };
+    clauses.extend(worst_other.take_if(is_taken).map(|(_, headline)| headline));
 
     // Only with the size by IANA's rule switched off is it another method's.
     let main_size = sizes.iter().next().filter(|&(method, _)| !is_given(method, UDP_LIMIT));
@@ -96,8 +103,6 @@ fn clauses(zone_report: &ZoneReport, shown: &DelegationReport, problems: &Proble
         clauses.push(Cell::colored(size_against(Method::Dnssec, bytes, EDNS_LIMIT), color));
     }
 
-    let worst_other =
-        problems.open.iter().find_map(|&problem| Some((problem, problems::headline(problem, shown)?)));
     if let Some((problem, headline)) = worst_other {
         clauses.push(headline);
         if problem == Problem::Condition(Condition::Near512) {

@@ -63,17 +63,16 @@ impl Section {
 impl ReportLayout {
     pub fn new(zone_report: &ZoneReport) -> Self {
         let problems = zone_report.problems();
-        let mut layout = Self {
-            lead: lead::sentences(zone_report, &problems),
-            sections: Vec::new(),
-            good_to_know: good_to_know::section(zone_report, &problems),
-            details: Vec::new(),
-        };
+        let (good_to_know, as_today) = good_to_know::sections(zone_report, &problems);
+        let lead = lead::sentences(zone_report, &problems);
+        let mut layout = Self { lead, sections: Vec::new(), good_to_know, details: Vec::from_iter(as_today) };
         if let (Some(today), Some(plan)) = (&zone_report.today, &zone_report.plan) {
             layout.sections.push(sizes::comparison(zone_report, today, plan));
         }
         for &problem in &problems.open {
-            layout.sections.push(problems::section(problem, zone_report));
+            let place =
+                if is_as_today(problem, zone_report) { &mut layout.details } else { &mut layout.sections };
+            place.push(problems::section(problem, zone_report));
         }
         for &problem in &problems.covered {
             layout.details.push(problems::section(problem, zone_report));
@@ -91,6 +90,15 @@ impl ReportLayout {
         }
         layout
     }
+}
+
+/// Whether a plan changes nothing about a problem that does not decide the exit status.
+fn is_as_today(problem: Problem, zone_report: &ZoneReport) -> bool {
+    let (Some(today), Some(plan)) = (&zone_report.today, &zone_report.plan) else { return false };
+    let causes = |report| causes::in_report(problem, report, &zone_report.expect);
+    zone_report.problems_today().open.contains(&problem)
+        && causes(today) == causes(plan)
+        && !matches!(problem, Problem::Condition(condition) if zone_report.fail_on.contains(condition))
 }
 
 /// Whoever has accepted the size has decided to do without advice.

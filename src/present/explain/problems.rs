@@ -6,9 +6,9 @@ use crate::condition::Condition;
 use crate::dns::FailureReason;
 use crate::present::problem::Problem;
 use crate::present::table::Cell;
-use crate::present::words::{agreeing, counted};
+use crate::present::words::{agreeing, counted, listed};
 use crate::present::{DelegationReport, ZoneReport};
-use crate::referral::{Finding, Method, Name, UDP_LIMIT, is_public_suffix};
+use crate::referral::{ChangedPart, Finding, Method, Name, UDP_LIMIT, is_public_suffix};
 
 pub(super) fn is_over_a_limit(problem: Problem) -> bool {
     matches!(
@@ -50,6 +50,17 @@ pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cel
             Condition::NotDelegated | Condition::NotAZone | Condition::ChecksFailing => return None,
             Condition::Above1232 | Condition::Above512 | Condition::DnssecAbove1232 => return None,
             Condition::NoServerAnswers | Condition::DnssecBroken => return None,
+            Condition::UnexpectedDelegation => {
+                let part = |part| match part {
+                    ChangedPart::Ns => "name servers",
+                    ChangedPart::Glue => "glue",
+                    _ => "DS records",
+                };
+                format!(
+                    "the parent has other {} than expected",
+                    listed(shown.measurements.unexpected.iter().map(part))
+                )
+            }
             Condition::DanglingNameserver => broken::dangling_headline(shown),
             Condition::Near512 => {
                 size(Method::Delegation03, UDP_LIMIT)? + ", with no room for another server"
@@ -116,6 +127,9 @@ fn why_it_matters(problem: Problem) -> &'static str {
         Condition::NoServerAnswers => {
             "Its web sites, its mail and every other name in it fail as caches run out."
         }
+        Condition::UnexpectedDelegation => {
+            "If nobody meant it, somebody else may control the zone, or its DNSSEC is off."
+        }
         Condition::DnssecBroken => {
             "Resolvers that validate, as the large public ones do, refuse every name in the zone."
         }
@@ -135,6 +149,16 @@ fn what_to_do(problem: Problem, zone_report: &ZoneReport) -> String {
     let at_parent = shown.map_or("at the parent".into(), |shown| broken::at_the_parent(&shown.delegation));
     let condition = match problem {
         Problem::Condition(condition) => condition,
+        Problem::Finding(Finding::ChildNsDiffer, _)
+            if shown
+                .and_then(causes::sizes_of_both_lists)
+                .is_some_and(|it| it.0 <= UDP_LIMIT && it.1 > UDP_LIMIT) =>
+        {
+            return format!(
+                "Make the two lists the same. The zone's list would take the referral over {UDP_LIMIT} bytes, so prefer \
+                 the parent's, or see the advice of `check --from-child`."
+            );
+        }
         Problem::Finding(finding, _) => return how_to_mend(finding, &at_parent),
     };
     match condition {
@@ -156,6 +180,10 @@ fn what_to_do(problem: Problem, zone_report: &ZoneReport) -> String {
                 "{step} If the zone is meant to be so, give it `accept: {{{condition}: true}}` in the config."
             )
         }
+        Condition::UnexpectedDelegation => format!(
+            "If this was not meant, put the records back {at_parent} and find out who changed them. If it was, update \
+             `expect` in the config: `check --pin` prints it."
+        ),
         Condition::DanglingNameserver => {
             format!(
                 "Remove or correct that name server in the zone, and {at_parent}. Or register the domain yourself."

@@ -93,7 +93,9 @@ pub(super) fn comparison(
     let sizes = |method| (today.measurements.sizes.get(method), plan.measurements.sizes.get(method));
     let mut rows = Vec::new();
     for method in Method::all() {
-        if let (Some(before), Some(after)) = sizes(method) {
+        if let (Some(before), Some(after)) = sizes(method)
+            && before != after
+        {
             let change = format!("{:+}", after as i64 - before as i64);
             let texts = [how_counted(method), before.to_string(), after.to_string(), change];
             rows.push(texts.map(Cell::plain).into());
@@ -104,7 +106,10 @@ pub(super) fn comparison(
     if diff != Diff::default() {
         blocks.push(Block::Diff(diff));
     }
-    blocks.push(Block::Table(Table::new(&["bytes", ">today", ">plan", ">change"], rows)));
+    blocks.push(match rows.len() {
+        0 => Block::Text("No size changes.".into()),
+        _ => Block::Table(Table::new(&["bytes", ">today", ">plan", ">change"], rows)),
+    });
     if let (Some(_), None) = sizes(Method::Dnssec) {
         let why = why_unknown(zone_report, Method::Dnssec);
         blocks.push(Block::Text(format!("The plan's size with DNSSEC is not known: {why}.")));

@@ -12,6 +12,8 @@ pub(crate) struct AdviceContext {
     pub answers: Vec<(IpAddr, bool)>,
     /// The hosts that are known to have no address.
     pub failing_hosts: Vec<Name>,
+    /// The parent leaves out glue that resolvers need, so the size does harm as it is.
+    pub is_glue_dropped: bool,
     /// The longest TTL of the NS records and their addresses, at the parent and in the zone.
     pub parent_ttl: Option<u32>,
     pub child_ttl: Option<u32>,

@@ -114,7 +114,9 @@ impl Advice {
         let proof = ProofOfNoDs::of(today).filter(|_| measures.contains(Measure::Dnssec));
         let signing_is_enough = proof.as_ref().is_some_and(ProofOfNoDs::signing_is_enough);
         let mut advice = Self::search(today, measures, advice_context, signing_is_enough);
-        advice.first_notes.extend(notes::only_without_edns(today, largest));
+        advice
+            .first_notes
+            .extend(notes::only_without_edns(today, largest).filter(|_| !advice_context.is_glue_dropped));
         advice.first_notes.extend(proof.and_then(|proof| proof.note()));
         advice
     }

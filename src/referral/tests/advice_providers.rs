@@ -20,6 +20,34 @@ fn no_server_of_azure_dns_is_removed() {
 }
 
 #[test]
+fn cloudflares_pair_stays_and_so_does_azure_government() {
+    let government = AZURE.map(|host| format!("{}.azuregov-dns.us", &host[..6]));
+    for fixed in
+        [&["ada.ns.cloudflare.com", "bob.ns.cloudflare.com"][..], &government.each_ref().map(String::as_str)]
+    {
+        let others: Vec<_> = (0..6).map(|n| format!("server-{n}.provider-{n}.example")).collect();
+        let zone = delegation(
+            "example.de",
+            numbered(fixed.iter().copied().chain(others.iter().map(String::as_str))),
+        );
+        let suggestions = advice(&zone, &AdviceContext::default()).suggestions;
+        assert!(!suggestions.is_empty() && suggestions.iter().all(|one| has_all(&one.delegation, fixed)));
+    }
+}
+
+#[test]
+fn accepting_the_size_is_not_offered_while_the_parent_drops_glue() {
+    let zone = delegation("example.de", numbered((0..14).map(|n| format!("n{n:02}.example.de"))));
+    let offers = |is_glue_dropped| {
+        advice(&zone, &AdviceContext { is_glue_dropped, ..Default::default() })
+            .first_notes
+            .concat()
+            .contains("accept")
+    };
+    assert_eq!([false, true].map(offers), [true, false]);
+}
+
+#[test]
 fn a_note_says_when_azure_dns_leaves_nothing_to_remove() {
     let other = format!("{0}.{0}.example", "n".repeat(50));
     let zone = delegation("example.de", AZURE.into_iter().chain([other.as_str()]));

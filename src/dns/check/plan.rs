@@ -1,0 +1,92 @@
+//! What a planned change takes of the network.
+
+use std::net::IpAddr;
+
+use futures_util::future::join_all;
+use hickory_proto::rr::RecordType;
+
+use super::CheckRequest;
+use crate::dns::budget::CheckBudget;
+use crate::dns::error::QueryError;
+use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
+use crate::dns::transport::RemoteServer;
+use crate::dns::wire::ReplyRecordData;
+use crate::dns::{PrivateParent, Resolver};
+use crate::referral::{Delegation, Host, Name};
+use crate::state::{ParentAnswer, Round, ZoneState};
+
+impl Resolver {
+    async fn within_time<T>(&self, work: impl AsyncFnOnce(&CheckBudget) -> T) -> T {
+        let budget = CheckBudget::new();
+        budget.run(budget.sleep_unqueued(self.settings().zone_timeout), work(&budget)).await
+    }
+
+    /// The addresses of a host that is not in any delegation yet; `None` if the lookup failed.
+    pub async fn look_up(&self, name: &Name, parent: Option<&PrivateParent>) -> Option<Host> {
+        let lookup = async |budget: &CheckBudget| {
+            self.lookup_all(&self.context(parent, budget).await.ok()?, std::slice::from_ref(name)).await.pop()
+        };
+        let found = self.within_time(lookup).await?;
+        found.is_complete().then(|| found.to_host(name, None))
+    }
+
+    /// The state after a first check, had the parent sent `planned`. Its hosts without an address are looked up.
+    pub async fn check_plan(&self, request: &CheckRequest<'_>, planned: Delegation) -> Option<ZoneState> {
+        let check = async |budget: &CheckBudget| {
+            let mut state = ZoneState::default();
+            let context = self.context(request.parent, budget).await.ok()?;
+            let survey = self.ask_parent(request, &context, &state).await.ok()?;
+            let answer = ParentAnswer::whole(planned);
+            let answers = vec![(survey.asked.first()?.server.endpoint, &answer)];
+            let round =
+                state.record_round(&Round { answers, silent: Vec::new(), ..survey.round(request) }).ok()?;
+            self.follow_referral(
+                &CheckRequest { is_plan: true, ..*request },
+                &context,
+                &survey,
+                round,
+                &mut state,
+            )
+            .await;
+            Some(state)
+        };
+        self.within_time(check).await
+    }
+
+    /// The sorted CDS records (RFC 7344) at each of the zone's `servers`.
+    pub async fn ask_for_cds(
+        &self,
+        request: &CheckRequest<'_>,
+        servers: &[IpAddr],
+    ) -> Result<Vec<Vec<Vec<u8>>>, String> {
+        let ask_all = async |budget: &CheckBudget| {
+            let context = self.context(request.parent, budget).await.map_err(|failure| failure.message)?;
+            let servers = self.usable_servers(&context, servers.iter().map(|&address| address.into()));
+            let servers = servers.map_err(|error| error.to_string())?;
+            let sets = join_all(servers.iter().map(|server| self.cds_at(server, request.zone, budget))).await;
+            sets.into_iter().collect::<Result<_, _>>().map_err(|error| error.to_string())
+        };
+        self.within_time(ask_all).await
+    }
+
+    async fn cds_at(
+        &self,
+        server: &RemoteServer,
+        zone: &Name,
+        budget: &CheckBudget,
+    ) -> Result<Vec<Vec<u8>>, QueryError> {
+        let ask = |style: QueryStyle, budget: CheckBudget| async move {
+            let query = style.query_exactly(zone, RecordType::CDS);
+            let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
+            reply.require_authority(server.address.ip())?;
+            Ok(UsableReply::Conclusive(reply))
+        };
+        let reply = self.ask_with_fallback(server, QueryPurpose::Address, zone, budget, ask).await?.value;
+        let at_apex = reply.answers.into_iter().filter(|record| record.owner == *zone);
+        let mut records: Vec<_> = at_apex
+            .filter_map(|it| if let ReplyRecordData::Cds(data) = it.data { Some(data) } else { None })
+            .collect();
+        records.sort_unstable();
+        Ok(records)
+    }
+}

@@ -1,0 +1,180 @@
+//! The delegation that a zone's owner wants.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+
+use super::{ChangedPart, Delegation, Ds, Name, describe_glue};
+
+/// A part that is `None` may be anything.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Expectation {
+    pub ns: Option<Arc<[HostPattern]>>,
+    /// For the addresses of in-domain hosts.
+    pub glue: Option<Arc<[IpNet]>>,
+    pub ds: Option<ExpectedDs>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum ExpectedDs {
+    Some,
+    None,
+    /// There is one, and each is among these.
+    Among(Arc<[Vec<u8>]>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum HostPattern {
+    /// It must be among the hosts.
+    Exact(Name),
+    /// One for each label, so that `*` and `?` cannot reach into another.
+    Labels(Vec<glob::Pattern>),
+}
+
+/// One part of a delegation that is not as expected.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+pub(crate) struct Mismatch {
+    #[serde(rename = "what")]
+    pub part: ChangedPart,
+    /// Records that should not be there.
+    pub foreign: Vec<String>,
+    /// Those that should, and are not.
+    pub missing: Vec<String>,
+}
+
+impl Expectation {
+    /// Exactly these records.
+    pub fn of(today: &Delegation, knows_ds: bool) -> Self {
+        let ds: Arc<[_]> = today.ds().map(Vec::from).collect();
+        let mut glue: Vec<_> =
+            today.in_domain().flat_map(|host| host.glue()).map(|&it| IpNet::from(it)).collect();
+        glue.sort_unstable();
+        glue.dedup();
+        Self {
+            ns: Some(today.names().cloned().map(HostPattern::Exact).collect()),
+            glue: Some(glue.into()),
+            ds: knows_ds.then(|| if ds.is_empty() { ExpectedDs::None } else { ExpectedDs::Among(ds) }),
+        }
+    }
+
+    /// What is not known is not unexpected.
+    pub fn mismatches(&self, there: &Delegation, knows_ds: bool) -> Vec<Mismatch> {
+        let mut mismatches = Vec::new();
+        let mut note = |part, foreign: Vec<String>, missing: Vec<String>| {
+            if !foreign.is_empty() || !missing.is_empty() {
+                mismatches.push(Mismatch { part, foreign, missing });
+            }
+        };
+        if let Some(patterns) = &self.ns {
+            let foreign = there.names().filter(|host| !patterns.iter().any(|pattern| pattern.matches(host)));
+            let missing = patterns
+                .iter()
+                .filter(|it| matches!(it, HostPattern::Exact(host) if there.host(host).is_none()));
+            note(
+                ChangedPart::Ns,
+                foreign.map(|it| format!("NS {it}")).collect(),
+                missing.map(|it| format!("NS {it}")).collect(),
+            );
+        }
+        if let Some(networks) = &self.glue {
+            let in_domain = there.glue().filter(|(host, _)| host.is_within(&there.zone));
+            let foreign =
+                in_domain.filter(|(_, address)| !networks.iter().any(|network| network.contains(address)));
+            note(
+                ChangedPart::Glue,
+                foreign.map(|(host, address)| describe_glue(host, address)).collect(),
+                Vec::new(),
+            );
+        }
+        if let Some(expected) = self.ds.as_ref().filter(|_| knows_ds) {
+            let foreign = there.ds().filter(|&data| match expected {
+                ExpectedDs::Some => false,
+                ExpectedDs::None => true,
+                ExpectedDs::Among(list) => !list.iter().any(|listed| listed == data),
+            });
+            let is_missing = *expected != ExpectedDs::None && there.ds().next().is_none();
+            note(
+                ChangedPart::Ds,
+                foreign.map(Ds::describe).collect(),
+                Vec::from_iter(is_missing.then(|| "a DS record".into())),
+            );
+        }
+        mismatches
+    }
+
+    /// The entries of one part, as the config has them.
+    pub fn entries(&self, part: ChangedPart) -> Vec<String> {
+        let network = |it: &IpNet| {
+            if it.prefix_len() == it.max_prefix_len() { it.addr().to_string() } else { it.to_string() }
+        };
+        match (part, &self.ds) {
+            (ChangedPart::Ns, _) => {
+                self.ns.iter().flat_map(|it| it.iter()).map(ToString::to_string).collect()
+            }
+            (ChangedPart::Glue, _) => self.glue.iter().flat_map(|it| it.iter()).map(network).collect(),
+            (ChangedPart::Ds, Some(ExpectedDs::Among(list))) => {
+                list.iter().map(|data| Ds::data_text(data)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl HostPattern {
+    pub fn matches(&self, host: &Name) -> bool {
+        match self {
+            Self::Exact(name) => name == host,
+            Self::Labels(patterns) => {
+                patterns.len() == host.labels().count()
+                    && patterns
+                        .iter()
+                        .zip(host.labels())
+                        .all(|(it, label)| it.matches(&String::from_utf8_lossy(label)))
+            }
+        }
+    }
+}
+
+impl FromStr for HostPattern {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if !text.contains(['*', '?']) {
+            return Name::from_shown(text)
+                .or_else(|_| text.parse())
+                .map(Self::Exact)
+                .map_err(|error| error.to_string());
+        }
+        let label = |label: &str| {
+            let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-_*?".contains(c);
+            if label.is_empty() || label.len() > super::MAX_LABEL || !label.chars().all(is_allowed) {
+                return Err(
+                    "each label of a pattern takes 1 to 63 of a-z, 0-9, '-', '_', '*' and '?'".to_owned()
+                );
+            }
+            glob::Pattern::new(&label.to_ascii_lowercase())
+                .ok()
+                .filter(|_| !label.contains("**"))
+                .ok_or_else(|| "'*' stays within one label, so '**' has no meaning".to_owned())
+        };
+        text.strip_suffix('.')
+            .unwrap_or(text)
+            .split('.')
+            .map(label)
+            .collect::<Result<_, _>>()
+            .map(Self::Labels)
+    }
+}
+
+impl fmt::Display for HostPattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Exact(name) => f.write_str(&name.to_string().replace('*', "\\042").replace('?', "\\063")),
+            Self::Labels(labels) => {
+                f.write_str(&labels.iter().map(glob::Pattern::as_str).collect::<Vec<_>>().join("."))
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+"""The commands of docs/company.md, as they stand there."""
+
+import os
+import subprocess
+
+import pytest
+import yaml
+
+from harness import ROOT
+from harness.exporter import BINARY, Daemon, samples, write_config
+from harness.nameserver import ROOT_APEX, NameServer
+
+PAGE = (ROOT / "docs/company.md").read_text()
+PIN, WATCH, GATE, MOVE, FROM_CHILD = (block.split("```")[0] for block in PAGE.split("```sh\n")[1:])
+LIST, ENTRY = (yaml.safe_load(block.split("```")[0]) for block in PAGE.split("```yaml\n")[1:])
+APEX = "example. NS ns.example.\nns.example. A 127.0.0.2\n"
+
+
+def provider(name, address):
+    return "".join(f"{name}.example. NS ns{n}.{name}.example.\nns{n}.{name}.example. A {address}\n" for n in (1, 2))
+
+
+def hosted_at(name):
+    return "".join(f"shop.example. NS ns{n}.{name}.example.\n" for n in (1, 2))
+
+
+PROVIDERS = APEX + provider("host", "127.0.0.3") + provider("next", "127.0.0.4")
+
+
+@pytest.fixture
+def registry(tmp_path, running):
+    running(NameServer(tmp_path, ["127.0.0.1"], {".": ROOT_APEX + APEX}))
+    zones = {"host.example.": provider("host", "127.0.0.3"), "shop.example.": hosted_at("host")}
+    running(NameServer(tmp_path, ["127.0.0.3"], zones))
+    (tmp_path / "domains.txt").write_text("shop.example\nhost.example\n")
+    write_config(tmp_path, [], interval="200ms", **LIST)
+    return running(NameServer(tmp_path, ["127.0.0.2"], {"example.": PROVIDERS + hosted_at("host")}))
+
+
+def follow(folder, command):
+    env = os.environ | {"PATH": f"{BINARY.parent}:{os.environ['PATH']}"}
+    result = subprocess.run(command, shell=True, cwd=folder, env=env, capture_output=True, text=True, check=False)
+    print(result.stdout, result.stderr)
+    return result.returncode, " ".join(result.stdout.split())
+
+
+def test_a_pinned_list_pages_for_a_hijack_and_fails_the_gate(tmp_path, registry, running, monkeypatch):
+    assert follow(tmp_path, PIN)[0] == 0
+    assert yaml.safe_load((tmp_path / "pinned.yml").read_text())["zones"][:1] == ENTRY
+    assert follow(tmp_path, GATE)[0] == 0
+    monkeypatch.chdir(tmp_path)
+    daemon = running(Daemon(tmp_path, *WATCH.split()[1:]))
+    daemon.settle()
+
+    def unexpected():
+        found = samples(daemon.metrics(), "condition")
+        return [(it["zone"], it["team"], it["what"]) for it, value in found if value and "what" in it]
+
+    assert unexpected() == []
+    registry.update("example.", PROVIDERS + hosted_at("host") + "shop.example. NS ns1.next.example.\n")
+    daemon.wait_until("it sees the new host", lambda: unexpected() == [("shop.example", "web", "ns")])
+    assert follow(tmp_path, GATE)[0] == 1
+    report = follow(tmp_path, GATE.strip() + " shop.example")[1]
+    assert report.startswith("shop.example: the parent has other name servers than expected.")
+    assert "Expected: name servers ns1.host.example and ns2.host.example - There, and not expected: NS ns1.next" in report
+
+
+@pytest.mark.parametrize("is_ready", [False, True])
+def test_a_move_passes_once_it_is_expected_and_the_provider_has_the_zone(tmp_path, registry, running, is_ready):
+    zones = {"next.example.": provider("next", "127.0.0.4")} | ({"shop.example.": hosted_at("next")} if is_ready else {})
+    running(NameServer(tmp_path, ["127.0.0.4"], zones))
+    follow(tmp_path, PIN)
+    assert [follow(tmp_path, command)[0] for command in (MOVE, FROM_CHILD)] == [1, 0]
+    pinned = yaml.safe_load((tmp_path / "pinned.yml").read_text())
+    pinned["zones"][0]["expect"]["ns"] = ["ns1.next.example", "ns2.next.example"]
+    (tmp_path / "pinned.yml").write_text(yaml.safe_dump(pinned))
+    status, report = follow(tmp_path, MOVE)
+    assert status == (0 if is_ready else 1)
+    assert report.startswith("With the plan, nobody could reach shop.example: neither") != is_ready
+    assert "One more name server fits" not in report
+
+
+def test_a_zone_that_cannot_be_pinned_stays_on_the_list(tmp_path, registry):
+    (tmp_path / "domains.txt").write_text("gone.example\n")
+    assert follow(tmp_path, PIN)[0] == 3
+    zones = yaml.safe_load((tmp_path / "pinned.yml").read_text())["zones"]
+    assert zones == [{"name": "gone.example", "labels": {"team": "web"}}]
