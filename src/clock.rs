@@ -93,18 +93,41 @@ impl Time {
         self.to_string().chars().take_while(|&c| c != 'T').collect()
     }
 
-    /// The dates in a file's name, as `2024-05-31`, or as `20240531` with or without more digits after it.
+    /// The dates in a file's name, as `2024-05-31` or `20240531`, each with the time of day that follows it.
     pub fn dates_in(text: &str) -> Vec<Self> {
         let runs: Vec<_> = text.split(|c: char| !c.is_ascii_digit()).collect();
-        let packed = runs.iter().filter_map(|run| Some([run.get(..4)?, run.get(4..6)?, run.get(6..8)?]));
-        let spelled = runs
-            .windows(3)
-            .map(|run| [run[0], run[1], run[2]])
-            .filter(|date| date.map(str::len) == [4, 2, 2]);
-        let mut dates: Vec<Self> =
-            packed.chain(spelled).filter_map(|date| date.join("-").parse().ok()).collect();
-        dates.dedup();
+        let date_at = |start: usize| {
+            let (date, more_digits, later_runs) = match runs[start..] {
+                [year, month, day, ref later @ ..] if [year, month, day].map(str::len) == [4, 2, 2] => {
+                    (format!("{year}-{month}-{day}"), "", later)
+                }
+                [run, ref later @ ..] => {
+                    (format!("{}-{}-{}", run.get(..4)?, run.get(4..6)?, run.get(6..8)?), &run[8..], later)
+                }
+                [] => return None,
+            };
+            let pairs = || later_runs.iter().take(3).take_while(|run| run.len() == 2).copied().collect();
+            let digits: String = match later_runs.first() {
+                _ if !more_digits.is_empty() => more_digits.into(),
+                Some(&run) if run.len() > 2 => run.into(),
+                _ => pairs(),
+            };
+            let with_time = match digits.len() {
+                4 | 6 => {
+                    format!("{date}T{}:{}:{:0>2}Z", &digits[..2], &digits[2..4], &digits[4..]).parse().ok()
+                }
+                _ => None,
+            };
+            with_time.or_else(|| date.parse().ok())
+        };
+        let mut dates: Vec<Self> = (0..runs.len()).filter_map(date_at).collect();
+        dates.dedup_by_key(|date| date.date());
         dates
+    }
+
+    /// The date alone if it is midnight, as it is for most zone files.
+    pub fn date_or_time(self) -> String {
+        if self.seconds().is_multiple_of(86_400) { self.date() } else { self.to_string() }
     }
 }
 

@@ -82,8 +82,20 @@ impl<K: Keyword> Set<K> {
         self.0 & 1 << keyword.index() != 0
     }
 
-    pub fn iter(self) -> impl Iterator<Item = K> {
-        K::all().filter(move |&keyword| self.contains(keyword))
+    pub fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0, self.1)
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0, self.1)
+    }
+
+    pub fn iter(mut self) -> impl Iterator<Item = K> {
+        std::iter::from_fn(move || {
+            let keyword = *K::ALL.get(self.0.trailing_zeros() as usize)?;
+            self.set(keyword, false);
+            Some(keyword)
+        })
     }
 }
 

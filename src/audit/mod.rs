@@ -1,55 +1,86 @@
-//! Sizes every delegation of a parent's zone file, with no query.
+//! Judges every delegation of a parent's zone file, with no query.
 
+mod baseline;
 mod summary;
 
 use std::num::NonZero;
+use std::str::FromStr;
 use std::sync::mpsc;
 
-use crate::referral::{Delegation, Gate, GateResult, Method, Name, ParentKey, SizeLimit, Sizes};
+use crate::condition::{Acceptances, Condition, Evidence};
+use crate::input::suggest;
+use crate::keyword::{Keyword, Set};
+use crate::referral::{
+    Delegation, EDNS_LIMIT, Finding, Gate, GateResult, Measures, Method, ParentKey, SizeLimit, Sizes,
+};
+use crate::state::{ChildState, Measurements};
 use crate::zonefile::{CutId, ParentZone};
-pub use summary::{AuditSummary, PlanSummary};
+pub use baseline::{Baseline, SinceBaseline};
+pub use summary::{AuditSummary, PlanSummary, Tally};
 
-/// The limits that each zone of an older file was over already.
-pub struct Baseline(foldhash::HashMap<Name, Vec<SizeLimit>>);
+/// The conditions that a file alone can prove.
+pub const PROVABLE: [Condition; 6] = [
+    Condition::NoServerAnswers,
+    Condition::Above1232,
+    Condition::DanglingNameserver,
+    Condition::Above512,
+    Condition::DnssecAbove1232,
+    Condition::Near512,
+];
 
-impl Baseline {
-    pub fn new(older: &ParentZone, gate: &Gate) -> Self {
-        let mut over = foldhash::HashMap::default();
-        let collect = |found: &mut Vec<_>, zone: &AuditedZone<'_>| {
-            if !zone.over.is_empty() {
-                found.push((zone.today.zone.clone(), zone.over.clone()));
-            }
-        };
-        let audit = Audit { parent: older, gate, parent_keys: &[], baseline: None };
-        let Ok(()) = audit.run(collect, |found| {
-            over.extend(found);
-            Ok::<_, std::convert::Infallible>(())
-        });
-        Self(over)
+/// `--only`.
+#[derive(Clone, Copy)]
+pub enum Selection {
+    Condition(Condition),
+    Finding(Finding),
+}
+
+impl Selection {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Condition(condition) => condition.word(),
+            Self::Finding(finding) => finding.word(),
+        }
     }
+}
 
-    fn was_over(&self, zone: &Name, limit: SizeLimit) -> bool {
-        self.0.get(zone).is_some_and(|limits| limits.contains(&limit))
+impl FromStr for Selection {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let word = text.trim().to_ascii_lowercase();
+        let all = || PROVABLE.map(Self::Condition).into_iter().chain(Finding::OF_RECORDS.map(Self::Finding));
+        all().find(|known| known.word() == word).ok_or_else(|| {
+            let words: Vec<_> = all().map(Self::word).collect();
+            format!("it is no condition or finding that a zone file shows; {}", suggest(&word, &words))
+        })
     }
 }
 
 pub struct Audit<'a> {
     pub parent: &'a ParentZone,
     pub gate: &'a Gate,
+    pub fail_on: Set<Condition>,
+    pub only: Option<Selection>,
     /// If there are any, it is planned that they sign the zone.
     pub parent_keys: &'a [ParentKey],
-    /// With one, only the zones that have newly passed a limit count.
-    pub baseline: Option<Baseline>,
+    /// With one, a zone counts only for what it did not have there.
+    pub baseline: Option<&'a Baseline>,
 }
 
 pub struct AuditedZone<'a> {
     pub cut: CutId,
     pub today: &'a Delegation,
     pub plan: Option<&'a Delegation>,
-    /// By `delegation03` and the gate's methods, of the plan if there is one.
+    /// Of the plan if there is one: by `delegation03`, by the gate's methods, and by `dnssec` if that may be large.
     pub sizes: Sizes,
-    /// Not those that it was over in the baseline.
+    pub conditions: Set<Condition>,
+    pub findings: Set<Finding>,
+    pub since_baseline: Option<SinceBaseline>,
+    /// These three leave out what it had in the baseline.
     pub over: Vec<SizeLimit>,
+    pub failed: Set<Condition>,
+    pub is_selected: bool,
     pub result: GateResult,
 }
 
@@ -64,36 +95,76 @@ impl Audit<'_> {
         Some(plan)
     }
 
-    /// Whether the report tells of it, and it counts for the exit status.
-    pub fn reports(&self, zone: &AuditedZone<'_>) -> bool {
-        self.baseline.is_none() || zone.result != GateResult::Within
+    /// Whether the report lists it.
+    pub fn lists(&self, zone: &AuditedZone<'_>) -> bool {
+        match self.only {
+            Some(_) => zone.is_selected,
+            None => self.baseline.is_none() || zone.result != GateResult::Within,
+        }
+    }
+
+    /// What the file proves of a delegation's hosts. `None` if it shows no fault.
+    pub fn child(&self, delegation: &Delegation) -> Option<ChildState> {
+        let faults = self.parent.host_faults(delegation);
+        (!faults.is_empty()).then(|| ChildState::with_faults(delegation, faults))
+    }
+
+    fn sizes(&self, delegation: &Delegation) -> Sizes {
+        let mut sizes = Sizes::default();
+        let gated = self.gate.limits().iter().map(|limit| limit.method);
+        let dnssec = delegation.may_exceed(EDNS_LIMIT).then_some(Method::Dnssec);
+        for method in gated.chain([Method::Delegation03]).chain(dnssec) {
+            if sizes.get(method).is_none() {
+                sizes.raise(method, delegation.size(method));
+            }
+        }
+        sizes
+    }
+
+    fn conditions(&self, delegation: &Delegation, sizes: Sizes) -> Set<Condition> {
+        let mut measurements = Measurements::of_sizes(delegation, sizes);
+        if let Some(child) = self.child(delegation) {
+            measurements.note_reach(&child);
+        }
+        let evidence = Evidence::of_records(&measurements, Measures::all(), Acceptances::NONE);
+        PROVABLE.into_iter().filter(|&condition| evidence.holds(condition)).collect()
     }
 
     fn judge<'a>(&self, cut: CutId, today: &'a Delegation, plan: Option<&'a Delegation>) -> AuditedZone<'a> {
         let judged = plan.unwrap_or(today);
-        let mut zone = AuditedZone {
+        let sizes = self.sizes(judged);
+        let (conditions, findings) = (self.conditions(judged, sizes), judged.findings(&[]));
+        let old = self.baseline.and_then(|baseline| baseline.faults_of(&today.zone));
+        let failed = conditions.and(self.fail_on).without(old.map_or(Set::EMPTY, |old| old.failed));
+        let is_selected = self.only.is_some_and(|only| match only {
+            Selection::Condition(condition) => conditions.contains(condition),
+            Selection::Finding(finding) => findings.contains(finding),
+        });
+        let mut over = Vec::new();
+        let mut result = if failed.is_empty() { GateResult::Within } else { GateResult::Over };
+        for &limit in self.gate.limits() {
+            let by_limit = self.gate.result_of(limit, &sizes);
+            if matches!(by_limit, GateResult::Over | GateResult::TooLarge) {
+                if old.is_some_and(|old| old.over.contains(&limit)) {
+                    continue;
+                }
+                over.push(limit);
+            }
+            result = result.max(by_limit);
+        }
+        AuditedZone {
             cut,
             today,
             plan,
-            sizes: Sizes::default(),
-            over: Vec::new(),
-            result: GateResult::Within,
-        };
-        zone.sizes.raise(Method::Delegation03, judged.size(Method::Delegation03));
-        for &limit in self.gate.limits() {
-            if zone.sizes.get(limit.method).is_none() {
-                zone.sizes.raise(limit.method, judged.size(limit.method));
-            }
-            let result = self.gate.result_of(limit, &zone.sizes);
-            if matches!(result, GateResult::Over | GateResult::TooLarge) {
-                if self.baseline.as_ref().is_some_and(|baseline| baseline.was_over(&today.zone, limit)) {
-                    continue;
-                }
-                zone.over.push(limit);
-            }
-            zone.result = zone.result.max(result);
+            sizes,
+            conditions,
+            findings,
+            since_baseline: self.baseline.map(|baseline| baseline.compare(today)),
+            over,
+            failed,
+            is_selected: is_selected && !old.is_some_and(|old| old.was_selected),
+            result,
         }
-        zone
     }
 
     /// Folds each slice of the delegations into a `T`, on all cores, and gives those to `on_slice` in order.

@@ -6,8 +6,10 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use super::values::{
-    DsArgument, HostArgument, ZoneOrServer, duration, external_url, label, telemetry_path, zone,
+    DsArgument, HostArgument, ZoneOrServer, duration, end_of_day, external_url, label, percent,
+    telemetry_path, zone,
 };
+use crate::audit::Selection;
 use crate::clock::Time;
 use crate::condition::{Condition, FailOn};
 use crate::keyword::Set;
@@ -80,7 +82,7 @@ pub enum Command {
     /// Report on name servers typed here, with no network
     #[command(after_help = EXIT_STATUS)]
     Simulate(SimulateArgs),
-    /// Size every delegation in a parent's zone file, with no network
+    /// Size and judge every delegation in a parent's zone file, with no network
     #[command(after_help = EXIT_STATUS)]
     Audit(AuditArgs),
     /// Show, import or export the history in --storage.path
@@ -133,15 +135,14 @@ pub struct CheckArgs {
     #[arg(short = '6')]
     pub ipv6_only: bool,
 
-    /// Print one JSON object a line
-    #[arg(long)]
-    pub json: bool,
+    #[command(flatten)]
+    pub format: FormatArgs,
 
     #[command(flatten)]
     pub detail: DetailArgs,
 
     /// Print the zones as a config that expects exactly today's delegations
-    #[arg(long, conflicts_with_all = ["json", "PlanArgs", "ParentKeyArgs", "GateArgs", "verbose"])]
+    #[arg(long, conflicts_with_all = ["json", "csv", "PlanArgs", "ParentKeyArgs", "GateArgs", "verbose"])]
     pub pin: bool,
 
     /// Ask one of the parent's servers, not all
@@ -160,6 +161,17 @@ pub struct CheckArgs {
 
     #[command(flatten)]
     pub gate: GateArgs,
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct FormatArgs {
+    /// Print one JSON object a line
+    #[arg(long)]
+    pub json: bool,
+
+    /// Print a table for a spreadsheet
+    #[arg(long, conflicts_with = "json")]
+    pub csv: bool,
 }
 
 #[derive(Args)]
@@ -283,17 +295,24 @@ pub struct AuditArgs {
     #[arg(long, value_name = "ZONE")]
     pub origin: Option<Name>,
 
-    /// Report and count only the zones that have passed a limit since this file
+    /// Count what has changed since this file, and judge a zone only by what it did not have there
     #[arg(long, value_name = "OLDER_FILE", value_hint = ValueHint::FilePath)]
     pub against: Option<PathBuf>,
+
+    /// Exit with 1 if a larger share of the older file's zones were changed or removed
+    #[arg(long, value_name = "PERCENT", requires = "against", value_parser = percent)]
+    pub max_changed: Option<f64>,
+
+    /// List only the zones that have this condition or finding, such as missing_glue
+    #[arg(long, value_name = "NAME")]
+    pub only: Option<Selection>,
 
     /// A domain of yours, whose hosts advice may rename and trim; repeatable
     #[arg(long, value_name = "DOMAIN", value_parser = zone)]
     pub own_domain: Vec<Name>,
 
-    /// Print one JSON object a line, for every delegation
-    #[arg(long)]
-    pub json: bool,
+    #[command(flatten)]
+    pub format: FormatArgs,
 
     #[command(flatten)]
     pub parent_keys: ParentKeyArgs,
@@ -310,14 +329,38 @@ pub enum HistoryCommand {
         #[arg(value_parser = zone)]
         zone: Name,
 
+        /// Show only the version of this date or time, with all its records
+        #[arg(long, value_name = "DATE", value_parser = end_of_day)]
+        at: Option<Time>,
+
         /// Print one JSON object
         #[arg(long)]
         json: bool,
     },
+    /// List the zones that were added, changed or removed, the oldest change first
+    Changes(ChangesArgs),
     /// Add a parent's old zone files, or merge other stores; with a config or a list, only its zones
     Import(ImportArgs),
     /// Print the history as OpenMetrics, for promtool tsdb create-blocks-from openmetrics
     Export(ExportArgs),
+}
+
+#[derive(Args)]
+pub struct ChangesArgs {
+    /// The zones [default: those of the config or list if there is one, else all]
+    #[arg(value_name = "ZONE", value_parser = zone)]
+    pub zones: Vec<Name>,
+
+    /// The first date or time, such as 2024-05-31
+    #[arg(long, value_name = "DATE")]
+    pub since: Option<Time>,
+
+    /// The last date or time
+    #[arg(long, value_name = "DATE", value_parser = end_of_day)]
+    pub until: Option<Time>,
+
+    #[command(flatten)]
+    pub format: FormatArgs,
 }
 
 #[derive(Args)]

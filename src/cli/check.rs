@@ -51,7 +51,7 @@ pub async fn run(
     }
     zones.retain(|zone| shard.holds(&zone.name));
     let trial_command = TrialCommand::check_with(files.config.as_deref(), dig_arguments(&args, server));
-    let format = ReportFormat::new(zones.len(), args.json);
+    let format = ReportFormat::new(zones.len(), args.format);
     let bar = format.progress_bar(zones.len());
     let work = async {
         let listed = if args.pin { zones.clone() } else { Vec::new() };
@@ -177,7 +177,7 @@ fn needed_measures(args: &CheckArgs) -> Vec<Measure> {
         measures.push(Measure::Dnssec);
     }
     // A report for a person always leads with that size.
-    if !args.json {
+    if !args.format.json {
         measures.push(Measure::Delegation03);
     }
     measures

@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::args::HistoryCommand;
+use super::args::{ChangesArgs, HistoryCommand};
 use super::output::Output;
 use super::{CommandError, Exit, history_export, history_import};
-use crate::config::{ConfigFiles, Zone, ZoneOrder};
-use crate::present::history;
+use crate::clock::Time;
+use crate::config::{Config, ConfigFiles, Zone, ZoneOrder};
+use crate::present::table::Cell;
+use crate::present::{changes, history};
 use crate::referral::Name;
 use crate::store::{ReadConnection, StorePath};
 use crate::watch::Shard;
@@ -22,25 +24,29 @@ pub fn run(
             .as_deref()
             .ok_or_else(|| CommandError::Usage("give --storage.path, the folder of the history".into()))
     };
+    let open = || Ok::<_, CommandError>(StorePath::in_folder(folder()?).read()?);
     match command {
-        HistoryCommand::Show { zone, json } => show(&StorePath::in_folder(folder()?).read()?, &zone, json),
-        HistoryCommand::Import(args) => history_import::run(folder()?, &args, listed(files, shard)?),
+        HistoryCommand::Show { zone, at, json } => show(&open()?, &zone, at, json),
+        HistoryCommand::Changes(args) => list_changes(&open()?, &args, &ZoneScope::of_reading(files, shard)?),
+        HistoryCommand::Import(args) => {
+            history_import::run(folder()?, &args, listed(files, shard)?.map(|it| it.zones))
+        }
         HistoryCommand::Export(args) if args.demo => {
-            let (store, zones) = (
-                crate::demo::history().map_err(CommandError::Demo)?,
-                crate::demo::zones().map_err(CommandError::Demo)?,
-            );
-            history_export::run(&store.location.read()?, args, Some(zones))
+            let store = crate::demo::history().map_err(CommandError::Demo)?;
+            let zones = crate::demo::zones().map_err(CommandError::Demo)?;
+            let scope =
+                ZoneScope { config: Config { zones, ..Config::default() }, shard, takes_unlisted: false };
+            history_export::run(&store.location.read()?, args, &scope)
         }
         HistoryCommand::Export(args) => {
-            history_export::run(&StorePath::in_folder(folder()?).read()?, args, listed(files, shard)?)
+            history_export::run(&open()?, args, &ZoneScope::of_reading(files, shard)?)
         }
     }
     .map(|()| Exit::Ok)
 }
 
-/// Sorted by name. `None` without a config or a list.
-fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, CommandError> {
+/// With its zones sorted by name. `None` without a config or a list.
+fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Config>, CommandError> {
     if files.config.is_none() && files.lists.is_empty() {
         return if shard.count() > 1 {
             Err(CommandError::Usage("--shard needs --config.file or --zones-from".into()))
@@ -48,17 +54,82 @@ fn listed(files: ConfigFiles, shard: Shard) -> Result<Option<Vec<Zone>>, Command
             Ok(None)
         };
     }
-    let zones = ConfigFiles { order: ZoneOrder::ByName, ..files }.load_all()?.zones;
-    Ok(Some(zones.into_iter().filter(|zone| shard.holds(&zone.name)).collect()))
+    let mut config = ConfigFiles { order: ZoneOrder::ByName, ..files }.load_all()?;
+    config.zones.retain(|zone| shard.holds(&zone.name));
+    Ok(Some(config))
 }
 
-fn show(store: &ReadConnection, zone: &Name, json: bool) -> Result<(), CommandError> {
-    let timeline = history_export::timeline_of(store, zone)?;
+/// The zones of the store that a command reads, and their settings.
+pub struct ZoneScope {
+    pub config: Config,
+    shard: Shard,
+    takes_unlisted: bool,
+}
+
+impl ZoneScope {
+    /// A config without zones stands for all.
+    fn of_reading(files: ConfigFiles, shard: Shard) -> Result<Self, CommandError> {
+        let config = listed(ConfigFiles { are_zones_optional: files.lists.is_empty(), ..files }, shard)?
+            .unwrap_or_default();
+        Ok(Self { takes_unlisted: config.membership.is_empty(), config, shard })
+    }
+
+    pub fn entry(&self, zone: &Name) -> Option<&Zone> {
+        self.config.zones.get(Zone::position_in(&self.config.zones, zone)?)
+    }
+
+    pub fn holds(&self, zone: &Name) -> bool {
+        if self.takes_unlisted { self.shard.holds(zone) } else { self.entry(zone).is_some() }
+    }
+}
+
+fn show(store: &ReadConnection, zone: &Name, at: Option<Time>, json: bool) -> Result<(), CommandError> {
+    let mut timeline = history_export::timeline_of(store, zone)?;
+    if let Some(at) = at {
+        let last_begun = timeline.into_iter().rfind(|entry| entry.version.since <= at);
+        timeline =
+            Vec::from_iter(last_begun.filter(|entry| entry.version.ended().is_none_or(|end| at < end)));
+    }
     let mut output = Output::new();
-    if json {
-        output.json_line(&history::HistoryJson::new(zone, &timeline))?;
+    match (at, &mut timeline[..]) {
+        _ if json => output.json_line(&history::HistoryJson::new(zone, &timeline))?,
+        (Some(at), []) => {
+            let sentence = format!("No delegation of {zone} is known for {}.", at.date());
+            output.text(|text| text.headline(&Cell::plain(sentence)))?;
+        }
+        (_, entries) => {
+            if let Some(first) = entries.first_mut() {
+                first.diff = first.version.all_records();
+            }
+            output.text(|text| text.section(&history::section(zone, entries)))?;
+        }
+    }
+    output.flush()
+}
+
+fn list_changes(store: &ReadConnection, args: &ChangesArgs, scope: &ZoneScope) -> Result<(), CommandError> {
+    let at_seconds = |seconds| Time::after_epoch(std::time::Duration::from_secs(seconds));
+    let period = args.since.unwrap_or(at_seconds(0))..=args.until.unwrap_or(at_seconds(u32::MAX.into()));
+    if period.is_empty() {
+        return Err(CommandError::Usage("--since is after --until".into()));
+    }
+    for zone in &args.zones {
+        history_export::timeline_of(store, zone)?;
+    }
+    let is_wanted =
+        |zone: &Name| if args.zones.is_empty() { scope.holds(zone) } else { args.zones.contains(zone) };
+    let all = store.changes(&period, is_wanted, Time::now())?;
+    let mut output = Output::new();
+    if args.format.json {
+        all.iter().try_for_each(|change| output.json_line(change))?;
+    } else if args.format.csv {
+        output.write(changes::csv_header())?;
+        all.iter().try_for_each(|change| output.write(changes::csv_row(change)))?;
     } else {
-        output.text(|text| text.section(&history::section(zone, &timeline)))?;
+        output.text(|text| {
+            text.headline(&changes::totals(&all));
+            all.chunk_by(|a, b| a.at.date() == b.at.date()).for_each(|day| changes::draw_day(text, day));
+        })?;
     }
     output.flush()
 }

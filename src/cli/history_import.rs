@@ -54,10 +54,14 @@ fn import_zone_file(
 ) -> Result<String, CommandError> {
     let parent = progress::load_parent(&Input::from(PathBuf::from(path)), args.origin.clone())?;
     let counts = transaction.import(&parent, at, options).map_err(|error| blame(path, error))?;
+    if let Some((earlier, later)) = counts.serial_goes_back {
+        let file = path.display();
+        tracing::warn!(%file, earlier, later, "The serial goes back between this file and its neighbour; is its date right?");
+    }
     let mut line = format!(
         "{}: {}, {}, {} new or changed",
         shown(path),
-        at.date(),
+        at.date_or_time(),
         counted(counts.zones, "zone"),
         counts.changed
     );

@@ -46,8 +46,13 @@ impl Output {
         self.attempt(Write::flush)
     }
 
+    /// Leaves it in the buffer.
+    pub fn write(&mut self, bytes: impl AsRef<[u8]>) -> Result<(), CommandError> {
+        self.attempt(|out| out.write_all(bytes.as_ref()))
+    }
+
     pub fn print(&mut self, bytes: impl AsRef<[u8]>) -> Result<(), CommandError> {
-        self.attempt(|out| out.write_all(bytes.as_ref()))?;
+        self.write(bytes)?;
         self.flush()
     }
 

@@ -120,8 +120,11 @@ async fn report_of_empty_delegation(
 ) -> Option<DelegationReport> {
     let parent = resolver.parent_of(&zone.name, zone.settings.parent.as_ref()).await?;
     let empty = Delegation::new(zone.name.clone(), parent.0)?;
-    let advice_context =
-        AdviceContext { own_domains: zone.settings.own_domains.clone(), ..AdviceContext::default() };
+    let advice_context = AdviceContext {
+        own_domains: zone.settings.own_domains.clone(),
+        allow_networks: zone.settings.allow_networks.clone(),
+        ..AdviceContext::default()
+    };
     Some(DelegationReport::before_the_first_delegation(
         empty,
         zone.settings.measures,

@@ -7,11 +7,12 @@ use indicatif::ProgressBar;
 use tokio::sync::mpsc;
 use tokio::task::{JoinHandle, spawn_blocking};
 
+use super::args::FormatArgs;
 use super::output::Output;
 use super::{CommandError, Exit, progress};
 use crate::present::summary::{self, SummaryRow};
 use crate::present::text::Detail;
-use crate::present::{ZoneReport, json};
+use crate::present::{ZoneReport, csv, json};
 use crate::referral::Gate;
 
 /// Checks that end together are handed over together, so that the thread is woken once for them.
@@ -27,21 +28,24 @@ type Batch = Vec<(usize, CheckOutcome)>;
 #[derive(Clone, Copy, PartialEq)]
 pub enum ReportFormat {
     JsonLines,
+    Csv,
     FullText,
     SummaryTable,
 }
 
 impl ReportFormat {
-    pub fn new(zone_count: usize, is_json: bool) -> Self {
+    pub fn new(zone_count: usize, format: FormatArgs) -> Self {
         match zone_count {
-            _ if is_json => Self::JsonLines,
+            _ if format.json => Self::JsonLines,
+            _ if format.csv => Self::Csv,
             1 => Self::FullText,
             _ => Self::SummaryTable,
         }
     }
 
     pub fn progress_bar(self, zone_count: usize) -> ProgressBar {
-        let would_be_among_reports = self == Self::JsonLines && zone_count > 1 && io::stdout().is_terminal();
+        let would_be_among_reports =
+            matches!(self, Self::JsonLines | Self::Csv) && zone_count > 1 && io::stdout().is_terminal();
         if would_be_among_reports { ProgressBar::hidden() } else { progress::over_zones(zone_count) }
     }
 }
@@ -96,6 +100,9 @@ struct ReportPrinter {
 
 impl ReportPrinter {
     fn print_all(mut self, mut batches: mpsc::Receiver<Batch>, gate: &Gate) -> Result<Exit, CommandError> {
+        if self.format == ReportFormat::Csv {
+            self.output.print(csv::zone_header())?;
+        }
         while let Some(batch) = batches.blocking_recv() {
             for (index, outcome) in batch {
                 self.add(index, outcome?)?;
@@ -116,6 +123,7 @@ impl ReportPrinter {
             self.worst_exit = self.worst_exit.max(zone_report.gate_result().into());
             match self.format {
                 ReportFormat::JsonLines => self.output.json_line(&json::ZoneJson::new(&zone_report))?,
+                ReportFormat::Csv => self.output.write(csv::zone_row(&zone_report))?,
                 ReportFormat::FullText => self.output.text(|text| text.report(&zone_report, self.detail))?,
                 ReportFormat::SummaryTable => {
                     self.summary_rows.push(SummaryRow::new(&zone_report, self.detail))

@@ -96,6 +96,16 @@ pub fn duration(text: &str) -> Result<Duration, &'static str> {
         .ok_or("write a duration with a unit, such as 30s or 1h, of up to 366d")
 }
 
+/// A date stands for its last moment.
+pub fn end_of_day(text: &str) -> Result<crate::clock::Time, &'static str> {
+    if text.len() == 10 { format!("{text}T23:59:59.999Z").parse() } else { text.parse() }
+}
+
+pub fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.trim().trim_end_matches('%').parse().ok();
+    number.filter(|number| (0.0..=100.0).contains(number)).ok_or("write a number from 0 to 100, such as 2.5")
+}
+
 pub fn telemetry_path(text: &str) -> Result<String, &'static str> {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "/-_.~".contains(c);
     if !text.starts_with('/') || !text.chars().all(is_plain) {

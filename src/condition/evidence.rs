@@ -59,7 +59,24 @@ impl Assessment {
     }
 }
 
-impl Evidence<'_> {
+impl<'a> Evidence<'a> {
+    /// Of a delegation that no parent server has sent.
+    pub fn of_records(measurements: &'a Measurements, measures: Measures, accept: &'a Acceptances) -> Self {
+        Self {
+            measures,
+            accept,
+            failure: None,
+            is_not_a_zone: false,
+            measurements: Some(measurements),
+            changes: None,
+        }
+    }
+
+    /// For a condition that has one series.
+    pub fn holds(&self, condition: Condition) -> bool {
+        matches!(self.state(ConditionSeries { condition, detail: Detail::None }), Assessment::Holds(_))
+    }
+
     pub fn state(&self, series: ConditionSeries) -> Assessment {
         let acceptance = self.accept.of(series.condition);
         match self.state_before_accept(series) {

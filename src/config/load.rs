@@ -92,7 +92,10 @@ impl ConfigFiles {
         for input in &self.lists {
             lists::read(input, &ListOptions::with_column(self.column.clone()), &mut list, stamps)?;
         }
-        let defaults = Arc::new(sections.defaults);
+        let defaults = Arc::new(ZoneSettings {
+            allow_networks: sections.dns.allow_networks.clone(),
+            ..sections.defaults
+        });
         let (zones, membership) = list.finish(&defaults, self.order)?;
         if membership.is_empty() && !sections.has_zones && !self.are_zones_optional {
             let has_lists = !sections.lists.is_empty() || !self.lists.is_empty();

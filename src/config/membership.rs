@@ -44,7 +44,7 @@ impl ListMembership {
         self.lists.last().is_none_or(|list| list.name_hashes.is_empty())
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.lists.iter().all(|list| list.name_hashes.is_empty())
     }
 

@@ -85,6 +85,8 @@ pub struct ZoneSettings {
     pub own_domains: Vec<Name>,
     pub accept: Acceptances,
     pub expect: Expectation,
+    /// Those of `dns`. Glue in them is private on purpose.
+    pub allow_networks: Vec<ipnet::IpNet>,
 }
 
 impl Default for ZoneSettings {
@@ -96,6 +98,7 @@ impl Default for ZoneSettings {
             labels: Vec::new(),
             parent: None,
             own_domains: Vec::new(),
+            allow_networks: Vec::new(),
             accept: Acceptances::default(),
             expect: Expectation::default(),
         }

@@ -73,6 +73,7 @@ impl ZoneOverrides {
             labels: self.labels.into_iter().collect(),
             parent: self.parent,
             own_domains: [&defaults.own_domains[..], &self.own_domains].concat(),
+            allow_networks: defaults.allow_networks.clone(),
             accept: self.accept.over(&defaults.accept),
             expect: self.expect.over(&defaults.expect),
         })

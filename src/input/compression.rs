@@ -110,6 +110,9 @@ pub fn advice_on_format(head: &[u8]) -> Option<&'static str> {
         [4, 0x22, 0x4d, 0x18, ..] | [2, 0x21, 0x4c, 0x18, ..] => {
             "is compressed with lz4; unpack it first with \"lz4 -d\""
         }
+        [0, 0, 0, 2, 0, 0, 0, 0 | 1, ..] => {
+            "is in BIND's raw format; turn it into text first with \"named-compilezone -f raw\""
+        }
         _ if is_tar => "is a tar archive; unpack it first with \"tar -xf\"",
         _ => return None,
     })

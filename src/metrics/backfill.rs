@@ -5,9 +5,13 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use super::fleet::{BY_SIZE, cumulative};
+use super::notable::AFTER_A_CHANGE;
 use super::samples::{is_target_label, push_label, push_name, push_plain_label};
+use crate::condition::Evidence;
+use crate::config::{Export, ZoneSettings};
 use crate::keyword::Keyword;
-use crate::referral::{ChangedPart, Family, Name, SizeHistogram};
+use crate::referral::{ChangedPart, Family, Measures, Name, SizeHistogram};
+use crate::state::Measurements;
 use crate::store::{TimelineEntry, VersionEnd};
 
 pub const END: &str = "# EOF\n";
@@ -41,7 +45,7 @@ impl BackfilledFamily {
     }
 
     /// The samples of one version.
-    fn samples(self, entry: &TimelineEntry) -> Vec<Sample> {
+    fn samples(self, entry: &TimelineEntry, measures: Measures) -> Vec<Sample> {
         let (version, records) = (&entry.version, &entry.version.observed.records);
         let labelled = |name, word, value: usize| Sample { label: Some((name, word)), value: value as u64 };
         let plain = |value: usize| Sample { label: None, value: value as u64 };
@@ -51,6 +55,7 @@ impl BackfilledFamily {
                 .observed
                 .sizes
                 .iter()
+                .filter(|&(method, _)| measures.contains(method.into()))
                 .map(|(method, bytes)| labelled("method", method.word(), bytes))
                 .collect(),
             Self::Nameservers => vec![plain(records.hosts.len())],
@@ -84,11 +89,18 @@ struct Sample {
     value: u64,
 }
 
+pub struct BackfilledZone<'a> {
+    pub name: &'a Name,
+    pub settings: &'a ZoneSettings,
+    pub timeline: &'a [TimelineEntry],
+}
+
 /// Times are in seconds.
 pub struct BackfillWriter {
     pub step: u64,
     pub until: u64,
     pub labels: Vec<(String, String)>,
+    pub export: Export,
 }
 
 impl BackfillWriter {
@@ -104,26 +116,41 @@ impl BackfillWriter {
         timeline[index].version.since.seconds()..end.min(self.until + 1)
     }
 
-    /// The start of a version's life, and each multiple of the step in it.
-    fn sample_times(&self, family: BackfilledFamily, lifetime: &Range<u64>) -> Vec<u64> {
-        let mut times = vec![lifetime.start];
-        if !family.marks_changes() {
-            times.extend(
-                ((lifetime.start + 1).next_multiple_of(self.step)..lifetime.end).step_by(self.step as usize),
-            );
-        }
-        times
+    /// Each version that the daemon would have exported, with the time for which it would.
+    fn exported<'a>(
+        &self,
+        zone: &BackfilledZone<'a>,
+    ) -> impl Iterator<Item = (&'a TimelineEntry, Range<u64>)> {
+        let mut notable_until = 0;
+        zone.timeline.iter().enumerate().filter_map(move |(index, entry)| {
+            let (version, mut span) = (&entry.version, self.lifetime(zone.timeline, index));
+            if version.is_dated_change || version.size_move.is_some_and(|moved| moved.at.is_some()) {
+                notable_until = span.start + AFTER_A_CHANGE.as_secs();
+            }
+            if self.export == Export::Notable {
+                let measurements = Measurements::of_sizes(&version.observed.records, version.observed.sizes);
+                let evidence =
+                    Evidence::of_records(&measurements, zone.settings.measures, &zone.settings.accept);
+                if evidence.holding().is_empty() {
+                    span.end = span.end.min(notable_until);
+                }
+            }
+            (!span.is_empty()).then_some((entry, span))
+        })
+    }
+
+    /// The start of a span, and each multiple of the step in it.
+    fn sample_times(&self, family: BackfilledFamily, span: &Range<u64>) -> impl Iterator<Item = u64> {
+        let end = if family.marks_changes() { 0 } else { span.end };
+        std::iter::once(span.start)
+            .chain(((span.start + 1).next_multiple_of(self.step)..end).step_by(self.step as usize))
     }
 
     /// The family's name and the labels that all of a zone's samples have, without the closing brace.
-    fn series_prefix(
-        &self,
-        family: BackfilledFamily,
-        zone: &Name,
-        own_labels: &[(String, String)],
-    ) -> String {
+    fn series_prefix(&self, family: BackfilledFamily, zone: &BackfilledZone<'_>) -> String {
+        let own_labels = &zone.settings.labels;
         let mut prefix = format!("{}{{zone=\"", family.name());
-        push_name(&mut prefix, zone);
+        push_name(&mut prefix, zone.name);
         prefix.push('"');
         for (name, value) in &self.labels {
             let is_overridden = !is_target_label(name) && own_labels.iter().any(|(own, _)| own == name);
@@ -137,32 +164,43 @@ impl BackfillWriter {
         prefix
     }
 
-    pub fn zone(
+    /// Gives each sample's label, its lines up to their times, and its span.
+    fn each_sample(
         &self,
         family: BackfilledFamily,
-        zone: &Name,
-        own_labels: &[(String, String)],
-        timeline: &[TimelineEntry],
-    ) -> String {
-        let prefix = self.series_prefix(family, zone, own_labels);
-        // The format wants each series in one piece.
-        let mut by_label = BTreeMap::<_, String>::new();
-        for (index, entry) in timeline.iter().enumerate() {
-            let lifetime = self.lifetime(timeline, index);
-            if lifetime.is_empty() {
-                continue;
-            }
-            let times = self.sample_times(family, &lifetime);
-            for Sample { label, value } in family.samples(entry) {
-                let lines = by_label.entry(label).or_default();
+        zone: &BackfilledZone<'_>,
+        mut take: impl FnMut(&str, &str, &Range<u64>),
+    ) {
+        for (entry, span) in self.exported(zone) {
+            let prefix = self.series_prefix(family, zone);
+            for Sample { label, value } in family.samples(entry, zone.settings.measures) {
                 let label = label.map(|(name, word)| format!(",{name}=\"{word}\"")).unwrap_or_default();
-                for at in &times {
-                    // Writing to a `String` cannot fail.
-                    let _ = writeln!(lines, "{prefix}{label}}} {value} {at}");
-                }
+                take(&label, &format!("{prefix}{label}}} {value} "), &span);
             }
         }
+    }
+
+    pub fn zone(&self, family: BackfilledFamily, zone: &BackfilledZone<'_>) -> String {
+        // The format wants each series in one piece.
+        let mut by_label = BTreeMap::<String, String>::new();
+        self.each_sample(family, zone, |label, start, span| {
+            let lines = by_label.entry(label.into()).or_default();
+            for at in self.sample_times(family, span) {
+                // Writing to a `String` cannot fail.
+                let _ = writeln!(lines, "{start}{at}");
+            }
+        });
         by_label.into_values().collect()
+    }
+
+    /// The length of what [`Self::zone`] gives.
+    pub fn bytes_of(&self, family: BackfilledFamily, zone: &BackfilledZone<'_>) -> u64 {
+        let mut bytes = 0;
+        self.each_sample(family, zone, |_, start, span| {
+            let line = start.len() + "1700000000\n".len();
+            bytes += (line * self.sample_times(family, span).size_hint().0) as u64;
+        });
+        bytes
     }
 
     pub fn add_to_fleet(&self, fleet: &mut FleetHistory, timeline: &[TimelineEntry]) {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::clock::Time;
 use crate::watch::{FailureCause, Snapshot, ZoneStatus};
 
-const AFTER_A_CHANGE: Duration = Duration::from_secs(7 * 86_400);
+pub(super) const AFTER_A_CHANGE: Duration = Duration::from_secs(7 * 86_400);
 /// Long enough for two scrapes.
 const AFTER_RECOVERY: Duration = Duration::from_secs(300);
 /// While most checks fail, no alert needs the zones that only fail. So many are not notable then.

@@ -3,39 +3,61 @@
 use super::explain::{Block, Section};
 use super::table::{Cell, StatusColor, Table};
 use super::text::TextRenderer;
-use super::words::{counted, listed};
-use crate::audit::{Audit, AuditSummary, PlanSummary};
+use super::words::{agreeing, counted, listed};
+use crate::audit::{Audit, AuditSummary, Baseline, PROVABLE, PlanSummary, Tally};
+use crate::condition::Condition;
 use crate::keyword::Keyword;
-use crate::referral::{GateResult, Method, SizeHistogram, SizeLimit, UDP_LIMIT, Verdict};
+use crate::referral::{Finding, Method, SizeHistogram, SizeLimit, UDP_LIMIT, Verdict};
 use crate::zonefile::CutId;
 
 const BAR_WIDTH: usize = 50;
 
-pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary) {
-    let is_gated = audit.baseline.is_some() || !audit.gate.given_limits().is_empty();
+pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary, max_changed: Option<f64>) {
+    let has_limits = audit.baseline.is_some() || !audit.gate.given_limits().is_empty();
+    let is_gated = has_limits || !audit.fail_on.is_empty();
     let is_planned = !audit.parent_keys.is_empty();
-    if audit.baseline.is_none() {
-        text.headline(&overview(audit, &summary.histogram));
+    let newly = if audit.baseline.is_some() { "newly " } else { "" };
+    let zones_have = |count| format!("{} {newly}{}", counted(count, "zone"), agreeing(count, "has", "have"));
+    match audit.baseline {
+        Some(baseline) => text.headline(&changes_sentence(&summary.tally, baseline, max_changed)),
+        None => text.headline(&overview(audit, summary)),
     }
     if is_planned {
         text.headline(&plan_sentence(audit, &summary.plan));
     }
-    if is_gated {
-        for &limit in audit.gate.limits() {
-            text.headline(&limit_sentence(audit, summary, limit));
-        }
+    for &limit in audit.gate.limits().iter().filter(|_| has_limits) {
+        text.headline(&limit_sentence(audit, summary, limit));
+    }
+    if !audit.fail_on.is_empty() {
+        let color = if summary.failed.count == 0 { StatusColor::Good } else { StatusColor::Bad };
+        text.headline(&Cell::colored(
+            format!("{} a condition of --fail-on.", zones_have(summary.failed.count)),
+            color,
+        ));
+    }
+    let table = |cuts| zones_table(audit, cuts);
+    if let Some(only) = audit.only {
+        text.headline(&Cell::plain(format!("{} {}.", zones_have(summary.selected.count), only.word())));
+        zone_list("Zones", summary.selected.count, summary.selected.cuts(), table)
+            .inspect(|it| text.section(it));
+        return;
     }
     let mut sections = Vec::new();
     if is_gated {
-        let over = &summary.over_any_limit;
+        let (over, failed) = (&summary.over_any_limit, &summary.failed);
         let title = if audit.baseline.is_some() { "Newly over a limit" } else { "Over a limit" };
-        sections.push(zone_list(title, over.count, over.cuts(), |cuts| zones_table(audit, cuts)));
+        sections.push(zone_list(title, over.count, over.cuts(), table));
+        sections.push(zone_list("With a condition of --fail-on", failed.count, failed.cuts(), table));
     }
     if is_planned {
         let newly_over = &summary.plan.newly_over_1232;
         sections.push(plan_distribution(&summary.plan));
         sections.push(zone_list(
-            "Newly over 1232 bytes with the plan",
+            if summary.plan.unknown_before == 0 {
+                "Newly over 1232 bytes with the plan"
+            } else {
+                "Over 1232 bytes with the plan"
+            },
             newly_over.count,
             newly_over.cuts(),
             |cuts| plan_table(audit, cuts),
@@ -47,6 +69,7 @@ pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary) 
         let largest = &summary.largest;
         sections.push(zone_list("Zones", largest.count, largest.cuts(), |cuts| zones_table(audit, cuts)));
     }
+    sections.push(problem_counts(summary));
     if summary.histogram.total() > 0 {
         sections.push(Some(Section::new("Notes", notes(audit, summary).into_iter().map(Block::Text))));
     }
@@ -63,46 +86,95 @@ fn zones_are(count: usize) -> String {
     }
 }
 
-fn overview(audit: &Audit<'_>, histogram: &SizeHistogram) -> Cell {
-    let name = &audit.parent.name;
+fn overview(audit: &Audit<'_>, summary: &AuditSummary) -> Cell {
+    let (name, histogram) = (&audit.parent.name, &summary.histogram);
     let parent = if name.is_root() { "The root".to_owned() } else { name.to_string() };
-    let start = format!("{parent} has {}.", counted(histogram.total(), "delegation"));
     let too_large = histogram.count(Verdict::TooLarge);
-    match histogram.count(Verdict::Large) + too_large {
-        0 => Cell::colored(format!("{start} No referral is over 512 bytes."), Verdict::Ok),
-        over if too_large == 0 => {
-            Cell::colored(format!("{start} {} over 512 bytes.", zones_are(over)), Verdict::Large)
-        }
-        over => Cell::colored(
-            format!("{start} {} over 512 bytes, {too_large} of them over 1232.", zones_are(over)),
-            Verdict::TooLarge,
+    let (sizes, verdict) = match histogram.count(Verdict::Large) + too_large {
+        0 if summary.in_doubt > 0 => (
+            format!("None is known to be over 512 bytes, but {} could be; see the notes.", summary.in_doubt),
+            StatusColor::Plain,
         ),
+        0 => ("No referral is over 512 bytes.".into(), StatusColor::Good),
+        over if too_large == 0 => (format!("{} over 512 bytes.", zones_are(over)), StatusColor::Warning),
+        over => {
+            (format!("{} over 512 bytes, {too_large} of them over 1232.", zones_are(over)), StatusColor::Bad)
+        }
+    };
+    let sentence = format!("{parent} has {}. {sizes}", counted(histogram.total(), "delegation"));
+    match summary.conditions.of(Condition::NoServerAnswers) {
+        0 => Cell::colored(sentence, verdict),
+        dead => {
+            Cell::colored(format!("{sentence} {} cannot resolve.", counted(dead, "zone")), StatusColor::Bad)
+        }
+    }
+}
+
+fn changes_sentence(tally: &Tally, baseline: &Baseline, max_changed: Option<f64>) -> Cell {
+    let percent = tally.percent_changed(baseline);
+    let sentence = format!(
+        "Since the older file: {} added, {} changed and {} removed. Of its {}, {percent:.1}% were changed or removed",
+        tally.added,
+        tally.changed,
+        tally.removed(baseline),
+        counted(baseline.zone_count(), "zone"),
+    );
+    match max_changed {
+        Some(limit) if percent > limit => {
+            Cell::colored(format!("{sentence}, over the limit of {limit}%."), StatusColor::Bad)
+        }
+        _ => Cell::plain(sentence + "."),
     }
 }
 
 fn limit_sentence(audit: &Audit<'_>, summary: &AuditSummary, limit: SizeLimit) -> Cell {
     let over = summary.over_limit.get(&limit).copied().unwrap_or(0);
     let newly = if audit.baseline.is_some() { "newly " } else { "" };
-    let mut sentence =
-        format!("{} {newly}over the limit of {} bytes by {}.", zones_are(over), limit.bytes, limit.method);
-    if summary.result == GateResult::SizeNotKnown && limit.method == Method::Dnssec {
-        let unknown = counted(summary.dnssec_unknown.values().sum(), "zone");
-        sentence += &format!(" That size is not known for {unknown}; see the notes.");
+    let limit_words = format!("{newly}over the limit of {} bytes by {}", limit.bytes, limit.method);
+    let unknown = summary.dnssec_unknown.values().sum();
+    if limit.method == Method::Dnssec && unknown > 0 {
+        let sentence = format!(
+            "The size by dnssec is not known for {}; see the notes. Of the others, {over} {} {limit_words}.",
+            counted(unknown, "zone"),
+            agreeing(over, "is", "are")
+        );
         return Cell::colored(sentence, StatusColor::Bad);
     }
-    Cell::colored(sentence, if over == 0 { StatusColor::Good } else { StatusColor::Warning })
+    let color = if over == 0 { StatusColor::Good } else { StatusColor::Warning };
+    Cell::colored(format!("{} {limit_words}.", zones_are(over)), color)
 }
 
 fn plan_sentence(audit: &Audit<'_>, plan: &PlanSummary) -> Cell {
-    let keys = listed(audit.parent_keys);
     let [before, after] = [&plan.before, &plan.after].map(|sizes| sizes.count(Verdict::TooLarge));
     let newly_over = plan.newly_over_1232.count;
-    let sentence = format!(
-        "Signed with {keys}, {after} of {} would be over 1232 bytes with DNSSEC, against {before} today. {} newly over.",
-        counted(plan.after.total(), "zone"),
-        zones_are(newly_over)
+    let mut sentence = format!("Signed with {}, ", listed(audit.parent_keys));
+    if plan.unknown_after > 0 {
+        sentence +=
+            &format!("the size is not known for {}. Of the others, ", counted(plan.unknown_after, "zone"));
+    }
+    sentence +=
+        &format!("{after} of {} would be over 1232 bytes with DNSSEC", counted(plan.after.total(), "zone"));
+    sentence += &match plan.unknown_before {
+        0 => format!(", against {before} today. {} newly over.", zones_are(newly_over)),
+        unknown => format!(". Today's size is not known for {}.", counted(unknown, "zone")),
+    };
+    Cell::colored(
+        sentence,
+        if newly_over + plan.unknown_after == 0 { StatusColor::Good } else { StatusColor::Warning },
+    )
+}
+
+fn problem_counts(summary: &AuditSummary) -> Option<Section> {
+    let conditions = PROVABLE
+        .map(|it| (summary.conditions.of(it), it.word(), Cell::colored(it.severity(), it.severity())));
+    let findings = Finding::OF_RECORDS.map(|it| (summary.findings.of(it), it.word(), Cell::plain("finding")));
+    let present = conditions.into_iter().chain(findings).filter(|row| row.0 > 0);
+    let table = Table::new(
+        &[">zones", "have", ""],
+        present.map(|(zones, word, kind)| vec![Cell::plain(zones), Cell::plain(word), kind]),
     );
-    Cell::colored(sentence, if newly_over == 0 { StatusColor::Good } else { StatusColor::Warning })
+    (!table.rows.is_empty())
+        .then(|| Section::new("Conditions and findings; --only NAME lists the zones", [Block::Table(table)]))
 }
 
 /// `cuts` are the largest of `count` zones.
@@ -191,7 +263,7 @@ fn zones_table(audit: &Audit<'_>, cuts: impl Iterator<Item = CutId>) -> Table {
         let today = audit.parent.delegation(cut);
         let delegation = audit.plan(&today).unwrap_or(today);
         let bytes = delegation.size(Method::Delegation03).unwrap_or_default();
-        let findings: Vec<_> = delegation.findings().iter().map(Keyword::word).collect();
+        let findings: Vec<_> = delegation.findings(&[]).iter().map(Keyword::word).collect();
         let mut row = vec![
             Cell::plain(&delegation.zone),
             Cell::colored(bytes, Verdict::of(bytes)),
@@ -215,12 +287,11 @@ fn zones_table(audit: &Audit<'_>, cuts: impl Iterator<Item = CutId>) -> Table {
 
 fn notes(audit: &Audit<'_>, summary: &AuditSummary) -> Vec<String> {
     let mut notes = Vec::new();
-    let over_1232 = zones_are(summary.dnssec_over_1232);
-    let tells_of_all_zones = audit.baseline.is_none() && audit.parent_keys.is_empty();
-    if tells_of_all_zones && audit.parent.is_signed() {
-        notes.push(format!("{over_1232} over 1232 bytes with all glue and DNSSEC."));
-    } else if tells_of_all_zones {
-        notes.push(format!("{over_1232} over 1232 bytes with all glue."));
+    let over_1232 = zones_are(summary.conditions.of(Condition::DnssecAbove1232));
+    if audit.baseline.is_none() && audit.parent_keys.is_empty() {
+        let known = if summary.dnssec_unknown.is_empty() { "" } else { "known to be " };
+        let dnssec = if audit.parent.is_signed() { " and DNSSEC" } else { "" };
+        notes.push(format!("{over_1232} {known}over 1232 bytes with all glue{dnssec}."));
     }
     if !audit.parent.is_signed() {
         notes

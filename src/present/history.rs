@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::explain::{Block, Section};
-use super::json::{SizeJson, sizes};
+use super::json::{NameserverJson, SizeJson, nameservers, sizes};
 use crate::clock::Time;
-use crate::referral::{Diff, Method, Name};
+use crate::referral::{Diff, Ds, Method, Name};
+use crate::state::ChildReport;
 use crate::store::{TimelineEntry, VersionEnd, VersionSource};
 
 #[derive(Serialize)]
@@ -25,6 +26,8 @@ struct VersionJson<'a> {
     left_the_list: bool,
     source: VersionSource,
     sizes: BTreeMap<Method, SizeJson>,
+    nameservers: Vec<NameserverJson>,
+    ds: Vec<String>,
     #[serde(flatten)]
     diff: &'a Diff,
 }
@@ -37,6 +40,8 @@ impl<'a> HistoryJson<'a> {
             left_the_list: matches!(version.end, Some(VersionEnd::LeftTheList(_))),
             source: version.source,
             sizes: sizes(&version.observed.sizes, version.observed.uncertain_bytes),
+            nameservers: nameservers(&version.observed.records, &ChildReport::default()),
+            ds: version.observed.records.ds().map(Ds::describe).collect(),
             diff,
         };
         Self { zone, versions: timeline.iter().map(version).collect() }
@@ -61,7 +66,7 @@ pub fn sentences(timeline: &[TimelineEntry]) -> Vec<String> {
         };
         let (when, how) = match entry.version.source {
             VersionSource::Check => (entry.version.since.to_string(), ""),
-            VersionSource::Import => (entry.version.since.date(), ", from a zone file"),
+            VersionSource::Import => (entry.version.since.date_or_time(), ", from a zone file"),
         };
         let why = match index.checked_sub(1) {
             Some(before) if entry.diff == Diff::default() => {

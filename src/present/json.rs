@@ -75,7 +75,7 @@ struct WatchedZoneJson<'a> {
 }
 
 #[derive(Serialize)]
-struct NameserverJson {
+pub(super) struct NameserverJson {
     name: Name,
     scope: Option<Scope>,
     glue: bool,
@@ -236,7 +236,7 @@ fn delegation(report: &DelegationReport) -> DelegationJson<'_> {
     }
 }
 
-fn nameservers(delegation: &Delegation, child: &ChildReport) -> Vec<NameserverJson> {
+pub(super) fn nameservers(delegation: &Delegation, child: &ChildReport) -> Vec<NameserverJson> {
     delegation.hosts.iter().map(|host| nameserver(host, Some(delegation.scope(&host.name)), child)).collect()
 }
 

@@ -1,6 +1,8 @@
 //! A zone's report for people and programs. `check`, `simulate` and the pages all go through here.
 
 pub mod audit;
+pub mod changes;
+pub mod csv;
 pub mod explain;
 pub mod history;
 pub mod json;
@@ -19,8 +21,7 @@ use crate::referral::{
     Advice, AdviceContext, Delegation, Expectation, Gate, GateResult, Headroom, KeyHeadroom, Measure,
     Measures, Method, Mismatch, Name, ParentKey, PlannedChange, Sizes,
 };
-use crate::state::Measurements;
-use crate::state::{ChildReport, ServerReport, ZoneState};
+use crate::state::{ChildReport, ChildState, Measurements, ServerReport, ZoneState};
 use crate::watch::ZoneStatus;
 use problem::Problems;
 pub use trial_command::TrialCommand;
@@ -58,14 +59,7 @@ impl ZoneConditions {
 
     /// Of a delegation that no parent server has sent.
     fn of_records(report: &DelegationReport, accept: &Acceptances) -> Self {
-        Self::of(&Evidence {
-            measures: report.measures,
-            accept,
-            failure: None,
-            is_not_a_zone: false,
-            measurements: Some(&report.measurements),
-            changes: None,
-        })
+        Self::of(&Evidence::of_records(&report.measurements, report.measures, accept))
     }
 }
 
@@ -106,6 +100,7 @@ impl ZoneReport {
                 mismatches: state.mismatches(&status.zone.settings.expect),
                 advice_context: AdviceContext {
                     is_glue_dropped,
+                    allow_networks: status.zone.settings.allow_networks.clone(),
                     ..state.advice_context(&status.zone.settings.own_domains)
                 },
                 trial_command: trial_command.clone(),
@@ -193,12 +188,16 @@ impl ZoneReport {
         by_size.max(if self.failed_conditions().is_empty() { GateResult::Within } else { GateResult::Over })
     }
 
-    /// Those of `--fail-on` that hold, with the plan if there is one.
+    /// With the plan if there is one.
+    fn holding(&self) -> Vec<Condition> {
+        self.plan
+            .as_ref()
+            .map_or_else(|| self.conditions.holding.clone(), |plan| self.conditions_of(plan).holding)
+    }
+
+    /// Those of `--fail-on` that hold.
     pub fn failed_conditions(&self) -> Vec<Condition> {
-        let mut holding = match &self.plan {
-            Some(plan) => self.conditions_of(plan).holding,
-            None => self.conditions.holding.clone(),
-        };
+        let mut holding = self.holding();
         holding.retain(|&condition| self.fail_on.contains(condition));
         holding
     }
@@ -219,7 +218,7 @@ impl DelegationReport {
         for needs_a_server in [Measure::AllAddresses, Measure::Observed, Measure::Probes] {
             measures.set(needs_a_server, false);
         }
-        let measurements = Measurements::of(&delegation, measures);
+        let measurements = Measurements::of(&delegation, measures, &advice_context.allow_networks);
         Self {
             delegation,
             larger_version: None,
@@ -292,9 +291,16 @@ impl DelegationReport {
             let own_domains = &self.advice_context.own_domains;
             self.advice_context = AdviceContext {
                 parent_ttl: self.advice_context.parent_ttl,
+                allow_networks: self.advice_context.allow_networks.clone(),
                 ..asked.advice_context(own_domains)
             };
         }
+    }
+
+    /// Takes in what a zone file proves of the hosts.
+    pub fn note_faults(&mut self, child: &ChildState) {
+        self.measures.set(Measure::AllAddresses, true);
+        self.measurements.note_reach(child);
     }
 
     fn note_child(&mut self, measured: &Measurements, child: ChildReport) {

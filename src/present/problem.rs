@@ -8,10 +8,11 @@ use crate::state::{Measurements, Reach};
 
 /// The findings that raise no condition, but that a zone's owner should mend, with their titles. The worst
 /// comes first. Any other such finding is only good to know.
-const FINDINGS_TO_MEND: [(Finding, &str); 8] = [
+const FINDINGS_TO_MEND: [(Finding, &str); 9] = [
     (Finding::MissingGlue, "Missing glue"),
     (Finding::UnresolvedNameserver, "Name server without an address"),
     (Finding::ChildUnreachable, "No name server reached"),
+    (Finding::PrivateGlue, "Private address as glue"),
     (Finding::AliasNameserver, "Name server is an alias"),
     (Finding::NoIpv4, "No IPv4 address"),
     (Finding::TooFewNameservers, "Only one name server"),

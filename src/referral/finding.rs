@@ -1,6 +1,10 @@
 //! Things worth knowing about a delegation, other than its size.
 
-use super::{AddressSource, Delegation, Family, Host, Scope};
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+use super::{AddressSource, Delegation, Family, Host, Name, Scope, is_public_suffix};
 use crate::keyword::{Set, keywords};
 
 keywords! {
@@ -23,10 +27,26 @@ keywords! {
         LameNameserver = "lame_nameserver",
         GlueDiffers = "glue_differs",
         AliasNameserver = "alias_nameserver",
+        PrivateGlue = "private_glue",
+        SharedAddress = "shared_address",
     }
 }
 
 impl Finding {
+    /// Those that [`Delegation::findings`] can give.
+    pub const OF_RECORDS: [Self; 10] = [
+        Self::TooFewNameservers,
+        Self::TooManyNameservers,
+        Self::NoCommonSuffix,
+        Self::MultipleAddresses,
+        Self::NoIpv4,
+        Self::NoIpv6,
+        Self::MissingGlue,
+        Self::UnresolvedNameserver,
+        Self::PrivateGlue,
+        Self::SharedAddress,
+    ];
+
     /// Why it matters. For a finding that is only good to know, also what it is.
     pub fn explanation(self) -> &'static str {
         match self {
@@ -69,13 +89,17 @@ impl Finding {
             Self::AliasNameserver => {
                 "BIND does not follow a name server's alias (RFC 2181), so it cannot use that server."
             }
+            Self::PrivateGlue => {
+                "Resolvers on the internet cannot reach that address, or reach somebody else."
+            }
+            Self::SharedAddress => "Two name servers have the same address, so one outage takes both down.",
         }
     }
 }
 
 impl Delegation {
-    /// The findings that the records alone show.
-    pub(crate) fn findings(&self) -> Set<Finding> {
+    /// The findings that the records alone show. Glue in the `allowed` networks is private on purpose.
+    pub(crate) fn findings(&self, allowed: &[IpNet]) -> Set<Finding> {
         let in_domain = |host: &Host| self.scope(&host.name) == Scope::InDomain;
         let any = |test: &dyn Fn(&Host) -> bool| self.hosts.iter().any(test);
         let all_known = !any(&|host| {
@@ -90,10 +114,31 @@ impl Delegation {
             (Finding::NoIpv6, all_known && !self.has(Family::V6)),
             (Finding::MissingGlue, self.hosts_lacking_glue().next().is_some()),
             (Finding::UnresolvedNameserver, self.unresolved_hosts().next().is_some()),
+            (Finding::PrivateGlue, self.private_glue(allowed).next().is_some()),
+            (Finding::SharedAddress, self.shared_address().is_some()),
         ]
         .into_iter()
         .filter_map(|(finding, holds)| holds.then_some(finding))
         .collect()
+    }
+
+    /// Below a private parent, such addresses are to be expected.
+    pub(crate) fn private_glue(&self, allowed: &[IpNet]) -> impl Iterator<Item = (&Name, IpAddr)> {
+        self.glue().filter(move |&(_, address)| {
+            let address = address.to_canonical();
+            is_private(address)
+                && !allowed.iter().any(|network| network.contains(&address))
+                && is_public_suffix(&self.parent)
+        })
+    }
+
+    /// The lowest address that two hosts have.
+    pub(crate) fn shared_address(&self) -> Option<IpAddr> {
+        let with_addresses = || self.hosts.iter().filter(|host| !host.addresses.is_empty());
+        with_addresses().nth(1)?;
+        let mut addresses: Vec<_> = with_addresses().flat_map(|host| &host.addresses).collect();
+        addresses.sort_unstable();
+        addresses.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| *pair[0])
     }
 
     pub(crate) fn hosts_lacking_glue(&self) -> impl Iterator<Item = &Host> {
@@ -110,8 +155,17 @@ impl Delegation {
     }
 
     /// Whether all hosts end in the same two labels.
-    fn has_common_suffix(&self) -> bool {
+    pub(super) fn has_common_suffix(&self) -> bool {
         let mut domains = self.names().map(|name| name.suffixes().nth(name.labels().count().checked_sub(2)?));
         domains.next().is_none_or(|first| first.is_some() && domains.all(|domain| domain == first))
     }
+}
+
+fn is_private(address: IpAddr) -> bool {
+    address.is_loopback()
+        || address.is_unspecified()
+        || match address {
+            IpAddr::V4(v4) => v4.is_private() || v4.is_link_local(),
+            IpAddr::V6(v6) => v6.is_unique_local() || v6.is_unicast_link_local(),
+        }
 }

@@ -55,6 +55,11 @@ impl Delegation {
         POINTER + RECORD_FIELDS + self.names().map(cost).max().unwrap_or(0)
     }
 
+    /// [`Self::next_server_bytes`] with no compression, which is quick to tell.
+    pub(crate) fn most_next_server_bytes(&self) -> usize {
+        POINTER + RECORD_FIELDS + self.names().map(Name::octets).max().unwrap_or(0)
+    }
+
     /// `None` if the referral is over the limit.
     pub(crate) fn headroom(&self) -> Option<Headroom> {
         let spare_bytes = UDP_LIMIT.checked_sub(self.size(Method::Delegation03)?)?;

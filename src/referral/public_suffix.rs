@@ -25,7 +25,7 @@ fn suffix_labels(name: &Name) -> usize {
 
 /// The root counts as one.
 pub(crate) fn is_public_suffix(name: &Name) -> bool {
-    suffix_labels(name) == name.labels().count()
+    name.labels().nth(1).is_none() || suffix_labels(name) == name.labels().count()
 }
 
 /// The domain that somebody registered to have this name.

@@ -202,6 +202,13 @@ fn answers_at(sorted: &[(IpAddr, AddressStatus)], address: IpAddr) -> Option<Add
 }
 
 impl ChildState {
+    /// Of a delegation whose servers were not asked.
+    pub fn with_faults(delegation: &Delegation, faults: Vec<(Name, HostFault)>) -> Self {
+        let mut child = Self { faults, ..Self::default() };
+        child.conclude(delegation.hosts.iter());
+        child
+    }
+
     /// Sets `reach`, from the hosts of every variant of the delegation.
     pub fn conclude<'a>(&mut self, hosts: impl Iterator<Item = &'a Host>) {
         let mut living = Vec::new();

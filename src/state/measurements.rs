@@ -1,12 +1,14 @@
 //! What a good check measured: the values that metrics and reports show.
 
+use ipnet::IpNet;
+
 use super::server_report::findings_of;
 use super::variant::{Variant, VariantKind};
-use super::{Probe, ProbeCounts, Reach, ZoneState};
+use super::{ChildState, Probe, ProbeCounts, Reach, ZoneState};
 use crate::keyword::{Keyword, Set};
 use crate::referral::{
     AddressSource, ChangedPart, Delegation, Family, Finding, Host, Measure, Measures, Method, Mismatch, Name,
-    Respsize, Scope, Sizes,
+    Respsize, Scope, Sizes, UDP_LIMIT,
 };
 
 /// The findings that take a query to the zone's own servers.
@@ -37,24 +39,42 @@ pub struct Measurements {
 }
 
 impl Measurements {
-    /// What follows from the records alone.
-    pub fn of(delegation: &Delegation, measures: Measures) -> Self {
+    /// What follows from the records alone. Glue in the `allowed` networks is private on purpose.
+    pub fn of(delegation: &Delegation, measures: Measures, allowed: &[IpNet]) -> Self {
         let glue = |family| delegation.glue().filter(|&(_, address)| Family::of(address) == family).count();
         let respsize = || Respsize::new(Some(&delegation.zone), delegation.names());
         Self {
-            parent: delegation.parent.clone(),
-            sizes: Sizes::of(delegation, measures),
             respsize: measures.contains(Measure::Respsize).then(respsize),
-            findings: delegation.findings(),
+            findings: delegation.findings(allowed),
+            next_server_bytes: delegation.next_server_bytes() as u16,
+            glue_records: [Family::V4, Family::V6].map(|family| glue(family) as u32),
+            ..Self::of_sizes(delegation, Sizes::of(delegation, measures))
+        }
+    }
+
+    /// Only what the conditions about sizes read, which is quick enough for millions of zones.
+    pub fn of_sizes(delegation: &Delegation, sizes: Sizes) -> Self {
+        let may_lack_room = sizes
+            .get(Method::Delegation03)
+            .is_some_and(|bytes| bytes + delegation.most_next_server_bytes() > UDP_LIMIT);
+        Self {
+            parent: delegation.parent.clone(),
+            sizes,
+            respsize: None,
+            findings: Set::default(),
             reach: Reach::Unknown,
             has_dangling_host: false,
             unexpected: Set::default(),
             probes: ProbeCounts::default(),
             nameservers: delegation.hosts.len() as u32,
-            next_server_bytes: delegation.next_server_bytes() as u16,
+            next_server_bytes: if may_lack_room { delegation.next_server_bytes() as u16 } else { 0 },
             unsure_sizes: Set::default(),
-            glue_records: [Family::V4, Family::V6].map(|family| glue(family) as u32),
+            glue_records: [0; 2],
         }
+    }
+
+    pub fn note_reach(&mut self, child: &ChildState) {
+        (self.reach, self.has_dangling_host) = (child.reach, child.has_dangling_host());
     }
 
     /// Drops what is no longer measured.
@@ -108,7 +128,7 @@ impl Measurements {
         if !variant.knows_dnssec {
             measures.set(Measure::Dnssec, false);
         }
-        let mut measured = Self::of(&delegation, measures);
+        let mut measured = Self::of(&delegation, measures, &[]);
         measured.unsure_sizes = sizes_resting_on_failed_lookups(&delegation, variant.kind);
         if measures.contains(Measure::Observed) {
             let longest = state.parent.holders(variant.id).filter_map(|server| server.longest_referral);
@@ -116,8 +136,7 @@ impl Measurements {
         }
         if measures.contains(Measure::AllAddresses) {
             measured.sizes.raise(Method::AllAddresses, state.child.size_with(&delegation));
-            (measured.reach, measured.has_dangling_host) =
-                (state.child.reach, state.child.has_dangling_host());
+            measured.note_reach(&state.child);
             state.child.add_findings(&delegation, &mut measured.findings);
             if state.child.has_failed_lookup() {
                 measured.unsure_sizes.set(Method::AllAddresses, true);

@@ -280,9 +280,9 @@ impl ZoneState {
             own_domains: own_domains.to_vec(),
             answers: self.child.who_answers().collect(),
             failing_hosts: self.child.faults.iter().map(|(host, _)| host.clone()).collect(),
-            is_glue_dropped: false,
             parent_ttl: self.ttl,
             child_ttl: self.child.ttl,
+            ..AdviceContext::default()
         }
     }
 

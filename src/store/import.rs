@@ -30,6 +30,8 @@ pub struct ImportCounts {
     pub passed_over: usize,
     /// Why some have no size by `dnssec`, though the file is signed.
     pub why_no_dnssec: Option<&'static str>,
+    /// The serials of two files in a row, of which this is one.
+    pub serial_goes_back: Option<(u32, u32)>,
 }
 
 /// Why a file is taken only with `--force`.
@@ -73,7 +75,10 @@ fn import(
         refuse_if_cut_short(db, file, &this, &earlier_imports)?;
     }
     let next_whole = next_whole_file(&earlier_imports, at);
-    let mut counts = ImportCounts::default();
+    let mut counts = ImportCounts {
+        serial_goes_back: serial_going_back(&this, &earlier_imports),
+        ..ImportCounts::default()
+    };
     let mut log = |observed: Observed| {
         let zone = &observed.records.zone;
         let mut log = ImportLog::load(db, zone)?;
@@ -106,6 +111,14 @@ fn import(
         log(Observed::not_delegated(zone, &file.name))?;
     }
     Ok(counts)
+}
+
+/// Serials wrap around: RFC 1982.
+fn serial_going_back(this: &ImportRow, others: &[ImportRow]) -> Option<(u32, u32)> {
+    let previous = others.iter().rfind(|other| other.at < this.at).and_then(|other| other.serial);
+    let next = others.iter().find(|other| other.at > this.at).and_then(|other| other.serial);
+    let mut pairs = previous.zip(this.serial).into_iter().chain(this.serial.zip(next));
+    pairs.find(|&(earlier, later)| later.wrapping_sub(earlier).cast_signed() < 0)
 }
 
 fn next_whole_file(files: &[ImportRow], after: Time) -> Option<Time> {
@@ -147,6 +160,7 @@ fn describe(file: &ParentZone, at: Time, is_whole: bool) -> ImportRow {
         is_whole,
         delegations: Some(delegations),
         digest: Some(digest),
+        serial: file.serial,
     }
 }
 
@@ -176,6 +190,7 @@ pub(super) fn note_file(db: &Connection, mut file: ImportRow, force: bool) -> Re
             file.is_whole |= taken.is_whole;
             file.delegations = file.delegations.or(taken.delegations);
             file.digest = file.digest.or(taken.digest);
+            file.serial = file.serial.or(taken.serial);
         }
         None => {}
     }

@@ -25,7 +25,7 @@ fn select_from_schema_1(table: &str, stored_as: &str) -> String {
              NULL AS files, parent, servers, ds, delegation03, type1, type2, all_addresses, required_glue, \
              \"full\", dnssec, observed, doubtful"
         }
-        "imports" => "*, NULL AS delegations, NULL AS digest",
+        "imports" => "*, NULL AS delegations, NULL AS digest, NULL AS serial",
         "zones" => "*, NULL AS left_at",
         _ => "*, 0 AS turn",
     };
@@ -56,7 +56,8 @@ pub(super) fn from_schema_1(connection: &mut Connection, location: &StorePath) -
 pub(super) fn from_schema_2(connection: &mut Connection) -> rusqlite::Result<()> {
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
     transaction.execute_batch(
-        "ALTER TABLE schedule ADD COLUMN turn INTEGER NOT NULL DEFAULT 0; PRAGMA user_version = 3",
+        "ALTER TABLE schedule ADD COLUMN turn INTEGER NOT NULL DEFAULT 0; \
+         ALTER TABLE imports ADD COLUMN serial INTEGER; PRAGMA user_version = 3",
     )?;
     transaction.commit()
 }

@@ -5,6 +5,7 @@
 //!
 //! The schema is a promise. A change to it comes with a step in `migrate` and a new file in `tests/fixtures`.
 
+mod changes;
 mod error;
 mod file_dates;
 mod import;
@@ -29,6 +30,7 @@ use std::time::Duration;
 
 use rusqlite::Connection;
 
+pub use changes::{ChangeKind, ZoneChange};
 pub use error::{Error, ErrorCause};
 pub use import::{ImportOptions, Refusal};
 pub use observation::{Observation, Observed, VersionSource};

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use rusqlite::fallible_streaming_iterator::FallibleStreamingIterator;
-use rusqlite::{Connection, OptionalExtension, Row, Rows, params_from_iter};
+use rusqlite::{Connection, OptionalExtension, Row, Rows, ToSql};
 
 use super::migrate::table;
 use super::open::FileContents;
@@ -46,11 +46,35 @@ impl ReadConnection {
     pub fn each<K>(
         &self,
         only: Option<&Name>,
+        wanted: impl FnMut(&Name) -> Option<K>,
+        take: impl FnMut(K, StoredZone),
+    ) -> Result<(), Error> {
+        match only {
+            Some(zone) => self.each_where("WHERE zone = ?", &[&NameColumn(zone)], wanted, take),
+            None => self.each_where("", &[], wanted, take),
+        }
+    }
+
+    /// Goes through the zones that may have a version that began or ended at `since` or later.
+    pub(super) fn each_active_since<K>(
+        &self,
+        since: Time,
+        wanted: impl FnMut(&Name) -> Option<K>,
+        take: impl FnMut(K, StoredZone),
+    ) -> Result<(), Error> {
+        let versions = table("versions", self.contents);
+        let filter = format!("WHERE zone IN (SELECT zone FROM {versions} WHERE since IS NULL OR since >= ?)");
+        self.each_where(&filter, &[&since], wanted, take)
+    }
+
+    fn each_where<K>(
+        &self,
+        filter: &str,
+        values: &[&dyn ToSql],
         mut wanted: impl FnMut(&Name) -> Option<K>,
         mut take: impl FnMut(K, StoredZone),
     ) -> Result<(), Error> {
         let mut go = || -> Result<(), ErrorCause> {
-            let filter = if only.is_some() { "WHERE zone = ?" } else { "" };
             let order = if self.contents == FileContents::Schema1 {
                 "zone, sequence"
             } else {
@@ -61,9 +85,8 @@ impl ReadConnection {
             };
             let mut versions = self.connection.prepare_cached(&select("versions", order))?;
             let mut zones = self.connection.prepare_cached(&select("zones", "zone"))?;
-            let key = || params_from_iter(only.map(NameColumn));
-            let mut versions = ZoneRows::new(versions.query(key())?)?;
-            let mut zones = ZoneRows::new(zones.query(key())?)?;
+            let mut versions = ZoneRows::new(versions.query(values)?)?;
+            let mut zones = ZoneRows::new(zones.query(values)?)?;
             while let Some(text) = versions.zone()?.into_iter().chain(zones.zone()?).min().map(str::to_owned)
             {
                 let zone = NameColumn::parse(&text)?;

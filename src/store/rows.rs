@@ -36,6 +36,7 @@ pub(super) struct ImportRow {
     /// Schema 1 kept neither of these.
     pub delegations: Option<u32>,
     pub digest: Option<i64>,
+    pub serial: Option<u32>,
 }
 
 impl ZoneRow {
@@ -96,12 +97,21 @@ impl ImportRow {
             is_whole: row.get(2)?,
             delegations: row.get(3)?,
             digest: row.get(4)?,
+            // Schema 2 lacks it.
+            serial: if row.as_ref().column_count() > 5 { row.get(5)? } else { None },
         })
     }
 
     pub fn put(&self, db: &Connection) -> rusqlite::Result<()> {
-        let values = params![NameColumn(&self.parent), self.at, self.is_whole, self.delegations, self.digest];
-        db.prepare_cached("REPLACE INTO imports VALUES (?,?,?,?,?)")?.execute(values)?;
+        let values = params![
+            NameColumn(&self.parent),
+            self.at,
+            self.is_whole,
+            self.delegations,
+            self.digest,
+            self.serial
+        ];
+        db.prepare_cached("REPLACE INTO imports VALUES (?,?,?,?,?,?)")?.execute(values)?;
         Ok(())
     }
 

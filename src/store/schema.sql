@@ -33,6 +33,7 @@ CREATE TABLE imports (
     is_whole    INTEGER NOT NULL, -- 0 if only some of its zones were taken
     delegations INTEGER,          -- in the whole file
     digest      INTEGER,          -- of those delegations
+    serial      INTEGER,          -- of its SOA record
     PRIMARY KEY (parent, at)
 ) WITHOUT ROWID;
 

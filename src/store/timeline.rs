@@ -15,6 +15,8 @@ pub struct StoredVersion {
     pub observed: Observed,
     /// Its records were seen to replace those of the version before, at `since`.
     pub is_dated_change: bool,
+    /// The same source had seen that the zone was not delegated.
+    pub follows_absence: bool,
     pub size_move: Option<SizeMove>,
 }
 
@@ -50,6 +52,11 @@ pub struct TimelineEntry {
 }
 
 impl StoredVersion {
+    /// All its records, as if they had been added.
+    pub fn all_records(&self) -> Diff {
+        Diff::between(&self.observed.records.emptied(), &self.observed.records)
+    }
+
     pub fn ended(&self) -> Option<Time> {
         self.end.map(|(VersionEnd::NotDelegated(at) | VersionEnd::LeftTheList(at))| at)
     }
@@ -136,7 +143,10 @@ impl<'a> VersionsBuilder<'a> {
                 self.note_size(next);
             }
             (Some(version), Some(last)) if continues(version, last, next) => self.note_size(next),
-            _ => self.begin_version(dated),
+            _ => self.begin_version(
+                dated,
+                last.is_some_and(|it| it.source == next.source && !it.observed.is_delegated()),
+            ),
         }
     }
 
@@ -144,7 +154,7 @@ impl<'a> VersionsBuilder<'a> {
         self.last_size = size_of(observation).or(self.last_size);
     }
 
-    fn begin_version(&mut self, dated: &DatedObservation<'_>) {
+    fn begin_version(&mut self, dated: &DatedObservation<'_>, follows_absence: bool) {
         let DatedObservation { observation, since, is_own_date } = *dated;
         let since = self.versions.last().map_or(since, |last| since.max(last.since));
         let previous = self.versions.last().map(|version| &version.observed.records);
@@ -164,6 +174,7 @@ impl<'a> VersionsBuilder<'a> {
             source: observation.source,
             observed: observation.observed.clone(),
             is_dated_change: observation.is_change && is_own_date && has_other_records,
+            follows_absence,
             size_move: sizes.and_then(|(last, next)| last.move_to(next, is_own_date.then_some(since))),
         });
         self.note_size(observation);
@@ -207,7 +218,7 @@ impl StoredZone {
             let records = &version.observed.records;
             let diff = match entries.last() {
                 Some(last) => Diff::between(&last.version.observed.records, records),
-                None => Diff::between(&records.emptied(), records),
+                None => version.all_records(),
             };
             entries.push(TimelineEntry { version, diff });
         }

@@ -140,7 +140,7 @@ impl Scheduler {
                 // A reload may have changed its labels or its interval while the check ran.
                 status.zone = current.zone.clone();
                 if settings.expect != check.before.zone.settings.expect {
-                    status.compare_with_expected(&status.state());
+                    status.compare_with_config(&status.state());
                 }
                 let due = next_due(&check, &status, now);
                 status.next_check = Some(Time::now().plus(due - now));

@@ -10,7 +10,7 @@ use crate::condition::{
 };
 use crate::config::Zone;
 use crate::dns::{CheckFailure, CheckRequest, FailureReason, Resolver};
-use crate::referral::{ChangedPart, Measure, Name};
+use crate::referral::{ChangedPart, Finding, Measure, Name};
 use crate::state::{Change, Measurements, PackedState, Reach, ZoneState};
 use crate::store::{KnownSize, VersionSource};
 
@@ -184,7 +184,7 @@ impl ZoneStatus {
 
     fn note_success(&mut self, state: &ZoneState, changes: Vec<Change>, now: Time) {
         self.measurements = state.measurements(self.zone.settings.measures);
-        self.compare_with_expected(state);
+        self.compare_with_config(state);
         self.failure = None;
         // One bad moment must not page, and the interval is longer than the alert's wait.
         self.failures_in_a_row =
@@ -195,9 +195,14 @@ impl ZoneStatus {
         }
     }
 
-    pub(super) fn compare_with_expected(&mut self, state: &ZoneState) {
+    pub(super) fn compare_with_config(&mut self, state: &ZoneState) {
         if let Some(measurements) = &mut self.measurements {
-            measurements.note_mismatches(&state.mismatches(&self.zone.settings.expect));
+            let settings = &self.zone.settings;
+            measurements.note_mismatches(&state.mismatches(&settings.expect));
+            let has_private_glue = state
+                .records_now()
+                .any(|(records, _)| records.private_glue(&settings.allow_networks).next().is_some());
+            measurements.findings.set(Finding::PrivateGlue, has_private_glue);
         }
     }
 
@@ -280,7 +285,7 @@ impl ZoneStatus {
             next.set_state(&state);
         }
         if old.expect != new.expect {
-            next.compare_with_expected(&next.state());
+            next.compare_with_config(&next.state());
         }
         next.update_conditions(counts, now);
         Arc::new(next)

@@ -183,7 +183,7 @@ impl ZoneStatus {
                 }
                 let version = state.last_version(status.measurements.as_ref(), measured);
                 status.version_digest = version.map_or(0, |version| version.digest());
-                status.compare_with_expected(&state);
+                status.compare_with_config(&state);
                 status.set_state(&state);
             }
             None => status.restore_without_cache(&stored),
@@ -200,7 +200,11 @@ impl ZoneStatus {
     fn restore_without_cache(&mut self, stored: &StoredZone) {
         let newest_first = || stored.checks.iter().rev().map(|check| &check.observed);
         if let Some(latest) = newest_first().next().filter(|latest| latest.is_delegated()) {
-            let mut measured = Measurements::of(&latest.records, self.zone.settings.measures);
+            let mut measured = Measurements::of(
+                &latest.records,
+                self.zone.settings.measures,
+                &self.zone.settings.allow_networks,
+            );
             measured.sizes = latest.sizes;
             measured.keep_only(self.zone.settings.measures);
             self.measurements = Some(measured);

@@ -15,9 +15,9 @@ use crate::referral::Name;
 pub fn root_addresses(path: &Path, text: &str) -> Result<Vec<IpAddr>, FileError> {
     let text = Cursor::new(text.lines().map(with_plain_indent).collect::<String>());
     let text = TextStream::new(text).map_err(|error| FileError::new(path, error))?;
-    let (root, table) =
+    let (head, table) =
         RecordTable::load(ZoneFile { path, text, origin: Some(Name::root()), includes: Includes::Refused })?;
-    let hosts = table.records_at(root.wire()).filter_map(RecordData::ns_host);
+    let hosts = table.records_at(head.name.wire()).filter_map(RecordData::ns_host);
     let mut addresses: Vec<_> =
         hosts.flat_map(|host| table.records(host)).filter_map(RecordData::address).collect();
     addresses.reverse();

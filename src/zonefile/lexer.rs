@@ -166,7 +166,7 @@ fn scan(
                 None if !is_end_of_file => return Ok(None),
                 _ => return Err("a quote is left open at the end of a line"),
             },
-            0 => return Err("this is not text; for BIND's raw format, run named-compilezone -f raw first"),
+            0 => return Err("this is not text"),
             // Form feeds, and the end mark of DOS.
             0x0c | 0x1a => {}
             _ if byte < b' ' => {

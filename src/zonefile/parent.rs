@@ -1,11 +1,13 @@
 //! The delegations of a zone file, with the records that NSD would send for each.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::dnssec::SignedZone;
+use super::mistakes;
 use super::name_index::NameId;
 use super::names::{ancestry, parent_of};
-use super::reader::ZoneFile;
+use super::reader::{ZoneFile, ZoneHead};
 use super::record_table::{RecordData, RecordTable};
 use super::record_types;
 use crate::input::FileError;
@@ -16,18 +18,20 @@ const NAMES_PER_SLICE: u32 = 8192;
 
 pub struct ParentZone {
     pub name: Name,
+    pub serial: Option<u32>,
     pub(super) table: RecordTable,
     /// `None` if the zone is not signed.
     signed: Option<SignedZone>,
     /// It hides every name below the apex: RFC 6672, section 2.4.
     has_dname_at_apex: bool,
-    /// Only kept if there are wildcards, which do not match these.
-    empty_non_terminals: foldhash::HashSet<Box<[u8]>>,
+    empty_non_terminals: OnceLock<foldhash::HashSet<Box<[u8]>>>,
+    /// The cuts for which no host can be looked up.
+    pub(super) dead_cuts: OnceLock<foldhash::HashSet<NameId>>,
 }
 
 /// A name that is delegated.
 #[derive(Clone, Copy)]
-pub struct CutId(NameId);
+pub struct CutId(pub(super) NameId);
 
 /// Where a name lies in the zone.
 #[derive(PartialEq)]
@@ -42,9 +46,7 @@ enum PositionInZone {
 impl ParentZone {
     pub fn load(file: ZoneFile<'_>) -> Result<Self, FileError> {
         let path = file.path;
-        let (name, table) = RecordTable::load(file)?;
-        let empty_non_terminals =
-            if table.wildcards.is_empty() { Default::default() } else { table.empty_non_terminals() };
+        let (ZoneHead { name, serial, soa_lacks_final_dot }, table) = RecordTable::load(file)?;
         let has_dname_at_apex =
             table.records_at(name.wire()).any(|data| data == RecordData::Other(record_types::DNAME));
         let parent = Self {
@@ -52,14 +54,11 @@ impl ParentZone {
             has_dname_at_apex,
             name,
             table,
-            empty_non_terminals,
+            serial,
+            empty_non_terminals: OnceLock::new(),
+            dead_cuts: OnceLock::new(),
         };
-        // That is mostly a final dot too many.
-        if let Some(stray) =
-            parent.table.ids().find(|&id| !parent.contains(parent.table.name(id)) && parent.has_ns(id))
-        {
-            tracing::warn!(file = %path.display(), first = %parent.name_of(stray), "NS records outside the zone are passed over");
-        }
+        mistakes::look_for(&parent, path, soa_lacks_final_dot)?;
         Ok(parent)
     }
 
@@ -98,11 +97,11 @@ impl ParentZone {
         self.position(host.wire()) == PositionInZone::Authoritative && self.cut_at(host).is_none()
     }
 
-    fn has_ns(&self, id: NameId) -> bool {
+    pub(super) fn has_ns(&self, id: NameId) -> bool {
         self.table.records(id).any(|data| matches!(data, RecordData::Ns(_)))
     }
 
-    fn is_cut(&self, id: NameId) -> bool {
+    pub(super) fn is_cut(&self, id: NameId) -> bool {
         let name = || self.table.name(id);
         self.has_ns(id)
             && name() != self.name.wire()
@@ -124,7 +123,7 @@ impl ParentZone {
         }
     }
 
-    fn contains(&self, name: &[u8]) -> bool {
+    pub(super) fn contains(&self, name: &[u8]) -> bool {
         is_within(name, self.name.wire())
     }
 
@@ -182,7 +181,7 @@ impl ParentZone {
         }
     }
 
-    fn host(&self, id: NameId, zone: &Name) -> Host {
+    pub(super) fn host(&self, id: NameId, zone: &Name) -> Host {
         let name = self.name_of(id);
         if !self.contains(name.wire()) {
             return Host::new(name, AddressSource::Assumed, Vec::new());
@@ -209,16 +208,24 @@ impl ParentZone {
         Host::new(name, source, addresses)
     }
 
+    /// Of a name in the zone. Wildcards do not count.
+    pub(super) fn exists(&self, name: &[u8]) -> bool {
+        let apex = self.name.wire();
+        name == apex
+            || self.table.records_at(name).next().is_some()
+            || self.empty_non_terminals.get_or_init(|| self.table.empty_non_terminals(apex)).contains(name)
+    }
+
     /// The host itself, or the wildcard that stands for it: RFC 4592, section 3.3.1.
     fn address_owner(&self, host: NameId) -> NameId {
-        let exists = |name: &&[u8]| {
-            self.table.records_at(name).next().is_some() || self.empty_non_terminals.contains(*name)
-        };
-        let name = self.table.name(host);
-        if self.table.wildcards.is_empty() || exists(&name) {
-            return host;
+        self.wildcard_for(self.table.name(host)).unwrap_or(host)
+    }
+
+    pub(super) fn wildcard_for(&self, name: &[u8]) -> Option<NameId> {
+        if self.table.wildcards.is_empty() || self.exists(name) {
+            return None;
         }
-        let encloser = parent_of(name).and_then(|name| ancestry(name).find(exists));
-        encloser.and_then(|encloser| self.table.find(&[b"\x01*", encloser].concat())).unwrap_or(host)
+        let encloser = ancestry(parent_of(name)?).find(|name| self.exists(name))?;
+        self.table.find(&[b"\x01*", encloser].concat())
     }
 }

@@ -47,8 +47,19 @@ pub(super) struct ParsedRecord<'a> {
     pub data: &'a [u8],
 }
 
-/// Gives each record to `on_record`. Returns the zone's name: the SOA's owner, or else the given origin.
-pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) -> Result<Name, FileError> {
+/// What a file says of its zone as a whole.
+pub(super) struct ZoneHead {
+    /// The SOA's owner, or else the given origin.
+    pub name: Name,
+    pub serial: Option<u32>,
+    pub soa_lacks_final_dot: bool,
+}
+
+/// Gives each record to `on_record`.
+pub(super) fn read(
+    file: ZoneFile<'_>,
+    on_record: impl FnMut(ParsedRecord<'_>),
+) -> Result<ZoneHead, FileError> {
     let apex = Apex::new(file.origin.as_ref());
     let mut reader = ZoneFileReader {
         on_record,
@@ -58,6 +69,8 @@ pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) 
         apex,
         data: Vec::new(),
         warnings: Warnings::default(),
+        serial: None,
+        soa_lacks_final_dot: false,
         include_count: 0,
         generated_count: 0,
     };
@@ -66,7 +79,11 @@ pub(super) fn read(file: ZoneFile<'_>, on_record: impl FnMut(ParsedRecord<'_>)) 
         true => "it has no records",
         false => "it has no SOA record, so the zone's name is not known; give the origin",
     };
-    reader.apex.finish().ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))
+    let name = reader
+        .apex
+        .finish()
+        .ok_or_else(|| FileError::new(file.path, ParseError::new(PlaceInFile::File, why)))?;
+    Ok(ZoneHead { name, serial: reader.serial, soa_lacks_final_dot: reader.soa_lacks_final_dot })
 }
 
 struct ZoneFileReader<'a, F> {
@@ -77,6 +94,8 @@ struct ZoneFileReader<'a, F> {
     owner: Owner,
     data: Vec<u8>,
     warnings: Warnings,
+    serial: Option<u32>,
+    soa_lacks_final_dot: bool,
     include_count: usize,
     generated_count: usize,
 }
@@ -208,7 +227,9 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
         }
         if head.kind == record_types::SOA {
             self.read_soa(owner, tokens.clone())?;
-            file.transcript.soa(tokens.clone().nth(2).unwrap_or_default())?;
+            let serial = tokens.clone().nth(2).unwrap_or_default();
+            self.serial = str::from_utf8(serial).ok().and_then(|text| text.parse().ok());
+            file.transcript.soa(serial)?;
         } else {
             self.owner.read(owner, &mut self.names)?;
             file.transcript.other_record();
@@ -241,7 +262,10 @@ impl<F: FnMut(ParsedRecord<'_>)> ZoneFileReader<'_, F> {
                     .doubtful_soa(self.names.absolute(data.next().unwrap_or_default()).unwrap_or_default());
                 return self.owner.read(owner, &mut self.names);
             }
-            Some(name) if self.lacks_final_dot(name) => self.owner = Owner::new(self.names.absolute(name)?),
+            Some(name) if self.lacks_final_dot(name) => {
+                self.soa_lacks_final_dot |= !name.ends_with(b".");
+                self.owner = Owner::new(self.names.absolute(name)?);
+            }
             _ => self.owner.read(owner, &mut self.names)?,
         }
         self.apex.soa(self.owner.name())?;

@@ -10,10 +10,9 @@ use super::batch::{BatchWriter, pop_record};
 use super::name_index::{NameId, NameIndex};
 use super::names::{ancestry, first_label};
 use super::paged_vec::{ByteArena, PagedVec};
-use super::reader::{self, ParsedRecord, ZoneFile};
+use super::reader::{self, ParsedRecord, ZoneFile, ZoneHead};
 use super::record_types::{self, TypeCode};
 use crate::input::{FileError, ParseError, PlaceInFile};
-use crate::referral::Name;
 
 const NO_INDEX: u32 = u32::MAX;
 /// How many records have their names fetched from the index at once.
@@ -100,8 +99,7 @@ pub struct RecordTable {
 }
 
 impl RecordTable {
-    /// Returns the zone's name too.
-    pub fn load(file: ZoneFile<'_>) -> Result<(Name, Self), FileError> {
+    pub(super) fn load(file: ZoneFile<'_>) -> Result<(ZoneHead, Self), FileError> {
         let path = file.path;
         let fail = |why: &str| FileError::new(path, ParseError::new(PlaceInFile::File, why));
         let (sender, receiver) = mpsc::sync_channel(8);
@@ -109,15 +107,15 @@ impl RecordTable {
             let storing_thread = std::thread::Builder::new()
                 .spawn_scoped(scope, move || Self::from_batches(receiver))
                 .map_err(|error| fail(&format!("cannot start a thread: {error}")))?;
-            let apex = read_in_batches(file, sender);
+            let head = read_in_batches(file, sender);
             let Ok(Some(table)) = storing_thread.join() else {
                 return Err(fail("its names and data are more than the limit of 4 GiB"));
             };
-            let apex = apex?;
+            let head = head?;
             if table.records.len() == 0 {
                 return Err(fail("it has no records"));
             }
-            Ok((apex, table))
+            Ok((head, table))
         })
     }
 
@@ -265,24 +263,24 @@ impl RecordTable {
         self.records(self.find(name).unwrap_or(NO_INDEX))
     }
 
-    /// The names that have no records, but have some below them: RFC 4592, section 2.2.2.
-    pub fn empty_non_terminals(&self) -> foldhash::HashSet<Box<[u8]>> {
+    /// The names below `apex` that have no records, but have some below them: RFC 4592, section 2.2.2.
+    pub fn empty_non_terminals(&self, apex: &[u8]) -> foldhash::HashSet<Box<[u8]>> {
         let owners = self.ids().filter(|&id| self.records(id).next().is_some());
-        let parent_of = owners.flat_map(|id| ancestry(self.name(id)).skip(1));
+        let parent_of =
+            owners.flat_map(|id| ancestry(self.name(id)).skip(1).take_while(|name| name.len() > apex.len()));
         parent_of.filter(|name| self.records_at(name).next().is_none()).map(Box::from).collect()
     }
 }
 
-/// Returns the zone's name.
-fn read_in_batches(file: ZoneFile<'_>, sender: mpsc::SyncSender<Vec<u8>>) -> Result<Name, FileError> {
+fn read_in_batches(file: ZoneFile<'_>, sender: mpsc::SyncSender<Vec<u8>>) -> Result<ZoneHead, FileError> {
     let mut writer = BatchWriter::new();
     // A send fails only if the other thread has stopped, and then its result says why.
-    let apex = reader::read(file, |record| {
+    let head = reader::read(file, |record| {
         if !writer.has_space_for(&record) {
             let _ = sender.send(writer.take());
         }
         writer.push(&record);
     });
     let _ = sender.send(writer.take());
-    apex
+    head
 }

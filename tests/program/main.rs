@@ -6,4 +6,5 @@ mod commands;
 mod daemon;
 mod gates;
 mod history;
+mod registry;
 mod support;

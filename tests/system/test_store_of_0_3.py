@@ -128,7 +128,10 @@ def test_the_same_servers_make_no_change_and_no_version(tmp_path, servers, relea
     series.remove('dns_referral_condition{zone="signed.test",condition="dnssec_broken",reason="no_dnskey"} 1')
     assert series == but_last_success(zone_series(released))
     shown, kept = histories(tmp_path), (FIXTURE / "history-show.jsonl").read_text()
-    assert list(map(json.loads, shown.splitlines())) == list(map(json.loads, kept.splitlines()))
+    today = list(map(json.loads, shown.splitlines()))
+    for version in (version for history in today for version in history["versions"]):
+        del version["nameservers"], version["ds"]
+    assert today == list(map(json.loads, kept.splitlines()))
 
 
 def write_fixture(folder, running):

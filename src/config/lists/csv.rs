@@ -200,6 +200,10 @@ impl CsvLayout {
             .filter(|&at| counts[at] > 0)
             .ok_or_else(no_column_error)?;
         let heading = heading_row(rows, column)?;
+        if let Some(miswritten) = heading.and_then(|heading| column_of_urls_for_zones(rows, heading, column))
+        {
+            return Ok(Self::new(sample, miswritten, heading));
+        }
         // Under a heading of its own, a stray name in a column of notes is no zone of the list.
         let has_own_heading =
             |at| heading.is_some_and(|row| !is_blank(row.cell(at)) && is_heading(row.cell(column)));
@@ -254,6 +258,20 @@ impl CsvLayout {
             Ok(())
         }
     }
+}
+
+/// A column that is headed as the zones but holds URLs or wildcards, while the `likeliest` is headed otherwise.
+/// Its cells must be refused, and not passed over for a column of registrars.
+fn column_of_urls_for_zones(rows: &[CsvRow], heading: &CsvRow, likeliest: usize) -> Option<usize> {
+    let heads_zones = |at| {
+        let title = text_of(heading.cell(at)).to_lowercase();
+        let has_any = |words: &[&str]| words.iter().any(|word| title.contains(word));
+        is_heading(heading.cell(at)) && !has_any(&["url", "link", "registrar", "server", "provider", "owner"])
+    };
+    let is_url_or_wildcard =
+        |cell: &[u8]| has_inner_dot(cell) && (cell.contains(&b'/') || cell.starts_with(b"*."));
+    let mut columns = heading.columns().filter(|&at| heads_zones(at) && !heads_zones(likeliest));
+    columns.find(|&at| rows.iter().any(|row| is_url_or_wildcard(row.cell(at))))
 }
 
 /// Among the rows above the first name, the one that heads the column. Those above it are a title.

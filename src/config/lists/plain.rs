@@ -29,11 +29,12 @@ pub fn read(stream: TextStream, max_bytes: u64, on_name: OnName<'_>) -> Result<(
 }
 
 /// A first name such as "zone" may be a heading or a top-level domain. It is taken for a heading if
-/// every name after it has several labels.
+/// every name after it has several labels. Any other single word among such names may be a section's title.
 #[derive(Default)]
 struct HeadingCheck {
     /// Its line and its text.
     possible_heading: Option<(usize, String)>,
+    first_single_word: Option<(usize, String)>,
     names: usize,
     dotted_names: usize,
 }
@@ -44,8 +45,10 @@ impl HeadingCheck {
             self.possible_heading = Some((line, String::from_utf8_lossy(text).into_owned()));
         }
         self.names += 1;
-        if self.possible_heading.is_some() && has_inner_dot(text) {
+        if has_inner_dot(text) {
             self.dotted_names += 1;
+        } else if self.first_single_word.is_none() && !text.contains(&b'.') {
+            self.first_single_word = Some((line, String::from_utf8_lossy(text).into_owned()));
         }
     }
 
@@ -58,6 +61,13 @@ impl HeadingCheck {
             let why =
                 format!("{word} looks like a heading; put # before it or, if it is a zone, a dot after it");
             return Err(ParseError::new(PlaceInFile::Line(line), why));
+        }
+        if let Some((line, word)) = self.first_single_word.filter(|_| 2 * self.dotted_names >= self.names) {
+            tracing::warn!(
+                line,
+                word,
+                "A single word in a list is watched as a top-level domain; put # before a title, or a dot after a zone"
+            );
         }
         Ok(())
     }

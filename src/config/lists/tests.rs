@@ -246,3 +246,12 @@ fn a_folder_of_octodns_has_a_zone_for_each_file_and_each_delegation() {
         folder.load("zones_from: [{path: ., format: octodns}]").unwrap_err().contains("a.test.yaml, line 2")
     );
 }
+
+#[test]
+fn urls_under_the_heading_of_the_zones_are_refused_and_not_passed_over() {
+    for cell in ["https://a.test/", "*.a.test"] {
+        let text = format!("Domain,Registrar name\n{cell},Names.example\n{cell},Other.example\n");
+        let error = super::csv::read(text.as_bytes(), None, &mut |_, _| Ok(())).unwrap_err();
+        assert!(error.message.contains(cell), "{error:?}");
+    }
+}

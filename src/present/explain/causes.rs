@@ -45,6 +45,10 @@ pub(super) fn in_report(problem: Problem, report: &DelegationReport, expect: &Ex
         (_, Some(Finding::AliasNameserver)) => {
             report.child.aliases.iter().map(|host| format!("{host} is a CNAME")).collect()
         }
+        (_, Some(Finding::PrivateGlue)) => {
+            let private = delegation.private_glue(&report.advice_context.allow_networks);
+            private.map(|(host, address)| format!("{host} has the glue {address}")).collect()
+        }
         (_, Some(Finding::GlueDiffers)) => stale_glue(report),
         (_, Some(Finding::ChildNsDiffer)) => ns_on_one_side(report),
         (_, Some(Finding::MissingGlue)) => {
@@ -68,6 +72,9 @@ pub(super) fn in_report(problem: Problem, report: &DelegationReport, expect: &Ex
 pub(super) fn of_finding(finding: Finding, report: &DelegationReport) -> Vec<String> {
     let name = |host: &Host| host.name.to_string();
     match finding {
+        Finding::SharedAddress => {
+            report.delegation.shared_address().iter().map(ToString::to_string).collect()
+        }
         Finding::MultipleAddresses => {
             report.delegation.hosts.iter().filter(|host| host.has_several_in_a_family()).map(name).collect()
         }

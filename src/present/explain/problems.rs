@@ -77,6 +77,7 @@ pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cel
             Finding::UnresolvedNameserver => "not every name server has an address".into(),
             Finding::ChildUnreachable => "none of its name servers could be reached".into(),
             Finding::AliasNameserver => "a name server is an alias, which BIND does not follow".into(),
+            Finding::PrivateGlue => "the parent gives a private address for a name server".into(),
             Finding::NoIpv4 => "no name server has an IPv4 address".into(),
             Finding::TooFewNameservers => "it has only one name server".into(),
             Finding::GlueDiffers => "the glue at the parent is out of date".into(),
@@ -241,6 +242,10 @@ fn how_to_mend(finding: Finding, at_parent: &str) -> String {
                 "Give the host A and AAAA records of its own, or name its target in the zone and {at_parent}."
             )
         }
+        Finding::PrivateGlue => format!(
+            "Put the host's public address in its place {at_parent}. If it is private on purpose, add it to \
+             dns.allow_networks."
+        ),
         Finding::NoIpv4 => "Give at least one name server an IPv4 address.".into(),
         Finding::TooFewNameservers => "Add a second name server, on another network.".into(),
         Finding::GlueDiffers => format!("Update the glue {at_parent}."),

@@ -8,6 +8,8 @@ use crate::referral::{Delegation, Host, Name};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct AdviceContext {
     pub own_domains: Vec<Name>,
+    /// Glue in these is private on purpose.
+    pub allow_networks: Vec<ipnet::IpNet>,
     /// The addresses that were asked for the zone, and whether each answered with authority.
     pub answers: Vec<(IpAddr, bool)>,
     /// The hosts that are known to have no address.

@@ -8,7 +8,7 @@ use super::context::{AssessedDelegation, HostOperator, Lameness};
 use super::edit::{DelegationEdit, hosts_after};
 use super::provider::known_provider;
 use crate::referral::registered_domain;
-use crate::referral::{Delegation, Finding, Method, Name};
+use crate::referral::{Delegation, Method, Name};
 
 /// A title names up to this many things. The steps name them all.
 pub(super) const MAX_NAMED: usize = 3;
@@ -157,8 +157,7 @@ pub(super) fn cost(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> S
     let hosts_of = |kind: fn(&DelegationEdit) -> bool| {
         plan.edits.iter().filter(move |edit| kind(edit)).filter_map(host_of)
     };
-    let has_several_domains =
-        |delegation: &Delegation| delegation.findings().contains(Finding::NoCommonSuffix);
+    let has_several_domains = |delegation: &Delegation| !delegation.has_common_suffix();
     let not_lame = assessed.lameness.iter().filter(|&&lameness| lameness != Lameness::Lame).count();
     let removed: Vec<_> = hosts_of(|edit| matches!(edit, DelegationEdit::Remove(_))).collect();
     let has_renames =

@@ -94,7 +94,7 @@ fn findings_follow_from_the_records() {
         (vec!["a.isp.example".into(), "b.isp.example ::2".into()], "no_ipv4 unresolved_nameserver"),
         (vec!["a.kid.test 192.0.2.1".into(), "b.kid.test 192.0.2.2".into()], "no_ipv6"),
     ] {
-        let found: Vec<_> = delegation("kid.test", &hosts).findings().iter().map(Keyword::word).collect();
+        let found: Vec<_> = delegation("kid.test", &hosts).findings(&[]).iter().map(Keyword::word).collect();
         assert_eq!(found.join(" "), expected, "{hosts:?}");
     }
 }
@@ -105,7 +105,7 @@ fn hosts_that_nobody_looked_up_give_no_address_findings() {
     for host in ["a.isp.example", "b.isp.example"] {
         zone.insert(Host::new(name(host), AddressSource::Unknown, Vec::new()));
     }
-    assert_eq!(zone.findings().iter().count(), 0);
+    assert_eq!(zone.findings(&[]).iter().count(), 0);
 }
 
 #[test]

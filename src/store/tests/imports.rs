@@ -101,4 +101,16 @@ fn the_date_of_a_file_is_found_in_its_name() {
         assert_eq!(dates(text), "2024-05-31", "{text}");
     }
     assert_eq!(["31-05-2024", "20241331", "20240101-20240102"].map(dates), ["", "", "2024-01-01 2024-01-02"]);
+    for text in [
+        "2024-05-31T0630",
+        "se.20240531063000.gz",
+        "20240531T063000Z",
+        "x_2024-05-31_06-30",
+        "2024-05-31T06:30:00Z",
+    ] {
+        assert_eq!(Time::dates_in(text), ["2024-05-31T06:30:00Z".parse().unwrap()], "{text}");
+    }
+    for text in ["2024053106", "2024-05-31-9999", "2024-05-31.1.zone"] {
+        assert_eq!(Time::dates_in(text), ["2024-05-31".parse().unwrap()], "{text}");
+    }
 }

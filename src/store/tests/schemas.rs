@@ -101,3 +101,17 @@ fn schema_2_opens_whole() {
     assert_eq!(import(&store, &kid(2), 1), 0);
     assert!(import_with(&store, &kid(3), 1, ImportOptions::default()).is_err());
 }
+
+/// The file is that of schema 2, with a turn of 7, after the import of a zone `example` with the serial 41.
+#[test]
+fn schema_3_opens_whole() {
+    let (_folder, store) = store_with_file(include_bytes!("../../../tests/fixtures/history-3.sqlite3"));
+    store.write().unwrap().verify().unwrap();
+    assert_eq!((schema_of(&store), row_counts(&store)), (3, [8, 4, 2, 1]));
+    assert_eq!(story(&store), [(day(0), None, 2), (day(3), None, 2), (day(5), None, 3)]);
+    let reader = store.location.read().unwrap();
+    let mut turns = Vec::new();
+    reader.schedule(|_, row| turns.push(row.turn)).unwrap();
+    let serials: Vec<_> = reader.imports().unwrap().iter().filter_map(|file| file.serial).collect();
+    assert_eq!((turns, serials), (vec![7], vec![41]));
+}
