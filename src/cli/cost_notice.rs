@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use crate::config::Zone;
 use crate::dns::{Resolver, ServersToAsk};
-use crate::watch::{ParentCost, RoundCost, own_servers_queries_a_day};
+use crate::present::words::counted;
+use crate::watch::{ParentCost, own_servers_queries_a_day};
 
 /// With the defaults, this many zones under one parent take ten seconds.
 const LONG_LIST: usize = 50;
@@ -33,19 +34,19 @@ pub async fn of_asking_all(resolver: &Resolver, zones: &[Zone]) -> Option<String
         return None;
     }
     let mut parents = ParentCost::of_likely_parents(zones);
-    ParentCost::count_addresses(&mut parents, resolver, ServersToAsk::All).await;
-    let to_all: usize = parents.iter().map(|cost| cost.queries_a_round * cost.addresses_asked).sum();
-    let to_one: usize = parents.iter().map(|cost| cost.queries_a_round).sum();
+    ParentCost::count_addresses(&mut parents, resolver).await;
+    let to_all: usize = parents.iter().map(|cost| cost.first_queries * cost.addresses).sum();
+    let to_one: usize = parents.iter().map(|cost| cost.first_queries).sum();
     let mut notice =
         format!("Asking every parent server about {} zones takes about {to_all} queries", zones.len());
     let rate = resolver.settings().queries_per_second;
     if rate > 0.0 {
-        let to_busiest_address = parents.iter().map(|cost| cost.queries_a_round).max()?;
+        let to_busiest_address = parents.iter().map(|cost| cost.first_queries).max()?;
         let time = in_words(to_busiest_address as f64 / rate);
         notice += &format!(", and at least {time} at {rate} a second to each address");
     }
     notice += ".";
-    if zones.iter().any(|zone| RoundCost::of(&zone.settings).own_servers > 0) {
+    if zones.iter().any(|zone| own_servers_queries_a_day(&zone.settings) > 0.0) {
         notice += " The zones' own servers are asked too.";
     }
     if to_one < to_all {
@@ -58,11 +59,11 @@ pub async fn of_asking_all(resolver: &Resolver, zones: &[Zone]) -> Option<String
 pub fn of_a_day(zones: &[Zone], ask: ServersToAsk) -> Option<String> {
     let busiest = ParentCost::of_likely_parents(zones).into_iter().next()?;
     let mut notice = format!(
-        "Going by the names, the busiest parent is {}, with {}: about {:.0} queries a day{}.",
+        "Going by the names, the busiest parent is {}, with {}: about {:.0} queries a day, if it has {}.",
         if busiest.parent.is_root() { "the root".to_owned() } else { busiest.parent.to_string() },
         counted(busiest.zones, "zone"),
-        busiest.queries_a_day,
-        if ask == ServersToAsk::All { " to each of its addresses" } else { "" },
+        busiest.queries_a_day(ask),
+        counted(busiest.addresses, "server"),
     );
     let to_own_servers: f64 = zones.iter().map(|zone| own_servers_queries_a_day(&zone.settings)).sum();
     if to_own_servers > 0.0 {
@@ -79,8 +80,4 @@ fn in_words(seconds: f64) -> String {
         seconds @ ..7200 => counted(seconds / 60, "minute"),
         seconds => counted(seconds / 3600, "hour"),
     }
-}
-
-fn counted(count: usize, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }

@@ -50,7 +50,7 @@ pub use parent::ParentState;
 use parent_server::Word;
 pub use probe::{Probe, ProbeCounts, ProbeOutcome, ProbeOutcomes, ProbeResult};
 pub use server_report::{ParentResponse, ProbeReport, ServerReport};
-pub use turns::{FullSurvey, server_in_turn};
+pub use turns::{FullSurvey, cycles_between_probes, is_turn_to_probe, server_in_turn};
 pub use variant::differ_only_in_sibling_glue;
 use variant::{Variant, VariantId, VariantKind};
 

@@ -378,6 +378,10 @@ impl ParentState {
         }
     }
 
+    pub fn needs_probes(&self, address: ServerAddress) -> bool {
+        self.server(address).is_some_and(ParentServer::needs_probes)
+    }
+
     pub fn note_probes(&mut self, address: ServerAddress, probes: ProbeOutcomes) {
         if let Some(server) = self.server_mut(address) {
             server.probes = probes;

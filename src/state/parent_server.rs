@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::answer::{CutTestResult, LongNameResult, ParentAnswer, Round, RoundTime, Serial, SpareBytes};
-use super::probe::{ProbeOutcome, ProbeOutcomes};
+use super::probe::{Probe, ProbeOutcome, ProbeOutcomes, ProbeResult};
 use super::variant::VariantId;
+use crate::keyword::Keyword;
 use crate::referral::Measure;
 
 /// After so many in a row, a server's answers count in spite of their older serial.
@@ -95,6 +96,16 @@ impl ParentServer {
         is_lagging
     }
 
+    /// Whether a result is lacking, may be a lost packet, or raises a condition.
+    pub fn needs_probes(&self) -> bool {
+        Probe::all().zip(&self.probes).any(|(probe, outcome)| match outcome {
+            Some(ProbeOutcome { result, .. }) => {
+                *result == ProbeResult::NoAnswer || result.drops_glue_at(probe)
+            }
+            None => probe == Probe::Dnssec512 || !self.refuses_long_names,
+        })
+    }
+
     pub fn record_silence(&mut self, at: RoundTime) {
         if matches!(self.reachability, Reachability::NotAsked | Reachability::Answering) {
             self.reachability = Reachability::Silent { since: at.seconds(), is_left_behind: false };
@@ -116,10 +127,11 @@ impl ParentServer {
         round: &Round<'_>,
     ) {
         let is_as_before = self.last_word == Some(word);
-        if !is_as_before || self.reachability != Reachability::Answering {
+        let has_same_size = is_as_before && self.proof_bytes == proof_bytes;
+        if !has_same_size || self.reachability != Reachability::Answering {
             self.probes = ProbeOutcomes::default();
         }
-        if !is_as_before || self.proof_bytes != proof_bytes {
+        if !has_same_size {
             self.longest_referral = None;
         }
         if !is_as_before || !Serial::is_older(answer.serial, self.serial) {

@@ -9,6 +9,9 @@ use parking_lot::Mutex;
 use super::answer::ServerAddress;
 use crate::referral::Name;
 
+/// A day, at the default interval.
+const ROUNDS_BETWEEN_PROBES: usize = 96;
+
 /// When a zone first asks all of its parent's servers, though none has said anything new.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FullSurvey {
@@ -54,6 +57,18 @@ pub fn server_in_turn(zone: &Name, turn: u32, listed: &[ServerAddress]) -> usize
     rotation(zone.stable_hash(), turn, ipv4, listed.len())
 }
 
+/// Whether the server in turn is probed though nothing calls for it. Each of `count` servers is, once in about
+/// [`ROUNDS_BETWEEN_PROBES`] turns, and the zones are spread over those.
+pub fn is_turn_to_probe(zone: &Name, turn: u32, count: usize) -> bool {
+    let cycles = cycles_between_probes(count) as u64;
+    (u64::from(turn) / count as u64 + (zone.stable_hash() >> 16) % cycles).is_multiple_of(cycles)
+}
+
+/// How many turns a server has from one such probe to the next.
+pub fn cycles_between_probes(count: usize) -> usize {
+    ROUNDS_BETWEEN_PROBES.div_ceil(count.max(1))
+}
+
 /// Which of `count` servers, of which the first `ipv4` have IPv4, a zone asks on its `turn`.
 ///
 /// Each comes up once in `count` turns, and `hash` spreads the zones of one round over them. The
@@ -70,7 +85,18 @@ fn rotation(hash: u64, turn: u32, ipv4: usize, count: usize) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use super::rotation;
+    use super::*;
+
+    #[test]
+    fn every_server_is_probed_once_in_about_96_rounds() {
+        let zone: Name = "kid.test".parse().unwrap();
+        for (count, period) in [(1, 96), (4, 96), (26, 104), (200, 200)] {
+            let turns = (5..5 + period).filter(|&turn| is_turn_to_probe(&zone, turn, count));
+            let mut probed: Vec<_> = turns.map(|turn| rotation(zone.stable_hash(), turn, 1, count)).collect();
+            probed.sort_unstable();
+            assert!(probed.into_iter().eq(0..count));
+        }
+    }
 
     #[test]
     fn every_server_has_its_turn_and_the_first_has_ipv4() {

@@ -21,12 +21,13 @@ pub(super) async fn log_after_first_checks(published: Weak<Mutex<Published>>) {
     let Some((snapshot, resolver)) = after_first_checks(published).await else { return };
     let add_up = move || (parent_costs(&snapshot), busiest_provider(&snapshot, ZONES_SAMPLED));
     let Ok((mut parents, provider)) = spawn_blocking(add_up).await else { return };
-    ParentCost::count_addresses(&mut parents, &resolver, resolver.settings().ask).await;
-    if let Some(cost) = parents.iter().min_by(|a, b| b.total_a_day().total_cmp(&a.total_a_day())) {
+    ParentCost::count_addresses(&mut parents, &resolver).await;
+    let ask = resolver.settings().ask;
+    if let Some(cost) = parents.iter().min_by(|a, b| b.queries_a_day(ask).total_cmp(&a.queries_a_day(ask))) {
         tracing::info!(
             parent = %cost.parent,
             zones = cost.zones,
-            queries_per_day = cost.total_a_day().round() as u64,
+            queries_per_day = cost.queries_a_day(ask).round() as u64,
             "Queries to the busiest parent"
         );
     }

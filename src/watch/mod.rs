@@ -39,7 +39,7 @@ use crate::telemetry::OwnMetrics;
 pub use config_source::ConfigSource;
 pub use exporter::{Exporter, StartError};
 pub use outage::{CheckCounts, FailureCause};
-pub use query_load::{ParentCost, RoundCost, own_servers_queries_a_day};
+pub use query_load::{ParentCost, own_servers_queries_a_day};
 pub use recent_changes::RecentChanges;
 use scheduler::{ReloadRequest, Scheduler};
 pub use shard::Shard;

@@ -11,7 +11,7 @@ use crate::config::{Zone, ZoneSettings};
 use crate::dns::{Resolver, ServersToAsk};
 use crate::keyword::Keyword;
 use crate::referral::{Measure, Name};
-use crate::state::{FullSurvey, Probe};
+use crate::state::{FullSurvey, Probe, cycles_between_probes};
 
 const DAY: Duration = Duration::from_secs(24 * 3600);
 /// Assumed of a parent that was not reached: as many addresses as the root has in one family.
@@ -22,46 +22,36 @@ const LONGEST_SURVEYED_LIST: usize = 200;
 /// By how many seconds that may hold up the first results.
 const FIRST_ROUND_DELAY: f64 = 10.0;
 
-/// The queries of one round of a healthy zone, with the caches warm.
-pub struct RoundCost {
-    /// To each of the parent's addresses that is asked.
-    pub parent_address: usize,
-    /// To the zone's own servers together, while they take turns.
-    pub own_servers: usize,
-}
-
-impl RoundCost {
-    pub fn of(settings: &ZoneSettings) -> Self {
-        let probes = if settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 };
-        Self {
-            parent_address: 1 + probes,
-            own_servers: usize::from(settings.measures.contains(Measure::AllAddresses)),
-        }
-    }
+/// What a server that is probed gets beside the query for the referral.
+fn probe_queries(settings: &ZoneSettings) -> usize {
+    if settings.measures.contains(Measure::Probes) { Probe::ALL.len() } else { 0 }
 }
 
 fn rounds_a_day(settings: &ZoneSettings) -> f64 {
     DAY.div_duration_f64(settings.interval)
 }
 
+/// While they take turns.
 pub fn own_servers_queries_a_day(settings: &ZoneSettings) -> f64 {
-    RoundCost::of(settings).own_servers as f64 * rounds_a_day(settings)
+    if settings.measures.contains(Measure::AllAddresses) { rounds_a_day(settings) } else { 0.0 }
 }
 
 /// What the zones under one parent cost it.
 pub struct ParentCost {
     pub parent: Name,
     pub zones: usize,
-    /// If each zone asks one address.
-    pub queries_a_round: usize,
-    pub queries_a_day: f64,
-    /// How many addresses each zone asks.
-    pub addresses_asked: usize,
+    /// To an address that each zone asks for the first time.
+    pub first_queries: usize,
+    rounds_a_day: f64,
+    /// If each round had probes.
+    most_probes_a_day: f64,
+    /// Guessed, until [`Self::count_addresses`] has found them.
+    pub addresses: usize,
     sample: Zone,
 }
 
 impl ParentCost {
-    /// With no query, and so for one address a zone. The busiest comes first.
+    /// With no query. The busiest comes first.
     pub fn of_likely_parents(zones: &[Zone]) -> Vec<Self> {
         Self::of_parents(zones.iter().map(|zone| (zone.likely_parent(), zone)))
     }
@@ -73,34 +63,33 @@ impl ParentCost {
             let cost = by_parent.entry(parent).or_insert_with(|| Self {
                 parent: Name::from_wire(parent).unwrap_or_else(Name::root),
                 zones: 0,
-                queries_a_round: 0,
-                queries_a_day: 0.0,
-                addresses_asked: 1,
+                first_queries: 0,
+                rounds_a_day: 0.0,
+                most_probes_a_day: 0.0,
+                addresses: zone
+                    .settings
+                    .parent
+                    .as_ref()
+                    .map_or(GUESSED_SERVERS, |parent| parent.servers.len()),
                 sample: zone.clone(),
             });
-            let queries = RoundCost::of(&zone.settings).parent_address;
+            let (probes, rounds) = (probe_queries(&zone.settings), rounds_a_day(&zone.settings));
             cost.zones += 1;
-            cost.queries_a_round += queries;
-            cost.queries_a_day += queries as f64 * rounds_a_day(&zone.settings);
+            cost.first_queries += 1 + probes;
+            cost.rounds_a_day += rounds;
+            cost.most_probes_a_day += probes as f64 * rounds;
         }
         let mut costs: Vec<_> = by_parent.into_values().collect();
-        costs.sort_by(|a, b| b.queries_a_day.total_cmp(&a.queries_a_day).then(a.parent.cmp(&b.parent)));
+        costs.sort_by(|a, b| b.rounds_a_day.total_cmp(&a.rounds_a_day).then(a.parent.cmp(&b.parent)));
         costs
     }
 
-    /// Sets `addresses_asked`. Only the busiest parents are looked for, and the others are guessed.
-    pub async fn count_addresses(costs: &mut [Self], resolver: &Resolver, ask: ServersToAsk) {
-        if ask == ServersToAsk::Rotate {
-            return;
-        }
-        for cost in costs.iter_mut() {
-            let private = cost.sample.settings.parent.as_ref();
-            cost.addresses_asked = private.map_or(GUESSED_SERVERS, |parent| parent.servers.len());
-        }
+    /// Only the busiest parents are looked for.
+    pub async fn count_addresses(costs: &mut [Self], resolver: &Resolver) {
         let count = async |cost: &mut Self| {
             let Zone { name, settings } = &cost.sample;
-            if let Some((_, addresses)) = resolver.parent_of(name, settings.parent.as_ref()).await {
-                cost.addresses_asked = addresses;
+            if let Some((parent, addresses)) = resolver.parent_of(name, settings.parent.as_ref()).await {
+                (cost.parent, cost.addresses) = (parent, addresses);
             }
         };
         let mut counting = Vec::new();
@@ -110,18 +99,21 @@ impl ParentCost {
         join_all(counting).await;
     }
 
-    pub fn total_a_day(&self) -> f64 {
-        self.queries_a_day * self.addresses_asked as f64
+    /// To all its addresses together, while nothing changes.
+    pub fn queries_a_day(&self, ask: ServersToAsk) -> f64 {
+        let asked = if ask == ServersToAsk::All { self.addresses } else { 1 };
+        self.rounds_a_day * asked as f64
+            + self.most_probes_a_day / cycles_between_probes(self.addresses) as f64
     }
 
-    fn queries_a_second(&self) -> f64 {
-        self.queries_a_day / DAY.as_secs_f64()
+    fn queries_a_second(&self, ask: ServersToAsk) -> f64 {
+        self.queries_a_day(ask) / DAY.as_secs_f64()
     }
 }
 
 /// Whether each zone can ask all of its parent's servers at once, even if all zones have the same parent.
 pub fn full_survey(zones: &[Zone], limit: f64) -> FullSurvey {
-    let queries = |zone: &Zone| RoundCost::of(&zone.settings).parent_address as f64;
+    let queries = |zone: &Zone| (1 + probe_queries(&zone.settings)) as f64;
     let seconds = |zone| if limit > 0.0 { queries(zone) / limit } else { 0.0 };
     let is_short =
         zones.len() <= LONGEST_SURVEYED_LIST && zones.iter().map(seconds).sum::<f64>() <= FIRST_ROUND_DELAY;
@@ -134,18 +126,16 @@ pub fn heavy_loads(zones: &[Zone], limit: f64) -> Vec<ParentCost> {
         return Vec::new();
     }
     let costs = ParentCost::of_likely_parents(zones).into_iter();
-    costs.take(PARENTS_EXAMINED).filter(|cost| cost.queries_a_second() > limit).collect()
+    costs.take(PARENTS_EXAMINED).filter(|cost| cost.queries_a_second(ServersToAsk::Rotate) > limit).collect()
 }
 
 /// Finds out over how many addresses each load spreads.
-pub async fn warn(resolver: Arc<Resolver>, loads: Vec<ParentCost>) {
+pub async fn warn(resolver: Arc<Resolver>, mut loads: Vec<ParentCost>) {
     let settings = resolver.settings();
+    ParentCost::count_addresses(&mut loads, &resolver).await;
     for cost in loads {
-        let (sample, rate) = (&cost.sample, cost.queries_a_second());
-        let guess = || (sample.name.parent().unwrap_or_else(Name::root), GUESSED_SERVERS);
-        let (parent, servers) =
-            resolver.parent_of(&sample.name, sample.settings.parent.as_ref()).await.unwrap_or_else(guess);
-        let needed = if settings.ask == ServersToAsk::All { rate } else { rate / servers as f64 };
+        let (parent, servers) = (&cost.parent, cost.addresses);
+        let needed = cost.queries_a_second(settings.ask) / servers as f64;
         if needed > settings.queries_per_second {
             tracing::warn!(
                 %parent,

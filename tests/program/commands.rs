@@ -206,8 +206,11 @@ fn config_check_tells_the_queries_of_a_day_on_standard_error() {
         SilentWorld::new("[a.test, {name: b.test, interval: 1h, measure: [delegation03]}, a.example]");
     let (_, out, notice) = run(&format!("--config.check {}", world.flag()));
     assert_eq!(out, "The config is valid: 3 zones.\n");
-    // 96 rounds of 4 queries and 24 of 1; and 96 for each of the two zones with `all_addresses`.
-    assert!(notice.contains("is test, with 2 zones: about 408 queries a day."), "{notice}");
+    // 96 + 24 rounds, and 3 probes in one of each 8 of the 96; and 96 for each of the two zones with `all_addresses`.
+    assert!(
+        notice.contains("is test, with 2 zones: about 156 queries a day, if it has 13 servers."),
+        "{notice}"
+    );
     assert!(notice.contains("own servers get about 192 a day"), "{notice}");
     let log = run(&format!("--config.check --log.format json {}", world.flag())).2;
     assert_eq!(serde_json::from_str::<Value>(&log).unwrap()["message"], notice.trim_end());

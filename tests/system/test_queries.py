@@ -129,12 +129,13 @@ def test_the_daemon_logs_its_cost_at_start_and_after_a_reload(tree, tmp_path, ru
     hosts = ["ns.cloud-1.test.", "ns.cloud-2.test."]
     tree("".join(delegation(f"{name}.", hosts) for name in names))
     daemon = running(Daemon(tmp_path, "--config.file", write_config(tmp_path, names[:3], FAST)))
-    # 96 rounds a day, of 4 queries to the parent and 1 to the provider.
-    for line in ("parent=test zones=3 queries_per_day=1152", "provider=cloud-1.test zones=3 queries_per_day=288"):
+    # 96 rounds a day, of 1 query to the parent and 1 to the provider, and 3 probes for each of 2 addresses.
+    for line in ("parent=test zones=3 queries_per_day=306", "provider=cloud-1.test zones=3 queries_per_day=288"):
         wait_for(line, lambda line=line: line in daemon.log.read_text())
     write_config(tmp_path, names, {**FAST, "ask": "all"}, interval="1h")
     daemon.reload()
-    for line in ("parent=test zones=5 queries_per_day=960", "provider=cloud-1.test zones=5 queries_per_day=120"):
+    # 24 rounds to each of 2 addresses, and a quarter of those probes.
+    for line in ("parent=test zones=5 queries_per_day=248", "provider=cloud-1.test zones=5 queries_per_day=120"):
         wait_for(line, lambda line=line: line in daemon.log.read_text())
 
 

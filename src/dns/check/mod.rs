@@ -130,7 +130,7 @@ impl Resolver {
         let mut is_unchanged = true;
         if request.measures.contains(Measure::Probes) {
             // Before the lookups, which can be slow: the sooner after the reference, the better.
-            is_unchanged = Box::pin(self.probe_all(context, &survey, state)).await;
+            is_unchanged = Box::pin(self.probe_where_due(request, context, &survey, state)).await;
         }
         let change = self.follow_referral(request, context, &survey, round, state).await;
         Ok(RoundOutcome { change, is_unchanged })
@@ -228,19 +228,22 @@ impl Resolver {
         Some(self.survey(request, parent, state, budget).await)
     }
 
-    /// Probes each server that referred in this round. Returns whether the delegation stayed the same meanwhile.
-    async fn probe_all(
+    /// Of the servers that referred in this round. Returns whether the delegation stayed the same meanwhile.
+    async fn probe_where_due(
         &self,
+        request: &CheckRequest<'_>,
         context: &ResolveContext,
         survey: &ParentSurvey,
         state: &mut ZoneState,
     ) -> bool {
         let budget = &context.budget.unmetered();
         let known = &*state;
+        let in_turn = survey.server_to_probe(request);
         let mut runs = Vec::new();
         for AskedServer { server, result } in &survey.asked {
             if let Ok(reference) = result
                 && reference.answer.refers()
+                && (in_turn == Some(server.endpoint) || known.parent.needs_probes(server.endpoint))
                 && known.parent.referral_at(server.endpoint).is_some()
             {
                 runs.push(

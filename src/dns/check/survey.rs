@@ -19,7 +19,7 @@ use crate::keyword::Keyword;
 use crate::referral::{Delegation, Family, Host, Name};
 use crate::state::{
     AnswerContent, GlueVariation, ParentAnswer, Round, ServerAddress, SpareBytes, ZoneState,
-    differ_only_in_sibling_glue, server_in_turn,
+    differ_only_in_sibling_glue, is_turn_to_probe, server_in_turn,
 };
 
 /// A server that picks one of two addresses at random passes for constant once in 4,000 times.
@@ -83,6 +83,12 @@ impl ParentSurvey {
     pub fn confirms_clock(&self, now: Time) -> bool {
         let mut signatures = self.asked.iter().filter_map(|one| one.result.as_ref().ok()?.signature);
         signatures.any(|signature| signature.is_current(now, 0))
+    }
+
+    /// The one that is probed in this round, whatever its last results were.
+    pub fn server_to_probe(&self, request: &CheckRequest<'_>) -> Option<ServerAddress> {
+        let is_due = is_turn_to_probe(request.zone, request.turn, self.listed.len());
+        is_due.then(|| self.listed[server_in_turn(request.zone, request.turn, &self.listed)])
     }
 
     pub fn some_server_refers(&self) -> bool {

@@ -19,7 +19,11 @@ async fn a_plain_delegation_gives_every_figure() {
     let signed = 395 + 11 + 48 + 102;
     assert_eq!(sizes, [351, 351, 351, 12 + 8 + 36 + 88, 395, 395, signed, signed]);
     assert_eq!(zone.measurements().parent, name("test"));
-    assert_eq!(zone.measurements().findings.iter().count(), 0);
+    // The lab gives both hosts one address, of a network that it allows.
+    assert_eq!(
+        zone.measurements().findings.iter().collect::<Vec<_>>(),
+        [crate::referral::Finding::SharedAddress]
+    );
     assert_eq!(zone.probe(Probe::Udp512), "2 complete");
 }
 

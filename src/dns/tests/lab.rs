@@ -299,8 +299,11 @@ pub struct LabZone {
 
 impl LabZone {
     pub fn new(resolver: &Arc<Resolver>, zone: &str, measures: &[Measure]) -> Self {
-        let settings =
-            ZoneSettings { measures: measures.iter().copied().collect(), ..ZoneSettings::default() };
+        let settings = ZoneSettings {
+            measures: measures.iter().copied().collect(),
+            allow_networks: resolver.settings().allow_networks.clone(),
+            ..ZoneSettings::default()
+        };
         Self {
             resolver: resolver.clone(),
             started: (Time::now(), Instant::now()),

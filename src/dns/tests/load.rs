@@ -25,20 +25,20 @@ async fn the_rate_limit_holds_over_udp_and_tcp_together_and_is_no_timeout() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_warm_round_costs_one_query_and_three_more_with_probes() {
+async fn a_warm_round_costs_one_query_and_each_server_three_probes_in_96_rounds() {
     for (measures, cost) in [
-        (&[Measure::Delegation03][..], 1),
-        (&[Measure::Dnssec, Measure::Observed], 1),
-        (&[Measure::Probes], 4),
+        (&[Measure::Delegation03][..], 48),
+        (&[Measure::Dnssec, Measure::Observed], 48),
+        (&[Measure::Probes], 48 + 3),
     ] {
         let lab = Lab::new(&format!("{}kid.deep.test NS ns.isp.example", kid("kid.deep.test", 2))).await;
         let mut zone = LabZone::new(&lab.resolver(), "kid.deep.test", measures);
         zone.round().await;
         let (warm, second) = (lab.queries(), lab.server(2).queries());
-        for _ in 0..10 {
+        for _ in 0..96 {
             assert_eq!(zone.round().await.reason(), None);
         }
-        assert_eq!((lab.queries() - warm, lab.server(2).queries() - second), (10 * cost, 5 * cost));
+        assert_eq!((lab.queries() - warm, lab.server(2).queries() - second), (2 * cost, cost));
     }
 }
 
