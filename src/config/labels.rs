@@ -11,9 +11,8 @@ pub const RESERVED_LABELS: &[&str] = &[
 ];
 
 /// `None` if it is empty: to Prometheus, that is no label.
-pub fn label_value(field: &YamlField) -> Result<Option<&str>, ParseError> {
-    let key = field.key.as_str();
-    let refuse = |why: &str| Err(field.error(format!("labels: {} {why}", quote(key))));
+pub fn label_value<'a>(key: &str, field: &'a YamlField) -> Result<Option<&'a str>, ParseError> {
+    let refuse = |why: &str| Err(field.error(format!("labels: {} {why}", quote(&field.key))));
     if !is_label_name(key) {
         return refuse("is not a valid label name; use letters, digits and '_', with no digit first");
     }
@@ -39,4 +38,10 @@ pub fn label_value(field: &YamlField) -> Result<Option<&str>, ParseError> {
 pub fn is_label_name(text: &str) -> bool {
     text.starts_with(|c: char| !c.is_ascii_digit())
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+/// Prometheus 3 allows any name. It has `_` for each character that older versions refuse, as their scrapes do.
+pub fn with_underscores(name: &str) -> String {
+    let is_allowed = |at: usize, c: char| c.is_ascii_alphabetic() || at > 0 && c.is_ascii_digit();
+    name.char_indices().map(|(at, c)| if is_allowed(at, c) { c } else { '_' }).collect()
 }

@@ -81,8 +81,7 @@ impl ConfigFiles {
         let mut sections = ConfigSections::default();
         if let Some(text) = text.map(yaml_precheck::normalize_spaces) {
             sections = ConfigSections::read(&text, path.parent().unwrap_or(path), &mut list, stamps)
-                .map_err(|error| suggest_zones_from(path, yaml::locate(path, &text, error)))?;
-            list.keep_text(text);
+                .map_err(|error| suggest_zones_from(path, FileError::new(path, error)))?;
         }
         for ZonesFromEntry { files, options } in &sections.lists {
             for file in files {
@@ -123,7 +122,7 @@ impl ConfigSections {
         let mut add_zone = |node: &YamlNode| {
             let (name, overrides) = zone_entry::read(Setting { node, key: "zones" }, folder)?;
             let settings = list.intern_overrides(overrides);
-            list.add(name, settings, PlaceInFile::YamlNode(node.id))
+            list.add(name, settings, node.at)
         };
         let document = yaml::read(text, &mut add_zone)?;
         let mut sections = Self::default();
@@ -144,7 +143,7 @@ impl ConfigSections {
         for field in fields {
             let setting = field.value();
             match (field.key.as_str(), &field.node.value) {
-                // Entries are left in the list only if it came through a merge key.
+                // Entries are left in the list only if it has an anchor, or came through one.
                 ("zones", YamlValue::List(entries)) => {
                     for entry in entries {
                         add_zone(entry)?;

@@ -36,7 +36,7 @@ impl ZoneOverrides {
         match field.key.as_str() {
             "interval" => self.interval = Some(value.duration(SHORTEST_DURATION)?),
             "measure" => self.measures = Some(measures(value)?),
-            "labels" => self.add_labels(value, |_| true)?,
+            "labels" => self.add_labels(value, |name| Some(name.into()))?,
             "own_domains" => self.own_domains = own_domains(value)?,
             "accept" => self.accept = accept::read(value)?,
             "expect" => self.expect = ExpectSetting::read(value)?,
@@ -47,18 +47,22 @@ impl ZoneOverrides {
         Ok(())
     }
 
+    /// `name_for` gives a key's label, if it is wanted.
     pub fn add_labels(
         &mut self,
         setting: Setting<'_>,
-        is_wanted: impl Fn(&str) -> bool,
+        name_for: impl Fn(&str) -> Option<String>,
     ) -> Result<(), ParseError> {
+        let mut labels = BTreeMap::new();
         for field in setting.fields()? {
-            if is_wanted(&field.key)
-                && let Some(value) = label_value(field)?
+            if let Some(name) = name_for(&field.key)
+                && let Some(value) = label_value(&name, field)?
+                && labels.insert(name.clone(), value.to_owned()).is_some()
             {
-                self.labels.insert(field.key.clone(), value.to_owned());
+                return Err(field.error(format!("labels: two names become \"{name}\"; rename one")));
             }
         }
+        self.labels.append(&mut labels);
         if self.labels.len() > MAX_LABELS {
             return Err(setting.error(format!("there are more than the limit of {MAX_LABELS} on one zone")));
         }

@@ -1,37 +1,57 @@
 //! Writes zones as a config that loads as it is, for `check --pin`.
 
-use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::Path;
 
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::yaml::{self, YamlNode, YamlValue};
+use super::yaml::{YamlNode, YamlValue};
 use super::{Zone, ZoneSettings};
 use crate::condition::{Acceptance, Condition};
 use crate::dns::{ParentServer, PrivateParent};
 use crate::keyword::Keyword;
-use crate::referral::{ChangedPart, Expectation, ExpectedDs, Measure, Name};
+use crate::referral::{ChangedPart, Expectation, ExpectedDs, Name};
 
-/// What differs from the top level.
-#[derive(Serialize)]
-struct Entry<'a> {
-    name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    interval: Option<String>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    measure: Vec<Measure>,
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    labels: BTreeMap<&'a str, &'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    parent: Option<Value>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    own_domains: Vec<String>,
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    accept: BTreeMap<Condition, Value>,
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    expect: BTreeMap<ChangedPart, Value>,
+/// Maps get a line for each key, and lists one for each item. Their values are JSON, which YAML reads.
+fn write(out: &mut String, indent: &str, key: &str, value: &Value) {
+    let scalar = |value: &Value| -> String {
+        let is_unsafe = |c: char| {
+            c != ' ' && (c.is_whitespace() || c.is_control())
+                || matches!(c, '\u{feff}' | '\u{fffe}' | '\u{ffff}')
+        };
+        value
+            .to_string()
+            .chars()
+            .map(|c| if is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
+            .collect()
+    };
+    let inner = " ".repeat(indent.len() + 2);
+    *out += &format!("{indent}{key}:");
+    match value {
+        Value::Object(fields) if !fields.is_empty() => {
+            out.push('\n');
+            fields.iter().for_each(|(key, value)| write(out, &inner, key, value));
+        }
+        Value::Array(items) if !items.is_empty() => {
+            out.push('\n');
+            out.extend(items.iter().map(|item| format!("{inner}- {}\n", scalar(item))));
+        }
+        _ => *out += &format!(" {}\n", scalar(value)),
+    }
+}
+
+fn to_json(node: &YamlNode) -> Value {
+    match &node.value {
+        YamlValue::Null => Value::Null,
+        YamlValue::Bool(value) => json!(value),
+        YamlValue::Number(number) if *number as i64 as f64 == *number => json!(*number as i64),
+        YamlValue::Number(number) => json!(number),
+        YamlValue::Text(text) | YamlValue::Plain(text) => json!(text),
+        YamlValue::List(nodes) => nodes.iter().map(to_json).collect(),
+        YamlValue::Map(fields) => {
+            fields.iter().map(|field| (field.key.as_str(), to_json(&field.node))).collect()
+        }
+    }
 }
 
 /// A valid config less its zones and lists. Its one path is made absolute, since the output may go to any folder.
@@ -48,37 +68,42 @@ pub(super) fn top_level(document: YamlNode, folder: &Path) -> String {
             }
         }
     }
-    if fields.is_empty() {
-        String::new()
-    } else {
-        yaml::write(&YamlNode { value: YamlValue::Map(fields), ..document })
-    }
+    let mut out = String::new();
+    fields.iter().for_each(|field| write(&mut out, "", &field.key, &to_json(&field.node)));
+    out
 }
 
-/// One entry of `zones`, with `expect` in place of the zone's own.
+/// One entry of `zones`, with `expect` in place of the zone's own. It has what differs from the top level.
 pub fn entry(zone: &Zone, expect: &Expectation, defaults: &ZoneSettings) -> String {
     let own = &*zone.settings;
     let accepted = Condition::all().filter(|&it| own.accept.of(it) != defaults.accept.of(it));
     let acceptance = |condition| match own.accept.of(condition) {
-        Acceptance::UpToBytes(bytes) => (condition, json!(bytes)),
-        other => (condition, json!(other == Acceptance::Always)),
+        Acceptance::UpToBytes(bytes) => (condition.word(), json!(bytes)),
+        other => (condition.word(), json!(other == Acceptance::Always)),
     };
     let parts =
         [ChangedPart::Ns, ChangedPart::Glue, ChangedPart::Ds].map(|part| (part, expected(expect, part)));
-    yaml::write(&[Entry {
-        name: name(&zone.name),
-        interval: (own.interval != defaults.interval)
-            .then(|| humantime::format_duration(own.interval).to_string()),
-        measure: own.measures.iter().filter(|_| own.measures != defaults.measures).collect(),
-        labels: own.labels.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect(),
-        parent: own.parent.as_ref().map(parent),
-        own_domains: own.own_domains.iter().skip(defaults.own_domains.len()).map(name).collect(),
-        accept: accepted.map(acceptance).collect(),
-        expect: parts
-            .into_iter()
-            .filter(|(part, value)| *value != expected(&defaults.expect, *part))
-            .collect(),
-    }])
+    let differing = parts.into_iter().filter(|(part, value)| *value != expected(&defaults.expect, *part));
+    let interval = humantime::format_duration(own.interval).to_string();
+    let mut out = String::new();
+    write(&mut out, "  - ", "name", &json!(name(&zone.name)));
+    for (key, value) in [
+        ("interval", json!((own.interval != defaults.interval).then_some(interval))),
+        (
+            "measure",
+            own.measures.iter().filter(|_| own.measures != defaults.measures).map(Keyword::word).collect(),
+        ),
+        ("labels", own.labels.iter().cloned().collect()),
+        ("parent", json!(own.parent.as_ref().map(parent))),
+        ("own_domains", own.own_domains.iter().skip(defaults.own_domains.len()).map(name).collect()),
+        ("accept", accepted.map(acceptance).collect()),
+        ("expect", differing.map(|(part, value)| (part.word(), value)).collect()),
+    ] {
+        if ![Value::Null, json!([]), json!({})].contains(&value) {
+            write(&mut out, "    ", key, &value);
+        }
+    }
+    out
 }
 
 /// With a final dot where it would otherwise be refused, as one that looks like an address is.

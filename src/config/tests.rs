@@ -143,7 +143,7 @@ fn mistakes_are_refused_with_line_and_cure() {
         ("- name: a.test\n  labels:\n    my-team: x", 3, "not a valid label name"),
         ("- name: a.test\n  labels:\n    __name__: x", 3, "reserved"),
         ("- name: a.test\n  labels:\n    zone: x", 3, "reserved"),
-        ("- name: a.test\n  labels:\n    a: [x]", 3, "expected plain text"),
+        ("- name: a.test\n  labels:\n    a: [x]", 3, "text in quotes"),
         (&long_value, 2, "limit of 1024 bytes"),
         (&many_labels, 2, "limit of 64"),
         ("- a.test\n- b.test\n- {name: A.test, interval: 1m}", 3, "listed twice with different settings"),
@@ -302,4 +302,28 @@ fn a_pinned_config_has_the_same_settings_and_a_long_list_shares_one_expectation(
     let again = load(format!("{}zones:\n{}", config.top_level, entries.collect::<String>())).unwrap();
     assert_eq!((&again.zones, &again.dns), (&config.zones, &config.dns));
     assert!(std::sync::Arc::ptr_eq(&config.zones[0].settings, &config.zones[1].settings));
+}
+
+#[test]
+fn no_mix_of_yaml_marks_causes_a_panic() {
+    let marks = [
+        "!", "!!", "&a ", "*a", ",", "[", "]", "{", "}", ": ", "- ", "? ", "|", ">", "\"", "'", "\\", "#",
+        "%", "\n", " ", "a", "---", "...", "%TAG ", "<", "\t", "\u{85}", "é", "<<", "+", "2",
+    ];
+    let mut random = 1u64;
+    let mut mark = || {
+        random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        marks[(random >> 40) as usize % marks.len()]
+    };
+    let texts = (0..60_000).map(|n| (0..1 + n % 9).map(|_| mark()).collect::<String>());
+    let refused = texts.filter(|text| super::yaml::read_foreign(text).is_err()).count();
+    assert!((10_000..59_000).contains(&refused), "{refused}");
+    assert!(load("[!a,b]").unwrap_err().contains("YAML tag"));
+    assert_eq!(load("[{name: a.test, labels: {a: 'x!,'}}]").unwrap().zones[0].settings.labels[0].1, "x!,");
+}
+
+#[test]
+fn a_zone_list_with_an_anchor_is_whole_in_both_places() {
+    let config = load("zones: &ours [a.test, b.test]\nown_domains: *ours").unwrap();
+    assert_eq!((names(&config).len(), config.defaults.own_domains.len()), (2, 2));
 }

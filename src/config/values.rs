@@ -7,7 +7,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 
 use super::yaml::{YamlField, YamlNode, YamlValue};
-use crate::input::{ParseError, PlaceInFile, quote, suggest};
+use crate::input::{ParseError, quote, suggest};
 use crate::keyword::Keyword;
 use crate::referral::Name;
 
@@ -33,7 +33,7 @@ pub fn warn_of_octal(text: &str) {
 
 impl YamlField {
     pub fn error(&self, message: impl Into<String>) -> ParseError {
-        ParseError::new(PlaceInFile::YamlNode(self.key_id), message)
+        ParseError::new(self.key_at, message)
     }
 
     pub fn unknown(&self, known: &[&str]) -> ParseError {
@@ -54,7 +54,7 @@ pub struct Setting<'a> {
 
 impl<'a> Setting<'a> {
     pub fn error(self, message: impl std::fmt::Display) -> ParseError {
-        ParseError::new(PlaceInFile::YamlNode(self.node.id), format!("{}: {message}", self.key))
+        ParseError::new(self.node.at, format!("{}: {message}", self.key))
     }
 
     pub fn expected(self, what: &str) -> ParseError {
@@ -62,7 +62,7 @@ impl<'a> Setting<'a> {
             YamlValue::Null => "nothing".into(),
             YamlValue::Bool(value) => value.to_string(),
             YamlValue::Number(value) => format!("the number {value}"),
-            YamlValue::Text(text) => quote(text),
+            YamlValue::Text(text) | YamlValue::Plain(text) => quote(text),
             YamlValue::List(_) => "a list".into(),
             YamlValue::Map(_) => "a map".into(),
         };

@@ -16,7 +16,7 @@ use rustls::{RootCertStore, ServerConfig, SupportedProtocolVersion};
 use super::values::Setting;
 use super::yaml::{self, YamlField};
 use crate::input::text::{self, MIB};
-use crate::input::{FileError, FileStamps, ParseError, PlaceInFile, quote};
+use crate::input::{FileError, FileStamps, ParseError, quote};
 use crate::keyword::keywords;
 
 const KEYS: &[&str] = &["tls_server_config", "http_server_config", "basic_auth_users"];
@@ -85,8 +85,7 @@ impl WebConfig {
     pub fn load(path: &Path, stamps: &mut FileStamps) -> Result<Self, FileError> {
         stamps.record(path);
         let text = text::read(path, MIB).map_err(|error| FileError::new(path, error))?;
-        Self::read(&text, path.parent().unwrap_or(path), stamps)
-            .map_err(|error| yaml::locate(path, &text, error))
+        Self::read(&text, path.parent().unwrap_or(path), stamps).map_err(|error| FileError::new(path, error))
     }
 
     fn read(text: &str, folder: &Path, stamps: &mut FileStamps) -> Result<Self, ParseError> {
@@ -298,7 +297,7 @@ impl<'a> TlsSettings<'a> {
             }
             _ => "the key and the certificate cannot be used together",
         };
-        ParseError::new(PlaceInFile::YamlNode(self.key.setting.node.id), format!("{why}: {error}"))
+        ParseError::new(self.key.setting.node.at, format!("{why}: {error}"))
     }
 }
 

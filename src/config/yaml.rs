@@ -1,366 +1,350 @@
-//! The only module that knows serde_yaml. It reads YAML into [`YamlNode`]s, with merge keys applied,
-//! duplicate keys refused and alias expansion bounded.
+//! Reads YAML into [`YamlNode`]s, with merge keys applied, duplicate keys refused and alias expansion
+//! bounded. It goes event by event, so a long list takes no memory here.
 
-use std::collections::HashSet;
-use std::fmt;
-use std::path::Path;
+use std::collections::{HashMap, HashSet};
+use std::io::Read;
 
-use serde::de::{
-    self, DeserializeSeed, Deserializer, EnumAccess, IgnoredAny, MapAccess, SeqAccess, VariantAccess, Visitor,
+use libyaml_safer::{Event, EventData, Parser, ScalarStyle};
+
+use super::yaml_precheck::{
+    HIDDEN_TAG_MARK, hide_tags_before_commas, precheck, slash_comment_error, tab_indent_error,
 };
-use serde::{Serialize, Serializer};
+use crate::input::{ParseError, PlaceInFile, quote};
 
-use super::yaml_precheck::{MAX_DEPTH, precheck, slash_comment_error, tab_indent_error, too_deep};
-use crate::input::{FileError, ParseError, PlaceInFile, YamlNodeId, quote};
-
+const MAX_DEPTH: usize = 32;
 /// Roughly the bytes of nodes that may be held at once: all settings, and one zone.
 const MAX_HELD_BYTES: usize = 8 << 20;
+/// The same for anchors, and where one entry may have millions of names.
+const MAX_LARGE_BYTES: usize = 800 << 20;
 /// Aliases may make a file this many times larger, on top of `MAX_HELD_BYTES`.
 const MAX_EXPANSION: usize = 100;
 const NODE_BYTES: usize = 48;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct YamlNode {
-    pub id: YamlNodeId,
+    pub at: PlaceInFile,
     pub value: YamlValue,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum YamlValue {
     Null,
     Bool(bool),
     Number(f64),
     Text(String),
+    /// Text without quotes, until it is known whether it stands where text is taken as written.
+    Plain(String),
     List(Vec<YamlNode>),
     Map(Vec<YamlField>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct YamlField {
     pub key: String,
-    pub key_id: YamlNodeId,
+    pub key_at: PlaceInFile,
     pub node: YamlNode,
 }
 
 pub type OnListEntry<'a> = &'a mut dyn FnMut(&YamlNode) -> Result<(), ParseError>;
 
 /// Reads a file's one document. The entries of the zone list (the document itself, or its `zones`)
-/// go to `on_zone` one at a time and are not kept, since there may be millions.
+/// go to `on_entry` one at a time and are not kept, since there may be millions.
 pub fn read(text: &str, on_entry: OnListEntry<'_>) -> Result<YamlNode, ParseError> {
-    read_as(NodeContext::Document, text, on_entry, MAX_HELD_BYTES)
+    read_as(text, Some(on_entry), MAX_HELD_BYTES)
 }
 
 /// The same for a list whose entries may each have millions of names.
 pub fn read_large_entries(text: &str, on_entry: OnListEntry<'_>) -> Result<YamlNode, ParseError> {
-    read_as(NodeContext::Document, text, on_entry, MAX_HELD_BYTES + 16 * text.len())
+    read_as(text, Some(on_entry), large_limit(text))
 }
 
 /// Another program's file, in which no key means anything here. A value with a tag counts as empty.
 pub fn read_foreign(text: &str) -> Result<YamlNode, ParseError> {
-    read_as(NodeContext::Foreign, text, &mut |_| Ok(()), MAX_HELD_BYTES + 16 * text.len())
+    read_as(text, None, large_limit(text))
 }
 
-pub fn write(value: &impl Serialize) -> String {
-    // Maps, lists and text can always be written.
-    serde_yaml::to_string(value).unwrap_or_default()
-}
-
-impl Serialize for YamlNode {
-    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        match &self.value {
-            YamlValue::Null => to.serialize_unit(),
-            YamlValue::Bool(value) => value.serialize(to),
-            YamlValue::Number(number) if *number as i64 as f64 == *number => (*number as i64).serialize(to),
-            YamlValue::Number(number) => number.serialize(to),
-            YamlValue::Text(text) => text.serialize(to),
-            YamlValue::List(nodes) => nodes.serialize(to),
-            YamlValue::Map(fields) => to.collect_map(fields.iter().map(|field| (&field.key, &field.node))),
-        }
-    }
+fn large_limit(text: &str) -> usize {
+    (MAX_HELD_BYTES + 16 * text.len()).min(MAX_LARGE_BYTES)
 }
 
 fn read_as(
-    root: NodeContext,
     text: &str,
-    on_entry: OnListEntry<'_>,
+    on_entry: Option<OnListEntry<'_>>,
     max_held_bytes: usize,
 ) -> Result<YamlNode, ParseError> {
     precheck(text)?;
-    let mut state = DocumentState::new(text, on_entry, None, max_held_bytes);
-    state
-        .document(root, text)
-        .map_err(|error| state.error.take().unwrap_or_else(|| syntax_error(text, &error)))
-}
-
-fn syntax_error(text: &str, error: &serde_yaml::Error) -> ParseError {
-    let line = error.location().map(|location| location.line());
-    if let Some(error) =
-        line.and_then(|line| slash_comment_error(text, line).or_else(|| tab_indent_error(text, line)))
-    {
-        return error;
-    }
-    let message = match error.to_string().as_str() {
-        "repetition limit exceeded" => too_expanded(),
-        other => format!("this is not valid YAML: {}", other.chars().take(300).collect::<String>()),
+    let safe_text = hide_tags_before_commas(text);
+    let mut parser = Parser::new();
+    // Its scanner takes it for granted that the last line ends.
+    parser.set_input(safe_text.as_bytes().chain(&b"\n"[..]));
+    let mut next_event = || parser.parse().map_err(|error| syntax_error(text, &error));
+    let mut reader = YamlReader {
+        next_event: &mut next_event,
+        on_entry,
+        anchors: HashMap::new(),
+        anchor_bytes_left: large_limit(text),
+        held_bytes: 0,
+        max_held_bytes,
+        expansion_bytes_left: text.len().saturating_mul(MAX_EXPANSION).saturating_add(MAX_HELD_BYTES),
     };
-    ParseError::new(line.map_or(PlaceInFile::File, PlaceInFile::Line), message)
-}
-
-/// Adds the file and the line to an error in `text`, the contents of `file`.
-pub fn locate(file: &Path, text: &str, error: ParseError) -> FileError {
-    locate_as(NodeContext::Document, file, text, error)
-}
-
-/// The same after [`read_foreign`].
-pub fn locate_foreign(file: &Path, text: &str, error: ParseError) -> FileError {
-    locate_as(NodeContext::Foreign, file, text, error)
-}
-
-fn locate_as(root: NodeContext, file: &Path, text: &str, mut error: ParseError) -> FileError {
-    if let PlaceInFile::YamlNode(node) = error.at {
-        error.at = line_of(root, text, node).map_or(PlaceInFile::File, PlaceInFile::Line);
-    }
-    FileError::new(file, error)
-}
-
-fn line_of(root: NodeContext, text: &str, node: YamlNodeId) -> Option<usize> {
-    let error =
-        DocumentState::new(text, &mut |_| Ok(()), Some(node), usize::MAX).document(root, text).err()?;
-    Some(error.location()?.line())
-}
-
-fn too_expanded() -> String {
-    "aliases expand past the limit, or one setting is too large; write the values out once".into()
-}
-
-struct DocumentState<'a> {
-    on_entry: OnListEntry<'a>,
-    stop_at: Option<YamlNodeId>,
-    nodes: usize,
-    held_bytes: usize,
-    max_held_bytes: usize,
-    expansion_bytes_left: usize,
-    error: Option<ParseError>,
-}
-
-impl<'a> DocumentState<'a> {
-    fn new(
-        text: &str,
-        on_entry: OnListEntry<'a>,
-        stop_at: Option<YamlNodeId>,
-        max_held_bytes: usize,
-    ) -> Self {
-        let expansion_bytes_left = text.len().saturating_mul(MAX_EXPANSION).saturating_add(MAX_HELD_BYTES);
-        Self { on_entry, stop_at, nodes: 0, held_bytes: 0, max_held_bytes, expansion_bytes_left, error: None }
-    }
-
-    fn document(&mut self, root: NodeContext, text: &str) -> Result<YamlNode, serde_yaml::Error> {
-        let mut found = YamlNode { id: YamlNodeId(0), value: YamlValue::Null };
-        for document in serde_yaml::Deserializer::from_str(text) {
-            let node = NodeVisitor { state: self, depth: 0, context: root }.deserialize(document)?;
-            match (&found.value, &node.value) {
-                (_, YamlValue::Null) => {}
-                (YamlValue::Null, _) => found = node,
-                _ => {
-                    return Err(self.refuse(
-                        node.id,
-                        "a second YAML document starts here; remove the \"---\" and join them",
-                    ));
-                }
+    let mut found = YamlNode { at: PlaceInFile::Line(1), value: YamlValue::Null };
+    loop {
+        match (reader.next_event)()?.data {
+            EventData::StreamEnd => return Ok(found),
+            EventData::DocumentStart { .. } => {}
+            _ => continue,
+        }
+        let Some(mut node) = reader.node(0, NodeContext::Document)? else { continue };
+        node.resolve();
+        match (&found.value, &node.value) {
+            (_, YamlValue::Null) => {}
+            (YamlValue::Null, _) => found = node,
+            _ => {
+                let why = "a second YAML document starts here; remove the \"---\" and join them";
+                return Err(ParseError::new(node.at, why));
             }
         }
-        Ok(found)
-    }
-
-    fn refuse<E: de::Error>(&mut self, node: YamlNodeId, message: impl Into<String>) -> E {
-        self.error = Some(ParseError::new(PlaceInFile::YamlNode(node), message));
-        E::custom("refused")
     }
 }
 
-/// Where in the document a node stands, which decides how it is read.
+fn syntax_error(text: &str, error: &libyaml_safer::Error) -> ParseError {
+    // The end of the file counts as its last line.
+    let line_of = |mark: libyaml_safer::Mark| (mark.line as usize + 1).min(text.lines().count());
+    let line = error.problem_mark().map(line_of);
+    let better =
+        line.and_then(|line| slash_comment_error(text, line).or_else(|| tab_indent_error(text, line)));
+    better.unwrap_or_else(|| {
+        let context = error.context().filter(|words| !words.is_empty()).zip(error.context_mark());
+        let context = context.map(|(words, mark)| format!(", {words} that starts on line {}", line_of(mark)));
+        let message = format!("this is not valid YAML: {}{}", error.problem(), context.unwrap_or_default());
+        ParseError::new(line.map_or(PlaceInFile::File, PlaceInFile::Line), message)
+    })
+}
+
+impl YamlNode {
+    /// Gives each plain scalar its type. Labels and headers are taken as written, so that `1.10` does not become `1.1`.
+    fn resolve(&mut self) {
+        match &mut self.value {
+            YamlValue::Plain(text) => self.value = typed(std::mem::take(text)),
+            YamlValue::List(nodes) => nodes.iter_mut().for_each(Self::resolve),
+            YamlValue::Map(fields) => {
+                for YamlField { key, node, .. } in fields {
+                    if let ("labels" | "headers", YamlValue::Map(labels)) = (key.as_str(), &mut node.value) {
+                        for value in labels.iter_mut().map(|label| &mut label.node.value) {
+                            if let YamlValue::Plain(text) = value {
+                                *value = YamlValue::Text(std::mem::take(text));
+                            }
+                        }
+                    }
+                    node.resolve();
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn depth(&self) -> usize {
+        match &self.value {
+            YamlValue::List(nodes) => nodes.iter().map(|node| 1 + node.depth()).max(),
+            YamlValue::Map(fields) => fields.iter().map(|field| 1 + field.node.depth()).max(),
+            _ => None,
+        }
+        .unwrap_or(0)
+    }
+}
+
+/// By the core schema of YAML 1.2, but digits with a zero before them stay text.
+fn typed(text: String) -> YamlValue {
+    let digits = text.strip_prefix(['+', '-']).unwrap_or(&text);
+    let in_radix = |(prefix, radix)| u64::from_str_radix(digits.strip_prefix(prefix)?, radix).ok();
+    match text.as_str() {
+        "" | "~" | "null" | "Null" | "NULL" => YamlValue::Null,
+        "true" | "True" | "TRUE" => YamlValue::Bool(true),
+        "false" | "False" | "FALSE" => YamlValue::Bool(false),
+        _ if digits.len() > 1 && digits.starts_with('0') && digits.bytes().all(|it| it.is_ascii_digit()) => {
+            YamlValue::Text(text)
+        }
+        _ => {
+            let sign = if text.starts_with('-') { -1.0 } else { 1.0 };
+            let whole =
+                [("0x", 16), ("0o", 8), ("0b", 2)].into_iter().find_map(in_radix).map(|it| sign * it as f64);
+            let number = whole.or_else(|| text.parse().ok().filter(|number: &f64| number.is_finite()));
+            number.map_or(YamlValue::Text(text), YamlValue::Number)
+        }
+    }
+}
+
+/// Where in the document a node stands.
 #[derive(Clone, Copy, PartialEq)]
 enum NodeContext {
     Document,
     Zones,
-    Labels,
-    /// Taken as written, so that `1.10` does not become `1.1`.
-    Verbatim,
-    Foreign,
     Other,
 }
 
-struct NodeVisitor<'s, 'a> {
-    state: &'s mut DocumentState<'a>,
-    depth: usize,
-    context: NodeContext,
+struct YamlReader<'a, 'b> {
+    next_event: &'a mut dyn FnMut() -> Result<Event, ParseError>,
+    /// `None` for another program's file.
+    on_entry: Option<OnListEntry<'b>>,
+    /// Each with the bytes that it holds.
+    anchors: HashMap<String, (YamlNode, usize)>,
+    anchor_bytes_left: usize,
+    held_bytes: usize,
+    max_held_bytes: usize,
+    expansion_bytes_left: usize,
 }
 
-impl<'a> NodeVisitor<'_, 'a> {
-    fn child_visitor(&mut self, context: NodeContext) -> NodeVisitor<'_, 'a> {
-        NodeVisitor { state: self.state, depth: self.depth + 1, context }
-    }
+fn too_expanded(at: PlaceInFile) -> ParseError {
+    ParseError::new(
+        at,
+        "aliases expand past the limit, or one setting is too large; write the values out once",
+    )
+}
 
-    fn count_node<E: de::Error>(&mut self, text_bytes: usize) -> Result<YamlNodeId, E> {
-        let state = &mut *self.state;
-        let id = YamlNodeId(state.nodes);
-        if state.stop_at == Some(id) {
-            return Err(E::custom("found"));
-        }
-        state.nodes += 1;
-        state.held_bytes += NODE_BYTES + text_bytes;
-        state.expansion_bytes_left = state.expansion_bytes_left.saturating_sub(NODE_BYTES + text_bytes);
-        if self.depth > MAX_DEPTH {
-            Err(state.refuse(id, too_deep()))
-        } else if state.held_bytes > state.max_held_bytes || state.expansion_bytes_left == 0 {
-            Err(state.refuse(id, too_expanded()))
+impl YamlReader<'_, '_> {
+    /// Counts nodes that are about to be held.
+    fn admit(&mut self, bytes: usize, depth: usize, at: PlaceInFile) -> Result<(), ParseError> {
+        self.held_bytes += bytes;
+        self.expansion_bytes_left = self.expansion_bytes_left.saturating_sub(bytes);
+        if depth > MAX_DEPTH {
+            Err(ParseError::new(
+                at,
+                format!("lists and maps are nested deeper than the limit of {MAX_DEPTH}"),
+            ))
+        } else if self.held_bytes > self.max_held_bytes || self.expansion_bytes_left == 0 {
+            Err(too_expanded(at))
         } else {
-            Ok(id)
+            Ok(())
         }
     }
 
-    fn scalar<E: de::Error>(mut self, value: YamlValue) -> Result<YamlNode, E> {
-        Ok(YamlNode { id: self.count_node(0)?, value })
-    }
-
-    /// Adds the fields of `<<` that `fields` lacks: <https://yaml.org/type/merge.html>.
-    fn merge<E: de::Error>(
-        &mut self,
-        fields: &mut Vec<YamlField>,
-        keys: &mut HashSet<String>,
-        from: YamlNode,
-    ) -> Result<(), E> {
-        match from.value {
-            YamlValue::Map(merged) => {
-                for field in merged {
-                    if keys.insert(field.key.clone()) {
-                        fields.push(field);
-                    }
-                }
+    /// `None` at the end of the list or map that is being read.
+    fn node(&mut self, depth: usize, context: NodeContext) -> Result<Option<YamlNode>, ParseError> {
+        let event = (self.next_event)()?;
+        let (at, held_before) = (PlaceInFile::Line(event.start_mark.line as usize + 1), self.held_bytes);
+        self.admit(NODE_BYTES, depth.saturating_sub(1), at)?;
+        let (anchor, mut tag, mut value) = match event.data {
+            EventData::Scalar { anchor, tag, value, style, .. } => {
+                self.admit(value.len(), depth, at)?;
+                let is_plain = style == ScalarStyle::Plain;
+                let tag =
+                    tag.or_else(|| (is_plain && value.starts_with(HIDDEN_TAG_MARK)).then(|| "!".into()));
+                let text =
+                    if value.contains(HIDDEN_TAG_MARK) { value.replace(HIDDEN_TAG_MARK, "!") } else { value };
+                let has_type =
+                    |tag: &String| [":null", ":bool", ":int", ":float"].iter().any(|it| tag.ends_with(it));
+                let is_typed = tag.as_ref().map_or(is_plain, has_type);
+                (anchor, tag, if is_typed { YamlValue::Plain(text) } else { YamlValue::Text(text) })
             }
-            YamlValue::List(maps) => {
-                for map in maps {
-                    self.merge(fields, keys, map)?;
-                }
+            EventData::SequenceStart { anchor, tag, .. } => {
+                let list = self.list(depth, context, anchor.is_some())?;
+                (anchor, tag, YamlValue::List(list))
+            }
+            EventData::MappingStart { anchor, tag, .. } => {
+                (anchor, tag, YamlValue::Map(self.map(depth, context)?))
+            }
+            EventData::Alias { anchor } => {
+                let unknown = || {
+                    ParseError::new(
+                        at,
+                        format!(
+                            "this is not valid YAML: unknown anchor {}; put a value that starts with \"*\" in quotes",
+                            quote(&anchor)
+                        ),
+                    )
+                };
+                let (node, bytes) = self.anchors.get(&anchor).cloned().ok_or_else(unknown)?;
+                self.admit(bytes, depth + node.depth(), at)?;
+                return Ok(Some(node));
             }
             _ => {
-                return Err(self.state.refuse(from.id, "\"<<\" takes the alias of a map, such as *defaults"));
+                self.held_bytes = held_before;
+                return Ok(None);
             }
-        }
-        Ok(())
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for NodeVisitor<'_, '_> {
-    type Value = YamlNode;
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<YamlNode, D::Error> {
-        if self.context == NodeContext::Verbatim {
-            deserializer.deserialize_str(self)
-        } else {
-            deserializer.deserialize_any(self)
-        }
-    }
-}
-
-impl<'de> Visitor<'de> for NodeVisitor<'_, '_> {
-    type Value = YamlNode;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("plain text")
-    }
-
-    fn visit_unit<E: de::Error>(self) -> Result<YamlNode, E> {
-        self.scalar(YamlValue::Null)
-    }
-
-    fn visit_none<E: de::Error>(self) -> Result<YamlNode, E> {
-        self.scalar(YamlValue::Null)
-    }
-
-    fn visit_bool<E: de::Error>(self, value: bool) -> Result<YamlNode, E> {
-        self.scalar(YamlValue::Bool(value))
-    }
-
-    fn visit_u64<E: de::Error>(self, value: u64) -> Result<YamlNode, E> {
-        self.visit_f64(value as f64)
-    }
-
-    fn visit_i64<E: de::Error>(self, value: i64) -> Result<YamlNode, E> {
-        self.visit_f64(value as f64)
-    }
-
-    fn visit_f64<E: de::Error>(self, value: f64) -> Result<YamlNode, E> {
-        self.scalar(YamlValue::Number(value))
-    }
-
-    fn visit_str<E: de::Error>(mut self, text: &str) -> Result<YamlNode, E> {
-        Ok(YamlNode { id: self.count_node(text.len())?, value: YamlValue::Text(text.into()) })
-    }
-
-    fn visit_enum<A: EnumAccess<'de>>(mut self, tagged: A) -> Result<YamlNode, A::Error> {
-        let id = self.count_node(0)?;
-        if self.context == NodeContext::Foreign {
-            tagged.variant::<IgnoredAny>()?.1.newtype_variant::<IgnoredAny>()?;
-            tracing::warn!("A value with a YAML tag, such as !include, is passed over");
-            return Ok(YamlNode { id, value: YamlValue::Null });
-        }
-        Err(self.state.refuse(id, "a value that starts with \"!\" is a YAML tag; put it in quotes"))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<YamlNode, A::Error> {
-        let id = self.count_node(0)?;
-        let held_bytes = self.state.held_bytes;
-        let item_context = if matches!(self.context, NodeContext::Labels | NodeContext::Foreign) {
-            self.context
-        } else {
-            NodeContext::Other
         };
-        let mut list = Vec::new();
-        while let Some(item) = items.next_element_seed(self.child_visitor(item_context))? {
-            if !matches!(self.context, NodeContext::Document | NodeContext::Zones) {
-                list.push(item);
-            } else if let Err(error) = (self.state.on_entry)(&item) {
-                self.state.error = Some(error);
-                return Err(de::Error::custom("refused"));
-            } else {
-                self.state.held_bytes = held_bytes;
+        if tag.take_if(|tag| tag.starts_with('!')).is_some() {
+            if self.on_entry.is_some() {
+                return Err(ParseError::new(
+                    at,
+                    "a value that starts with \"!\" is a YAML tag; put it in quotes",
+                ));
             }
+            tracing::warn!("A value with a YAML tag, such as !include, is passed over");
+            value = YamlValue::Null;
         }
-        Ok(YamlNode { id, value: YamlValue::List(list) })
+        let node = YamlNode { at, value };
+        if let Some(anchor) = anchor {
+            let bytes = self.held_bytes - held_before;
+            self.anchor_bytes_left =
+                self.anchor_bytes_left.checked_sub(bytes).ok_or_else(|| too_expanded(at))?;
+            self.anchors.insert(anchor, (node.clone(), bytes));
+        }
+        Ok(Some(node))
     }
 
-    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<YamlNode, A::Error> {
-        let id = self.count_node(0)?;
+    /// The zone list is kept only if an alias may need it, and while it is short. Its reader then adds the entries.
+    fn list(
+        &mut self,
+        depth: usize,
+        context: NodeContext,
+        has_anchor: bool,
+    ) -> Result<Vec<YamlNode>, ParseError> {
+        let mut is_streamed =
+            context == NodeContext::Document || context == NodeContext::Zones && !has_anchor;
+        let held_bytes = self.held_bytes;
+        let mut list = Vec::new();
+        while let Some(node) = self.node(depth + 1, NodeContext::Other)? {
+            list.push(node);
+            is_streamed |= context == NodeContext::Zones && 2 * self.held_bytes > self.max_held_bytes;
+            if let Some(on_entry) = self.on_entry.as_mut().filter(|_| is_streamed) {
+                for mut entry in list.drain(..) {
+                    entry.resolve();
+                    on_entry(&entry)?;
+                }
+                self.held_bytes = held_bytes;
+            }
+        }
+        Ok(list)
+    }
+
+    fn map(&mut self, depth: usize, context: NodeContext) -> Result<Vec<YamlField>, ParseError> {
         let mut fields = Vec::new();
         let mut keys = HashSet::new();
         let mut merges = Vec::new();
-        while let Some(YamlNode { id: key_id, value }) =
-            entries.next_key_seed(self.child_visitor(NodeContext::Verbatim))?
-        {
-            let YamlValue::Text(key) = value else {
-                return Err(self.state.refuse(key_id, "a key must be text"));
+        while let Some(YamlNode { at: key_at, value }) = self.node(depth + 1, NodeContext::Other)? {
+            let (YamlValue::Text(key) | YamlValue::Plain(key)) = value else {
+                return Err(ParseError::new(key_at, "a key must be plain text"));
             };
             let key = key.trim().to_owned();
             if key != "<<" && !keys.insert(key.clone()) {
-                return Err(self
-                    .state
-                    .refuse(key_id, format!("duplicate key {}; keep one of the two", quote(&key))));
+                return Err(ParseError::new(
+                    key_at,
+                    format!("duplicate key {}; keep one of the two", quote(&key)),
+                ));
             }
-            let context = match (self.context, key.as_str()) {
-                (NodeContext::Foreign, _) => NodeContext::Foreign,
-                (NodeContext::Labels, "<<") => NodeContext::Labels,
-                (NodeContext::Labels, _) => NodeContext::Verbatim,
-                (NodeContext::Document, "zones") => NodeContext::Zones,
-                (_, "labels" | "headers") => NodeContext::Labels,
-                _ => NodeContext::Other,
+            let is_zones = context == NodeContext::Document && key == "zones";
+            let Some(node) =
+                self.node(depth + 1, if is_zones { NodeContext::Zones } else { NodeContext::Other })?
+            else {
+                break;
             };
-            let node = entries.next_value_seed(self.child_visitor(context))?;
-            if key == "<<" { merges.push(node) } else { fields.push(YamlField { key, key_id, node }) }
+            if key == "<<" { merges.push(node) } else { fields.push(YamlField { key, key_at, node }) }
         }
         for from in merges {
-            self.merge(&mut fields, &mut keys, from)?;
+            merge(&mut fields, &mut keys, from)?;
         }
-        Ok(YamlNode { id, value: YamlValue::Map(fields) })
+        Ok(fields)
     }
+}
+
+/// Adds the fields of `<<` that `fields` lacks: <https://yaml.org/type/merge.html>.
+fn merge(fields: &mut Vec<YamlField>, keys: &mut HashSet<String>, from: YamlNode) -> Result<(), ParseError> {
+    match from.value {
+        YamlValue::Map(merged) => {
+            fields.extend(merged.into_iter().filter(|field| keys.insert(field.key.clone())))
+        }
+        YamlValue::List(maps) => maps.into_iter().try_for_each(|map| merge(fields, keys, map))?,
+        _ => return Err(ParseError::new(from.at, "\"<<\" takes the alias of a map, such as *defaults")),
+    }
+    Ok(())
 }

@@ -1,13 +1,26 @@
-//! Looks at YAML text before the parser does.
-//!
-//! The parser holds a whole document in memory and takes quadratic time over deep brackets, so
-//! those limits must be applied first. A few mistakes also get a better message here than from it.
+//! Looks at YAML text before the parser does, for mistakes that get a better message here than from it.
+
+use std::borrow::Cow;
 
 use crate::input::{ParseError, PlaceInFile};
 
-pub const MAX_DEPTH: usize = 32;
-/// The parser needs about 130 bytes for each.
-const MAX_VALUES: usize = 16_000_000;
+/// A noncharacter, which no text has.
+pub const HIDDEN_TAG_MARK: char = '\u{fdd0}';
+
+/// The parser panics at a tag with a comma right after it. So each `!` that may start one is replaced, and the
+/// reader puts it back.
+pub fn hide_tags_before_commas(text: &str) -> Cow<'_, str> {
+    if !text.contains('!') {
+        return text.into();
+    }
+    let mut hidden = String::with_capacity(text.len());
+    for word in text.split_inclusive([' ', '\n']) {
+        let (before_comma, rest) = word.split_at(word.rfind(',').unwrap_or(0));
+        hidden.extend(before_comma.chars().map(|c| if c == '!' { HIDDEN_TAG_MARK } else { c }));
+        hidden.push_str(rest);
+    }
+    hidden.into()
+}
 
 /// Replaces no-break and other wide spaces where they touch YAML's own marks, as in text that was
 /// copied from a web page. Those inside a value stay.
@@ -35,11 +48,8 @@ pub fn normalize_spaces(text: String) -> String {
 }
 
 pub fn precheck(text: &str) -> Result<(), ParseError> {
-    let mut size = DocumentSize::default();
     for (number, line) in (1..).zip(text.lines()) {
-        let at_line = |why| ParseError::new(PlaceInFile::Line(number), why);
-        refuse_pasted_characters(line).map_err(at_line)?;
-        size.add_line(line).map_err(at_line)?;
+        refuse_pasted_characters(line).map_err(|why| ParseError::new(PlaceInFile::Line(number), why))?;
     }
     Ok(())
 }
@@ -53,67 +63,6 @@ fn refuse_pasted_characters(line: &str) -> Result<(), String> {
         return Err(format!("it has the control character U+{:04X}; remove it", u32::from(c)));
     }
     Ok(())
-}
-
-/// An estimate, from the lines so far.
-#[derive(Default)]
-struct DocumentSize {
-    open_brackets: usize,
-    values: usize,
-}
-
-impl DocumentSize {
-    /// Fails once a limit is passed.
-    fn add_line(&mut self, line: &str) -> Result<(), String> {
-        let mut open_quote = None;
-        let mut is_escaped = false;
-        let mut previous = b' ';
-        let mut starts_value = true;
-        let mut in_anchor_or_tag = false;
-        for byte in line.bytes() {
-            if open_quote.is_none() {
-                match byte {
-                    b'#' if previous.is_ascii_whitespace() => break,
-                    b'"' | b'\'' if starts_value => open_quote = Some(byte),
-                    b'[' | b'{' if starts_value => self.open_brackets += 1,
-                    b']' | b'}' => self.open_brackets = self.open_brackets.saturating_sub(1),
-                    _ => {}
-                }
-            } else if is_escaped {
-                is_escaped = false;
-            } else if byte == b'\\' && open_quote == Some(b'"') {
-                is_escaped = true;
-            } else if open_quote == Some(byte) {
-                open_quote = None;
-            }
-            if !byte.is_ascii_whitespace() {
-                in_anchor_or_tag |= starts_value && matches!(byte, b'&' | b'!');
-                if open_quote.is_none() && (starts_value || matches!(byte, b':' | b',')) {
-                    self.values += 1;
-                }
-                starts_value =
-                    matches!(byte, b'[' | b'{' | b',' | b':' | b'?') || byte == b'-' && starts_value;
-            } else if in_anchor_or_tag {
-                // After an anchor or a tag, the value is still to come.
-                in_anchor_or_tag = false;
-                starts_value = true;
-            }
-            if self.open_brackets > MAX_DEPTH {
-                return Err(too_deep());
-            }
-            previous = byte;
-        }
-        if self.values > MAX_VALUES {
-            return Err(format!(
-                "the file has more than the limit of {MAX_VALUES} keys and values; split it"
-            ));
-        }
-        Ok(())
-    }
-}
-
-pub fn too_deep() -> String {
-    format!("lists and maps are nested deeper than the limit of {MAX_DEPTH}")
 }
 
 /// A better message for a syntax error at `line`, if a tab is the likely cause.

@@ -9,7 +9,7 @@ use super::file_name::is_named_like_a_zone_file;
 use super::membership::ListMembership;
 use super::overrides::ZoneOverrides;
 use super::values::ROOT_HAS_NO_PARENT;
-use super::{Zone, ZoneSettings, yaml};
+use super::{Zone, ZoneSettings};
 use crate::input::{FileError, ParseError, PlaceInFile};
 use crate::referral::Name;
 
@@ -54,8 +54,6 @@ struct SourceFile {
     first_entry: usize,
     /// A delegation in it may well be named by another file too.
     expects_repeats: bool,
-    /// Of a YAML file, for finding a node's line.
-    text: String,
 }
 
 /// Collects entries before the file's defaults are known. The first file is the config itself.
@@ -85,19 +83,8 @@ impl<'a> ZoneListBuilder<'a> {
     }
 
     pub fn begin_file(&mut self, path: &Path, expects_repeats: bool) {
-        self.files.push(SourceFile {
-            expects_repeats,
-            path: path.into(),
-            first_entry: self.entries.len(),
-            text: String::new(),
-        });
+        self.files.push(SourceFile { expects_repeats, path: path.into(), first_entry: self.entries.len() });
         self.membership.begin_list(path);
-    }
-
-    pub fn keep_text(&mut self, text: String) {
-        if let Some(file) = self.files.last_mut() {
-            file.text = text;
-        }
     }
 
     pub fn is_file_empty(&self) -> bool {
@@ -214,6 +201,6 @@ impl<'a> ZoneListBuilder<'a> {
         let elsewhere =
             if *other == file.path { String::new() } else { format!(", here and in {}", other.display()) };
         let why = format!("{name} is listed twice with different settings{elsewhere}; keep one entry");
-        yaml::locate(&file.path, &file.text, ParseError::new(self.places[later], why))
+        FileError::new(&file.path, ParseError::new(self.places[later], why))
     }
 }

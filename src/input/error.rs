@@ -4,11 +4,6 @@ use crate::printable::printable;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-/// A YAML node's position in reading order. serde_yaml gives a line only with an error, so a node's
-/// line is found by reading again and failing at that node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct YamlNodeId(pub usize);
-
 /// What is wrong in a text and where, from code that does not know the file's name.
 #[derive(Debug)]
 pub struct ParseError {
@@ -20,7 +15,6 @@ pub struct ParseError {
 pub enum PlaceInFile {
     File,
     Line(usize),
-    YamlNode(YamlNodeId),
 }
 
 impl ParseError {
@@ -45,7 +39,7 @@ impl FileError {
     pub fn new(file: &Path, error: ParseError) -> Self {
         let line = match error.at {
             PlaceInFile::Line(line) => Some(line),
-            PlaceInFile::File | PlaceInFile::YamlNode(_) => None,
+            PlaceInFile::File => None,
         };
         Self { file: file.into(), line, message: error.message }
     }

@@ -2,6 +2,7 @@
 
 mod compression;
 mod error;
+mod field_limit;
 mod file_stamps;
 #[cfg(test)]
 mod tests;
@@ -15,7 +16,8 @@ use std::sync::{Arc, OnceLock};
 
 pub use compression::COMPRESSED_ENDINGS;
 use compression::Compression;
-pub use error::{FileError, ParseError, PlaceInFile, YamlNodeId, quote, suggest};
+pub use error::{FileError, ParseError, PlaceInFile, quote, suggest};
+pub use field_limit::{FieldLimit, MAX_FIELD_BYTES};
 pub use file_stamps::FileStamps;
 
 /// Of what is held whole: UTF-16 text, and standard input that is kept.

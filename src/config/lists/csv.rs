@@ -3,12 +3,13 @@
 use std::cmp::Reverse;
 
 use super::names::{OnName, has_inner_dot, is_blank, is_heading, parse_name};
-use crate::input::{ParseError, PlaceInFile, quote, without_bom};
+use crate::input::{MAX_FIELD_BYTES, ParseError, PlaceInFile, quote, without_bom};
 use crate::referral::Name;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The layout is told from this many rows.
 const SAMPLE_ROWS: usize = 1000;
+const SAMPLE_BYTES: usize = 16 * MAX_FIELD_BYTES;
 /// As in a spreadsheet. The parser needs 8 bytes for each cell, even an empty one.
 const MAX_COLUMNS: usize = 16_384;
 const WITH_COLUMN: &str = "with --zones-from.column, or with \"column\" in zones_from";
@@ -60,9 +61,9 @@ pub fn read(bytes: &[u8], heading: Option<&str>, on_name: OnName<'_>) -> Result<
     refuse_wide_lines(bytes)?;
     let samples = DELIMITERS.map(|delimiter| DelimiterSample {
         delimiter,
-        rows: rows(bytes, delimiter).take(SAMPLE_ROWS).collect(),
+        rows: rows(&bytes[..bytes.len().min(SAMPLE_BYTES)], delimiter).take(SAMPLE_ROWS).collect(),
     });
-    if samples.iter().any(|sample| sample.rows.is_empty()) {
+    if DELIMITERS.iter().any(|&delimiter| rows(bytes, delimiter).next().is_none()) {
         return Ok(());
     }
     let layout = match heading {

@@ -1,5 +1,6 @@
 //! Prometheus's files for service discovery, in JSON or YAML.
 
+use crate::config::labels::with_underscores;
 use crate::config::overrides::ZoneOverrides;
 use crate::config::values::Setting;
 use crate::config::yaml::{self, YamlNode, YamlValue};
@@ -42,7 +43,9 @@ fn read_group(
         match field.key.to_ascii_lowercase().as_str() {
             "targets" => targets.push(field.value()),
             // Prometheus drops these after relabelling.
-            "labels" => overrides.add_labels(field.value(), |name| !name.starts_with("__"))?,
+            "labels" => overrides.add_labels(field.value(), |name| {
+                (!name.starts_with("__")).then(|| with_underscores(name))
+            })?,
             _ => return Err(field.unknown(&["targets", "labels"])),
         }
     }
@@ -56,7 +59,7 @@ fn add_targets(
 ) -> Result<(), ParseError> {
     let overrides = list.intern_overrides(overrides);
     for target in targets.elements() {
-        list.add(target.zone_name()?, overrides, PlaceInFile::YamlNode(target.node.id))?;
+        list.add(target.zone_name()?, overrides, target.node.at)?;
     }
     Ok(())
 }

@@ -5,9 +5,13 @@ use serde::de::IgnoredAny;
 use crate::config::yaml_precheck::normalize_spaces;
 
 /// Respells only as much of `text` as is JSON. The rest is YAML or a mistake, and is treated as a config is.
-pub fn respell_as_yaml(text: &str) -> String {
+pub fn respell_as_yaml(text: String) -> String {
+    let (mut json, after) = text.split_at(json_length(&text));
+    // Most files need nothing, and so no copy.
+    if after.is_ascii() && !json.contains(['\\', '\t']) && !json.contains(" :") && !json.contains("\n:") {
+        return text;
+    }
     let mut yaml = String::with_capacity(text.len());
-    let (mut json, after) = text.split_at(json_length(text));
     let mut is_in_string = false;
     while let Some(at) = json.find(['"', '\\', '\t', ':']) {
         let (before, from_mark) = json.split_at(at);

@@ -14,9 +14,11 @@ use std::path::{Path, PathBuf};
 
 use super::overrides::{OVERRIDE_KEYS, ZoneOverrides};
 use super::values::Setting;
-use super::yaml::{self, YamlValue};
+use super::yaml::YamlValue;
 use super::zone_list::ZoneListBuilder;
-use crate::input::{FileError, FileStamps, Input, ParseError, PlaceInFile, quote, text};
+use crate::input::{
+    FieldLimit, FileError, FileStamps, Input, ParseError, PlaceInFile, TextStream, quote, text,
+};
 use crate::referral::Name;
 use crate::zonefile::{self, Includes, ParentZone, ZoneFile};
 use format::ListFormat;
@@ -113,26 +115,16 @@ pub fn read(
     let overrides = list.intern_overrides(options.overrides.clone());
     let mut on_name = |name, place| list.add(name, overrides, place);
     let result = match format {
-        ListFormat::List => plain::read(stream, MAX_FILE_BYTES, &mut on_name),
-        ListFormat::Csv => text::read_up_to(stream, MAX_FILE_BYTES)
+        ListFormat::List => plain::read(FieldLimit::of_lines(stream), MAX_FILE_BYTES, &mut on_name),
+        ListFormat::Csv => text::read_up_to(FieldLimit::of_rows(stream), MAX_FILE_BYTES)
             .and_then(|bytes| csv::read(&bytes, options.column.as_deref(), &mut on_name)),
-        ListFormat::FileSd => {
-            let text = text::read_up_to(stream, MAX_FILE_BYTES)
-                .and_then(text::decode)
-                .map(|text| json::respell_as_yaml(&text))
-                .map_err(|error| input.error(error))?;
-            file_sd::read(&text, &options.overrides, list)
-                .map_err(|error| yaml::locate(path, &text, error))?;
-            list.keep_text(text);
-            Ok(())
-        }
+        ListFormat::FileSd => yaml_text(stream)
+            .map(json::respell_as_yaml)
+            .and_then(|text| file_sd::read(&text, &options.overrides, list)),
+        // Its config has no zones, and gets no warning.
         ListFormat::Octodns => {
-            let text = text::read_up_to(stream, MAX_FILE_BYTES)
-                .and_then(text::decode)
-                .map_err(|it| input.error(it))?;
-            // Its config has no zones, and gets no warning.
-            return octodns::read(path, &text, &mut on_name)
-                .map_err(|error| yaml::locate_foreign(path, &text, error));
+            let result = yaml_text(stream).and_then(|text| octodns::read(path, &text, &mut on_name));
+            return result.map_err(|error| input.error(error));
         }
         ListFormat::Zone => {
             let file = ZoneFile {
@@ -149,4 +141,8 @@ pub fn read(
         tracing::warn!(file = %path.display(), %format, "A list has no zones");
     }
     Ok(())
+}
+
+fn yaml_text(stream: TextStream) -> Result<String, ParseError> {
+    text::read_up_to(FieldLimit::of_values(stream), MAX_FILE_BYTES).and_then(text::decode)
 }

@@ -1,12 +1,12 @@
 //! One name a line, with `#` comments.
 
-use std::io::{BufRead, Read};
+use std::io::{BufRead, BufReader, Read};
 
 use super::names::{OnName, has_inner_dot, is_blank, is_heading, parse_name};
-use crate::input::{ParseError, PlaceInFile, TextStream, quote, text};
+use crate::input::{ParseError, PlaceInFile, quote, text};
 
-pub fn read(stream: TextStream, max_bytes: u64, on_name: OnName<'_>) -> Result<(), ParseError> {
-    let mut stream = stream.take(max_bytes);
+pub fn read(stream: impl Read, max_bytes: u64, on_name: OnName<'_>) -> Result<(), ParseError> {
+    let mut stream = BufReader::new(stream).take(max_bytes);
     let mut heading_check = HeadingCheck::default();
     let mut buffer = Vec::new();
     let mut line = 0;

@@ -255,3 +255,28 @@ fn urls_under_the_heading_of_the_zones_are_refused_and_not_passed_over() {
         assert!(error.message.contains(cell), "{error:?}");
     }
 }
+
+#[test]
+fn an_endless_line_row_or_value_is_refused() {
+    let long = |start: &str, piece: &str| start.to_owned() + &piece.repeat(1 << 20);
+    for (name, text) in [
+        ("l.txt", long("a.test\n", "aa")),
+        ("l.csv", long("a.test\n\"", "a\n")),
+        ("l.json", long("[\n\"", "a,")),
+    ] {
+        let error =
+            Folder::new(&[(name, text.as_bytes())]).load(&format!("zones_from: [{name}]")).unwrap_err();
+        assert!(error.contains("line 2 is longer than the limit of 1 MiB"), "{error}");
+    }
+}
+
+#[test]
+fn label_names_of_prometheus_3_get_underscores() {
+    let load = |labels: &str| {
+        let text = format!("[{{\"targets\": [\"a.test\"], \"labels\": {{{labels}}}}}]");
+        Folder::new(&[("sd.json", text.as_bytes())]).load("zones_from: [sd.json]")
+    };
+    let config = load(r#""service.name": "a", "1st": "b""#).unwrap();
+    assert!(config.zones[0].settings.labels.iter().map(|label| &label.0).eq(["_st", "service_name"]));
+    assert!(load(r#""a.b": "a", "a-b": "b""#).unwrap_err().contains("two names become"));
+}
