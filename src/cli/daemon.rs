@@ -146,9 +146,6 @@ impl Signals {
             _ = self.interrupt.recv() => {}
         }
         tracing::info!("Stopping");
-        if let Some(storage) = &exporter.storage {
-            storage.stop();
-        }
-        Exit::Ok
+        if exporter.storage.as_ref().is_none_or(|storage| storage.stop()) { Exit::Ok } else { Exit::Failed }
     }
 }

@@ -10,7 +10,7 @@ use crate::config::Zone;
 use crate::input::Input;
 use crate::present::words::counted;
 use crate::printable::printable;
-use crate::store::{self, ErrorCause, ImportOptions, Store, StorePath, Transaction};
+use crate::store::{self, ErrorCause, ImportCounts, ImportOptions, LastImport, Store, StorePath};
 
 pub fn run(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Result<(), CommandError> {
     let (stores, zone_files): (Vec<_>, Vec<_>) =
@@ -23,6 +23,12 @@ pub fn run(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Resul
     dated_files.dedup();
     let only: Option<Vec<_>> = listed.map(|zones| zones.into_iter().map(|zone| zone.name).collect());
     let options = ImportOptions { only: only.as_deref(), force: args.force };
+    let load = |path: &PathBuf| progress::load_parent(&Input::from(path.clone()), args.origin.clone());
+    // The store is not locked while a pipe may keep this waiting, nor while the first file is read.
+    let mut loaded = Vec::new();
+    for (index, (_, path)) in dated_files.iter().enumerate() {
+        loaded.push((index == 0 || !path.is_file()).then(|| load(path)).transpose()?);
+    }
     let report = Store::write_beside_daemon(folder)?.batch(|transaction| {
         let mut report = String::new();
         for path in stores {
@@ -36,24 +42,19 @@ pub fn run(folder: &Path, args: &ImportArgs, listed: Option<Vec<Zone>>) -> Resul
                 counts.changed
             );
         }
-        for (at, path) in dated_files {
-            report += &import_zone_file(transaction, path, at, args, options)?;
+        let mut last = LastImport::default();
+        for ((at, path), loaded) in dated_files.into_iter().zip(loaded) {
+            let parent = loaded.map_or_else(|| load(path), Ok)?;
+            let counts =
+                transaction.import(&parent, at, options, &mut last).map_err(|error| blame(path, error))?;
+            report += &report_line(path, at, &counts);
         }
         Ok::<_, CommandError>(report)
     })?;
     Output::new().print(report)
 }
 
-/// Returns its line of the report.
-fn import_zone_file(
-    transaction: &Transaction<'_>,
-    path: &Path,
-    at: Time,
-    args: &ImportArgs,
-    options: ImportOptions<'_>,
-) -> Result<String, CommandError> {
-    let parent = progress::load_parent(&Input::from(PathBuf::from(path)), args.origin.clone())?;
-    let counts = transaction.import(&parent, at, options).map_err(|error| blame(path, error))?;
+fn report_line(path: &Path, at: Time, counts: &ImportCounts) -> String {
     if let Some((earlier, later)) = counts.serial_goes_back {
         let file = path.display();
         tracing::warn!(%file, earlier, later, "The serial goes back between this file and its neighbour; is its date right?");
@@ -71,7 +72,7 @@ fn import_zone_file(
     if let Some(why) = counts.why_no_dnssec {
         line += &format!(". Some have no size by dnssec, since {why}");
     }
-    Ok(line + ".\n")
+    line + ".\n"
 }
 
 /// A refusal is about the file that is imported, and any other error about the store.

@@ -62,7 +62,7 @@ fn import() -> Result<Store, Box<dyn std::error::Error + Send + Sync>> {
             includes: Includes::Refused,
         })?;
         let at = Time::after_epoch(Duration::from_secs(today.saturating_sub(ago) * 86_400));
-        writer.batch(|batch| batch.import(&file, at, Default::default()))?;
+        writer.batch(|batch| batch.import(&file, at, Default::default(), &mut Default::default()))?;
     }
     Ok(store)
 }

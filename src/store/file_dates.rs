@@ -49,6 +49,11 @@ impl FileDates {
         self.0.last().map(|series| time(series.last()))
     }
 
+    /// Each file rewrites its row. So after many gaps, the next files get a row of their own.
+    pub fn is_long(&self) -> bool {
+        self.0.len() >= 16
+    }
+
     pub fn contains(&self, at: Time) -> bool {
         let at = milliseconds(at);
         self.0.iter().any(|series| series.count_before(at + 1) > series.count_before(at))

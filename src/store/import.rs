@@ -34,6 +34,15 @@ pub struct ImportCounts {
     pub serial_goes_back: Option<(u32, u32)>,
 }
 
+/// The zones as of the whole file that a transaction has just imported. It spares the next file a pass over the store.
+#[derive(Default)]
+pub struct LastImport {
+    file: Option<(Name, Time)>,
+    delegated: Vec<Name>,
+    /// Those that only earlier files had.
+    ended: Vec<Name>,
+}
+
 /// Why a file is taken only with `--force`.
 #[derive(Debug, thiserror::Error)]
 pub enum Refusal {
@@ -56,8 +65,9 @@ impl Transaction<'_> {
         file: &ParentZone,
         at: Time,
         options: ImportOptions<'_>,
+        last: &mut LastImport,
     ) -> Result<ImportCounts, Error> {
-        import(self.connection, file, at, options).map_err(|cause| self.location.error(cause))
+        import(self.connection, file, at, options, last).map_err(|cause| self.location.error(cause))
     }
 }
 
@@ -66,13 +76,18 @@ fn import(
     file: &ParentZone,
     at: Time,
     options: ImportOptions<'_>,
+    last: &mut LastImport,
 ) -> Result<ImportCounts, ErrorCause> {
-    let earlier_imports = ImportRow::of_parent(db, &file.name)?;
+    let earlier_imports = ImportRow::near(db, &file.name, at)?;
+    let previous = earlier_imports.iter().rfind(|other| other.at <= at).filter(|other| other.at < at);
+    let before = Some(std::mem::take(last)).filter(|last| {
+        last.file.is_some() && last.file == previous.map(|other| (other.parent.clone(), other.at))
+    });
     let this = describe(file, at, options.only.is_none());
     let is_new_file = earlier_imports.iter().all(|other| other.at != at || other.is_another_file_than(&this));
     note_file(db, this.clone(), options.force)?;
     if is_new_file && !options.force {
-        refuse_if_cut_short(db, file, &this, &earlier_imports)?;
+        refuse_if_cut_short(db, file, &this, &earlier_imports, before.as_ref())?;
     }
     let next_whole = next_whole_file(&earlier_imports, at);
     let mut counts = ImportCounts {
@@ -81,7 +96,7 @@ fn import(
     };
     let mut log = |observed: Observed| {
         let zone = &observed.records.zone;
-        let mut log = ImportLog::load(db, zone)?;
+        let mut log = ImportLog::load_around(db, zone, at, next_whole)?;
         if observed.is_delegated() && was_checked_by(db, zone, at)? {
             counts.passed_over += 1;
         } else if log.in_force_at(at).map_or(observed.is_delegated(), |before| *before != observed) {
@@ -102,13 +117,19 @@ fn import(
     for cut in cuts {
         log(measure(file.delegation(cut), file.is_signed()))?;
     }
-    let candidates = match options.only {
+    let mut candidates = match (options.only, before) {
         // An older file that has them may be still to come.
-        Some(zones) => zones.to_vec(),
-        None => imported_zones(db, &file.name, at)?,
+        (Some(zones), _) => zones.to_vec(),
+        (None, Some(before)) => [before.delegated, before.ended].concat(),
+        (None, None) => imported_zones(db, &file.name, at)?,
     };
+    candidates.retain(|zone| file.cut_at(zone).is_none());
     for zone in candidates.iter().filter(|zone| lacks(file, zone)) {
         log(Observed::not_delegated(zone, &file.name))?;
+    }
+    if options.only.is_none() {
+        let delegated = file.cuts().map(|cut| file.zone(cut)).collect();
+        *last = LastImport { file: Some((file.name.clone(), at)), delegated, ended: candidates };
     }
     Ok(counts)
 }
@@ -203,6 +224,7 @@ fn refuse_if_cut_short(
     file: &ParentZone,
     this: &ImportRow,
     others: &[ImportRow],
+    before: Option<&LastImport>,
 ) -> Result<(), ErrorCause> {
     let previous = others.iter().rfind(|other| other.at < this.at);
     let Some(neighbour) = previous.or(others.iter().find(|other| other.at > this.at)) else { return Ok(()) };
@@ -223,7 +245,10 @@ fn refuse_if_cut_short(
         }
     }
     if neighbour.is_whole {
-        let zones = zones_delegated_at(db, &file.name, neighbour.at)?;
+        let zones = match before {
+            Some(before) => &before.delegated,
+            None => &zones_delegated_at(db, &file.name, neighbour.at)?,
+        };
         refuse(this, neighbour, zones.iter().filter(|zone| lacks(file, zone)).count(), zones.len())?;
     }
     Ok(())

@@ -1,8 +1,9 @@
 //! What the zone files show of one zone, date by date. Files in a row that show the same share a row.
 
-use rusqlite::Connection;
+use rusqlite::{Connection, params};
 
 use super::file_dates::FileDates;
+use super::rows::NameColumn;
 use super::{Observation, Observed, VersionSource};
 use crate::clock::Time;
 use crate::referral::Name;
@@ -16,6 +17,25 @@ pub(super) struct ImportLog {
 impl ImportLog {
     pub fn load(db: &Connection, zone: &Name) -> rusqlite::Result<Self> {
         let stored = Observation::load(db, zone, VersionSource::Import)?;
+        Ok(Self { rows: stored.clone(), stored })
+    }
+
+    /// Only the rows that a file of that date can touch, and the next whole file. Those before cost nothing.
+    pub fn load_around(
+        db: &Connection,
+        zone: &Name,
+        at: Time,
+        next_whole: Option<Time>,
+    ) -> rusqlite::Result<Self> {
+        let rows = "FROM versions WHERE zone = ?1 AND source = 'import'";
+        let mut query = db.prepare_cached(&format!(
+            "SELECT * {rows} AND sequence BETWEEN \
+             ifnull((SELECT sequence {rows} AND sequence <= ?2 ORDER BY sequence DESC LIMIT 1 OFFSET 1), 0) AND \
+             ifnull((SELECT sequence {rows} AND sequence > ?3 ORDER BY sequence LIMIT 1), 9e18) ORDER BY sequence"
+        ))?;
+        let values = params![NameColumn(zone), at, next_whole.unwrap_or(at)];
+        let stored: Vec<_> =
+            query.query_map(values, |row| Observation::read(row, zone))?.collect::<Result<_, _>>()?;
         Ok(Self { rows: stored.clone(), stored })
     }
 
@@ -91,7 +111,10 @@ impl ImportLog {
     }
 
     fn join_with_previous(&mut self, index: usize) {
-        if index > 0 && index < self.rows.len() && self.rows[index - 1].observed == self.rows[index].observed
+        if index > 0
+            && index < self.rows.len()
+            && self.rows[index - 1].observed == self.rows[index].observed
+            && !self.rows[index - 1].files.is_long()
         {
             let later = self.rows.remove(index);
             self.rows[index - 1].files.append(&later.files);

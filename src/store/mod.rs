@@ -18,6 +18,7 @@ mod open;
 mod read;
 mod recover;
 mod rows;
+mod set_aside;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -26,13 +27,13 @@ mod write;
 use std::fs::{File, TryLockError};
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
 
 pub use changes::{ChangeKind, ZoneChange};
 pub use error::{Error, ErrorCause};
-pub use import::{ImportOptions, Refusal};
+pub use import::{ImportCounts, ImportOptions, LastImport, Refusal};
 pub use observation::{Observation, Observed, VersionSource};
 pub use open::StorePath;
 use open::{FileContents, connect};
@@ -43,6 +44,9 @@ pub use write::{CheckResult, Transaction, WriteConnection};
 
 /// An import may have to wait for the daemon to write a long schedule.
 const IMPORT_BUSY_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// For another import to make or migrate the file.
+const SET_UP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A store that this process may write to.
 pub struct Store {
@@ -97,7 +101,9 @@ impl Store {
             Ok(connection)
         };
         let connection = open().map_err(|cause| self.location.error(cause))?;
-        Ok(WriteConnection::new(connection, self.location.clone()))
+        let mut connection = WriteConnection::new(connection, self.location.clone());
+        self.take_in_what_was_set_aside(&mut connection)?;
+        Ok(connection)
     }
 
     /// For an import, which may write beside a daemon, and must not keep one from starting.
@@ -111,12 +117,28 @@ impl Store {
             // Only the holder of the lock may migrate it.
             _ => Err(ErrorCause::OlderDaemon),
         };
-        match Self::lock(folder) {
-            Ok(store) => store.write().map(drop)?,
-            Err(Error { cause: ErrorCause::InUse, .. }) => {}
-            Err(error) => return Err(error),
+        let set_up_and_open = || {
+            if let Some(Ok(connection)) = location.identity().map(|_| open()) {
+                return Ok(connection);
+            }
+            match Self::lock(folder) {
+                Ok(store) => store.write().map(drop)?,
+                Err(Error { cause: ErrorCause::InUse, .. }) => {}
+                Err(error) => return Err(error),
+            }
+            open().map_err(|cause| location.error(cause))
+        };
+        let start = Instant::now();
+        loop {
+            match set_up_and_open() {
+                Err(error)
+                    if (error.is_busy() || matches!(error.cause, ErrorCause::OlderDaemon))
+                        && start.elapsed() < SET_UP_TIMEOUT =>
+                {
+                    std::thread::sleep(Duration::from_millis(rand::random_range(10..50)));
+                }
+                result => return Ok(WriteConnection::new(result?, location)),
+            }
         }
-        let connection = open().map_err(|cause| location.error(cause))?;
-        Ok(WriteConnection::new(connection, location))
     }
 }

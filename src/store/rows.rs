@@ -121,6 +121,15 @@ impl ImportRow {
         query.query_map([NameColumn(parent)], Self::read)?.collect()
     }
 
+    /// Those from the last one before `at` on, by date.
+    pub fn near(db: &Connection, parent: &Name, at: Time) -> rusqlite::Result<Vec<Self>> {
+        let mut query = db.prepare_cached(
+            "SELECT * FROM imports WHERE parent = ?1 \
+             AND at >= ifnull((SELECT max(at) FROM imports WHERE parent = ?1 AND at < ?2), 0) ORDER BY at",
+        )?;
+        query.query_map(params![NameColumn(parent), at], Self::read)?.collect()
+    }
+
     pub fn is_another_file_than(&self, other: &Self) -> bool {
         self.digest.zip(other.digest).is_some_and(|(own, other)| own != other)
     }

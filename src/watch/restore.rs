@@ -18,6 +18,10 @@ impl WatchList {
     /// At the start, when nothing else has the store open.
     pub fn restore_all(&mut self, store: &Store) -> Result<(), Error> {
         store.location.check_write_access()?;
+        if !store.files_set_aside().is_empty() {
+            // That merges them. If it fails, the writer tries again and tells why.
+            let _ = store.write();
+        }
         let mut result = self.restore(store, &Snapshot::default());
         if let Err(error) = &result
             && error.is_damage()

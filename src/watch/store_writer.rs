@@ -101,14 +101,16 @@ impl StoreHandle {
         }
     }
 
-    /// Blocks until the last updates and the schedule are written.
-    pub fn stop(&self) {
+    /// Blocks until the last updates and the schedule are written. False if they could not be.
+    pub fn stop(&self) -> bool {
         let (done, stopped) = mpsc::channel();
         let has_stopped = self.messages.send(WriterMessage::Stop { done }).is_ok()
             && stopped.recv_timeout(STOP_TIMEOUT).is_ok();
-        if !has_stopped || !self.is_healthy() {
+        let is_stored = has_stopped && self.is_healthy();
+        if !is_stored {
             tracing::error!("The latest results could not be stored");
         }
+        is_stored
     }
 }
 
@@ -143,13 +145,29 @@ impl StoreWriter {
                 }
             }
             if let Some(done) = stop_request {
+                if self.busy_since.is_some() {
+                    self.set_aside(&snapshot);
+                }
                 self.connection = None;
-                self.is_healthy.fetch_and(self.busy_since.is_none(), Relaxed);
                 // Whoever asked may have given up.
                 let _ = done.send(());
                 return;
             }
         }
+    }
+
+    fn set_aside(&mut self, snapshot: &Snapshot) {
+        let written = self.store.write_aside().and_then(|aside| {
+            self.connection = Some(aside);
+            self.write(snapshot, false)
+        });
+        match &written {
+            Ok(()) => {
+                tracing::info!("The store is locked, so the latest results are set aside for the next start")
+            }
+            Err(error) => tracing::error!(%error, "Cannot set the latest results aside"),
+        }
+        self.is_healthy.store(written.is_ok(), Relaxed);
     }
 
     fn is_failing(&self) -> bool {

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from harness.nameserver import ROOT_APEX, NameServer
 
-from . import audit, baseline, dashboard, peers, queries, rules, scale, storage, survey, world, zones
+from . import audit, baseline, costs, dashboard, peers, queries, rules, scale, storage, survey, world, zones
 
-PARTS = ["queries", "peers", "audit", "scale", "storage", "merge", "dashboard", "rules"]
+PARTS = ["queries", "costs", "peers", "audit", "scale", "storage", "merge", "dashboard", "rules"]
 
 
 def compare_on_root(root: peers.Root, folder: Path, earlier: Path | None) -> None:
@@ -53,6 +53,8 @@ def main() -> None:
             return
         if "queries" in args.only:
             queries.compare(folder, args.baseline)
+        if "costs" in args.only:
+            costs.compare(folder, args.baseline)
         if "peers" in args.only:
             root, children = zones.root_like(1500)
             (folder / "own.hints").write_text(ROOT_APEX)

@@ -59,7 +59,7 @@ fn against_an_older_file_each_limit_counts_once() {
     let zones: Vec<_> = reports(&command).iter().map(|report| report["zone"].clone()).collect();
     assert_eq!(zones, ["second.test", "grows.test"]);
     let (status, text, _) = run(&command);
-    assert!(text.starts_with("1 zone is newly over the limit of 500 bytes by full.\n"), "{text}");
+    assert!(text.contains("\n1 zone is newly over the limit of 500 bytes by full.\n"), "{text}");
     assert_eq!((status, text.contains("second.test"), text.contains("stays.test")), (1, true, false));
 }
 

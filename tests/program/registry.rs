@@ -142,3 +142,19 @@ fn a_notable_export_has_a_zone_for_a_week_after_its_change() {
     let samples = |zone| text.matches(&format!("dns_referral_size_bytes{{zone=\"{zone}.test\"")).count();
     assert_eq!(["calm", "moves", "large"].map(samples), [0, 7, 30]);
 }
+
+#[test]
+fn many_files_in_one_import_give_what_one_at_a_time_give() {
+    let (together, apart) = (Folder::new(), Folder::new());
+    let mut files = Vec::new();
+    for day in 0..40 {
+        let name = format!("{}-03-01T00{:02}", 1980 + day, day * day % 60);
+        let text = parent(&[("calm", 2), ("moves", 2 + day / 3 % 2), (["a", "b", "c"][day / 7 % 3], 2)]);
+        apart.import(&name, &text);
+        files.push(together.write(&name, &text));
+    }
+    assert_eq!(together.history(&format!("import {}", files.join(" "))).0, 0);
+    let changes = together.history("changes").1;
+    assert!(changes.starts_with("23 changes: 5 added, 13 changed, 5 removed."), "{changes}");
+    assert_eq!(changes, apart.history("changes").1);
+}

@@ -62,12 +62,16 @@ def test_a_pinned_list_pages_for_a_hijack_and_fails_the_gate(tmp_path, registry,
     assert follow(tmp_path, GATE)[0] == 1
     report = follow(tmp_path, GATE.strip() + " shop.example")[1]
     assert report.startswith("shop.example: the parent has other name servers than expected.")
-    assert "Expected: name servers ns1.host.example and ns2.host.example - There, and not expected: NS ns1.next" in report
+    assert (
+        "Expected: name servers ns1.host.example and ns2.host.example - There, and not expected: NS ns1.next" in report
+    )
 
 
 @pytest.mark.parametrize("is_ready", [False, True])
 def test_a_move_passes_once_it_is_expected_and_the_provider_has_the_zone(tmp_path, registry, running, is_ready):
-    zones = {"next.example.": provider("next", "127.0.0.4")} | ({"shop.example.": hosted_at("next")} if is_ready else {})
+    zones = {"next.example.": provider("next", "127.0.0.4")} | (
+        {"shop.example.": hosted_at("next")} if is_ready else {}
+    )
     running(NameServer(tmp_path, ["127.0.0.4"], zones))
     follow(tmp_path, PIN)
     assert [follow(tmp_path, command)[0] for command in (MOVE, FROM_CHILD)] == [1, 0]

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import tempfile
 from datetime import UTC, datetime, timedelta
@@ -237,3 +238,24 @@ def test_another_users_history_show_leaves_no_file_of_theirs(service, parent, re
             assert show() == story
             getattr(daemon.process, stop)()
         assert show() == story
+
+
+def test_a_daemon_that_stops_while_the_store_is_locked_loses_nothing(tmp_path, parent):
+    server = parent(records(2))
+    config = write_config(tmp_path, ZONES, interval="200ms", measure="delegation03")
+    flags = ["--config.file", config, "--storage.path", tmp_path / "state"]
+    with Daemon(tmp_path, *flags) as daemon:
+        await_history(daemon, ZONES, [2])
+        importing = sqlite3.connect(tmp_path / "state/history.sqlite3", isolation_level=None)
+        importing.execute("BEGIN IMMEDIATE")
+        for hosts in (3, 4):
+            server.update("test.", TEST_APEX + records(hosts))
+            daemon.wait_until(
+                "the change", lambda n=hosts: {v for _, v in samples(daemon.metrics(), "nameservers")} == {n}
+            )
+    assert daemon.process.returncode == 0
+    importing.close()
+    with Daemon(tmp_path, *flags) as daemon:
+        await_history(daemon, ZONES, [2, 3, 4])
+        assert {count for _, count in samples(daemon.metrics(), "delegation_changes_total")} == {2}
+    assert not list((tmp_path / "state").glob("*unwritten*"))

@@ -81,8 +81,9 @@ fn each_measure_selects_the_method_of_its_name() {
 
 #[test]
 fn findings_follow_from_the_records() {
-    let many = |count| (0..count).map(|n| dual(format!("ns{n}.kid.test"))).collect::<Vec<_>>();
-    let with = |host: &str| vec![dual("a.kid.test"), host.to_owned()];
+    let host = |n| format!("ns{n}.kid.test 198.51.100.{n} 2001:db8:1::{n}");
+    let many = |count| (0..count).map(host).collect::<Vec<_>>();
+    let with = |other: &str| vec![host(0), other.to_owned()];
     for (hosts, expected) in [
         (many(1), "too_few_nameservers"),
         (many(2), ""),
@@ -91,6 +92,10 @@ fn findings_follow_from_the_records() {
         (with(&dual("ns.isp.test")), "no_common_suffix"),
         (with("b.kid.test 192.0.2.1 192.0.2.2"), "multiple_addresses"),
         (with("b.kid.test"), "missing_glue"),
+        (with("b.kid.test 198.51.100.0"), "shared_address"),
+        (with("b.kid.test 172.31.0.1"), "private_glue"),
+        (with("b.kid.test fd00::1"), "private_glue"),
+        (with("b.kid.test 172.32.0.1"), ""),
         (vec!["a.isp.example".into(), "b.isp.example ::2".into()], "no_ipv4 unresolved_nameserver"),
         (vec!["a.kid.test 192.0.2.1".into(), "b.kid.test 192.0.2.2".into()], "no_ipv6"),
     ] {

@@ -78,7 +78,10 @@ fn file(records: &str) -> ParentZone {
 
 /// Returns how many zones it changed.
 fn import_with(store: &Store, records: &str, on: usize, options: ImportOptions<'_>) -> Result<usize, Error> {
-    Ok(store.write()?.batch(|batch| batch.import(&file(records), day(on), options))?.changed)
+    Ok(store
+        .write()?
+        .batch(|batch| batch.import(&file(records), day(on), options, &mut Default::default()))?
+        .changed)
 }
 
 fn import(store: &Store, records: &str, on: usize) -> usize {

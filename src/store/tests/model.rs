@@ -172,7 +172,9 @@ impl World {
                 let parent = file(&(delegation(ZONES[0], hosts[0]) + &delegation(ZONES[1], hosts[1])));
                 let listed = only.map(|zone| vec![zone_name(zone)]);
                 let options = ImportOptions { only: listed.as_deref(), force: false };
-                connection.batch(|batch| batch.import(&parent, day(on), options)).unwrap();
+                connection
+                    .batch(|batch| batch.import(&parent, day(on), options, &mut Default::default()))
+                    .unwrap();
                 for zone in only.map_or(0..ZONES.len(), |zone| zone..zone + 1) {
                     self.models[store].files.insert((zone, on), hosts[zone]);
                 }

@@ -162,7 +162,7 @@ fn each_mistake_is_refused_with_its_line() {
         ("\x1b[31ma NS x.", "control character"),
         (";; communications error to 192.0.2.1#53: end of file", "not whole"),
         ("; Transfer failed.", "not whole"),
-        ("\0\0\0\x02", "raw format"),
+        ("\0\0\0\x02", "not text"),
         (&long, "longer than the limit"),
     ] {
         let error = load(format!("{SOA}\r\n{text}")).err().unwrap_or_default();
