@@ -2,7 +2,7 @@
 //! bounded. It goes event by event, so a long list takes no memory here.
 
 use std::collections::{HashMap, HashSet};
-use std::io::Read;
+use std::io::{BufReader, Read};
 
 use libyaml_safer::{Event, EventData, Parser, ScalarStyle};
 
@@ -75,8 +75,8 @@ fn read_as(
     precheck(text)?;
     let safe_text = hide_tags_before_commas(text);
     let mut parser = Parser::new();
-    // Its scanner takes it for granted that the last line ends.
-    parser.set_input(safe_text.as_bytes().chain(&b"\n"[..]));
+    // Its scanner takes it for granted that the last line ends, and decodes all that it is given at once.
+    parser.set_input(BufReader::new(safe_text.as_bytes().chain(&b"\n"[..])));
     let mut next_event = || parser.parse().map_err(|error| syntax_error(text, &error));
     let mut reader = YamlReader {
         next_event: &mut next_event,

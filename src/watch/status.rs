@@ -284,7 +284,7 @@ impl ZoneStatus {
             }
             next.set_state(&state);
         }
-        if old.expect != new.expect {
+        if old.expect != new.expect || old.allow_networks != new.allow_networks {
             next.compare_with_config(&next.state());
         }
         next.update_conditions(counts, now);
