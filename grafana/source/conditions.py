@@ -19,6 +19,28 @@ WORDS = {
     "near_512": "No room for another server",
     "grew": "Grew",
 }
+FINDING_WORDS = {
+    "too_few_nameservers": "Only one name server",
+    "too_many_nameservers": "Over 13 name servers",
+    "no_common_suffix": "Servers' names share no domain",
+    "multiple_addresses": "Several addresses for one server",
+    "no_ipv4": "No IPv4 address",
+    "no_ipv6": "No IPv6 address",
+    "missing_glue": "Missing glue",
+    "unresolved_nameserver": "Name server without an address",
+    "parent_servers_disagree": WORDS["parent_servers_disagree"],
+    "served_by_parent": "Served by the parent's servers",
+    "tcp_unavailable": "Parent does not answer over TCP",
+    "child_ns_differ": "NS records differ from the parent's",
+    "child_unreachable": "No name server reached",
+    "long_names_refused": "Parent refuses long names",
+    "delegation_missing": WORDS["delegation_missing"],
+    "lame_nameserver": WORDS["lame_nameserver"],
+    "glue_differs": "Glue is out of date",
+    "alias_nameserver": "Name server is an alias",
+    "private_glue": "Private address as glue",
+    "shared_address": "Two servers share an address",
+}
 SEVERITY_COLOURS = {"critical": "red", "warning": "orange", "info": "blue"}
 
 # The labels that differ between the shards and replicas of one set-up, as in the alert rules.
@@ -43,6 +65,6 @@ def ranked(conditions: str) -> str:
 max by (condition, severity) (last_over_time(dns_referral_condition_rank[{HOLD}]))"""
 
 
-def worst(zones: str) -> str:
+def worst(conditions: str) -> str:
     """Each zone's worst condition."""
-    return f"topk by (zone) (1, {ranked(holding(zones))})"
+    return f"topk by (zone) (1, {ranked(conditions)})"

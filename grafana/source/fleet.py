@@ -6,6 +6,7 @@ from conditions import HOLD, SEVERITY_COLOURS, holding, ranked, worst
 from panels import (
     BYTES,
     CONDITION,
+    FINDING,
     LONGEST_GAP_MS,
     SEVERITY,
     STEP,
@@ -26,6 +27,13 @@ from panels import (
 
 ZONES = f'{JOB}, zone=~"(?i).*($zone).*", $label=~"$value"'
 SIZE = f'dns_referral_size_bytes{{{ZONES}, method="delegation03"}}'
+HOSTS = f'dns_referral_nameserver_info{{{ZONES}, provider=~"$provider"}}'
+# Empty while no provider is chosen, so that zones without name servers stay. A variable's query must be one line.
+OTHER_PROVIDERS = (
+    '(dns_referral_check_success{provider!~"$provider"}'
+    ' unless on (zone) dns_referral_nameserver_info{provider=~"$provider"})'
+)
+HOLDING = f"({holding(ZONES)}\nunless on (zone) {OTHER_PROVIDERS})"
 # The bytes that every referral has. A bar starts there, or all would look nearly full.
 HEADER_AND_QUESTION = 12 + 259
 ROWS = 100
@@ -35,7 +43,8 @@ RANK_WEIGHT = 100_000
 HIDDEN = 2
 
 ZONE_URL = f"/d/{ZONE_UID}?var-zone=${{__data.fields.Zone}}&{SAME_JOBS}&${{__url_time_range}}"
-ZONE = Column("Zone", "zone", {"links": [{"title": "The zone's dashboard", "url": ZONE_URL}]})
+LONG_NAMES = {"custom.minWidth": 330, "custom.inspect": True}
+ZONE = Column("Zone", "zone", {"links": [{"title": "The zone's dashboard", "url": ZONE_URL}], **LONG_NAMES})
 
 
 def across_shards(gauge: str) -> str:
@@ -46,11 +55,19 @@ def across_shards(gauge: str) -> str:
 )))"""
 
 
+def not_exported(gauge: str, series: str, by: str = "") -> str:
+    """The part of a shard's count that has no series of its own. Only the rest can be told apart by name."""
+    process = f"job, instance, cluster{by}"
+    exported = f"count by ({process}) ({series})"
+    return across_shards(f"(clamp_min({gauge}\n  - on ({process}) group_left {exported}, 0)\n  or {gauge})")
+
+
 def status() -> Json:
     upkeep = "dns_referral_exporter_(config_last_reload_successful|storage_healthy)"
     states = [
         ("Shard missing", "orange", gaps.SHARD_MISSING),
         ("Most checks fail", "orange", gaps.MOST_CHECKS_FAIL),
+        ("Some checks fail", "orange", gaps.SOME_CHECKS_FAIL),
         ("Some probes fail", "orange", gaps.PROBE_FAILS),
         ("Exporter too old", "orange", gaps.TOO_OLD),
         ("First checks running", "blue", gaps.STARTING),
@@ -68,7 +85,7 @@ def status() -> Json:
 
 
 def count_of(severity: str) -> Json:
-    count = f"""count({worst(ZONES)}
+    count = f"""count({worst(HOLDING)}
 and on (condition) last_over_time(dns_referral_condition_rank{{severity="{severity}"}}[{HOLD}]))"""
     not_scraped = f"-group({gaps.SHARD_MISSING}\nor {gaps.TOO_OLD})"
     not_checked = f"-group({gaps.MOST_CHECKS_FAIL}\nor {gaps.STARTING}\nor ({gaps.PROBE_FAILS}))"
@@ -84,25 +101,26 @@ and on (condition) last_over_time(dns_referral_condition_rank{{severity="{severi
 
 
 def watched() -> Json:
-    expr = f"""sum({across_shards(f"dns_referral_exporter_zones{{{JOB}}}")}
-or group by (job, zone) (dns_referral_check_success{{{JOB}}} and on (job, instance) probe_success))"""
+    checked = f"dns_referral_check_success{{{JOB}}}"
+    expr = f"sum({not_exported(f'dns_referral_exporter_zones{{{JOB}}}', checked)}\nor group by (zone) ({checked}))"
     description = "The zones of the shards and probes that are scraped now. It ignores the filters."
     return tile("Zones watched", description, [instant(expr)], unit="locale")
 
 
 def zones() -> Json:
-    moved_at = f'dns_referral_last_change_timestamp_seconds{{{ZONES}, what="size"}} > time() - {RECENT_DAYS} * 86400'
+    moved_at = f"""(dns_referral_last_change_timestamp_seconds{{{ZONES}, what="size"}} > time() - {RECENT_DAYS} * 86400
+  unless on (zone) {OTHER_PROVIDERS})"""
     size = f"""max by (zone) ({SIZE}
   or on (zone) last_over_time({SIZE}[{HOLD}]))
 and on (zone) (
   last_over_time(dns_referral_condition[{HOLD}]) > 0
   or dns_referral_last_change_timestamp_seconds{{what="size"}} > time() - {RECENT_DAYS} * 86400
-  or topk({ROWS}, max by (zone) ({SIZE}))
-)"""
+  or topk({ROWS}, max by (zone) ({SIZE}) unless on (zone) {OTHER_PROVIDERS})
+) unless on (zone) {OTHER_PROVIDERS}"""
     moved_by = f"""max by (zone) ({SIZE}
   - ignoring (method) dns_referral_previous_size_bytes
   and on (job, instance, zone) {moved_at})"""
-    queries = [f"{RANK_WEIGHT} * {worst(ZONES)}", size, moved_by, f"1000 * max by (zone) ({moved_at})"]
+    queries = [f"{RANK_WEIGHT} * {worst(HOLDING)}", size, moved_by, f"1000 * max by (zone) ({moved_at})"]
     steps = [
         transformation("joinByField", byField="zone", mode="outer"),
         transformation(
@@ -119,7 +137,7 @@ and on (zone) (
         "max": 512,
         "thresholds": thresholds("#6e7f99", {513: "orange", 1233: "red"}),
         "custom.cellOptions": {"type": "gauge", "mode": "basic", "valueDisplayMode": "text"},
-        "custom.width": 210,
+        "custom.width": 150,
         "custom.align": "left",
     }
     columns = [
@@ -127,8 +145,8 @@ and on (zone) (
         Column("Size, against 512", "Value #B", bar),
         SEVERITY,
         CONDITION,
-        Column("Last move", "Value #C", {"unit": BYTES, "custom.width": 95}),
-        Column("When", "Value #D", {"unit": "dateTimeFromNow", "custom.width": 150}),
+        Column("Last move", "Value #C", {"unit": BYTES, "custom.width": 90}),
+        Column("When", "Value #D", {"unit": "dateTimeFromNow", "custom.width": 135}),
     ]
     description = (
         f"Every zone with a condition, by its worst one; then the {ROWS} largest, and those whose size moved in "
@@ -140,7 +158,7 @@ and on (zone) (
 
 def largest_variable() -> Json:
     """Naming the ten first spares Prometheus reading every zone across the range."""
-    query = f"query_result(topk(10, max by (zone) (last_over_time({SIZE}[1d]))))"
+    query = f"query_result(topk(10, max by (zone) (last_over_time({SIZE}[1d])) unless on (zone) {OTHER_PROVIDERS}))"
     return variable("largest", "Largest", query) | ALL | {"regex": '/zone="([^"]+)"/', "hide": HIDDEN}
 
 
@@ -160,11 +178,28 @@ or max by (zone) (last_over_time(dns_referral_size_bytes{{{matchers}, instance="
 
 
 def conditions() -> Json:
-    counts = f"count by (condition) ({holding(ZONES)})"
-    queries = [counts, ranked(f"group by (condition) ({holding(ZONES)})")]
+    counts = f"count by (condition) ({HOLDING})"
+    queries = [counts, ranked(f"group by (condition) ({HOLDING})")]
     steps = [transformation("joinByField", byField="condition", mode="outer"), sort_by("Value #B")]
     columns = [CONDITION, SEVERITY, Column("Zones", "Value #A", {"custom.width": 80})]
     return table("Zones with each condition", "A zone counts for each that it has.", queries, steps, columns)
+
+
+def providers() -> Json:
+    zones = f"group by (zone, provider) ({HOSTS})"
+    needs_action = f'{HOLDING}\nand on (condition) dns_referral_condition_rank{{severity!="info"}}'
+    troubled = f"count by (provider) ({zones}\nand on (zone) ({needs_action}))"
+    counts = f"count by (provider) ({zones})"
+    queries = [f"topk({ROWS}, {counts})\nor {counts} and {troubled}", troubled]
+    steps = [transformation("joinByField", byField="provider", mode="outer"), sort_by("Value #A"), sort_by("Value #B")]
+    url = f"/d/{FLEET_UID}?var-provider=${{__value.raw}}&{SAME_JOBS}&${{__url_time_range}}"
+    columns = [
+        Column("Provider", "provider", {"links": [{"title": "Show only its zones", "url": url}]}),
+        Column("Zones", "Value #A", {"custom.width": 80}),
+        Column("With a problem", "Value #B", {"custom.width": 130}),
+    ]
+    description = "A problem is a critical condition or a warning. A zone counts for each provider that it uses."
+    return table("Zones by provider", description, queries, steps, columns)
 
 
 def spread() -> Json:
@@ -173,7 +208,7 @@ def spread() -> Json:
     every = f'dns_referral_fleet_zones_by_size{{{JOB}, up_to="+Inf"}}'
     within = f'dns_referral_fleet_zones_by_size{{{JOB}, up_to=~"{limits}"}}'
     over = across_shards(f"({every}\n  - ignoring (up_to) group_right {within})")
-    scraped = f"sum by (up_to) ({over}\nand ignoring (up_to) {gaps.COVERED})"
+    scraped = f"sum by (up_to, cluster) ({over}\nand ignoring (up_to) {gaps.COVERED})"
     imported = f"""sum by (up_to) (
   last_over_time(dns_referral_fleet_zones_by_size{{{JOB}, instance="", up_to="+Inf"}}[1d])
   - ignoring (up_to) group_right
@@ -182,7 +217,7 @@ def spread() -> Json:
     made = graph(
         "Zones over each size",
         "A list is left out while one of its shards is missing. It ignores the filters and probes.",
-        [line("over {{up_to}} bytes", scraped), line("over {{up_to}} bytes, imported", imported)],
+        [line("over {{up_to}} bytes {{cluster}}", scraped), line("over {{up_to}} bytes, imported", imported)],
         min=0,
         decimals=0,
     )
@@ -193,11 +228,12 @@ def spread() -> Json:
 
 
 def findings() -> Json:
-    expr = f"""sum by (finding) ({across_shards(f"dns_referral_fleet_zones_by_finding{{{JOB}}}")}
-or group by (job, zone, finding) (dns_referral_finding{{{JOB}}} and on (job, instance) probe_success)) > 0"""
-    url = f"/d/{FLEET_UID}?var-finding=${{__data.fields.Finding}}&{SAME_JOBS}&${{__url_time_range}}"
+    exported = f"dns_referral_finding{{{JOB}}}"
+    rest = not_exported(f"dns_referral_fleet_zones_by_finding{{{JOB}}}", exported, ", finding")
+    expr = f"sum by (finding) ({rest}\nor group by (zone, finding) ({exported})) > 0"
+    url = f"/d/{FLEET_UID}?var-finding=${{__value.raw}}&{SAME_JOBS}&${{__url_time_range}}"
     columns = [
-        Column("Finding", "finding", {"links": [{"title": "List its zones", "url": url}]}),
+        Column("Finding", "finding", {**FINDING.settings, "links": [{"title": "List its zones", "url": url}]}),
         Column("Zones", "Value", {"custom.width": 80}),
     ]
     description = "Most findings raise no alert. Click one to list its zones. It ignores the filters."
@@ -206,8 +242,8 @@ or group by (job, zone, finding) (dns_referral_finding{{{JOB}}} and on (job, ins
 
 def zones_with_finding() -> Json:
     expr = f"""topk({ROWS}, group by (zone, finding) (dns_referral_finding{{{ZONES}, finding=~"$finding"}})
-* on (zone) group_left max by (zone) ({SIZE}))"""
-    columns = [ZONE, Column("Finding", "finding"), Column("Size", "Value", {"unit": BYTES, "custom.width": 80})]
+* on (zone) group_left max by (zone) ({SIZE}) unless on (zone) {OTHER_PROVIDERS})"""
+    columns = [ZONE, FINDING, Column("Size", "Value", {"unit": BYTES, "custom.width": 80})]
     description = f"The {ROWS} largest that are exported."
     return table("Zones with the chosen finding", description, [expr], [sort_by("Value")], columns)
 
@@ -228,12 +264,15 @@ def exporters() -> list[Json]:
 
 
 def variables() -> list[Json]:
-    # label_names takes a pattern of metric names, not a selector.
-    label = variable("label", "Label", "label_names(dns_referral_check_success)")
+    # Imported history has only the second. label_names takes one metric's name, not a selector.
+    known = "dns_referral_(check_success|nameservers)"
+    label = variable("label", "Label", "label_names(dns_referral_nameservers)")
     return [
-        label | {"regex": "/^(?!__|instance$|zone$)(.+)/", "current": {"text": "job", "value": "job"}},
-        variable("value", "is", f"label_values(dns_referral_check_success{{{JOB}}}, $label)") | ANY,
+        # "All" is there even without data, and an empty name would be a parse error.
+        label | ALL | {"multi": False, "allValue": "job", "regex": "/^(?!__|instance$|zone$)(.+)/"},
+        variable("value", "is", f'label_values({{__name__=~"{known}", {JOB}}}, $label)') | ANY,
         {"type": "textbox", "name": "zone", "label": "Zone contains", "query": ""},
+        variable("provider", "Provider", f"label_values(dns_referral_nameserver_info{{{JOB}}}, provider)") | ANY,
         variable("finding", "Finding", f"label_values(dns_referral_finding{{{JOB}}}, finding)") | ANY,
         largest_variable(),
     ]
@@ -242,9 +281,9 @@ def variables() -> list[Json]:
 def build() -> Json:
     grid = Grid()
     grid.add(3, (status(), 7), *((count_of(severity), 4) for severity in SEVERITY_COLOURS), (watched(), 5))
-    grid.add(13, (zones(), 15), (largest(), 9))
+    grid.add(13, (zones(), 17), (largest(), 7))
     grid.start_row("The whole list")
-    grid.add(10, (conditions(), 9), (spread(), 15))
+    grid.add(10, (providers(), 7), (conditions(), 8), (spread(), 9))
     grid.add(8, (findings(), 9), (zones_with_finding(), 15))
     grid.start_row("The exporters", collapsed=True)
     grid.add(8, *((made, 6) for made in exporters()))

@@ -13,6 +13,8 @@ unless {COVERED}"""
 
 MOST_CHECKS_FAIL = f"dns_referral_exporter_most_checks_fail{{{JOB}}} == 1"
 
+SOME_CHECKS_FAIL = f'dns_referral_fleet_zones_by_failure{{{JOB}, reason!="not_delegated"}} > 0'
+
 CHECKS_FAILING = 'dns_referral_condition{condition="checks_failing"}'
 # A target of a /probe job is known only while its check gets an answer.
 PROBE_FAILS = f"""up{{{JOB}}}

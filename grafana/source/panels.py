@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from string import ascii_uppercase
 from typing import Any
 
-from conditions import SEVERITY_COLOURS, WORDS
+from conditions import FINDING_WORDS, SEVERITY_COLOURS, WORDS
 
 Json = dict[str, Any]
 
@@ -97,6 +97,7 @@ class Column:
 
 COLOURED_TEXT = {"custom.cellOptions": {"type": "color-text"}}
 CONDITION = Column("What is wrong", "condition", {"mappings": value_map({k: {"text": v} for k, v in WORDS.items()})})
+FINDING = Column("Finding", "finding", {"mappings": value_map({k: {"text": v} for k, v in FINDING_WORDS.items()})})
 SEVERITY = Column(
     "Severity",
     "severity",

@@ -6,6 +6,7 @@ from panels import (
     BYTES,
     CONDITION,
     DATASOURCE,
+    FINDING,
     LONGEST_GAP_MS,
     SEVERITY,
     SHORTEST_STEP,
@@ -25,7 +26,7 @@ from panels import (
     value_map,
 )
 
-ZONE = f'{JOB}, zone="$zone"'
+ZONE = f'{JOB}, zone="$shown"'
 SIZE = f'dns_referral_size_bytes{{{ZONE}, method="delegation03"}}'
 METHODS = {
     "delegation03": "IANA's rule",
@@ -94,7 +95,7 @@ and on (job, instance) (dns_referral_exporter_shards or dns_referral_condition{{
     words: dict[str, Json] = {"OK": {"color": fixed("green")}}
     for severity, colour in SEVERITY_COLOURS.items():
         words[severity] = {"displayName": severity.capitalize(), "color": fixed(colour)}
-    queries = [instant(worst(ZONE), "{{severity}}"), instant(checked, "OK"), instant("vector(0)", "Unknown")]
+    queries = [instant(worst(holding(ZONE)), "{{severity}}"), instant(checked, "OK"), instant("vector(0)", "Unknown")]
     return tile_of_words("Status", "The severity of the zone's worst condition.", queries, words)
 
 
@@ -114,7 +115,7 @@ def page() -> Json:
     of_its_shard = f"group by (external_url) ({pages}\nand on (job, instance) dns_referral_check_success{{{ZONE}}})"
     # With "export: notable", nothing tells which shard has a quiet zone.
     of_any_shard = f"group by (external_url) {pages}"
-    url = "${__field.labels.external_url:raw}/zones/${zone:percentencode}"
+    url = "${__field.labels.external_url:raw}/zones/${shown:raw}"
     return tile(
         "Advice and history",
         "The zone's page on the exporter. A probed zone has none.",
@@ -163,6 +164,13 @@ def size_over_time() -> Json:
 def conditions() -> Json:
     description = "The worst is first. Each raises an alert once it has lasted long enough."
     return table("Conditions", description, [ranked(holding(ZONE))], [sort_by("Value")], [CONDITION, SEVERITY])
+
+
+def nameservers() -> Json:
+    expr = f"group by (nameserver, provider) (dns_referral_nameserver_info{{{ZONE}}})"
+    columns = [Column("Name server", "nameserver", {"custom.inspect": True}), Column("Provider", "provider")]
+    description = "As the parent lists them. The zone's page says which answer."
+    return table("Name servers", description, [expr], [sort_by("nameserver", descending=False)], columns)
 
 
 def moves() -> Json:
@@ -245,7 +253,7 @@ def sizes() -> Json:
 def findings() -> Json:
     expr = f"group by (finding) (dns_referral_finding{{{ZONE}}})"
     order = sort_by("finding", descending=False)
-    return table("Findings", "The zone's page explains each.", [expr], [order], [Column("Finding", "finding")])
+    return table("Findings", "The zone's page explains each.", [expr], [order], [FINDING])
 
 
 def probes() -> Json:
@@ -276,13 +284,16 @@ def build() -> Json:
     grid.add(3, *((made, 4) for made in tiles()))
     grid.add(11, (size_over_time(), 17), (conditions(), 7))
     grid.add(7, (conditions_over_time(), 17), (moves(), 7))
-    grid.add(8, (records_over_time(), 12), (sizes_with_glue(), 12))
+    grid.add(8, (nameservers(), 10), (records_over_time(), 7), (sizes_with_glue(), 7))
     grid.add(10, (sizes(), 12), (findings(), 12))
     grid.add(8, (probes(), 12), (room_for_glue(), 12))
+    # Grafana gets at most 40,000 values, and opens the first if the wanted one is not among them. So "zone"
+    # narrows the list, in which the zone of exactly that name then comes first.
+    typed = {"type": "textbox", "name": "zone", "label": "Name starts with", "query": ""}
     # Imported history has only the second.
-    known = f'{{__name__=~"dns_referral_check_success|dns_referral_nameservers", {JOB}}}'
-    zone = variable("zone", "Zone", f"label_values({known}, zone)")
-    made = dashboard("DNS referrals: one zone", ZONE_UID, "One zone's referral over time.", [zone], grid)
+    known = f'{{__name__=~"dns_referral_check_success|dns_referral_nameservers", {JOB}, zone=~`${{zone:regex}}.*`}}'
+    shown = variable("shown", "Zone", f"label_values({known}, zone)")
+    made = dashboard("DNS referrals: one zone", ZONE_UID, "One zone's referral over time.", [typed, shown], grid)
     made["links"].insert(0, link("All zones", f"/d/{FLEET_UID}?{SAME_JOBS}", with_time=True))
     made["annotations"]["list"] = annotations()
     return made

@@ -146,7 +146,8 @@ pub async fn start() -> io::Result<Config> {
 }
 
 fn defaults() -> ZoneSettings {
-    ZoneSettings { interval: INTERVAL, ..ZoneSettings::default() }
+    let allow_networks = DnsSettings::on_loopback(ADDRESSES[0].into(), 0).allow_networks;
+    ZoneSettings { interval: INTERVAL, allow_networks, ..ZoneSettings::default() }
 }
 
 /// Sorted by name.

@@ -53,6 +53,16 @@ pub fn headline_method(timeline: &[TimelineEntry]) -> Option<Method> {
     timeline.iter().filter_map(|entry| Some(entry.version.observed.sizes.iter().next()?.0)).min()
 }
 
+/// Whether the version is only a first check that found what a zone file had shown.
+pub fn repeats_a_file(timeline: &[TimelineEntry], index: usize) -> bool {
+    let [.., before, entry] = &timeline[..=index] else { return false };
+    let size = |entry: &TimelineEntry| entry.version.observed.size();
+    before.version.source != entry.version.source
+        && entry.diff == Diff::default()
+        && size(before) == size(entry)
+        && before.version.end.or(entry.version.end).is_none()
+}
+
 /// A sentence about each version.
 pub fn sentences(timeline: &[TimelineEntry]) -> Vec<String> {
     let method = headline_method(timeline);

@@ -43,6 +43,8 @@ pub struct ZoneReport {
     pub accept: Acceptances,
     /// No host was looked up, so one without an address may well have some.
     pub is_typed: bool,
+    /// Its reader has a config, and no command line.
+    pub is_for_a_page: bool,
 }
 
 /// Each list has the worst first.
@@ -120,6 +122,7 @@ impl ZoneReport {
             expect: status.zone.settings.expect.clone(),
             accept: status.zone.settings.accept.clone(),
             is_typed: false,
+            is_for_a_page: false,
         }
     }
 
@@ -137,6 +140,7 @@ impl ZoneReport {
             expect: Expectation::default(),
             accept: Acceptances::default(),
             is_typed: true,
+            is_for_a_page: false,
         }
     }
 

@@ -1,7 +1,7 @@
 //! What counts as wrong with a zone. Reports, tables and pages all ask here, so they agree.
 
 use super::table::{Cell, StatusColor};
-use crate::condition::Condition;
+use crate::condition::{Condition, Severity};
 use crate::keyword::Keyword;
 use crate::referral::{Finding, UDP_LIMIT};
 use crate::state::{Measurements, Reach};
@@ -42,10 +42,44 @@ impl Problem {
         }
     }
 
-    pub fn color(self) -> StatusColor {
+    pub fn severity(self) -> Severity {
         match self {
-            Self::Condition(condition) => condition.severity().into(),
-            Self::Finding(..) => StatusColor::Notice,
+            Self::Condition(condition) => condition.severity(),
+            Self::Finding(..) => Severity::Info,
+        }
+    }
+
+    pub fn color(self) -> StatusColor {
+        self.severity().into()
+    }
+
+    /// What it does to the zone's users, for somebody who does not know the DNS.
+    pub fn effect(self) -> &'static str {
+        let condition = match self {
+            Self::Condition(condition) => condition,
+            Self::Finding(Finding::TooFewNameservers, _) => {
+                return "One outage would take its sites and mail down.";
+            }
+            Self::Finding(Finding::NoIpv4 | Finding::ChildUnreachable, _) => {
+                return "Some people may not reach its sites and mail.";
+            }
+            Self::Finding(..) => return "Some lookups may be slow, or go to the wrong server.",
+        };
+        match condition {
+            Condition::NotDelegated | Condition::NoServerAnswers => "Nobody can reach its sites or mail.",
+            Condition::UnexpectedDelegation => "Somebody else may control its sites and mail.",
+            Condition::DnssecBroken => "Many people cannot reach its sites or mail.",
+            Condition::DanglingNameserver => "A stranger could take over its sites and mail.",
+            Condition::Above1232 => "Lookups are slower, and fail on some networks.",
+            Condition::Above512 => "Lookups by old resolvers can be slower.",
+            Condition::DnssecAbove1232 => "Lookups by resolvers that check signatures can be slower.",
+            Condition::RequiredGlueDropped | Condition::DelegationMissing => "Some lookups can fail.",
+            Condition::LameNameserver => "Some lookups are slow, and it has less in reserve.",
+            Condition::ParentServersDisagree => "Some people may be sent to old servers.",
+            Condition::NotAZone => "Nothing is broken; the list has the wrong name.",
+            Condition::ChecksFailing => "Nothing is known of it now. It may be working well.",
+            Condition::NameserversChanged => "Nothing is wrong, if the change was meant.",
+            Condition::Near512 | Condition::Grew => "Nothing is wrong yet.",
         }
     }
 
@@ -138,6 +172,10 @@ impl Problems {
             None if self.is_all_right() => StatusColor::Good,
             None => StatusColor::Plain,
         }
+    }
+
+    pub fn severity(&self) -> Option<Severity> {
+        self.open.first().map(|worst| worst.severity())
     }
 
     /// For sorting. Higher is worse.

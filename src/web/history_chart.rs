@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use super::Choice;
 use crate::clock::Time;
-use crate::present::history::{headline_method, sentences};
+use crate::present::history::{headline_method, repeats_a_file, sentences};
 use crate::present::table::StatusColor;
 use crate::referral::{Diff, EDNS_LIMIT, Method, UDP_LIMIT, Verdict};
 use crate::store::TimelineEntry;
@@ -13,7 +14,18 @@ const MAX_VERSIONS: usize = 1000;
 /// Above this many versions, their marks are drawn small.
 const FEW_VERSIONS: usize = 40;
 
+/// For `?range=`, with their words and their lengths in hours.
+const RANGES: [(&str, &str, u64); 5] = [
+    ("1y", "year", 8766),
+    ("30d", "30 days", 720),
+    ("7d", "week", 168),
+    ("1d", "day", 24),
+    ("1h", "hour", 1),
+];
+
 pub struct HistoryChart {
+    /// Empty if the history is too short for any.
+    pub ranges: Vec<Choice>,
     pub method: Method,
     /// The oldest first.
     pub versions: Vec<ChartVersion>,
@@ -36,7 +48,10 @@ pub struct ChartVersion {
     pub id: String,
     pub sentence: String,
     pub diff: Diff,
-    /// `None` if the size was not measured.
+    pub records: Vec<String>,
+    /// False if it has nothing to tell.
+    pub is_listed: bool,
+    /// `None` if the size was not measured, or it was over before the range.
     pub line: Option<SizeLine>,
 }
 
@@ -47,6 +62,7 @@ pub struct SizeLine {
     /// Where the line of the version before it ends.
     pub last_y: usize,
     pub color: StatusColor,
+    pub begins_in_range: bool,
 }
 
 /// A horizontal line at a size.
@@ -58,13 +74,30 @@ pub struct GridLine {
 
 impl HistoryChart {
     /// `None` without a size.
-    pub fn new(timeline: &[TimelineEntry], now: Time) -> Option<Self> {
+    pub fn new(timeline: &[TimelineEntry], range: Option<&str>, now: Time) -> Option<Self> {
         let method = headline_method(timeline)?;
         let left_out = timeline.len().saturating_sub(MAX_VERSIONS);
         let shown = &timeline[left_out..];
-        let time_axis = TimeAxis::new(shown.first()?.version.since, now);
-        let size_axis =
-            SizeAxis::new(shown.iter().filter_map(|entry| entry.version.observed.sizes.get(method)));
+        let first = shown.first()?.version.since;
+        let start_of =
+            |hours| Time::after_epoch(now.since_epoch().saturating_sub(Duration::from_secs(3600 * hours)));
+        let shorter: Vec<_> = RANGES.into_iter().filter(|it| start_of(it.2) > first).collect();
+        let chosen = shorter.iter().find(|it| Some(it.0) == range);
+        let time_axis = TimeAxis::new(chosen.map_or(first, |it| start_of(it.2)), now);
+        let in_force =
+            shown.partition_point(|entry| entry.version.since <= time_axis.start).saturating_sub(1);
+        let size_axis = SizeAxis::new(
+            shown[in_force..].iter().filter_map(|entry| entry.version.observed.sizes.get(method)),
+        );
+        let choice = |word, title: String| Choice {
+            title,
+            link: format!("?range={word}#trend"),
+            is_chosen: chosen.map_or("all", |it| it.0) == word,
+        };
+        let mut ranges: Vec<_> = shorter.iter().map(|it| choice(it.0, format!("last {}", it.1))).collect();
+        if !ranges.is_empty() {
+            ranges.insert(0, choice("all", "all".into()));
+        }
 
         let mut versions = Vec::new();
         for (index, sentence) in sentences(timeline).into_iter().skip(left_out).enumerate() {
@@ -73,14 +106,19 @@ impl HistoryChart {
                 id: format!("v{}", entry.version.since.since_epoch().as_millis()),
                 sentence,
                 diff: entry.diff.clone(),
-                line: SizeLine::new(shown, index, method, &time_axis, &size_axis),
+                records: entry.version.all_records().added,
+                is_listed: !repeats_a_file(shown, index),
+                line: index.checked_sub(in_force).and_then(|index| {
+                    SizeLine::new(&shown[in_force..], index, method, &time_axis, &size_axis)
+                }),
             });
         }
         Some(Self {
+            ranges,
             method,
             versions,
             left_out,
-            radius: if shown.len() > FEW_VERSIONS { 2 } else { 5 },
+            radius: if shown.len() - in_force > FEW_VERSIONS { 2 } else { 5 },
             grid_lines: size_axis.grid_lines(),
             dates: vec![
                 time_axis.label(0.0, "start"),
@@ -114,6 +152,7 @@ impl SizeLine {
             y: size_axis.y(bytes),
             last_y: size_axis.y(previous_bytes.unwrap_or(bytes)),
             color: Verdict::of(bytes).into(),
+            begins_in_range: entry.version.since >= time_axis.start,
         })
     }
 }

@@ -4,13 +4,15 @@ use askama::Template;
 use hyper::StatusCode;
 
 use super::response::{self, Response};
-use super::zone_search::{SearchResults, ZoneRating, problems, size};
-use super::{PageRequest, parameter, path_segment};
+use super::zone_search::{SearchResults, ZoneQuery, ZoneRating, problems, size};
+use super::{Choice, PageRequest, parameter, zone_path};
 use crate::clock::Time;
+use crate::condition::Severity;
 use crate::dns::FailureReason;
 use crate::keyword::Keyword;
+use crate::present::problem::Problem;
 use crate::present::table::{Cell, StatusColor};
-use crate::present::words::{agreeing, counted};
+use crate::present::words::{agreeing, counted, listed};
 use crate::referral::{ChangedPart, Name, UDP_LIMIT, Verdict};
 use crate::watch::{Snapshot, ZoneStatus};
 
@@ -37,21 +39,16 @@ struct IndexPage<'a> {
     request: &'a PageRequest,
     lead: Option<Cell>,
     limit_x: String,
-    search: String,
-    verdict: Option<ZoneRating>,
-    filters: Vec<FilterLink>,
+    query: &'a ZoneQuery,
+    severities: Vec<Choice>,
+    ratings: Vec<Choice>,
+    /// How many zones the search finds.
+    unfiltered: usize,
     changes: Vec<LatestChange>,
     rows: Vec<IndexRow>,
     matches: String,
     page: usize,
     pages: usize,
-}
-
-struct FilterLink {
-    title: &'static str,
-    count: usize,
-    link: String,
-    is_chosen: bool,
 }
 
 struct LatestChange {
@@ -66,24 +63,44 @@ struct IndexRow {
     zone: Name,
     link: String,
     state: Cell,
+    worst: Option<Problem>,
     bytes: Cell,
     bar_width: Option<String>,
     spare: Cell,
     nameservers: Cell,
 }
 
-fn link(search: &str, verdict: Option<ZoneRating>, page: usize) -> String {
-    let mut query = form_urlencoded::Serializer::new(String::new());
-    if !search.is_empty() {
-        query.append_pair("q", search);
+fn severity_title(severity: Severity) -> &'static str {
+    match severity {
+        Severity::Critical => "Critical",
+        Severity::Warning => "Warning",
+        Severity::Info => "Info",
     }
-    if let Some(verdict) = verdict {
-        query.append_pair("verdict", verdict.word());
+}
+
+impl ZoneQuery {
+    fn without_filters(&self) -> Self {
+        Self { search: self.search.clone(), rating: None, severity: None }
     }
-    if page > 1 {
-        query.append_pair("page", &page.to_string());
+
+    fn link(&self, page: usize) -> String {
+        let mut query = form_urlencoded::Serializer::new(String::new());
+        query.extend_pairs(Some(("q", &self.search)).filter(|_| !self.search.is_empty()));
+        query.extend_pairs(self.rating.map(|it| ("verdict", it.word())));
+        query.extend_pairs(self.severity.map(|it| ("severity", it.word())));
+        query.extend_pairs((page > 1).then(|| ("page", page.to_string())));
+        format!("./?{}", query.finish())
     }
-    format!("./?{}", query.finish())
+
+    /// A link to `narrowed`, unless that has no zone.
+    fn choice(&self, narrowed: Self, title: &str, count: usize) -> Option<Choice> {
+        let is_chosen = (self.rating, self.severity) == (narrowed.rating, narrowed.severity);
+        (count > 0 || is_chosen).then(|| Choice {
+            title: format!("{title} ({count})"),
+            link: narrowed.link(1),
+            is_chosen,
+        })
+    }
 }
 
 impl SearchResults<'_> {
@@ -93,26 +110,46 @@ impl SearchResults<'_> {
             return None;
         }
         let zones = counted(checked, "zone");
-        let mut sentence = match self.with_problems {
-            0 => format!("Nothing needs attention in {zones}."),
-            count => format!("{count} of {zones} {} attention.", agreeing(count, "needs", "need")),
+        let [critical, warning, info] = self.counts_by_severity;
+        let parts =
+            [(critical, "critical"), (warning, "with a warning")].into_iter().filter(|part| part.0 > 0);
+        let mut sentence = match critical + warning {
+            0 => format!("Nothing needs action in {zones}."),
+            count => format!(
+                "{count} of {zones} {} action: {}.",
+                agreeing(count, "needs", "need"),
+                listed(parts.map(|(count, words)| format!("{count} {words}")))
+            ),
         };
+        if info > 0 {
+            sentence += &format!(
+                " {} only for information.",
+                agreeing(info, "1 is listed", &format!("{info} are listed"))
+            );
+        }
         if self.unchecked > 0 {
             let verb = agreeing(self.unchecked, "is", "are");
             sentence += &format!(" {} more {verb} not checked yet.", self.unchecked);
         }
-        Some(Cell::colored(sentence, self.worst.color()))
+        let worst = Severity::all().find(|it| self.counts_by_severity[it.index()] > 0);
+        Some(Cell::colored(sentence, worst.map_or(StatusColor::Plain, Into::into)))
     }
 
-    fn filter_links(&self, search: &str, chosen: Option<ZoneRating>) -> Vec<FilterLink> {
-        let filter_link = |filter: Option<ZoneRating>| FilterLink {
-            title: filter.map_or("all", ZoneRating::title),
-            count: filter.map_or(self.total, |rating| self.counts_by_rating[rating.index()]),
-            link: link(search, filter, 1),
-            is_chosen: filter == chosen,
+    fn severities(&self, query: &ZoneQuery) -> Vec<Choice> {
+        let one = |it: Severity| {
+            let narrowed = ZoneQuery { severity: Some(it), ..query.without_filters() };
+            query.choice(narrowed, it.word(), self.counts_by_severity[it.index()])
         };
-        let links = std::iter::once(None).chain(ZoneRating::all().map(Some)).map(filter_link);
-        links.filter(|link| link.count > 0 || link.is_chosen).collect()
+        let all = query.choice(query.without_filters(), "all", self.total);
+        all.into_iter().chain(Severity::all().filter_map(one)).collect()
+    }
+
+    fn ratings(&self, query: &ZoneQuery) -> Vec<Choice> {
+        let one = |it: ZoneRating| {
+            let narrowed = ZoneQuery { rating: Some(it), ..query.without_filters() };
+            query.choice(narrowed, it.title(), self.counts_by_rating[it.index()])
+        };
+        ZoneRating::all().filter_map(one).collect()
     }
 
     fn rows(&self, snapshot: &Snapshot, page: usize, now: Time) -> Vec<IndexRow> {
@@ -131,27 +168,31 @@ impl SearchResults<'_> {
 }
 
 pub(super) fn respond(request: &PageRequest) -> Response {
-    let now = Time::now();
-    let search = parameter(&request.uri, "q").unwrap_or_default().trim().to_owned();
-    let verdict = parameter(&request.uri, "verdict").and_then(|word| ZoneRating::from_word(&word));
+    let now = request.now;
+    let query = &ZoneQuery {
+        search: parameter(&request.uri, "q").unwrap_or_default().trim().to_owned(),
+        rating: parameter(&request.uri, "verdict").and_then(|word| ZoneRating::from_word(&word)),
+        severity: parameter(&request.uri, "severity").and_then(|word| Severity::from_word(&word)),
+    };
     let page_parameter = parameter(&request.uri, "page");
-    let is_front_page = verdict.is_none() && page_parameter.is_none();
+    let is_front_page = query.rating.is_none() && query.severity.is_none() && page_parameter.is_none();
 
-    let results = SearchResults::new(&request.snapshot, &search, verdict, now);
+    let results = SearchResults::new(&request.snapshot, query, now);
     let pages = results.listed.len().div_ceil(PAGE_ROWS).max(1);
     let page = page_parameter.and_then(|page| page.parse().ok()).unwrap_or(1).clamp(1, pages);
     let index_page = IndexPage {
         request,
         lead: results.lead(),
         limit_x: bar_percent(UDP_LIMIT),
-        verdict,
-        filters: results.filter_links(&search, verdict),
+        query,
+        severities: results.severities(query),
+        ratings: results.ratings(query),
+        unfiltered: results.total,
         changes: if is_front_page { results.latest_changes(now) } else { Vec::new() },
         rows: results.rows(&request.snapshot, page, now),
         matches: counted(results.listed.len(), "zone"),
         page,
         pages,
-        search,
     };
     response::html(StatusCode::OK, &index_page)
 }
@@ -163,12 +204,12 @@ fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
     let size = match (recent_changes.previous_size, status.last_size()) {
         (Some(before), Some(after)) if changed_parts.contains(&ChangedPart::Size) => {
             let color = if after > UDP_LIMIT { Verdict::of(after).into() } else { StatusColor::Plain };
-            Cell::colored(format!("{before} to {after}"), color)
+            Cell::colored(format!("{before} to {after} bytes"), color)
         }
         _ => Cell::plain("same size"),
     };
     let records = changed_parts.iter().filter_map(|part| match part {
-        ChangedPart::Ns => Some("NS"),
+        ChangedPart::Ns => Some("name servers"),
         ChangedPart::Glue => Some("glue"),
         ChangedPart::Ds => Some("DS"),
         ChangedPart::Size => None,
@@ -180,7 +221,7 @@ fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
             at.date()
         },
         zone: status.zone.name.clone(),
-        link: format!("zones/{}", path_segment(&status.zone.name)),
+        link: format!("zones/{}", zone_path(&status.zone.name)),
         what: records.collect::<Vec<_>>().join(", "),
         size,
     }
@@ -192,23 +233,21 @@ fn bar_percent(bytes: usize) -> String {
 
 fn row(status: &ZoneStatus, now: Time) -> IndexRow {
     let size = size(status, now);
-    let mut state = problems(status, now).map_or_else(|| Cell::plain("Not checked yet"), |it| it.summary());
+    let problems = problems(status, now);
+    let mut state = problems.as_ref().map_or_else(|| Cell::plain("Not checked yet"), |it| it.summary());
     if let Some(reason) = status.failure_reason().filter(|&reason| reason != FailureReason::NotDelegated) {
         state.text += &format!(" ({reason})");
     }
     IndexRow {
         zone: status.zone.name.clone(),
-        link: format!("zones/{}", path_segment(&status.zone.name)),
+        link: format!("zones/{}", zone_path(&status.zone.name)),
         state,
+        worst: problems.and_then(|it| it.open.first().copied()),
         bytes: Cell::maybe(size),
         bar_width: size.map(bar_percent),
-        spare: Cell::maybe(size.map(|bytes| UDP_LIMIT as i64 - bytes as i64)),
+        spare: Cell::maybe(size.map(|bytes| {
+            format!("{} {}", bytes.abs_diff(UDP_LIMIT), if bytes > UDP_LIMIT { "over" } else { "spare" })
+        })),
         nameservers: Cell::maybe(status.measurements_at(now).map(|measurements| measurements.nameservers)),
-    }
-}
-
-impl IndexPage<'_> {
-    fn link_to(&self, page: usize) -> String {
-        link(&self.search, self.verdict, page)
     }
 }

@@ -5,7 +5,9 @@ mod byte_chart;
 mod history_chart;
 mod index;
 mod listener;
+mod not_watched;
 mod probe;
+mod prose;
 mod response;
 mod scrape;
 mod server;
@@ -19,8 +21,9 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Uri};
 use tokio::sync::Semaphore;
 
+use crate::clock::Time;
 use crate::present::TrialCommand;
-use crate::watch::Exporter;
+use crate::watch::{Exporter, Shard};
 pub use access::AccessControl;
 pub use listener::{ListenError, Listener, listen_on};
 use response::Response;
@@ -138,6 +141,8 @@ impl Router {
         let slot = self.page_slot.clone().acquire_owned().await;
         let page_request = PageRequest {
             uri: request.uri.clone(),
+            now: Time::now(),
+            shard: self.exporter.shard,
             snapshot: self.exporter.scheduler.snapshot(),
             store: self.exporter.storage.as_ref().map(|storage| storage.store.location.clone()),
             telemetry_path: self.telemetry_path.clone(),
@@ -154,13 +159,26 @@ impl Router {
 /// A request for a page.
 struct PageRequest {
     uri: Uri,
+    now: Time,
+    shard: Shard,
     snapshot: crate::watch::Snapshot,
     store: Option<crate::store::StorePath>,
     telemetry_path: Arc<str>,
     trial_command: TrialCommand,
 }
 
+/// One of a row of links, of which one is chosen.
+struct Choice {
+    title: String,
+    link: String,
+    is_chosen: bool,
+}
+
 impl PageRequest {
+    fn zone_link(&self, zone: &crate::referral::Name) -> String {
+        format!("{}zones/{}", self.home(), zone_path(zone))
+    }
+
     /// The relative path from this page to `/`. All links are relative, so a proxy's path prefix needs no setting.
     fn home(&self) -> String {
         format!("./{}", "../".repeat(self.uri.path().matches('/').count().saturating_sub(1)))
@@ -177,9 +195,11 @@ fn parameter(uri: &Uri, name: &str) -> Option<String> {
         .map(|pair| pair.1.into_owned())
 }
 
-/// A zone's name as one segment of a path.
-fn path_segment(zone: &crate::referral::Name) -> String {
-    form_urlencoded::byte_serialize(zone.to_string().as_bytes()).collect()
+/// A zone's name in a path. A slash stays one: a proxy may decode `%2F`, and relative links would then miscount.
+fn zone_path(zone: &crate::referral::Name) -> String {
+    let path: String = form_urlencoded::byte_serialize(zone.to_string().as_bytes()).collect();
+    let would_be_tidied = path.split("%2F").any(|segment| matches!(segment, "" | "." | ".."));
+    if would_be_tidied { path } else { path.replace("%2F", "/") }
 }
 
 /// In its two largest units.

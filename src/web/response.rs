@@ -2,6 +2,7 @@
 
 use crate::printable::printable;
 use std::convert::Infallible;
+use std::sync::LazyLock;
 
 use bytes::Bytes;
 use http_body_util::combinators::UnsyncBoxBody;
@@ -12,9 +13,17 @@ use hyper::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HeaderName, HeaderVal
 pub type ResponseBody = UnsyncBoxBody<Bytes, Infallible>;
 pub type Response = hyper::Response<ResponseBody>;
 
-/// Pages have no script, and load nothing.
-const PAGE_POLICY: &str =
-    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'; base-uri 'none'";
+pub const SCRIPT: &str = include_str!("templates/page.js");
+
+/// Pages run that script alone, and load nothing but themselves.
+static PAGE_POLICY: LazyLock<String> = LazyLock::new(|| {
+    let hash =
+        data_encoding::BASE64.encode(ring::digest::digest(&ring::digest::SHA256, SCRIPT.as_bytes()).as_ref());
+    format!(
+        "default-src 'none'; script-src 'sha256-{hash}'; connect-src 'self'; style-src 'unsafe-inline'; img-src data:; \
+         form-action 'self'; base-uri 'none'"
+    )
+});
 
 pub fn new(status: StatusCode, content_type: &'static str, body: ResponseBody) -> Response {
     let mut response = Response::new(body);
@@ -44,7 +53,7 @@ pub fn html(status: StatusCode, page: &impl askama::Template) -> Response {
         with_header(
             new(status, "text/html; charset=utf-8", whole(page)),
             CONTENT_SECURITY_POLICY,
-            PAGE_POLICY,
+            &PAGE_POLICY,
         )
     };
     page.render().map_or_else(failure, respond)

@@ -6,7 +6,7 @@ use hyper::StatusCode;
 use super::byte_chart::ByteChart;
 use super::history_chart::HistoryChart;
 use super::response::{self, Response};
-use super::{PageRequest, approximate_duration, path_segment};
+use super::{PageRequest, approximate_duration, not_watched, parameter, zone_path};
 use crate::clock::Time;
 use crate::keyword::Keyword;
 use crate::present::explain::{Block, ByteCategory, ReportLayout, Section, how_counted};
@@ -32,13 +32,6 @@ struct ZonePage<'a> {
     layout: ReportLayout,
 }
 
-#[derive(Template)]
-#[template(path = "not_found.html")]
-struct NotFoundPage<'a> {
-    request: &'a PageRequest,
-    message: String,
-}
-
 /// A slash in the name may come as it is, or as `%2F`.
 fn name_in_path(request: &PageRequest, prefix: &str) -> Result<Name, String> {
     let encoded = request.uri.path().strip_prefix(prefix).unwrap_or_default().trim_end_matches('/');
@@ -49,9 +42,7 @@ fn name_in_path(request: &PageRequest, prefix: &str) -> Result<Name, String> {
 fn find<'a>(request: &'a PageRequest, prefix: &str) -> Result<&'a ZoneStatus, String> {
     let name = name_in_path(request, prefix)?;
     let status = request.snapshot.find(&name);
-    status
-        .map(AsRef::as_ref)
-        .ok_or_else(|| format!("{name} is not watched here. It may be on another shard."))
+    status.map(AsRef::as_ref).ok_or_else(|| not_watched::message(request, &name))
 }
 
 pub(super) fn api(request: &PageRequest) -> Response {
@@ -95,23 +86,23 @@ pub(super) fn history_api(request: &PageRequest) -> Response {
 }
 
 pub(super) fn page(request: &PageRequest) -> Response {
-    let status = match find(request, PAGE) {
-        Ok(status) => status,
-        Err(message) => return response::html(StatusCode::NOT_FOUND, &NotFoundPage { request, message }),
+    let Ok(status) = find(request, PAGE) else {
+        return not_watched::page(request, name_in_path(request, PAGE));
     };
-    let now = Time::now();
+    let now = request.now;
     let zone = &status.zone.name;
-    let zone_report = ZoneReport::new(status, &status.state(), now, &request.trial_command);
+    let mut zone_report = ZoneReport::new(status, &status.state(), now, &request.trial_command);
+    zone_report.is_for_a_page = true;
     let layout = ReportLayout::new(&zone_report);
 
     // If the store fails or is behind, the changes that are in memory are shown.
     let stored = request.store.as_ref().and_then(|store| read_timeline(store, zone).ok()).unwrap_or_default();
-    let history_chart = HistoryChart::new(&stored, now);
+    let history_chart = HistoryChart::new(&stored, parameter(&request.uri, "range").as_deref(), now);
     let is_chart_current = history_chart.is_some() && has_latest_change(&stored, status);
     let recent_changes = recent_changes_section(status, now).filter(|_| !is_chart_current);
 
     let facts = facts(status, &zone_report, now);
-    let json_link = format!("{}{}{}", request.home(), API.trim_start_matches('/'), path_segment(zone));
+    let json_link = format!("{}{}{}", request.home(), API.trim_start_matches('/'), zone_path(zone));
     response::html(
         StatusCode::OK,
         &ZonePage { request, zone, json_link, facts, recent_changes, history_chart, layout },

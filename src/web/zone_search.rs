@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use crate::clock::Time;
+use crate::condition::Severity;
 use crate::keyword::{Keyword, keywords};
 use crate::present::ZoneConditions;
 use crate::present::problem::Problems;
@@ -19,6 +20,21 @@ keywords! {
         /// Not checked yet, or no size is measured.
         Unknown = "unknown",
     }
+}
+
+/// What the reader asks the list for.
+#[derive(Clone)]
+pub(super) struct ZoneQuery {
+    pub search: String,
+    pub rating: Option<ZoneRating>,
+    pub severity: Option<Severity>,
+}
+
+/// The host of a URL or a mail address, without a port.
+fn host_in(text: &str) -> Option<Name> {
+    let authority = text.split_once("://").map_or(text, |url| url.1).split(['/', '?', '#']).next()?;
+    let host = authority.rsplit('@').next()?.split(':').next()?;
+    host.trim_start_matches("*.").trim_matches(['<', '>']).parse().ok()
 }
 
 /// By the first method that is measured, which is `delegation03` unless that is switched off.
@@ -55,10 +71,9 @@ pub(super) struct MatchingZone {
 #[derive(Default)]
 pub(super) struct SearchResults<'a> {
     pub total: usize,
-    pub with_problems: usize,
+    /// By each zone's worst problem.
+    pub counts_by_severity: [usize; Severity::ALL.len()],
     pub unchecked: usize,
-    /// Of the zones counted in `total`.
-    pub worst: Problems,
     pub counts_by_rating: [usize; ZoneRating::ALL.len()],
     pub listed: Vec<MatchingZone>,
     /// The zones that have changed, each with the time of its latest change.
@@ -66,19 +81,24 @@ pub(super) struct SearchResults<'a> {
 }
 
 impl<'a> SearchResults<'a> {
-    pub(super) fn new(snapshot: &'a Snapshot, search: &str, filter: Option<ZoneRating>, now: Time) -> Self {
+    /// A zone is found by a part of its name, or by any name in it.
+    pub(super) fn new(snapshot: &'a Snapshot, query: &ZoneQuery, now: Time) -> Self {
+        let search = &query.search;
         let needle = search.parse::<Name>().map_or_else(|_| search.to_lowercase(), |name| name.to_string());
+        let hosts: Vec<_> = [search.parse().ok(), host_in(search)].into_iter().flatten().collect();
+        let holders: Vec<_> =
+            hosts.iter().filter_map(|host| host.ancestry().find_map(|it| snapshot.position(&it))).collect();
         let mut results = Self::default();
         let mut name = String::new();
         for (index, status) in snapshot.iter().enumerate() {
-            if !needle.is_empty() {
+            if !needle.is_empty() && !holders.contains(&index) {
                 name.clear();
                 status.zone.name.push_to(&mut name);
                 if !name.contains(&needle) {
                     continue;
                 }
             }
-            results.add(index, status, filter, now);
+            results.add(index, status, query, now);
         }
         results.listed.sort_unstable();
         results.changed.sort_unstable_by_key(|&(at, _)| Reverse(at));
@@ -86,12 +106,17 @@ impl<'a> SearchResults<'a> {
     }
 
     /// A failing zone whose last good size is over a limit counts under both ratings.
-    fn add(&mut self, index: usize, status: &'a ZoneStatus, filter: Option<ZoneRating>, now: Time) {
+    fn add(&mut self, index: usize, status: &'a ZoneStatus, query: &ZoneQuery, now: Time) {
         let size = size(status, now);
         let by_size = rating_by_size(status, size);
         let is_failing = status.failure.is_some();
         self.total += 1;
-        let problem_rank = self.count_problems(problems(status, now));
+        let problems = problems(status, now);
+        self.unchecked += usize::from(problems.is_none());
+        let (severity, problem_rank) = problems.map_or((None, 0), |it| (it.severity(), it.rank()));
+        if let Some(severity) = severity {
+            self.counts_by_severity[severity.index()] += 1;
+        }
         if let Some(rating) = by_size {
             self.counts_by_rating[rating.index()] += 1;
         }
@@ -101,33 +126,17 @@ impl<'a> SearchResults<'a> {
         if let Some(at) = status.recent_changes().latest() {
             self.changed.push((at, status));
         }
-        let passes_filter = match filter {
+        let has_rating = match query.rating {
             None => true,
             Some(ZoneRating::Failing) => is_failing,
-            Some(_) => by_size == filter,
+            Some(_) => by_size == query.rating,
         };
-        if passes_filter {
+        if has_rating && (query.severity.is_none() || query.severity == severity) {
             self.listed.push(MatchingZone {
                 problem_rank: Reverse(problem_rank as u8),
                 size: Reverse(size.unwrap_or(0) as u32),
                 snapshot_index: index as u32,
             });
         }
-    }
-
-    /// Returns their rank.
-    fn count_problems(&mut self, problems: Option<Problems>) -> usize {
-        let Some(problems) = problems else {
-            self.unchecked += 1;
-            return 0;
-        };
-        let rank = problems.rank();
-        if !problems.open.is_empty() {
-            self.with_problems += 1;
-        }
-        if rank > self.worst.rank() {
-            self.worst = problems;
-        }
-        rank
     }
 }

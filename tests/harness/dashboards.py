@@ -15,7 +15,15 @@ BOARDS: dict[str, Json] = {
 }
 DAY = 86400
 # For the queries of released dashboards, which are run without their variables.
-DEFAULTS = {"job": ".*", "instance": ".+", "label": "job", "value": ".*", "finding": ".*", "zone": ".+"}
+DEFAULTS = {
+    "job": ".*",
+    "instance": ".+",
+    "label": "job",
+    "value": ".*",
+    "finding": ".*",
+    "zone": ".+",
+    "provider": ".*",
+}
 
 
 def panels(board: Json) -> list[Json]:
@@ -27,6 +35,7 @@ def panels(board: Json) -> list[Json]:
 
 
 def interpolate(text: str, values: dict[str, str]) -> str:
+    text = re.sub(r"\${(\w+):regex}", lambda name: re.escape(values[name[1]]), text)
     return re.sub(r"\$([a-z_]+)", lambda name: values[name[1]], text)
 
 
@@ -88,7 +97,8 @@ class View:
     def run(self, target: Json, panel: Json | None = None) -> list[Json]:
         seconds, step = self.span(panel or {}), self.step(panel or {})
         built_in = {"__interval": f"{step}s", "__range": f"{seconds}s", "__range_s": str(seconds)}
-        expr = interpolate(target["expr"], DEFAULTS | self.variables | built_in)
+        typed = {"shown": self.variables.get("zone", "")}
+        expr = interpolate(target["expr"], DEFAULTS | typed | self.variables | built_in)
         if target.get("instant"):
             return self.prometheus.query(expr)
         end = int(time.time()) // step * step

@@ -6,6 +6,7 @@ import re
 import subprocess
 import time
 import urllib.error
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -109,24 +110,33 @@ def test_the_variables_resolve_by_their_own_queries(tmp_path, running):
     demo.settle()
     view = View(running(Prometheus(tmp_path, [demo.address])))
     variables = {variable["name"]: variable for variable in FLEET["templating"]["list"]}
-    assert list(variables) == ["datasource", "job", "label", "value", "zone", "finding", "largest"]
+    assert list(variables) == ["datasource", "job", "label", "value", "zone", "provider", "finding", "largest"]
     chosen = view.opened(FLEET).variables
     offered = {name: view.options(one, chosen) for name, one in variables.items() if one["type"] == "query"}
     assert offered["job"] == offered["value"] == ["dns-referral-exporter"]
     assert chosen["label"] == "job" and not {"zone", "instance", "__name__"} & set(offered["label"])
     assert "parent_servers_disagree" in offered["finding"] and "crowded.example" in offered["largest"]
-    assert view.opened(ZONE).variables["zone"] == "almost.example"
+    assert view.opened(ZONE).variables["shown"] == "almost.example"
+    assert replace(view, variables={"zone": "small.example"}).opened(ZONE).variables["shown"] == "small.example"
+    everything = view.opened(FLEET).show(FLEET)["Zones by provider"][0]
+    for row in everything:
+        shown = replace(view, variables={"provider": row["metric"]["provider"]}).opened(FLEET).show(FLEET)
+        assert len(shown["Zones, worst first"][1]) == int(row["value"][1])
+    assert len(everything) > 2
     # The look-up is strict enough to refuse what Grafana refuses.
     with pytest.raises(urllib.error.HTTPError, match="400"):
         view.options({"query": 'label_names(dns_referral_check_success{job=~"$job"})'}, chosen)
 
 
 def test_every_condition_of_the_exporter_has_words_and_every_severity_a_tile(tmp_path, running):
-    ranks = [labels for labels, _ in samples(running(Daemon(tmp_path, "demo")).metrics(), "condition_rank")]
+    metrics = running(Daemon(tmp_path, "demo")).metrics()
+    ranks = [labels for labels, _ in samples(metrics, "condition_rank")]
     [table] = [panel for panel in panels(FLEET) if panel["title"] == "Zones, worst first"]
     [column] = [one for one in table["fieldConfig"]["overrides"] if one["matcher"]["options"] == "What is wrong"]
     [[words]] = [setting["value"] for setting in column["properties"] if setting["id"] == "mappings"]
     assert set(words["options"]) == {rank["condition"] for rank in ranks}
+    findings = {labels["finding"] for labels, _ in samples(metrics, "fleet_zones_by_finding")}
+    assert findings and all(f'"{finding}": {{' in json.dumps(ZONE) for finding in findings)
     assert {rank["severity"].capitalize() for rank in ranks} == set(COUNTS)
 
 
@@ -167,7 +177,7 @@ def test_zones_count_once_through_replicas_and_stay_through_a_lost_shard(parent,
         ("near", "near_512"),
     ]
     wait_for("every condition", lambda: worst_first(prometheus) == expected, pause=1)
-    well = {"Monitoring": "All zones checked", "Critical": "2", "Warning": "4", "Info": "2", "Zones watched": "9"}
+    well = {"Monitoring": "Some checks fail", "Critical": "2", "Warning": "4", "Info": "2", "Zones watched": "9"}
     assert tiles(prometheus) == well
     assert counts(prometheus, label="team", value="web") == ["0", "1", "0"]
     assert counts(prometheus, zone="LA") == ["0", "2", "0"]
@@ -211,6 +221,7 @@ def test_one_clusters_shard_does_not_stand_in_for_anothers(parent, tmp_path, run
     prometheus = running(Prometheus(tmp_path, [daemon.address for daemon in daemons], {"static_configs": targets}))
     wait_for("the first checks", lambda: counts(prometheus) == ["0", "1", "1"], pause=1)
     assert tiles(prometheus, ZONE, zone="large.test")["Status"] == "warning"
+    assert tiles(prometheus)["Zones watched"] == "3"
     daemons[3].stop()
     wait_for("the shard to be missed", lambda: prometheus.query("up == 0"))
     assert tiles(prometheus)["Monitoring"] == "Shard missing" and counts(prometheus) == ["Unknown", "1", "1"]

@@ -4,6 +4,7 @@ import http.server
 import os
 import shutil
 import threading
+import urllib.error
 from datetime import date, timedelta
 
 import pytest
@@ -77,7 +78,10 @@ def site(parent, tmp_path, running):
             self.send_header("Content-Type", "text/html")
             self.end_headers()
             # Without the exporter's Content-Security-Policy, so that only escaping stands in a script's way.
-            self.wfile.write(fetch(daemon.url + self.path.removeprefix(PREFIX)) if is_ours else b"outside")
+            try:
+                self.wfile.write(fetch(daemon.url + self.path.removeprefix(PREFIX)) if is_ours else b"outside")
+            except urllib.error.HTTPError as error:
+                self.wfile.write(error.read())
 
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
@@ -114,11 +118,11 @@ def test_paging_filter_search_and_links_work_behind_a_prefix(browser, site):
 
 def test_hostile_names_and_labels_stay_text(browser, site):
     browser.get(site + "zones/kid.test")
-    assert not browser.find_elements(By.TAG_NAME, "script") and browser.title.startswith("kid.test")
+    assert not browser.find_elements(By.CSS_SELECTOR, "main script") and browser.title.startswith("kid.test")
     assert text(browser, "dd")[-1] == "<script>document.title='x'</script>\"'\\u{1b}[31m\\n"
     assert text(browser, "ins")[0].startswith("+ NS \\060script\\062document")
     browser.get(site + '?q="><script>document.title=1</script>')
-    assert not browser.find_elements(By.TAG_NAME, "script")
+    assert not browser.find_elements(By.CSS_SELECTOR, "main script")
     assert browser.find_element(By.NAME, "q").get_attribute("value").startswith('"><script>')
 
 
@@ -136,6 +140,7 @@ def test_pages_fit_a_phone_follow_the_colour_scheme_and_load_nothing(browser, tm
             ("once", "/zones/small.example", 700),
             ("zone", "/zones/two-providers.example", 3000),
             ("top", "/zones/two-providers.example", 1300),
+            ("unwatched", "/zones/www.small.example", 500),
         ]:
             screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
             browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
@@ -161,10 +166,12 @@ def test_the_list_shows_each_zones_worst_condition_and_its_size_on_a_phone(brows
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
     browser.get(daemon.url)
     browser.save_screenshot(SCREENSHOTS / "long-list.png")
-    assert text(browser, ".verdict") == ["3 of 4 zones need attention."]
+    assert text(browser, ".verdict") == [
+        "1 of 4 zones needs action: 1 with a warning. 2 are listed only for information."
+    ]
     not_asked = "Size is fine; its servers were not asked"
-    states = ["Over 512 bytes", "No room for another server", "Only one name server", not_asked]
-    assert text(browser, ".state") == states
+    states = ["Warning: Over 512 bytes", "Info: No room for another server", "Info: Only one name server", not_asked]
+    assert [state.split("\n")[0] for state in text(browser, ".state")] == states
     cells = browser.find_elements(By.CSS_SELECTOR, ".state")
     assert all(cell.rect["x"] + cell.rect["width"] <= 390 for cell in cells)
     assert all(cell.rect["width"] > 200 for cell in browser.find_elements(By.CSS_SELECTOR, ".name"))
@@ -199,3 +206,46 @@ def test_hundreds_of_versions_are_drawn_and_each_leads_to_its_diff(browser, tmp_
     marks = browser.find_elements(By.CSS_SELECTOR, ".trend circle")
     follow(browser, marks[100])
     assert len(marks) == 300 and text(browser, ":target p") == ["2021-12-01: 477 bytes, +36, from a zone file."]
+    click(browser, "last 30 days")
+    assert not browser.find_elements(By.CSS_SELECTOR, ".trend circle")
+    assert len(browser.find_elements(By.CSS_SELECTOR, ".trend .step")) == 1
+
+
+def test_a_pasted_address_a_filter_and_an_unwatched_name_lead_to_the_zone(browser, site):
+    browser.get(site)
+    click(browser, "critical (")
+    assert "Nobody can reach" in text(browser, ".effect")[0] and "z007.test" not in text(browser, ".zones a")
+    browser.get(site + "?severity=critical&q=https://me@www.Z007.test:8443/cart")
+    click(browser, "Show the 1 zone")
+    assert text(browser, ".zones a") == ["z007.test"]
+    for name in ("www.kid.test", "kidd.test"):
+        browser.get(f"{site}zones/{name}")
+        assert text(browser, ".verdict a") == ["kid.test"] and "shard" not in text(browser, "main")[0]
+
+
+def test_an_open_page_follows_a_change_and_keeps_what_the_reader_did(browser, parent, tmp_path, running):
+    def records(count):
+        return delegation("kid.test.", [f"n{n:02}.kid.test." for n in range(count)])
+
+    server = parent(records(11))
+    config = write_config(tmp_path, ["kid.test"], interval="200ms", measure=["delegation03"])
+    daemon = running(Daemon(tmp_path, "--config.file", config, "--storage.path", tmp_path / "state"))
+    daemon.settle()
+    refresh = "document.dispatchEvent(new Event('visibilitychange'))"
+    browser.get(daemon.url)
+    browser.find_element(By.NAME, "q").send_keys("half a na")
+    server.update("test.", TEST_APEX + records(12))
+    wait_for("the new size", lambda: browser.execute_script("return document.body.innerText").count("531"), 25)
+    assert browser.switch_to.active_element.get_attribute("value") == "half a na"
+
+    browser.get(daemon.url + "/zones/kid.test")
+    assert "`" not in text(browser, "main")[0] and text(browser, 'a[href="#changes"]')
+    browser.find_elements(By.CSS_SELECTOR, "#changes summary")[-1].click()
+    browser.find_element(By.CSS_SELECTOR, ".copy").send_keys("\n")
+    assert browser.execute_script("return String(getSelection())").startswith("dns-referral-exporter check")
+    server.update("test.", TEST_APEX + records(2))
+    count = "return document.querySelectorAll('.versions > div').length"
+    wait_for("the third version", lambda: browser.execute_script(f"{refresh}; {count}") == 3, pause=0.5)
+    assert [one.count("NS n") for one in text(browser, "#changes details[open]")] == [11]
+    daemon.stop()
+    wait_for("the notice", lambda: browser.execute_script(refresh) or "out of date" in text(browser, ".as-of")[0])

@@ -163,17 +163,16 @@ fn what_to_do(problem: Problem, zone_report: &ZoneReport) -> String {
         Problem::Finding(finding, _) => return how_to_mend(finding, &at_parent),
     };
     match condition {
-        Condition::NotDelegated
-            if is_public_suffix(&zone_report.zone.parent().unwrap_or_else(Name::root)) =>
-        {
-            "Check the spelling. If it is right, look at your registrar for an expiry or a hold. For an \
-             internal zone, name its parent's server with @SERVER, or with \"parent\" in the config."
-                .into()
-        }
         Condition::NotDelegated => {
-            "Check the spelling. If it is right, have its NS records put back in the zone above it. For an \
-             internal zone, name its parent's server with @SERVER, or with \"parent\" in the config."
-                .into()
+            let step = match is_public_suffix(&zone_report.zone.parent().unwrap_or_else(Name::root)) {
+                true => "look at your registrar for an expiry or a hold",
+                false => "have its NS records put back in the zone above it",
+            };
+            let flag = if zone_report.is_for_a_page { "" } else { "with @SERVER, or " };
+            format!(
+                "Check the spelling. If it is right, {step}. For an internal zone, name its parent's server \
+                 {flag}with \"parent\" in the config."
+            )
         }
         Condition::NoServerAnswers | Condition::DnssecBroken => {
             let step = shown.map(|shown| broken::first_step(condition, shown)).unwrap_or_default();
@@ -197,7 +196,7 @@ fn what_to_do(problem: Problem, zone_report: &ZoneReport) -> String {
         Condition::Above1232 | Condition::Above512 | Condition::DnssecAbove1232 => {
             "See the advice below.".into()
         }
-        Condition::Near512 => "Nothing now. Before you add a server, try it with check --add-ns.".into(),
+        Condition::Near512 => "Nothing now. Before you add a server, try it with `check --add-ns`.".into(),
         Condition::RequiredGlueDropped => {
             "Tell the parent's operator. Meanwhile, make the referral smaller, or add a name server whose \
              name is outside the zone."
@@ -243,7 +242,7 @@ fn how_to_mend(finding: Finding, at_parent: &str) -> String {
             )
         }
         Finding::PrivateGlue => format!(
-            "Put the host's public address in its place {at_parent}. If it is private on purpose, add it to \
+            "Give the host's public address {at_parent}. If it is private on purpose, add it to \
              dns.allow_networks."
         ),
         Finding::NoIpv4 => "Give at least one name server an IPv4 address.".into(),
