@@ -29,7 +29,7 @@ services:
         --until "$$(date -u -d '3 hours ago' +%FT%TZ)" --output /var/lib/dns-referral-exporter/demo.om
 
   prometheus:
-    image: prom/prometheus:v2.53.0
+    image: prom/prometheus:v3.5.2
     depends_on:
       past: {condition: service_completed_successfully}
     entrypoint: [sh, -ec]
@@ -45,7 +45,7 @@ services:
     ports: ["127.0.0.1:9090:9090"]
 
   grafana:
-    image: grafana/grafana:11.6.0
+    image: grafana/grafana:12.4.15
     environment:
       PROMETHEUS_URL: http://prometheus:9090
       GF_AUTH_ANONYMOUS_ENABLED: "true"

@@ -12,10 +12,13 @@ use crate::referral::{Delegation, EDNS_LIMIT, Method, Scope, SizeLimit, Sizes, U
 pub(super) const NONE_ANSWERS: &str =
     "No server that was asked answers for the zone, so nothing can be given up safely. Mend that first.";
 
+/// The option that common servers add for a resolver that sends one: RFC 9018.
+const COOKIE_BYTES: usize = 28;
+
 /// For a referral that is over 512 bytes, and is known to fit with EDNS.
 pub(super) fn only_without_edns(today: &Delegation, largest: Sizes) -> Option<String> {
     let bytes = largest.get(Method::Delegation03).filter(|&bytes| bytes > UDP_LIMIT)?;
-    let with_edns = largest.get(Method::Dnssec).filter(|&bytes| bytes <= EDNS_LIMIT)?;
+    let with_edns = largest.get(Method::Dnssec).filter(|&bytes| bytes + COOKIE_BYTES <= EDNS_LIMIT)?;
     // `simulate` knows only what was typed.
     let mut uncounted = Vec::new();
     if today.hosts.iter().any(|host| host.addresses.is_empty() && today.scope(&host.name) != Scope::Outside) {
@@ -24,22 +27,24 @@ pub(super) fn only_without_edns(today: &Delegation, largest: Sizes) -> Option<St
     if today.dnssec_records.is_empty() {
         uncounted.push("any DNSSEC records of the parent");
     }
-    let caveat = if uncounted.is_empty() { String::new() } else { format!(", plus {}", list(uncounted)) };
+    let cookie = format!("up to {COOKIE_BYTES} for a DNS cookie");
+    uncounted.push(&cookie);
+    let caveat = list(uncounted);
     let accept = format!("`accept: {{above_512: {bytes}}}`");
     let who_must_act = if today.zone.labels().count() == 1 {
         format!(
-            "But a TLD must keep to {UDP_LIMIT} bytes: IANA refuses a change to a larger delegation. To end \
-             the alert until this is mended, give the zone {accept} in the config."
+            "But IANA asks a TLD to keep to {UDP_LIMIT} bytes, though a few are larger. To end \
+             the alert, give the zone {accept} in the config."
         )
     } else {
         format!(
-            "Only a TLD, or a zone whose registry demands it, must keep to {UDP_LIMIT} bytes. Any other may \
+            "Only a TLD, or a zone whose registry demands it, is asked to keep to {UDP_LIMIT} bytes. Any other may \
              stay at this size: to end the alert, give the zone {accept} in the config."
         )
     };
     Some(format!(
         "Resolvers with EDNS are not affected by this size: they take {EDNS_LIMIT} bytes, and get at most \
-         {with_edns}{caveat}. {who_must_act}"
+         {with_edns}, plus {caveat}. {who_must_act}"
     ))
 }
 

@@ -43,7 +43,7 @@ fn a_zone_over_512_may_stay_so_unless_it_is_a_tld() {
     let without_addresses = delegation("kid.test", ('a'..='p').map(|letter| format!("{letter}.kid.test")));
     assert!(advise(&without_addresses).first_notes[0].contains("plus any glue of hosts"));
     assert!(kid.contains("whose registry demands it") && kid.contains("may stay"));
-    assert!(tld.contains("a TLD must keep to 512") && !tld.contains("may stay"));
+    assert!(tld.contains("IANA asks a TLD to keep to 512") && !tld.contains("may stay"));
 }
 
 #[test]
