@@ -143,7 +143,7 @@ impl ConfigSections {
         for field in fields {
             let setting = field.value();
             match (field.key.as_str(), &field.node.value) {
-                // Entries are left in the list only if it has an anchor, or came through one.
+                // Entries are left in the list only if it came through an alias.
                 ("zones", YamlValue::List(entries)) => {
                     for entry in entries {
                         add_zone(entry)?;

@@ -327,3 +327,11 @@ fn a_zone_list_with_an_anchor_is_whole_in_both_places() {
     let config = load("zones: &ours [a.test, b.test]\nown_domains: *ours").unwrap();
     assert_eq!((names(&config).len(), config.defaults.own_domains.len()), (2, 2));
 }
+
+#[test]
+fn a_block_of_text_has_a_line_end_only_if_the_file_has() {
+    for (end, value) in [("", "a"), ("\n", "a\n"), ("\n  ", "a\n")] {
+        let config = load(format!("- name: a.test\n  labels:\n    j: ! x\n    k: |\n      a{end}")).unwrap();
+        assert_eq!(config.zones[0].settings.labels, [("j".into(), "x".into()), ("k".into(), value.into())]);
+    }
+}

@@ -76,8 +76,19 @@ fn read_as(
     let safe_text = hide_tags_before_commas(text);
     let mut parser = Parser::new();
     // Its scanner takes it for granted that the last line ends, and decodes all that it is given at once.
-    parser.set_input(BufReader::new(safe_text.as_bytes().chain(&b"\n"[..])));
-    let mut next_event = || parser.parse().map_err(|error| syntax_error(text, &error));
+    let added_end = if text.ends_with('\n') { "" } else { "\n" };
+    parser.set_input(BufReader::new(safe_text.as_bytes().chain(added_end.as_bytes())));
+    let mut next_event = || {
+        let mut event = parser.parse().map_err(|error| syntax_error(text, &error))?;
+        if let EventData::Scalar { value, .. } = &mut event.data
+            && event.end_mark.index > safe_text.len() as u64
+            && !text.trim_end_matches(' ').ends_with('\n')
+        {
+            // A block of text has taken in the line end that was added.
+            value.truncate(value.strip_suffix('\n').unwrap_or(value).len());
+        }
+        Ok(event)
+    };
     let mut reader = YamlReader {
         next_event: &mut next_event,
         on_entry,
@@ -227,8 +238,8 @@ impl YamlReader<'_, '_> {
             EventData::Scalar { anchor, tag, value, style, .. } => {
                 self.admit(value.len(), depth, at)?;
                 let is_plain = style == ScalarStyle::Plain;
-                let tag =
-                    tag.or_else(|| (is_plain && value.starts_with(HIDDEN_TAG_MARK)).then(|| "!".into()));
+                let tag = tag
+                    .or_else(|| (is_plain && value.starts_with(HIDDEN_TAG_MARK)).then(|| "!hidden".into()));
                 let text =
                     if value.contains(HIDDEN_TAG_MARK) { value.replace(HIDDEN_TAG_MARK, "!") } else { value };
                 let has_type =
@@ -236,9 +247,15 @@ impl YamlReader<'_, '_> {
                 let is_typed = tag.as_ref().map_or(is_plain, has_type);
                 (anchor, tag, if is_typed { YamlValue::Plain(text) } else { YamlValue::Text(text) })
             }
+            EventData::SequenceStart { anchor, tag, .. }
+                if context != NodeContext::Other && self.on_entry.is_some() =>
+            {
+                self.zone_list(depth, anchor, at)?;
+                (None, tag, YamlValue::List(Vec::new()))
+            }
             EventData::SequenceStart { anchor, tag, .. } => {
-                let list = self.list(depth, context, anchor.is_some())?;
-                (anchor, tag, YamlValue::List(list))
+                let nodes = std::iter::from_fn(|| self.node(depth + 1, NodeContext::Other).transpose());
+                (anchor, tag, YamlValue::List(nodes.collect::<Result<_, _>>()?))
             }
             EventData::MappingStart { anchor, tag, .. } => {
                 (anchor, tag, YamlValue::Map(self.map(depth, context)?))
@@ -262,7 +279,7 @@ impl YamlReader<'_, '_> {
                 return Ok(None);
             }
         };
-        if tag.take_if(|tag| tag.starts_with('!')).is_some() {
+        if tag.take_if(|tag| tag.starts_with('!') && tag != "!").is_some() {
             if self.on_entry.is_some() {
                 return Err(ParseError::new(
                     at,
@@ -282,29 +299,21 @@ impl YamlReader<'_, '_> {
         Ok(Some(node))
     }
 
-    /// The zone list is kept only if an alias may need it, and while it is short. Its reader then adds the entries.
-    fn list(
-        &mut self,
-        depth: usize,
-        context: NodeContext,
-        has_anchor: bool,
-    ) -> Result<Vec<YamlNode>, ParseError> {
-        let mut is_streamed =
-            context == NodeContext::Document || context == NodeContext::Zones && !has_anchor;
+    /// Hands over each entry. For an anchor, it keeps as many as an alias could bring in.
+    fn zone_list(&mut self, depth: usize, anchor: Option<String>, at: PlaceInFile) -> Result<(), ParseError> {
         let held_bytes = self.held_bytes;
-        let mut list = Vec::new();
-        while let Some(node) = self.node(depth + 1, NodeContext::Other)? {
-            list.push(node);
-            is_streamed |= context == NodeContext::Zones && 2 * self.held_bytes > self.max_held_bytes;
-            if let Some(on_entry) = self.on_entry.as_mut().filter(|_| is_streamed) {
-                for mut entry in list.drain(..) {
-                    entry.resolve();
-                    on_entry(&entry)?;
-                }
-                self.held_bytes = held_bytes;
+        let (mut kept, mut bytes) = (Vec::new(), 0);
+        while let Some(mut entry) = self.node(depth + 1, NodeContext::Other)? {
+            bytes += std::mem::replace(&mut self.held_bytes, held_bytes) - held_bytes;
+            if anchor.is_some() && bytes <= self.max_held_bytes {
+                kept.push(entry.clone());
             }
+            entry.resolve();
+            self.on_entry.as_mut().map_or(Ok(()), |on_entry| on_entry(&entry))?;
         }
-        Ok(list)
+        self.anchors
+            .extend(anchor.map(|anchor| (anchor, (YamlNode { at, value: YamlValue::List(kept) }, bytes))));
+        Ok(())
     }
 
     fn map(&mut self, depth: usize, context: NodeContext) -> Result<Vec<YamlField>, ParseError> {

@@ -14,7 +14,7 @@ pub fn hide_tags_before_commas(text: &str) -> Cow<'_, str> {
         return text.into();
     }
     let mut hidden = String::with_capacity(text.len());
-    for word in text.split_inclusive([' ', '\n']) {
+    for word in text.split_inclusive([' ', '\t', '\n']) {
         let (before_comma, rest) = word.split_at(word.rfind(',').unwrap_or(0));
         hidden.extend(before_comma.chars().map(|c| if c == '!' { HIDDEN_TAG_MARK } else { c }));
         hidden.push_str(rest);

@@ -14,6 +14,9 @@ pub struct FieldLimit<R> {
     /// The last byte that was no space.
     previous: u8,
     is_quoted: bool,
+    /// In YAML, whose comments may have any quotes.
+    has_comments: bool,
+    is_comment: bool,
     bytes: usize,
     line: usize,
     first_line: usize,
@@ -31,7 +34,7 @@ impl<R> FieldLimit<R> {
 
     /// Of JSON or YAML, in which one line may be the whole file.
     pub fn of_values(input: R) -> Self {
-        Self::new(input, "value", b"\r\n,", b"\r\n,:[{-")
+        Self { has_comments: true, ..Self::new(input, "value", b"\r\n,", b"\r\n,:[{-") }
     }
 
     fn new(input: R, what: &'static str, ends: &'static [u8], before_quote: &'static [u8]) -> Self {
@@ -42,6 +45,8 @@ impl<R> FieldLimit<R> {
             before_quote,
             previous: b'\n',
             is_quoted: false,
+            has_comments: false,
+            is_comment: false,
             bytes: 0,
             line: 1,
             first_line: 1,
@@ -63,7 +68,9 @@ impl<R: Read> Read for FieldLimit<R> {
                     format!("the {what} that starts on line {line} is longer than the limit of 1 MiB{hint}");
                 return Err(io::Error::new(io::ErrorKind::InvalidData, why));
             }
-            if byte == b'"' {
+            self.is_comment =
+                byte != b'\n' && (self.is_comment || self.has_comments && byte == b'#' && !self.is_quoted);
+            if byte == b'"' && !self.is_comment {
                 self.is_quoted = !self.is_quoted && self.before_quote.contains(&self.previous);
             } else if byte <= b',' && !self.is_quoted && self.ends.contains(&byte) {
                 (self.bytes, self.first_line) = (0, self.line);

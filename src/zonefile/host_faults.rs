@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::ParentZone;
 use super::name_index::NameId;
 use super::names::ancestry;
+use super::record_table::RecordData;
 use crate::referral::{AddressSource, Delegation, Host, Name, registered_domain};
 use crate::state::HostFault;
 
@@ -35,6 +36,10 @@ impl ParentZone {
         match host.source {
             AddressSource::Unknown if host.name.is_within(zone) => Route::NoGlue,
             AddressSource::Lookup => Route::NoAddress,
+            AddressSource::Assumed if host.name == self.name => {
+                let has_alias = self.table.records_at(self.name.wire()).any(RecordData::may_give_addresses);
+                if has_alias { Route::Open } else { Route::NoAddress }
+            }
             AddressSource::Assumed if self.contains(host.name.wire()) => {
                 let names = ancestry(host.name.wire()).take_while(|name| name.len() > self.name.octets());
                 names

@@ -188,15 +188,7 @@ impl ParentZone {
         }
         let records = || self.table.records(self.address_owner(id));
         let addresses: Vec<_> = records().filter_map(RecordData::address).collect();
-        let leads_elsewhere = |data| {
-            matches!(
-                data,
-                RecordData::Ns(_)
-                    | RecordData::Other(
-                        record_types::CNAME | record_types::ALIAS | record_types::LUA | record_types::UNKNOWN
-                    )
-            )
-        };
+        let leads_elsewhere = |data: RecordData<'_>| data.ns_host().is_some() || data.may_give_addresses();
         let source = if !addresses.is_empty() || name.is_within(zone) {
             AddressSource::Glue
         } else if self.position(name.wire()) == PositionInZone::Occluded || records().any(leads_elsewhere) {

@@ -47,6 +47,12 @@ impl RecordData<'_> {
         if let Self::Ns(host) = self { Some(host) } else { None }
     }
 
+    /// Whether its owner may have addresses that the file does not show.
+    pub fn may_give_addresses(self) -> bool {
+        use record_types::{ALIAS, CNAME, LUA, UNKNOWN};
+        matches!(self, Self::Other(CNAME | ALIAS | LUA | UNKNOWN))
+    }
+
     pub fn address(self) -> Option<IpAddr> {
         if let Self::Address(address) = self { Some(address) } else { None }
     }

@@ -84,7 +84,9 @@ def test_a_list_that_grows_past_256_kib_is_applied_as_the_manual_says(tmp_path):
     assert pod_template() == template, "the pods would be replaced"
 
 
-@pytest.mark.parametrize(("release", "commands"), [("0.3", [APPLY]), ("0.2", [APPLY]), ("0.1", [DELETE, APPLY])], ids=["0.3", "0.2", "0.1"])
+@pytest.mark.parametrize(
+    ("release", "commands"), [("0.3", [APPLY]), ("0.2", [APPLY]), ("0.1", [DELETE, APPLY])], ids=["0.3", "0.2", "0.1"]
+)
 def test_an_upgrade_replaces_every_pod(release, commands):
     kubectl("apply", "--filename", ROOT / "tests/fixtures" / release / "statefulset.yaml")
     await_three_pods(f"{release}.0")

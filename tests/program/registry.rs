@@ -46,6 +46,7 @@ fn the_file_proves_dead_hosts_through_chains_and_cycles_and_nothing_more() {
         bare NS ns.bare\n on-bare NS www.bare\n\
         expired NS ns.gone\n expired NS ns.example.\n\
         unnamed NS ns.hosts\n other.hosts A 192.0.2.1\n\
+        at-apex NS @\n@ NS ns.example.\n\
         aliased NS alias\n alias CNAME ns.example.\n\
         inside NS a.inside\n inside NS b.inside\n a.inside A 172.16.0.1\n b.inside A 172.16.0.1\n";
     let folder = Folder::new();
@@ -55,13 +56,13 @@ fn the_file_proves_dead_hosts_through_chains_and_cycles_and_nothing_more() {
         zones.sort();
         zones.join(" ").replace(".test", "")
     };
-    assert_eq!(only("no_server_answers"), "a b bare behind c on-bare unnamed");
+    assert_eq!(only("no_server_answers"), "a at-apex b bare behind c on-bare unnamed");
     assert_eq!(
         ["dangling_nameserver", "private_glue", "shared_address"].map(only),
         ["expired", "inside", "inside"]
     );
     let all = run(&format!("audit {file} --json")).1;
-    assert_eq!(all.matches("\"conditions\":[\"no_server_answers\"]").count(), 7);
+    assert_eq!(all.matches("\"conditions\":[\"no_server_answers\"]").count(), 8);
     assert_eq!(["", "--fail-on critical"].map(|flag| run(&format!("audit {file} {flag}")).0), [0, 1]);
     assert_eq!(run(&format!("audit {file} --against {file} --fail-on warning")).0, 0);
 }

@@ -74,9 +74,9 @@ def await_rounds(daemon, rounds):
 
 
 def zone_series(scrape):
-    """Of the families that 0.3 had."""
+    """Of the families and findings that 0.3 had."""
     lines = [line for line in scrape.splitlines() if line.startswith("dns_referral_") and '{zone="' in line]
-    return [line for line in lines if not line.startswith("dns_referral_nameserver_info{")]
+    return [line for line in lines if "_nameserver_info{" not in line and "shared_address" not in line]
 
 
 def but_last_success(series):

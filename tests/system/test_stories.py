@@ -17,6 +17,8 @@ GROUPS = [group["name"] for group in yaml.safe_load(RULES.read_text())["groups"]
 STEP = 4
 MENDED, END = 600, 640
 SIX_HOURS, DAY = 360, 1440
+# From Prometheus 3 on, a range leaves out a sample at its very start. So what a range holds ends a step sooner here.
+OPEN_START = 0 if "version 2." in subprocess.getoutput("promtool --version") else STEP
 BY_SIZE = 'method="delegation03",'
 # Each zone is named for its condition: the condition's further label, its alert, and the minute at which that begins.
 TROUBLES = {
@@ -130,7 +132,7 @@ STORIES = {
     two_replicas: [],
     new_shard_count: [],
     fewer_shards: [],
-    shard_gone: [("ShardMissing", "", 412, 560), ("ExporterDown", 'instance="s1",pod="s1",', 412, 460)],
+    shard_gone: [("ShardMissing", "", 412, 560), ("ExporterDown", 'instance="s1",pod="s1",', 412, 460 - OPEN_START)],
     port_blocked: [("MostChecksFail", 'cause="unanswered",', 408, 560)],
     probes: [("ExporterDown", "", 412, 440), ("ProbesRefused", "", 492, 520)],
 }
@@ -199,14 +201,14 @@ def test_without_data_a_zones_alert_is_held_for_six_hours_and_the_exporters_go_o
         return {"a": exporter(troubles_at(0)) if minute < 400 else DOWN}
 
     own = [("ShardMissing", "", 412, 804), ("ExporterDown", 'instance="a",pod="a",', 412, 804)]
-    hold(tmp_path, story, alerts_until(400 + SIX_HOURS) + own, 800)
+    hold(tmp_path, story, alerts_until(400 + SIX_HOURS - OPEN_START) + own, 800)
 
 
 def test_a_cure_during_a_restart_without_storage_lingers_for_six_hours(tmp_path):
     hold(
         tmp_path,
         lambda minute: {"a": exporter(troubles_at(0) if minute < 400 else [])},
-        alerts_until(400 + SIX_HOURS),
+        alerts_until(400 + SIX_HOURS - OPEN_START),
         800,
     )
 

@@ -269,8 +269,9 @@ fn column_of_urls_for_zones(rows: &[CsvRow], heading: &CsvRow, likeliest: usize)
         let has_any = |words: &[&str]| words.iter().any(|word| title.contains(word));
         is_heading(heading.cell(at)) && !has_any(&["url", "link", "registrar", "server", "provider", "owner"])
     };
-    let is_url_or_wildcard =
-        |cell: &[u8]| has_inner_dot(cell) && (cell.contains(&b'/') || cell.starts_with(b"*."));
+    let is_url_or_wildcard = |cell: &[u8]| {
+        has_inner_dot(cell) && !cell.contains(&b' ') && (cell.contains(&b'/') || cell.starts_with(b"*."))
+    };
     let mut columns = heading.columns().filter(|&at| heads_zones(at) && !heads_zones(likeliest));
     columns.find(|&at| rows.iter().any(|row| is_url_or_wildcard(row.cell(at))))
 }

@@ -15,6 +15,7 @@ use std::path::{Path, PathBuf};
 use super::overrides::{OVERRIDE_KEYS, ZoneOverrides};
 use super::values::Setting;
 use super::yaml::YamlValue;
+use super::yaml_precheck::normalize_spaces;
 use super::zone_list::ZoneListBuilder;
 use crate::input::{
     FieldLimit, FileError, FileStamps, Input, ParseError, PlaceInFile, TextStream, quote, text,
@@ -123,7 +124,8 @@ pub fn read(
             .and_then(|text| file_sd::read(&text, &options.overrides, list)),
         // Its config has no zones, and gets no warning.
         ListFormat::Octodns => {
-            let result = yaml_text(stream).and_then(|text| octodns::read(path, &text, &mut on_name));
+            let result =
+                yaml_text(stream).and_then(|text| octodns::read(path, &normalize_spaces(text), &mut on_name));
             return result.map_err(|error| input.error(error));
         }
         ListFormat::Zone => {

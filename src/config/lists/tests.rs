@@ -280,3 +280,12 @@ fn label_names_of_prometheus_3_get_underscores() {
     assert!(config.zones[0].settings.labels.iter().map(|label| &label.0).eq(["_st", "service_name"]));
     assert!(load(r#""a.b": "a", "a-b": "b""#).unwrap_err().contains("two names become"));
 }
+
+#[test]
+fn a_stray_quote_in_a_comment_or_a_slash_in_a_companys_name_refuses_nothing() {
+    let yaml = format!("# sizes: \"large first\n{}- a.test\n", "#\n".repeat(1 << 20));
+    for (name, text) in [("sd.yml", yaml.as_str()), ("l.csv", "name,apex\nAcme S.A./NV,a.test\n")] {
+        let config = Folder::new(&[(name, text.as_bytes())]).load(&format!("zones_from: [{name}]")).unwrap();
+        assert_eq!(config.zones.len(), 1);
+    }
+}

@@ -33,6 +33,8 @@ async fn a_warm_round_costs_one_query_and_each_server_three_probes_in_96_rounds(
     ] {
         let lab = Lab::new(&format!("{}kid.deep.test NS ns.isp.example", kid("kid.deep.test", 2))).await;
         let mut zone = LabZone::new(&lab.resolver(), "kid.deep.test", measures);
+        // Each server is met once.
+        zone.round().await;
         zone.round().await;
         let (warm, second) = (lab.queries(), lab.server(2).queries());
         for _ in 0..96 {

@@ -53,9 +53,10 @@ fn nothing_is_said_of_edns_unless_every_version_is_known_to_fit() {
         |measures, largest| Advice::new(&zone, measures, largest, &AdviceContext::default()).first_notes;
     let mut measures = Measures::all();
     let mut largest = Sizes::of(&zone, measures);
-    largest.raise(Method::Dnssec, Some(1232));
+    // A cookie may add 28 bytes.
+    largest.raise(Method::Dnssec, Some(1232 - 28));
     assert_eq!(first_notes(measures, largest).len(), 1);
-    largest.raise(Method::Dnssec, Some(1233));
+    largest.raise(Method::Dnssec, Some(1233 - 28));
     assert!(first_notes(measures, largest).is_empty());
     measures.set(Measure::Dnssec, false);
     assert!(first_notes(measures, Sizes::of(&zone, measures)).is_empty());

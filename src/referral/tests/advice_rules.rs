@@ -136,7 +136,7 @@ impl GeneratedZone {
     fn notes_say_whom_the_size_affects_and_what_causes_it(&self, advice: &Advice) {
         let size = |method| self.today.size(method).unwrap();
         let first = advice.first_notes.concat();
-        let only_without_edns = size(Method::Delegation03) > 512 && size(Method::Dnssec) <= 1232;
+        let only_without_edns = size(Method::Delegation03) > 512 && size(Method::Dnssec) + 28 <= 1232;
         let accept = format!("accept: {{above_512: {}}}", size(Method::Delegation03));
         assert_eq!(first.starts_with("Resolvers with EDNS") && first.contains(&accept), only_without_edns);
         assert_eq!(first.contains("may stay"), only_without_edns && self.today.zone != name("tld"));
