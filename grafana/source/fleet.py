@@ -146,7 +146,7 @@ and on (zone) (
         SEVERITY,
         CONDITION,
         Column("Last move", "Value #C", {"unit": BYTES, "custom.width": 90}),
-        Column("When", "Value #D", {"unit": "dateTimeFromNow", "custom.width": 135}),
+        Column("When", "Value #D", {"unit": "dateTimeFromNow", "custom.width": 120}),
     ]
     description = (
         f"Every zone with a condition, by its worst one; then the {ROWS} largest, and those whose size moved in "

@@ -15,7 +15,7 @@ function patch(old, fresh) {
     else old.setAttribute(name, value);
   }
   let next = old.firstChild;
-  for (const child of [...fresh.childNodes]) {
+  for (const child of Array.from(fresh.childNodes)) {
     // An element with an id keeps its state when others come or go before it.
     const id = child instanceof Element ? child.id : "";
     const twin = id ? [...old.children].find((one) => one.id === id) : next;
