@@ -164,7 +164,9 @@ def test_planned_keys_and_first_delegations_have_the_size_that_nsd_then_sends(wo
     first = ["--config.file", world.config, "new.test", "--add-ns", "a.new.test/127.0.0.3", "--add-ns", "a.new.example"]
     result = run("check", *first)
     # Header and question, then the two NS records. The outside host has both families, so no address counts.
-    assert result.returncode == 0 and f"new.test: with the plan, the referral is {271 + 16 + 27} bytes" in result.stdout
+    assert result.returncode == 0 and f"referral is {271 + 16 + 27} bytes" in result.stdout
+    # No server has the zone yet.
+    assert result.stdout.startswith("With the plan, nobody could reach new.test")
 
 
 @pytest.mark.parametrize("opt_out", [[], ["-A"]], ids=["nsec3", "opt-out"])
