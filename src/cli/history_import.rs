@@ -94,7 +94,7 @@ fn date_of(path: &Path, given: Option<Time>) -> Result<Time, CommandError> {
         (Some(at), _) | (None, &[at]) if at.is_ahead_of(Time::now()) => refuse("its date is in the future"),
         (Some(at), _) | (None, &[at]) => Ok(at),
         (None, _) if path.is_dir() => refuse("it is a folder; name its zone files, or its history.sqlite3"),
-        (None, _) if !path.exists() && path != "-" => refuse("there is no such file"),
+        (None, _) if !path.exists() && path != Path::new("-") => refuse("there is no such file"),
         (None, []) => refuse("its name has no date such as 2024-05-31 or 20240531; give --at DATE"),
         (None, _) => refuse("its name has several dates; give --at DATE"),
     }

@@ -20,8 +20,10 @@ pub(super) fn sentences(zone_report: &ZoneReport, problems: &Problems) -> Vec<Ce
     }
     let Some(shown) = zone_report.plan_or_today() else { return Vec::new() };
     let mut lines = of_a_broken_zone(zone_report, shown, problems);
+    // A plan's hosts may be still to be set up, and its size is what the reader came for.
+    let tells_all = lines.is_empty() || zone_report.plan.is_some();
     let clauses =
-        if lines.is_empty() { clauses(zone_report, shown, problems) } else { limits::clauses(zone_report) };
+        if tells_all { clauses(zone_report, shown, problems) } else { limits::clauses(zone_report) };
     for Cell { text, color, .. } in clauses {
         let text = if lines.is_empty() {
             format!("{} {text}", subject(zone_report, problems))

@@ -192,9 +192,8 @@ pub(super) fn cost(assessed: &AssessedDelegation<'_>, plan: &CandidatePlan) -> S
             not_lame - removed.len()
         ));
     }
-    if let providers = assessed.provider_names(removed)
-        && !providers.is_empty()
-    {
+    let providers = assessed.provider_names(removed);
+    if !providers.is_empty() {
         costs.push(format!(
             "Ask {} first: a provider's terms may demand that all its servers are listed.",
             list(providers)
