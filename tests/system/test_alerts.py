@@ -192,7 +192,7 @@ def test_each_condition_has_an_alert_with_the_severity_that_the_exporter_gives_i
     severities = {
         name: rule["labels"]["severity"] for rule in rules for name in re.findall(r'condition="(\w+)"', rule["expr"])
     }
-    assert severities == ranks and len(ranks) == 16
+    assert severities == ranks and len(ranks) == 17
 
 
 def test_no_rule_reads_its_own_output_and_no_group_is_too_long_for_mimir():

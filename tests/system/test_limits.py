@@ -16,7 +16,7 @@ FILES = {
     "long aliases": (lambda: f"x-a: &a {'x' * 7000}\nx-b: [{'*a,' * 2600}]\nzones: []", 100, "aliases expand"),
     "brackets": (lambda: "zones: " + "[" * 5_000_000, 100, "limit of 32"),
     "indents": (lambda: "".join(" " * n + "a:\n" for n in range(2000)), 100, "limit of 32"),
-    "values": (lambda: "[" + "a," * 20_000_000 + "]", 200, "keys and values"),
+    "values": (lambda: "[" + "a," * 20_000_000 + "]", 1024, "limit of 2000000"),
     "size": (lambda: "#" * (129 << 20), 100, "128 MiB"),
     "zones": (lambda: "".join(f"- z{n}.test\n" for n in range(2_000_001)), 1024, "limit of 2000000"),
 }
@@ -36,14 +36,21 @@ def endless(byte):
     return f"head -c 64M /dev/zero | tr '\\0' '{byte}'"
 
 
+def lines(byte):
+    return f"yes '{byte * 20_000}' | head -c 64M"
+
+
 # A file's name, its text, how often that is joined once it is packed, the cap in MiB, and the refusal.
 BOMBS = {
     "record": ("db", f"echo '$TTL 1'; {endless('a')}", 64, 100, "limit of 512 KiB"),
     "includes": ("db", "echo '$INCLUDE db'", 1, 200, "10 deep"),
-    "list": ("a.txt", endless("#"), 64, 2000, "limit of 512 MiB"),
-    "table": ("a.csv", endless("a"), 64, 2000, "limit of 512 MiB"),
-    "columns": ("a.csv", endless(","), 1, 400, "limit of 16384 columns"),
-    "brackets": ("a.json", endless("["), 1, 500, "limit of 32"),
+    "line": ("a.txt", endless("#"), 64, 100, "limit of 1 MiB"),
+    "field": ("a.csv", f"printf '\"'; {lines('a')}", 1, 100, "limit of 1 MiB"),
+    "value": ("a.json", endless("["), 64, 100, "limit of 1 MiB"),
+    "list": ("a.txt", lines("#"), 64, 100, "limit of 512 MiB"),
+    "table": ("a.csv", lines("a"), 64, 2000, "limit of 512 MiB"),
+    "columns": ("a.csv", lines(","), 1, 400, "limit of 16384 columns"),
+    "brackets": ("a.json", lines("["), 1, 500, "limit of 32"),
 }
 
 

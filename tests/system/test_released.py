@@ -42,7 +42,10 @@ def test_a_store_of_0_2_shows_the_versions_that_0_2_showed_before_and_after_its_
 
     def shown():
         command = ["history", "show", "--json", "--storage.path", tmp_path]
-        return [json.loads(run(*command, history["zone"]).stdout) for history in released]
+        histories = [json.loads(run(*command, history["zone"]).stdout) for history in released]
+        for version in (version for history in histories for version in history["versions"]):
+            del version["nameservers"], version["ds"]
+        return histories
 
     file = shutil.copy(FIXTURES / "history-1.sqlite3", tmp_path / "history.sqlite3")
     assert shown() == released
