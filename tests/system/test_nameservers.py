@@ -182,10 +182,10 @@ def test_many_zones_give_a_table_and_a_terminal_gets_colour(parent, tmp_path, ru
 
 def test_a_list_too_long_for_its_rate_limit_is_warned_of(parent, tmp_path, running):
     parent("")
-    config = write_config(tmp_path, [f"z{n}.test" for n in range(100)], {"queries_per_second": 5}, interval="1m")
+    config = write_config(tmp_path, [f"z{n}.test" for n in range(400)], {"queries_per_second": 5}, interval="1m")
     daemon = running(Daemon(tmp_path, "--config.file", config))
     wait_for("the warning", lambda: "cannot be checked within their interval" in daemon.log.read_text())
-    assert "parent=test zones=100 servers=1" in daemon.log.read_text()
+    assert "parent=test zones=400 servers=1" in daemon.log.read_text()
 
 
 def test_promtool_accepts_the_metrics(tmp_path, running):
