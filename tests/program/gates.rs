@@ -3,23 +3,10 @@
 use serde_json::{Value, json};
 
 use crate::audit::parent;
-use crate::support::run;
+use crate::support::{Folder, run};
 
 /// 271 bytes before the records, 18 for the NS record and 16 for the A record; OPT takes 11 more.
 const SIMULATE: &str = "simulate --zone example.com ns1.example.com/192.0.2.1";
-
-struct Files(tempfile::TempDir);
-
-impl Files {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn write(&self, name: &str, text: &str) -> String {
-        std::fs::write(self.0.path().join(name), text).unwrap();
-        self.0.path().join(name).display().to_string()
-    }
-}
 
 fn reports(command: &str) -> Vec<Value> {
     run(&format!("{command} --json")).1.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
@@ -43,7 +30,7 @@ fn a_limit_takes_the_place_of_the_verdict() {
     }
     assert_eq!(run("simulate ns1.example.com --limit full=1").0, 3);
 
-    let files = Files::new();
+    let files = Folder::new();
     let too_large = files.write("zone", &parent(&[("bursts", 51)]));
     let status = |flags: &str| run(&format!("audit {too_large} {flags}")).0;
     assert_eq!(["", "--limit delegation03=1232", "--limit delegation03=1233"].map(status), [2, 1, 0]);
@@ -52,7 +39,7 @@ fn a_limit_takes_the_place_of_the_verdict() {
 /// With all glue, a zone of `parent` has 271 bytes and 62 for each server.
 #[test]
 fn against_an_older_file_each_limit_counts_once() {
-    let files = Files::new();
+    let files = Folder::new();
     let old = files.write("old", &parent(&[("stays", 4), ("second", 4), ("grows", 2)]));
     let new = files.write("new", &parent(&[("stays", 5), ("second", 6), ("grows", 4), ("small", 2)]));
     let command = format!("audit {new} --against {old} --limit full=500 --limit full=600");
@@ -65,7 +52,7 @@ fn against_an_older_file_each_limit_counts_once() {
 
 #[test]
 fn a_planned_key_is_gated_and_a_size_that_is_not_known_fails() {
-    let files = Files::new();
+    let files = Folder::new();
     let with_ds = parent(&[("a", 1)]) + "a DS 1 13 2 " + &"1".repeat(64) + "\n";
     let file = files.write("zone", &with_ds);
     // The glue, OPT, the DS record, and its signature less the signature's own bytes.

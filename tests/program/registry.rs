@@ -3,20 +3,9 @@
 use serde_json::Value;
 
 use crate::audit::parent;
-use crate::support::run;
-
-struct Folder(tempfile::TempDir);
+use crate::support::{Folder, run};
 
 impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn write(&self, name: &str, text: &str) -> String {
-        std::fs::write(self.0.path().join(name), text).unwrap();
-        self.0.path().join(name).display().to_string()
-    }
-
     fn history(&self, arguments: &str) -> (i32, String, String) {
         run(&format!("history {arguments} --storage.path {}/state", self.0.path().display()))
     }

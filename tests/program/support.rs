@@ -131,3 +131,17 @@ impl Drop for Daemon {
         let _ = self.child.wait();
     }
 }
+
+pub struct Folder(pub tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// Returns the file's path.
+    pub fn write(&self, name: &str, text: &str) -> String {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+        self.0.path().join(name).display().to_string()
+    }
+}

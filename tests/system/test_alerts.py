@@ -1,11 +1,9 @@
 """From the parent zone to a webhook, through real Prometheus and Alertmanager."""
 
-import http.server
 import json
 import queue
 import re
 import subprocess
-import threading
 import time
 
 import pytest
@@ -15,6 +13,7 @@ from harness import ROOT, Process, fetch, free_port, wait_for
 from harness.exporter import Daemon, samples, write_config
 from harness.nameserver import TEST_APEX, delegation
 from harness.prometheus import Prometheus
+from harness.webhook import receiver
 
 RULES = ROOT / "deploy/prometheus/rules.yml"
 # 271 + 44 + (15 + 63) + (15 + 63) + (15 + 26)
@@ -25,17 +24,12 @@ AT_512 = [f"{label}.kid.test." for label in ("a" * 63, "b" * 63, "c" * 26)]
 def webhook():
     alerts = queue.Queue()
 
-    class Receiver(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            for alert in json.loads(self.rfile.read(int(self.headers["Content-Length"])))["alerts"]:
-                alerts.put(alert)
-            self.send_response(200)
-            self.end_headers()
+    def take(message):
+        for alert in message["alerts"]:
+            alerts.put(alert)
 
-    with http.server.HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/", alerts
-        server.shutdown()
+    with receiver(take) as address:
+        yield f"http://{address}/", alerts
 
 
 def shipped(name):

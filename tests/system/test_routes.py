@@ -1,10 +1,8 @@
 """One cause, one message: the shipped rules and Alertmanager routes, with nothing changed but waits and addresses."""
 
-import http.server
 import json
 import re
 import subprocess
-import threading
 import time
 
 import pytest
@@ -13,6 +11,7 @@ from harness import ROOT, Process, fetch, free_port, wait_for
 from harness.exporter import Daemon, write_config
 from harness.nameserver import TEST_APEX, NameServer, delegation
 from harness.prometheus import Prometheus
+from harness.webhook import receiver
 
 SHIPPED = ROOT / "deploy/prometheus"
 SECONDS = {"s": 1, "m": 60, "h": 3600}
@@ -36,17 +35,8 @@ def shortened(text, keys, speed_up):
 def webhooks():
     """Their address, and the messages that they have had."""
     messages = []
-
-    class Receiver(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    with http.server.HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"127.0.0.1:{server.server_port}", messages
-        server.shutdown()
+    with receiver(messages.append) as address:
+        yield address, messages
 
 
 @pytest.fixture
