@@ -3,8 +3,10 @@
 import http.server
 import os
 import shutil
+import sqlite3
 import threading
 import urllib.error
+from contextlib import closing
 from datetime import date, timedelta
 
 import pytest
@@ -238,14 +240,22 @@ def test_an_open_page_follows_a_change_and_keeps_what_the_reader_did(browser, pa
     wait_for("the new size", lambda: browser.execute_script("return document.body.innerText").count("531"), 25)
     assert browser.switch_to.active_element.get_attribute("value") == "half a na"
 
+    def versions():
+        return browser.execute_script(f"{refresh}; return document.querySelectorAll('#versions > div').length")
+
     browser.get(daemon.url + "/zones/kid.test")
+    wait_for("the second version", lambda: versions() == 2, pause=0.5)
     assert "`" not in text(browser, "main")[0] and text(browser, 'a[href="#changes"]')
     browser.find_elements(By.CSS_SELECTOR, "#changes summary")[-1].click()
     browser.find_element(By.CSS_SELECTOR, ".copy").send_keys("\n")
     assert browser.execute_script("return String(getSelection())").startswith("dns-referral-exporter check")
-    server.update("test.", TEST_APEX + records(2))
-    count = "return document.querySelectorAll('.versions > div').length"
-    wait_for("the third version", lambda: browser.execute_script(f"{refresh}; {count}") == 3, pause=0.5)
+    # While the store is behind, the page takes the change from memory.
+    with closing(sqlite3.connect(tmp_path / "state/history.sqlite3", timeout=30)) as other_writer:
+        other_writer.execute("BEGIN IMMEDIATE")
+        server.update("test.", TEST_APEX + records(2))
+        page = f"{refresh}; return document.body.innerText"
+        wait_for("the unstored change", lambda: "Recent changes" in browser.execute_script(page), pause=0.5)
+    wait_for("the third version", lambda: versions() == 3, 60, pause=0.5)
     assert [one.count("NS n") for one in text(browser, "#changes details[open]")] == [11]
     daemon.stop()
     wait_for("the notice", lambda: browser.execute_script(refresh) or "out of date" in text(browser, ".as-of")[0])
