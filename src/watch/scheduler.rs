@@ -138,10 +138,7 @@ impl Scheduler {
             Ok((_, mut status)) => {
                 log_result(&check.before, &status);
                 // A reload may have changed its labels or its interval while the check ran.
-                status.zone = current.zone.clone();
-                if settings.expect != check.before.zone.settings.expect {
-                    status.compare_with_config(&status.state());
-                }
+                status.take_settings_of(&current.zone);
                 let due = next_due(&check, &status, now);
                 status.next_check = Some(Time::now().plus(due - now));
                 self.enqueue(index, due);

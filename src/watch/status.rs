@@ -195,6 +195,13 @@ impl ZoneStatus {
         }
     }
 
+    pub(super) fn take_settings_of(&mut self, zone: &Zone) {
+        let old = std::mem::replace(&mut self.zone, zone.clone()).settings;
+        if old.expect != zone.settings.expect || old.allow_networks != zone.settings.allow_networks {
+            self.compare_with_config(&self.state());
+        }
+    }
+
     pub(super) fn compare_with_config(&mut self, state: &ZoneState) {
         if let Some(measurements) = &mut self.measurements {
             let settings = &self.zone.settings;
@@ -267,7 +274,8 @@ impl ZoneStatus {
         if old == new {
             return self.clone();
         }
-        let mut next = Self { zone: zone.clone(), ..Self::clone(self) };
+        let mut next = Self::clone(self);
+        next.take_settings_of(zone);
         if old.parent != new.parent {
             // What another parent said has no bearing on this one.
             next = Self {
@@ -283,9 +291,6 @@ impl ZoneStatus {
                 measurements.keep_only(new.measures);
             }
             next.set_state(&state);
-        }
-        if old.expect != new.expect || old.allow_networks != new.allow_networks {
-            next.compare_with_config(&next.state());
         }
         next.update_conditions(counts, now);
         Arc::new(next)
