@@ -154,9 +154,7 @@ impl ConditionSeries {
             let details = |condition| match condition {
                 Condition::RequiredGlueDropped => Probe::all().map(Detail::Probe).collect(),
                 Condition::DnssecBroken => KeyFault::all().map(Detail::Reason).collect(),
-                Condition::UnexpectedDelegation => {
-                    [ChangedPart::Ns, ChangedPart::Glue, ChangedPart::Ds].map(Detail::What).into()
-                }
+                Condition::UnexpectedDelegation => ChangedPart::RECORDS.map(Detail::What).into(),
                 _ => vec![Detail::None],
             };
             let series = |condition| {

@@ -81,8 +81,7 @@ pub fn entry(zone: &Zone, expect: &Expectation, defaults: &ZoneSettings) -> Stri
         Acceptance::UpToBytes(bytes) => (condition.word(), json!(bytes)),
         other => (condition.word(), json!(other == Acceptance::Always)),
     };
-    let parts =
-        [ChangedPart::Ns, ChangedPart::Glue, ChangedPart::Ds].map(|part| (part, expected(expect, part)));
+    let parts = ChangedPart::RECORDS.map(|part| (part, expected(expect, part)));
     let differing = parts.into_iter().filter(|(part, value)| *value != expected(&defaults.expect, *part));
     let interval = humantime::format_duration(own.interval).to_string();
     let mut out = String::new();

@@ -63,6 +63,11 @@ pub struct RetryPolicy {
 
 impl RetryPolicy {
     pub const USUAL: Self = Self { attempts: u32::MAX, ignores_backoff: false, expects_silence: false };
+
+    /// For a query that a healthy server may well ignore.
+    pub fn may_be_ignored(attempts: u32) -> Self {
+        Self { attempts, expects_silence: true, ..Self::USUAL }
+    }
 }
 
 #[derive(Default)]

@@ -15,6 +15,19 @@ keywords! {
     }
 }
 
+impl ChangedPart {
+    pub const RECORDS: [Self; 3] = [Self::Ns, Self::Glue, Self::Ds];
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Ns => "name servers",
+            Self::Glue => "glue",
+            Self::Ds => "DS records",
+            Self::Size => "size",
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub(crate) struct Diff {
     pub added: Vec<String>,

@@ -70,14 +70,6 @@ struct IndexRow {
     nameservers: Cell,
 }
 
-fn severity_title(severity: Severity) -> &'static str {
-    match severity {
-        Severity::Critical => "Critical",
-        Severity::Warning => "Warning",
-        Severity::Info => "Info",
-    }
-}
-
 impl ZoneQuery {
     fn without_filters(&self) -> Self {
         Self { search: self.search.clone(), rating: None, severity: None }
@@ -208,12 +200,7 @@ fn latest_change(status: &ZoneStatus, at: Time, now: Time) -> LatestChange {
         }
         _ => Cell::plain("same size"),
     };
-    let records = changed_parts.iter().filter_map(|part| match part {
-        ChangedPart::Ns => Some("name servers"),
-        ChangedPart::Glue => Some("glue"),
-        ChangedPart::Ds => Some("DS"),
-        ChangedPart::Size => None,
-    });
+    let records = changed_parts.iter().filter(|&&part| part != ChangedPart::Size).map(|part| part.title());
     LatestChange {
         when: if now.since(at).as_secs() < 86_400 {
             format!("{} ago", super::approximate_duration(now.since(at)))

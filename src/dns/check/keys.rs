@@ -121,11 +121,7 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> Result<AddressStatus, QueryError> {
         let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(test.zone, RecordType::DNSKEY);
-        let budget = budget.with_retry_policy(RetryPolicy {
-            attempts: 2,
-            expects_silence: true,
-            ..RetryPolicy::USUAL
-        });
+        let budget = budget.with_retry_policy(RetryPolicy::may_be_ignored(2));
         let mut status = AddressStatus::KeysUnanswered;
         // Something on our side may spoil UDP, so a fault that TCP does not show is none.
         for protocol in [Protocol::Udp, Protocol::Tcp] {

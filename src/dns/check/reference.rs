@@ -166,11 +166,7 @@ impl Resolver {
         budget: &CheckBudget,
     ) -> Option<Serial> {
         let query = style.query_exactly(parent, RecordType::SOA);
-        let budget = budget.with_retry_policy(RetryPolicy {
-            attempts: 2,
-            expects_silence: true,
-            ..RetryPolicy::USUAL
-        });
+        let budget = budget.with_retry_policy(RetryPolicy::may_be_ignored(2));
         self.transport
             .exchange(server, style.protocol, &query, &budget)
             .await

@@ -66,11 +66,7 @@ impl Resolver {
             _ if bytes < EDNS_LIMIT * 3 / 4 => Some(Edns { size: EDNS_LIMIT as u16, dnssec_ok: false }),
             _ => return false,
         };
-        let budget = budget.with_retry_policy(RetryPolicy {
-            attempts: 1,
-            expects_silence: true,
-            ..RetryPolicy::USUAL
-        });
+        let budget = budget.with_retry_policy(RetryPolicy::may_be_ignored(1));
         let is_truncated = async |query: Query| {
             self.transport.exchange(server, Protocol::Udp, &query, &budget).await.map(|reply| reply.truncated)
         };

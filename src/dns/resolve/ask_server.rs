@@ -115,11 +115,7 @@ impl Resolver {
             return false;
         }
         let query = style.query_exactly(question.name, RecordType::SOA);
-        let budget = budget.with_retry_policy(RetryPolicy {
-            attempts: 2,
-            expects_silence: true,
-            ..RetryPolicy::USUAL
-        });
+        let budget = budget.with_retry_policy(RetryPolicy::may_be_ignored(2));
         let reply = self.transport.exchange(server, style.protocol, &query, &budget).await;
         reply.is_ok_and(|reply| {
             let soa = reply

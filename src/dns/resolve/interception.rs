@@ -100,11 +100,7 @@ impl Resolver {
             Query { wants_recursion: true, ..QueryStyle::PLAINEST.query_exactly(zone, RecordType::SOA) };
         let key =
             VerdictKey { server: server.address, zone: zone.clone(), test: InterceptionTest::Recursion };
-        let budget = budget.with_retry_policy(RetryPolicy {
-            attempts: 2,
-            ignores_backoff: false,
-            expects_silence: true,
-        });
+        let budget = budget.with_retry_policy(RetryPolicy::may_be_ignored(2));
         match self.is_resolver(server, key, Protocol::Udp, query, shows_resolver, &budget).await {
             Ok(true) => QueryError::Intercepted(server.address.ip()),
             _ => error,

@@ -51,14 +51,9 @@ pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cel
             Condition::Above1232 | Condition::Above512 | Condition::DnssecAbove1232 => return None,
             Condition::NoServerAnswers | Condition::DnssecBroken => return None,
             Condition::UnexpectedDelegation => {
-                let part = |part| match part {
-                    ChangedPart::Ns => "name servers",
-                    ChangedPart::Glue => "glue",
-                    _ => "DS records",
-                };
                 format!(
                     "the parent has other {} than expected",
-                    listed(shown.measurements.unexpected.iter().map(part))
+                    listed(shown.measurements.unexpected.iter().map(ChangedPart::title))
                 )
             }
             Condition::DanglingNameserver => broken::dangling_headline(shown),
