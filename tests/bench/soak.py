@@ -1,5 +1,5 @@
-"""Runs the daemon on 10,000 zones while the parent dies and returns, the daemon is killed, the config is reloaded and
-scrapers hang up."""
+"""Runs the daemon on 10,000 zones, a third of them signed, while the parent dies and returns, the daemon is killed, the
+config is reloaded and scrapers hang up."""
 
 import argparse
 import itertools
@@ -20,6 +20,9 @@ from . import world, zones
 ZONES = 10_000
 # Each reload moves the list by this many zones, back and forth.
 CHURN = 500
+SIGNED = range(0, ZONES + CHURN, 3)
+# These have a DS record and are not signed. They must page, and no others.
+BROKEN = range(CHURN + 2, ZONES, 999)
 STEP_SECONDS = 5
 # One cycle of what happens to the parent, a step at a time: it hangs, then it is gone.
 FATES = ["", "", "", "", "hang", "", "", "wake", "", "", "", "", "stop", "", "start", ""]
@@ -39,26 +42,58 @@ def is_ended_condition(line: str) -> bool:
     return line.startswith("dns_referral_condition{") and line.endswith(" 0")
 
 
+def expected_sizes() -> dict[str, dict[str, int]]:
+    """The parent adds a DS or an NSEC record, and its signature with a key of 2,048 bits."""
+    signature = 12 + 18 + len("test.") + 1 + 256
+    numbers = sorted(range(ZONES + CHURN), key=str)
+    next_names = [*map(zones.name, numbers[1:]), "a.nic.test"]
+    expected = {}
+    for number, next_name in zip(numbers, next_names, strict=True):
+        proof = 12 + (4 + 32 if number in SIGNED or number in BROKEN else len(next_name) + 2 + 8)
+        # A provider's hosts in `test` are the parent's own data, so each has two signed sets of addresses.
+        signed_hosts = sum(host.endswith(".test.") and ".provider-" in host for host in zones.hosts(number))
+        expected[zones.name(number)] = zones.sizes(number, proof + signature * (1 + 2 * signed_hosts))
+    return expected
+
+
+SIZES = expected_sizes()
+BROKEN_ZONES = set(map(zones.name, BROKEN))
+
+
+def may_hold(zone: str, condition: str) -> bool:
+    size = SIZES[zone]
+    return {
+        "checks_failing": True,
+        "dnssec_broken": zone in BROKEN_ZONES,
+        "above_512": size["delegation03"] > 512,
+        "dnssec_above_1232": size["dnssec"] > 1232,
+        # NSD leaves out in-domain glue that does not fit, without TC.
+        "required_glue_dropped": size["dnssec"] > 1232 and size["required_glue"] == size["full"],
+    }.get(condition, False)
+
+
 def verify(text: str, listed: range, generation: int) -> int:
     """Checks one scrape. Returns how many of the zones that never leave the list are failing."""
     lines = [line for line in text.splitlines() if not line.startswith("#")]
     require(len(lines) == len({line.rpartition(" ")[0] for line in lines}), "a series is doubled")
     series = [line for line in lines if not is_ended_condition(line)]
-    expected = {zones.name(number): zones.sizes(number) for number in listed}
     owners = Counter(line.partition('zone="')[2].partition('"')[0] for line in series if "zone=" in line)
-    require(owners.keys() <= expected.keys(), "a removed zone left series behind")
+    require(owners.keys() <= set(map(zones.name, listed)), "a removed zone left series behind")
     label = f'generation="{generation % LABEL_VALUES}"'
     require(sum(label in line for line in series) == owners.total(), "a series has an old label")
     sizes: dict[str, dict[str, float]] = {}
     for labels, size in samples(text, "size_bytes"):
         sizes.setdefault(labels["zone"], {})[labels["method"]] = size
-    require(all(expected[zone] == found for zone, found in sizes.items()), "a size is wrong")
+    for zone, found in sizes.items():
+        require(SIZES[zone] == found, f"{zone} has {found}, not {SIZES[zone]}")
     require(not samples(text, "previous_size_bytes"), "a move was made up")
     require(samples(text, "exporter_storage_healthy") == [({}, 1)], "the store is failing")
     require(all(zones.name(number) in sizes for number in range(CHURN, ZONES)), "a zone lost its last good size")
     require(not any(changes for _, changes in samples(text, "delegation_changes_total")), "a change was made up")
-    raised = {labels["condition"] for labels, value in samples(text, "condition") if value}
-    require(raised <= {"above_512", "checks_failing"}, f"a false alarm is among {raised}")
+    raised = {(labels["zone"], labels["condition"]) for labels, value in samples(text, "condition") if value}
+    false = [alarm for alarm in raised if not may_hold(*alarm)]
+    require(not false, f"{len(false)} alarms are false, such as {false[:5]}")
+    require(all((zone, "dnssec_broken") in raised for zone in BROKEN_ZONES), "a page is missing")
     # The others come back with their stored failure, and may leave again before their turn.
     staying = {zones.name(number) for number in range(CHURN, ZONES)}
     return sum(labels["zone"] in staying for labels, _ in samples(text, "check_failure"))
@@ -83,8 +118,10 @@ def soak(folder: Path, minutes: float) -> None:
     memory: list[float] = []
     files: list[float] = []
     configure(0)
-    with world.registry(folder, ZONES + CHURN) as parent, ExitStack() as running:
-        running.enter_context(world.children(folder, ZONES + CHURN))
+    with ExitStack() as running:
+        children = running.enter_context(world.children(folder, ZONES + CHURN, SIGNED))
+        ds = world.ds_records(children) + "".join(f"{zones.name(n)}. DS 1 13 2 {'ab' * 32}\n" for n in BROKEN)
+        parent = running.enter_context(world.registry(folder, ZONES + CHURN, ds=ds))
 
         def start() -> Daemon:
             return running.enter_context(

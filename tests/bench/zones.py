@@ -55,7 +55,7 @@ def provider_addresses(tld: str) -> str:
     return "".join(f"{host} A {CHILD_ADDRESS}\n{host} AAAA 2001:db8::1\n" for host in hosts)
 
 
-def sizes(number: int) -> dict[str, int]:
+def sizes(number: int, dnssec_bytes: int) -> dict[str, int]:
     """Header and question, NS records, and 44 bytes for each pair of addresses that a method counts."""
     if number % 5 == 0:
         own = own_servers(number)
@@ -68,5 +68,5 @@ def sizes(number: int) -> dict[str, int]:
     computed = {method: 271 + ns + 44 * count for method, count in zip(methods, pairs, strict=True)}
     # With no question, the first NS record has the zone's whole name in place of a pointer.
     computed["all_addresses"] = 12 + len(name(number)) + ns + 44 * len(hosts(number))
-    # The parent is not signed, so DNSSEC adds only the OPT record.
-    return computed | dict.fromkeys(["dnssec", "observed"], computed["full"] + 11)
+    # The OPT record has 11 bytes.
+    return computed | dict.fromkeys(["dnssec", "observed"], computed["full"] + 11 + dnssec_bytes)

@@ -43,9 +43,9 @@ def bind(home: Path, addresses: Sequence[str], files: Mapping[str, Path]) -> tup
     return "\n".join([f"options {{ {'; '.join(options)}; }};", "controls { };", *zones]), ["named", "-g", "-c"]
 
 
-def make_key(folder: Path, zone: str) -> Path:
+def make_key(folder: Path, zone: str, algorithm: str = "RSASHA256") -> Path:
     """The path of a new key's files, less their endings."""
-    name = subprocess.check_output(["ldns-keygen", "-k", "-a", "RSASHA256", "-b", "2048", zone], cwd=folder, text=True)
+    name = subprocess.check_output(["ldns-keygen", "-k", "-a", algorithm, "-b", "2048", zone], cwd=folder, text=True)
     return folder / name.strip()
 
 
@@ -65,10 +65,12 @@ class NameServer(Process):
         zones: Mapping[str, str],
         signed: Collection[str] = (),
         software: str = SOFTWARE,
+        *,
+        algorithm: str = "RSASHA256",
     ) -> None:
         self.home = Path(tempfile.mkdtemp(dir=folder))
         self.addresses = addresses
-        self.keys = {zone: make_key(self.home, zone) for zone in signed}
+        self.keys = {zone: make_key(self.home, zone, algorithm) for zone in signed}
         self.files = {zone: self.home / f"{number}.zone" for number, zone in enumerate(zones)}
         self.serials = {zone: self.write(zone, records) for zone, records in zones.items()}
         config, command = {"nsd": nsd, "knot": knot, "bind": bind}[software](self.home, addresses, self.files)
