@@ -1,5 +1,6 @@
 """Starts the exporter and real servers beside it, for the system tests and the benchmark."""
 
+import itertools
 import os
 import socket
 import subprocess
@@ -7,11 +8,13 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 T = TypeVar("T")
+PORTS = itertools.count(20_000)
 
 if [name for _, name in socket.if_nameindex() if not name.startswith(("lo", "sit", "tun", "ip6", "gre", "erspan"))]:
     raise SystemExit("Run this under tests/isolated: it starts servers that must not reach a network.")
@@ -37,8 +40,11 @@ def fetch(url: str, method: str = "GET", timeout: float = 120) -> bytes:
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+    """Below the ports that the kernel picks, so that nothing takes it before its process binds it."""
+    while True:
+        port = next(PORTS)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 class Process:

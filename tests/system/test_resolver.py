@@ -29,7 +29,7 @@ from harness.exporter import check, write_config
 
 UNBOUND = "127.0.0.8"
 CRITICAL = {"no_server_answers", "dnssec_broken"}
-SEED, COUNT, TRIES = 1, 300, 3
+SEED, COUNT, TRIES = 1, 300, 5
 
 
 def ask(name):

@@ -99,6 +99,9 @@ def test_a_provider_of_400_zones_goes_down_and_one_page_is_sent(parent, tmp_path
     running(NameServer(tmp_path, ["127.0.0.5"], {"limping.test.": records.pop("limping.test.")}))
     running(NameServer(tmp_path, ["127.0.0.3", "127.0.0.4"], records))
     zones = [{"name": name, "labels": {"team": ("web", "mail", "brands")[n % 3]}} for n, name in enumerate(names)]
+    # Left to chance, the first three zones to notice could be more than a group wait apart.
+    for zone in zones[:5]:
+        zone["interval"] = "3s"
     config = write_config(tmp_path, [*zones, "limping.test"], {"timeout": "300ms"}, interval="15m", export="notable")
     daemon = running(Daemon(tmp_path, "--config.file", config))
     daemon.settle()
