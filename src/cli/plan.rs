@@ -31,7 +31,7 @@ pub async fn plan(
     let Some(today) = zone_report.today.as_ref().or(empty_report.as_ref()) else { return Ok(None) };
 
     let usage_error = |message: String| CommandError::Usage(format!("{}: {message}", zone.name));
-    let delegation = today.largest_version();
+    let delegation = &today.start_of_a_plan();
     let request = zone.request(ServersToAsk::Rotate, Time::now());
     let change = if args.from_child {
         asked_for_by_child(resolver, &request, today).await
@@ -89,7 +89,7 @@ async fn asked_for_by_child(
     request: &CheckRequest<'_>,
     report: &DelegationReport,
 ) -> Result<PlannedChange, String> {
-    let today = report.largest_version();
+    let today = &report.start_of_a_plan();
     let change = report
         .child
         .change_asked_for(today)

@@ -18,8 +18,8 @@ use crate::condition::{Acceptances, Condition, Evidence};
 use crate::dns::{CheckFailure, FailureReason};
 use crate::keyword::Set;
 use crate::referral::{
-    Advice, AdviceContext, Delegation, Expectation, Gate, GateResult, Headroom, KeyHeadroom, Measure,
-    Measures, Method, Mismatch, Name, ParentKey, PlannedChange, Sizes,
+    Advice, AdviceContext, Delegation, DnssecRecord, Expectation, Gate, GateResult, Headroom, KeyHeadroom,
+    Measure, Measures, Method, Mismatch, Name, ParentKey, PlannedChange, Sizes,
 };
 use crate::state::{ChildReport, ChildState, Measurements, ServerReport, ZoneState};
 use crate::watch::ZoneStatus;
@@ -76,6 +76,8 @@ pub struct DelegationReport {
     pub mismatches: Vec<Mismatch>,
     /// False if no parent server could show whether there are DS records.
     pub knows_ds: bool,
+    /// See [`ZoneState::unsent_ds`].
+    unsent_ds: Vec<DnssecRecord>,
     advice_context: AdviceContext,
     trial_command: TrialCommand,
     /// For a plan, the delegation that it starts from.
@@ -99,6 +101,7 @@ impl ZoneReport {
                 servers: state.server_reports(),
                 child: state.child.report(),
                 knows_ds: state.records_now().any(|(_, knows_ds)| knows_ds),
+                unsent_ds: state.unsent_ds.clone().unwrap_or_default(),
                 mismatches: state.mismatches(&status.zone.settings.expect),
                 advice_context: AdviceContext {
                     is_glue_dropped,
@@ -232,6 +235,7 @@ impl DelegationReport {
             child: ChildReport::default(),
             mismatches: Vec::new(),
             knows_ds: true,
+            unsent_ds: Vec::new(),
             advice_context,
             trial_command,
             before_plan: None,
@@ -250,17 +254,27 @@ impl DelegationReport {
         Self::planned(empty, measures, advice_context, trial_command)
     }
 
+    fn with_unsent_ds(&self, version: &Delegation) -> Delegation {
+        let mut records = version.clone();
+        records.add_dnssec_records(&self.unsent_ds);
+        records
+    }
+
+    pub fn start_of_a_plan(&self) -> Delegation {
+        self.with_unsent_ds(self.largest_version())
+    }
+
     pub fn after(&self, plan: &PlannedChange) -> Self {
-        let today = self.largest_version();
+        let today = self.start_of_a_plan();
         let mut measures = self.measured();
-        let after = plan.apply(today);
+        let after = plan.apply(&today);
         // The parent would then prove that there is no DS record, with records that were never seen.
         let goes_insecure = today.ds().next().is_some() && after.ds().next().is_none();
-        if goes_insecure && !after.dnssec_records.is_empty() {
+        if goes_insecure && !after.dnssec_records.is_empty() || !self.unsent_ds.is_empty() {
             measures.set(Measure::Dnssec, false);
         }
         Self {
-            before_plan: Some(today.clone()),
+            before_plan: Some(today),
             ..Self::planned(after, measures, self.advice_context.clone(), self.trial_command.clone())
         }
     }

@@ -8,7 +8,8 @@ use crate::state::{Measurements, Reach};
 
 /// The findings that raise no condition, but that a zone's owner should mend, with their titles. The worst
 /// comes first. Any other such finding is only good to know.
-const FINDINGS_TO_MEND: [(Finding, &str); 9] = [
+const FINDINGS_TO_MEND: [(Finding, &str); 10] = [
+    (Finding::ParentSignatureExpired, "The parent's signature has expired"),
     (Finding::MissingGlue, "Missing glue"),
     (Finding::UnresolvedNameserver, "Name server without an address"),
     (Finding::ChildUnreachable, "No name server reached"),
@@ -60,7 +61,10 @@ impl Problem {
             Self::Finding(Finding::TooFewNameservers, _) => {
                 return "One outage would take its sites and mail down.";
             }
-            Self::Finding(Finding::NoIpv4 | Finding::ChildUnreachable, _) => {
+            Self::Finding(
+                Finding::NoIpv4 | Finding::ChildUnreachable | Finding::ParentSignatureExpired,
+                _,
+            ) => {
                 return "Some people may not reach its sites and mail.";
             }
             Self::Finding(..) => return "Some lookups may be slow, or go to the wrong server.",

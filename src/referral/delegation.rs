@@ -276,6 +276,11 @@ impl Delegation {
         })
     }
 
+    pub(crate) fn add_dnssec_records(&mut self, records: &[DnssecRecord]) {
+        self.dnssec_records.extend_from_slice(records);
+        self.dnssec_records.sort_unstable();
+    }
+
     pub(crate) fn has_signed_parent(&self) -> bool {
         self.dnssec_records.iter().any(DnssecRecord::is_signature)
     }

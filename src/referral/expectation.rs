@@ -59,6 +59,10 @@ impl Expectation {
         }
     }
 
+    pub fn names_a_host(&self) -> bool {
+        self.ns.iter().flat_map(|it| it.iter()).any(|it| matches!(it, HostPattern::Exact(_)))
+    }
+
     /// What is not known is not unexpected.
     pub fn mismatches(&self, there: &Delegation, knows_ds: bool) -> Vec<Mismatch> {
         let mut mismatches = Vec::new();

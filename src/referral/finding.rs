@@ -29,6 +29,7 @@ keywords! {
         AliasNameserver = "alias_nameserver",
         PrivateGlue = "private_glue",
         SharedAddress = "shared_address",
+        ParentSignatureExpired = "parent_signature_expired",
     }
 }
 
@@ -93,6 +94,9 @@ impl Finding {
                 "Resolvers on the internet cannot reach that address, or reach somebody else."
             }
             Self::SharedAddress => "Two name servers have the same address, so one outage takes both down.",
+            Self::ParentSignatureExpired => {
+                "Resolvers that validate the parent refuse every name below it, unless it is this machine's clock that is wrong."
+            }
         }
     }
 }

@@ -112,7 +112,11 @@ pub(super) fn read<C: DeserializeOwned>(
         child.differing_ns_sets,
         child.stale_glue,
     ) = old.child;
-    Some((context, addresses, ZoneState { parent, history, lookups, ttl, child, name_exists }))
+    Some((
+        context,
+        addresses,
+        ZoneState { parent, history, lookups, ttl, child, name_exists, unsent_ds: None },
+    ))
 }
 
 impl OldVariant {

@@ -39,10 +39,11 @@ pub enum AddressStatus {
     Lame,
     /// Loopback or unspecified, and so not asked.
     Nowhere,
-    /// It gives the zone's records without AA, which some resolvers take.
+    /// It gives the zone's records without AA, or from a zone above. Some resolvers take them.
     WithoutAuthority,
     BadKeys(KeyFault),
     KeysUnanswered,
+    OnlyTcp,
 }
 
 impl AddressStatus {
@@ -125,6 +126,8 @@ pub struct ChildState {
     /// The hosts whose names are aliases.
     pub aliases: Vec<Name>,
     pub reach: Reach,
+    /// Or our clock is wrong.
+    pub is_parent_signature_expired: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -391,6 +394,7 @@ impl ChildState {
         findings.set(Finding::ChildNsDiffer, !self.ns.is_empty() && !self.ns.iter().eq(shown.names()));
         findings.set(Finding::LameNameserver, is_any_lame);
         findings.set(Finding::AliasNameserver, !self.aliases.is_empty());
+        findings.set(Finding::ParentSignatureExpired, self.is_parent_signature_expired);
         findings.set(Finding::GlueDiffers, !self.stale_glue.is_empty());
     }
 }

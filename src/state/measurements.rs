@@ -11,8 +11,9 @@ use crate::referral::{
     Respsize, Scope, Sizes, UDP_LIMIT,
 };
 
-/// The findings that take a query to the zone's own servers.
-const FINDINGS_OF_THE_CHILD: [Finding; 5] = [
+/// The findings that come with asking the zone's own servers.
+const FINDINGS_OF_THE_CHILD: [Finding; 6] = [
+    Finding::ParentSignatureExpired,
     Finding::AliasNameserver,
     Finding::ChildNsDiffer,
     Finding::ChildUnreachable,

@@ -32,7 +32,8 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 
 use crate::referral::{
-    AdviceContext, Delegation, Expectation, Family, Host, Measure, Measures, Method, Mismatch, Name, Sizes,
+    AdviceContext, Delegation, DnssecRecord, Expectation, Family, Host, Measure, Measures, Method, Mismatch,
+    Name, Sizes,
 };
 pub use answer::{
     AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Round, RoundTime, Serial,
@@ -66,6 +67,9 @@ pub struct ZoneState {
     pub child: ChildState,
     /// Whether the name had records of its own, when the parent last denied the zone.
     pub name_exists: bool,
+    /// While the parent's servers serve the child, no referral has the DS records and their signatures. So they count
+    /// in no size and no change. `None` if they are not known.
+    pub unsent_ds: Option<Vec<DnssecRecord>>,
 }
 
 /// Why a round shows no delegation.
@@ -158,6 +162,12 @@ impl ZoneState {
         }
     }
 
+    /// After [`Self::record_round`]. If no server told them, the last ones stay.
+    pub fn note_unsent_ds(&mut self, told: Option<Vec<DnssecRecord>>) {
+        let is_served = self.parent.best_kind() == Some(VariantKind::ChildApex);
+        self.unsent_ds = told.or(self.unsent_ds.take()).filter(|_| is_served);
+    }
+
     /// Sorted by name.
     pub fn hosts_to_look_up(&self, measures: Measures) -> Vec<HostToLookUp> {
         let mut wanted = Vec::new();
@@ -227,8 +237,14 @@ impl ZoneState {
 
     /// Each variant that counts now, and whether it shows the parent's DS records.
     pub fn records_now(&self) -> impl Iterator<Item = (Cow<'_, Delegation>, bool)> {
-        let knows_ds = |variant: &Variant| variant.knows_dnssec && variant.kind == VariantKind::Referral;
-        self.parent.current().map(move |variant| (variant.resolved(&self.lookups), knows_ds(variant)))
+        self.parent.current().map(|variant| {
+            let mut records = variant.resolved(&self.lookups);
+            let Some(unsent) = &self.unsent_ds else {
+                return (records, variant.knows_dnssec && variant.kind == VariantKind::Referral);
+            };
+            records.to_mut().add_dnssec_records(unsent);
+            (records, true)
+        })
     }
 
     /// Of any server's records.

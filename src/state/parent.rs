@@ -160,9 +160,12 @@ impl ParentState {
         self.best_kind() != Some(VariantKind::Referral)
     }
 
-    /// Whether some server answers from the child, so that the zone resolves whatever its hosts do.
-    pub fn serves_child(&self) -> bool {
-        self.held().any(|variant| variant.kind == VariantKind::ChildApex)
+    /// Through these the zone resolves, whatever its hosts do.
+    pub fn servers_with_the_child(&self) -> impl Iterator<Item = ServerAddress> {
+        let serves = |word| self.kind_of(word) == Some(VariantKind::ChildApex);
+        self.servers()
+            .filter(move |(_, server)| server.word().is_some_and(serves))
+            .map(|(address, _)| address)
     }
 
     /// The servers that answer from the child, unless some server refers.
@@ -170,8 +173,7 @@ impl ParentState {
         if self.best_kind() != Some(VariantKind::ChildApex) {
             return Vec::new();
         }
-        let serving = self.servers().filter(|(_, server)| server.word().and_then(Word::variant).is_some());
-        serving.map(|(address, _)| address).collect()
+        self.servers_with_the_child().collect()
     }
 
     /// The referral that a server has just sent, and the last results of its probes.

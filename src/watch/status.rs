@@ -129,8 +129,11 @@ impl ZoneStatus {
     }
 
     /// A registry may put records in the place of an expired domain, so a name that was a zone does not count.
+    /// Nor does one whose hosts the config names.
     pub fn is_not_a_zone(&self) -> bool {
-        let was_delegated = self.last_success.is_some() || self.last_size.is_some();
+        let was_delegated = self.last_success.is_some()
+            || self.last_size.is_some()
+            || self.zone.settings.expect.names_a_host();
         !was_delegated && self.failure.as_ref().is_some_and(|failure| failure.name_exists == Some(true))
     }
 

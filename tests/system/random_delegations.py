@@ -104,7 +104,7 @@ class Copies(NameServer):
 class Lab:
     """Serves the cases below a signed root. `anchor` is the root's DS record."""
 
-    def __init__(self, folder, running, cases):
+    def __init__(self, folder, running, cases, add_more=lambda lab: None):
         self.folder = folder
         self.records = defaultdict(str, {".": ROOT_APEX})
         self.served = defaultdict(dict)
@@ -122,6 +122,7 @@ class Lab:
 
         for case in cases:
             self.add(case)
+        add_more(self)
         for zone, address in homes.items():
             self.served[address][zone] = self.text(zone)
         for zone in ["island.test.", "test.", "example.", "."]:

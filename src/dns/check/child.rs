@@ -16,12 +16,12 @@ use crate::dns::Resolver;
 use crate::dns::address_policy::leads_nowhere;
 use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
-use crate::dns::fallback::{QueryPurpose, QueryStyle, UsableReply};
+use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, UsableReply};
 use crate::dns::resolve::ZoneCut;
-use crate::dns::transport::RemoteServer;
+use crate::dns::transport::{Protocol, RemoteServer};
 use crate::keyword::Keyword;
-use crate::referral::{Family, Host, Name};
-use crate::state::{AddressStatus, ApexAnswer, ChildReply, ChildState, Reach, server_in_turn};
+use crate::referral::{Family, Host};
+use crate::state::{AddressStatus, ApexAnswer, ChildReply, ChildState, Reach, ServerAddress, server_in_turn};
 
 /// Of the child's addresses, this many are asked.
 const MAX_CHILD_SERVERS: usize = 32;
@@ -37,7 +37,12 @@ impl Resolver {
             usable_hosts.flat_map(|host| &host.addresses).map(|it| it.to_canonical()).collect();
         let is_finished = self.ask_addresses(&check, &addresses, &mut child).await;
         child.conclude(hosts());
-        if check.state.parent.serves_child() {
+        let now = check.request.at.now;
+        child.is_parent_signature_expired =
+            check.parents_signatures.iter().map(|it| it.is_accepted(now)).max() == Some(false);
+        let has_bad_keys =
+            |server: ServerAddress| child.reach.key_fault().is_some() && child.was_asked(server.ip);
+        if !check.state.parent.servers_with_the_child().all(has_bad_keys) {
             child.reach = Reach::Answers;
         } else if child.reach.is_broken() && !is_finished {
             child.reach = Reach::Unknown;
@@ -50,7 +55,8 @@ impl Resolver {
     }
 
     /// Whether a host answers at an address that the parent does not give. A resolver that gets nowhere looks up a
-    /// sibling in spite of its glue, and learns of an in-domain host from any server that has the zone.
+    /// sibling in spite of its glue, takes the glue that it meets while it looks up a host, and learns of an in-domain
+    /// host from any server that has the zone.
     async fn has_detour(&self, check: &ChildCheck<'_>, hosts: Vec<&Host>, child: &ChildState) -> bool {
         let glued =
             hosts.iter().filter(|host| !host.glue().is_empty() && !host.name.is_within(check.request.zone));
@@ -60,6 +66,9 @@ impl Resolver {
         }
         let mut addresses: Vec<_> =
             self.lookup_all(check.context, &siblings).await.iter().flat_map(|it| it.all()).collect();
+        for (host, _) in child.faults.iter().filter(|(host, _)| !host.is_within(check.request.zone)) {
+            addresses.extend(self.glue_on_the_way_to(check.context, host).await.unwrap_or_default());
+        }
         if child.reach != Reach::NoServerAnswers {
             addresses.extend(
                 hosts.iter().filter_map(|host| child.last_known(&host.name)).flat_map(|it| &it.addresses),
@@ -175,8 +184,7 @@ impl Resolver {
         let ask = async |server: &RemoteServer, ignores_backoff| {
             let expects_silence = before.was_silent(server.address.ip());
             let policy = RetryPolicy { expects_silence, ignores_backoff, ..RetryPolicy::USUAL };
-            self.ask_child(server, request.zone, keys.as_ref(), &context.budget.with_retry_policy(policy))
-                .await
+            self.ask_child(server, check, keys.as_ref(), &context.budget.with_retry_policy(policy)).await
         };
         let mut results = join_all(to_ask.iter().map(|server| ask(server, false))).await;
 
@@ -217,28 +225,32 @@ impl Resolver {
     async fn ask_child(
         &self,
         server: &RemoteServer,
-        zone: &Name,
+        check: &ChildCheck<'_>,
         keys: Option<&KeyTest<'_>>,
         budget: &CheckBudget,
     ) -> Result<ChildReply, QueryError> {
-        let address = server.address.ip();
-        let has_records = &AtomicBool::new(false);
+        let (address, zone) = (server.address.ip(), check.request.zone);
+        let is_taken_by_resolvers = &AtomicBool::new(false);
         let ask = |style: QueryStyle, budget: CheckBudget| async move {
             let query = style.query(zone, RecordType::NS).with_dnssec(keys.is_some());
             let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
-            has_records.fetch_or(reply.has_answer_at(zone), Relaxed);
+            // A load balancer is often set up with the name of a zone above.
+            let is_from_above = keys.is_none() && reply.has_name_in_a_zone_above(zone);
+            is_taken_by_resolvers.fetch_or(reply.has_answer_at(zone) || is_from_above, Relaxed);
             reply.require_authority(address)?;
             if reply.shows_another_zone(zone) {
                 return Err(QueryError::Lame(address));
             }
             Ok(UsableReply::Conclusive(reply))
         };
-        let reply = match self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await {
-            Err(_) if has_records.load(Relaxed) => {
-                return Ok(ChildReply::Failing(AddressStatus::WithoutAuthority));
-            }
-            outcome => outcome?.value,
-        };
+        let outcome = self.ask_with_fallback(server, QueryPurpose::Apex, zone, budget, ask).await;
+        if outcome.is_err() && is_taken_by_resolvers.load(Relaxed) {
+            return Ok(ChildReply::Failing(AddressStatus::WithoutAuthority));
+        }
+        let FallbackOutcome { value: reply, style, .. } = outcome?;
+        if style.protocol == Protocol::Tcp && Box::pin(self.ignores_udp(server, check)).await {
+            return Ok(ChildReply::Failing(AddressStatus::OnlyTcp));
+        }
         let status = match keys {
             Some(keys) => Box::pin(self.ask_for_keys(server, keys, &reply, budget)).await?,
             None => AddressStatus::Authoritative,

@@ -1,4 +1,4 @@
-//! Tells a silent server from an address family that does not work at this host.
+//! Tells a silent server from an address family or a protocol that does not work at this host.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use futures_util::stream::FuturesUnordered;
 use hickory_proto::rr::RecordType;
 use tokio::time::Instant;
 
-use super::CheckRequest;
+use super::{CheckRequest, ChildCheck};
 use crate::dns::Resolver;
 use crate::dns::budget::RetryPolicy;
 use crate::dns::fallback::QueryStyle;
@@ -54,6 +54,19 @@ impl Resolver {
                 () = budget.sleep_unqueued(self.settings().timeout / 4), if waiting.len() > 0 => {}
             }
         }
+    }
+
+    /// Whether one of the zone's servers is silent over UDP, while one of the parent's is not.
+    pub(super) async fn ignores_udp(&self, server: &RemoteServer, check: &ChildCheck<'_>) -> bool {
+        let ask = async |server: &RemoteServer, zone| {
+            let query = QueryStyle::PLAINEST.query_exactly(zone, RecordType::A);
+            self.transport.exchange(server, Protocol::Udp, &query, &check.context.budget).await
+        };
+        let same_family =
+            check.parent.servers.iter().filter(|it| it.address.is_ipv4() == server.address.is_ipv4());
+        let Some(witness) = same_family.min_by_key(|it| it.expected_delay(None)) else { return false };
+        ask(server, check.request.zone).await.is_err_and(|error| error.is_silence())
+            && ask(witness, &check.parent.zone).await.is_ok()
     }
 
     /// The parent's, the quickest first, with one of the root's among the first few.

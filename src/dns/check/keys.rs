@@ -53,14 +53,15 @@ impl<'a> KeyTest<'a> {
     /// `None` if some of the parent's servers give validators no reason to ask for keys.
     pub(super) fn of(check: &ChildCheck<'a>) -> Option<Self> {
         let mut ds = Vec::new();
-        for delegation in check.state.delegations() {
+        for (delegation, _) in check.state.records_now() {
             let known = ds.len();
             ds.extend(delegation.ds().filter(|data| is_used_by_validators(data)).map(Vec::from));
             if ds.len() == known || !delegation.has_signed_parent() && !check.request.is_plan {
                 return None;
             }
         }
-        let now = Some(check.request.at.now).filter(|_| check.is_clock_confirmed);
+        let now = Some(check.request.at.now)
+            .filter(|&now| check.parents_signatures.iter().any(|it| it.is_current(now, 0)));
         (!ds.is_empty()).then_some(Self { zone: check.request.zone, ds, now })
     }
 
@@ -94,15 +95,11 @@ impl<'a> KeyTest<'a> {
         self.fault_of_signatures(reply, RecordType::DNSKEY, &keys)
     }
 
-    /// Unbound allows for wrong clocks by a tenth of a signature's period, from an hour to a day.
     fn fault_of_signatures(&self, reply: &Reply, covered: RecordType, keys: &[&[u8]]) -> Option<KeyFault> {
         let is_by_a_key = |it: &Rrsig| {
             keys.iter().any(|key| key.get(3) == Some(&it.algorithm) && key_tag(key) == it.key_tag)
         };
-        let is_valid = |signature: Rrsig| {
-            let allowance = (signature.expiration.wrapping_sub(signature.inception) / 10).clamp(3600, 86_400);
-            self.now.is_none_or(|now| signature.is_current(now, allowance))
-        };
+        let is_valid = |signature: Rrsig| self.now.is_none_or(|now| signature.is_accepted(now));
         match reply.signatures(self.zone, covered).filter(is_by_a_key).map(is_valid).max() {
             None => Some(KeyFault::KeyDoesNotSign),
             Some(false) => Some(KeyFault::SignatureExpired),
@@ -155,9 +152,25 @@ impl Resolver {
     ) -> Option<KeyFault> {
         let keys = test.keys_in(keys);
         test.fault_of_signatures(apex, RecordType::NS, &keys)?;
-        let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(test.zone, RecordType::SOA);
-        let reply = self.transport.exchange(server, Protocol::Tcp, &query, budget).await.ok()?;
+        let reply = self.ask_with_do(server, test.zone, RecordType::SOA, budget).await?;
         reply.serial(test.zone).and(test.fault_of_signatures(&reply, RecordType::SOA, &keys))
+    }
+
+    /// An authoritative reply, over TCP if the server has that.
+    async fn ask_with_do(
+        &self,
+        server: &RemoteServer,
+        name: &Name,
+        kind: RecordType,
+        budget: &CheckBudget,
+    ) -> Option<Reply> {
+        let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(name, kind);
+        let budget = budget.with_retry_policy(RetryPolicy::may_be_ignored(2));
+        let reply = match self.transport.exchange(server, Protocol::Tcp, &query, &budget).await {
+            Err(_) => self.transport.exchange(server, Protocol::Udp, &query, &budget).await,
+            over_tcp => over_tcp,
+        };
+        reply.ok().filter(|reply| reply.authoritative && !reply.truncated)
     }
 
     /// Whether a signed zone above has no DS record for the next one down. Validators then take all below it
@@ -167,11 +180,9 @@ impl Resolver {
         let top = check.request.parent.map_or_else(Name::root, |private| private.name.clone());
         while zone.is_below(&top) {
             let Ok(above) = self.find_parent(check.context, &zone).await else { return false };
-            let query = QueryStyle::full(QueryPurpose::Ds).query_exactly(&zone, RecordType::DS);
             for server in above.servers.iter().take(SERVERS_TRIED) {
-                let reply =
-                    self.transport.exchange(server, Protocol::Tcp, &query, &check.context.budget).await;
-                let Some(reply) = reply.ok().filter(|reply| reply.authoritative) else { continue };
+                let reply = self.ask_with_do(server, &zone, RecordType::DS, &check.context.budget).await;
+                let Some(reply) = reply else { continue };
                 let data = || reply.answers.iter().chain(&reply.authorities).map(|record| &record.data);
                 if data().any(|it| matches!(it, ReplyRecordData::Signature { .. }))
                     && !data().any(|it| matches!(it, ReplyRecordData::Ds(ds) if is_used_by_validators(ds)))

@@ -20,6 +20,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::budget::CheckBudget;
 use super::resolve::{DiscoveredParent, HostAddresses, ResolveContext, ZoneCut};
+use super::wire::Rrsig;
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
 use crate::referral::{Measure, Measures, Name};
 use crate::state::{Change, FullSurvey, NoDelegation, OpenRound, RoundTime, ZoneState};
@@ -55,7 +56,8 @@ struct ChildCheck<'a> {
     /// Of the hosts without glue.
     lookups: &'a [(Name, Arc<HostAddresses>)],
     has_delegation_changed: bool,
-    is_clock_confirmed: bool,
+    /// Those over the DS records or their denial, one from each server that was asked.
+    parents_signatures: &'a [Rrsig],
 }
 
 /// What a round that showed a delegation found.
@@ -127,6 +129,7 @@ impl Resolver {
                 return Err(CheckFailure::at(parent, &survey.worst_error()));
             }
         };
+        state.note_unsent_ds(survey.unsent_ds());
         let mut is_unchanged = true;
         if request.measures.contains(Measure::Probes) {
             // Before the lookups, which can be slow: the sooner after the reference, the better.
@@ -156,7 +159,7 @@ impl Resolver {
                 state,
                 lookups: &lookups,
                 has_delegation_changed: change.is_some(),
-                is_clock_confirmed: survey.confirms_clock(request.at.now),
+                parents_signatures: &survey.signatures(),
             };
             state.child = Box::pin(self.check_child(check)).await;
         }

@@ -36,6 +36,7 @@ impl Resolver {
             let mut state = ZoneState::default();
             let context = self.context(request.parent, budget).await.ok()?;
             let survey = self.ask_parent(request, &context, &state).await.ok()?;
+            let context = self.with_plan(&context, &planned);
             let answer = ParentAnswer::whole(planned);
             let answers = vec![(survey.asked.first()?.server.endpoint, &answer)];
             let round =

@@ -10,8 +10,8 @@ use crate::dns::budget::{CheckBudget, RetryPolicy};
 use crate::dns::error::QueryError;
 use crate::dns::fallback::{FallbackOutcome, QueryPurpose, QueryStyle, QuestionForm, UsableReply};
 use crate::dns::transport::{Protocol, RemoteServer};
-use crate::dns::wire::{Query, Reply, ReplyRecordData, Rrsig};
-use crate::referral::{AddressSource, Delegation, Host, Name};
+use crate::dns::wire::{Query, Reply, Rrsig, dnssec_records};
+use crate::referral::{AddressSource, Delegation, DnssecRecord, Host, Name};
 use crate::state::{
     AnswerContent, CutTestResult, GlueVariation, LongNameResult, ParentAnswer, Serial, SpareBytes, ZoneState,
 };
@@ -31,6 +31,8 @@ pub(super) struct ReferenceReferral {
     pub offers_recursion: bool,
     /// One of those over the DS records or their denial. It tells whether our clock is right.
     pub signature: Option<Rrsig>,
+    /// See [`ZoneState::unsent_ds`].
+    pub unsent_ds: Option<Vec<DnssecRecord>>,
 }
 
 /// A reply, and what it says of the delegation: see [`interpret`].
@@ -68,7 +70,9 @@ impl Resolver {
                 answer.long_name = LongNameResult::Refused
             }
             AnswerContent::Serves(_) if question.state.parent.needs_cut_test() => {
-                answer.cut = Box::pin(self.test_for_cut(server, question, budget)).await;
+                if let Some(reply) = Box::pin(self.ask_for_ds(server, question.zone, budget)).await {
+                    reference.note_ds_reply(&reply, question);
+                }
             }
             _ => {}
         }
@@ -107,12 +111,14 @@ impl Resolver {
                 .await?;
         }
         let is_denial = matches!(answer.content, AnswerContent::Denies);
-        let signature = reply.authorities.iter().find_map(|record| match record.data {
-            ReplyRecordData::Signature { fields, .. } => fields,
-            _ => None,
-        });
-        let reference =
-            ReferenceReferral { answer, style, offers_recursion: reply.offers_recursion, signature };
+        let signature = reply.signature_over_ds();
+        let reference = ReferenceReferral {
+            answer,
+            style,
+            offers_recursion: reply.offers_recursion,
+            signature,
+            unsent_ds: None,
+        };
         Ok(if is_denial { UsableReply::Denial(reference) } else { UsableReply::Conclusive(reference) })
     }
 
@@ -176,26 +182,27 @@ impl Resolver {
     }
 
     /// A server that holds both zones answers a DS query from the parent: RFC 4035, section 3.1.4.1.
-    async fn test_for_cut(
-        &self,
-        server: &RemoteServer,
-        question: ReferralQuestion<'_>,
-        budget: &CheckBudget,
-    ) -> CutTestResult {
+    async fn ask_for_ds(&self, server: &RemoteServer, zone: &Name, budget: &CheckBudget) -> Option<Reply> {
         let ask = |style: QueryStyle, budget: CheckBudget| async move {
-            let query = style.query_exactly(question.zone, RecordType::DS);
+            let query = style.query_exactly(zone, RecordType::DS);
             let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
             reply.require_authority(server.address.ip())?;
-            let is_from_parent = reply.soa().is_some_and(|soa| soa.owner == *question.parent);
-            let lacks_cut = reply.code == ResponseCode::NXDomain || reply.proves_no_ns(question.zone);
-            Ok(UsableReply::Conclusive(if is_from_parent && lacks_cut {
-                CutTestResult::Refuted
-            } else {
-                CutTestResult::NotRefuted
-            }))
+            Ok(UsableReply::Conclusive(reply))
         };
-        let outcome = self.ask_with_fallback(server, QueryPurpose::Ds, question.zone, budget, ask).await;
-        outcome.map_or(CutTestResult::NotAsked, |outcome| outcome.value)
+        Some(self.ask_with_fallback(server, QueryPurpose::Ds, zone, budget, ask).await.ok()?.value)
+    }
+}
+
+impl ReferenceReferral {
+    /// Of a server that holds both zones.
+    fn note_ds_reply(&mut self, reply: &Reply, ReferralQuestion { zone, parent, .. }: ReferralQuestion<'_>) {
+        let is_denied_by_parent = reply.soa().is_some_and(|soa| soa.owner == *parent);
+        let lacks_cut = reply.code == ResponseCode::NXDomain || reply.proves_no_ns(zone);
+        self.answer.cut =
+            if is_denied_by_parent && lacks_cut { CutTestResult::Refuted } else { CutTestResult::NotRefuted };
+        self.signature = reply.signature_over_ds();
+        let records = dnssec_records(&reply.answers, zone, parent);
+        self.unsent_ds = Some(records).filter(|records| is_denied_by_parent || !records.is_empty());
     }
 }
 

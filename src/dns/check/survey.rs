@@ -9,14 +9,14 @@ use futures_util::stream::FuturesUnordered;
 
 use super::CheckRequest;
 use super::reference::{ReferenceReferral, ReferralQuestion};
-use crate::clock::Time;
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::resolve::DiscoveredParent;
 use crate::dns::transport::RemoteServer;
+use crate::dns::wire::Rrsig;
 use crate::dns::{Resolver, ServersToAsk};
 use crate::keyword::Keyword;
-use crate::referral::{Delegation, Family, Host, Name};
+use crate::referral::{Delegation, DnssecRecord, Family, Host, Name};
 use crate::state::{
     AnswerContent, GlueVariation, ParentAnswer, Round, ServerAddress, SpareBytes, ZoneState,
     differ_only_in_sibling_glue, is_turn_to_probe, server_in_turn,
@@ -79,10 +79,16 @@ impl ParentSurvey {
             .filter_map(|AskedServer { server, result }| Some((server.endpoint, result.as_ref().err()?)))
     }
 
-    /// Whether a signature of the parent is current by our clock.
-    pub fn confirms_clock(&self, now: Time) -> bool {
-        let mut signatures = self.asked.iter().filter_map(|one| one.result.as_ref().ok()?.signature);
-        signatures.any(|signature| signature.is_current(now, 0))
+    fn references(&self) -> impl Iterator<Item = &ReferenceReferral> {
+        self.asked.iter().filter_map(|one| one.result.as_ref().ok())
+    }
+
+    pub fn signatures(&self) -> Vec<Rrsig> {
+        self.references().filter_map(|reference| reference.signature).collect()
+    }
+
+    pub fn unsent_ds(&self) -> Option<Vec<DnssecRecord>> {
+        self.references().find_map(|reference| reference.unsent_ds.clone())
     }
 
     /// The one that is probed in this round, whatever its last results were.

@@ -138,7 +138,9 @@ impl Resolver {
         let ask = |style: QueryStyle, budget: CheckBudget| async move {
             let query = style.query_exactly(name, RecordType::A);
             let reply = self.transport.exchange(server, style.protocol, &query, &budget).await?;
-            if reply.referral(zone, name).is_none() {
+            // Resolvers take records without AA, unless they come from another resolver.
+            let is_taken = reply.has_answer_at(name) && !reply.offers_recursion && !reply.truncated;
+            if reply.referral(zone, name).is_none() && !is_taken {
                 reply.require_authority(address)?;
             }
             Ok(UsableReply::Conclusive((query, reply)))

@@ -15,7 +15,7 @@ use crate::dns::address_policy::leads_nowhere;
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::transport::RemoteServer;
-use crate::referral::{Family, Name};
+use crate::referral::{Family, Name, is_public_suffix};
 
 /// Of one zone's addresses, this many are tried for one question, the most promising first.
 const MAX_SERVERS_TRIED: usize = 16;
@@ -38,13 +38,17 @@ impl Resolver {
         let question =
             StepQuestion { zone: &cut.zone, kind: key.kind, name: &key.name, final_name, rechecks_denials };
         let (mut error, mut doubt) = (QueryError::NoAddress, Doubt::default());
-        for (group, host) in std::iter::once(None).chain(cut.glueless().map(Some)).enumerate() {
+        // A sibling's glue may be stale. Doubting it in nested lookups too would multiply the queries of an outage.
+        let doubts_glue = chain.hosts.len() == 1 && !is_public_suffix(&cut.zone);
+        let looked_up: Vec<_> = cut.glueless().chain(cut.glued_siblings().filter(|_| doubts_glue)).collect();
+        for (group, host) in std::iter::once(None).chain(looked_up.into_iter().map(Some)).enumerate() {
             let result = async {
-                let addresses: Vec<_> = match host {
+                let mut addresses: Vec<_> = match host {
                     None => cut.glue().chain(cut.servers.iter().copied()).collect(),
                     Some(host) => self.server_addresses(chain, host).await?,
                 };
-                if host.is_some() {
+                if let Some(host) = host {
+                    addresses.retain(|address| !cut.glue_of(host).contains(&address.ip));
                     doubt.add(
                         self.doubt_about(context, &addresses.iter().map(|it| it.ip).collect::<Vec<_>>()),
                     );
@@ -57,7 +61,7 @@ impl Resolver {
             match result.await {
                 Ok(step) => return Ok(step),
                 Err(QueryError::Deadline) => {
-                    chain.doubt.lock().add(Doubt::OUR_FAULT);
+                    chain.totals.doubt.lock().add(Doubt::OUR_FAULT);
                     return Err(error.or_more_informative(QueryError::Deadline));
                 }
                 Err(other) => error = error.or_more_informative(other),
@@ -68,7 +72,7 @@ impl Resolver {
             || error.is_bad_reply()
             || matches!(error, QueryError::NoAddress | QueryError::NoRoute(_) | QueryError::Denied(_));
         doubt.is_our_fault |= !is_theirs || cut.zone.is_root();
-        chain.doubt.lock().add(doubt);
+        chain.totals.doubt.lock().add(doubt);
         Err(error)
     }
 

@@ -1,7 +1,6 @@
 //! Finds the zone that holds a delegation, and that zone's servers.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
@@ -37,12 +36,8 @@ impl Resolver {
         context: &ResolveContext,
         zone: &Name,
     ) -> Result<DiscoveredParent, CheckFailure> {
-        let chain = LookupChain {
-            context,
-            hosts: Vec::new(),
-            lookups: &AtomicU32::new(0),
-            doubt: &Default::default(),
-        };
+        let totals = Default::default();
+        let chain = LookupChain::new(context, &totals);
         let above = zone.parent().unwrap_or_else(Name::root);
         let mut cut = self
             .closest_cut(&chain, &above)

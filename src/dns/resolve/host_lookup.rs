@@ -2,7 +2,6 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -100,18 +99,14 @@ impl Resolver {
     }
 
     pub(super) async fn lookup(&self, context: &ResolveContext, name: &Name) -> Arc<HostAddresses> {
-        let chain = LookupChain {
-            context,
-            hosts: Vec::new(),
-            lookups: &AtomicU32::new(0),
-            doubt: &Default::default(),
-        };
+        let totals = Default::default();
+        let chain = LookupChain::new(context, &totals);
         let error = match self.nested_lookup(&chain, name).await {
             Ok(addresses) => return addresses,
             Err(error) => error,
         };
         tracing::debug!(host = %name, %error, "Host lookup failed");
-        let mut doubt = *chain.doubt.lock();
+        let mut doubt = *chain.totals.doubt.lock();
         doubt.is_our_fault |= error.is_budget_exhausted();
         let failed = Arc::new(HostAddresses { doubt, ..HostAddresses::default() });
         // Zones that share a broken host should not each pay for finding that out.
@@ -133,6 +128,29 @@ impl Resolver {
         // A registry may have records of a domain in its own zone, and then lack just this host.
         let domain = if zone.is_root() { host.ancestry().last()? } else { registered_domain(host) };
         self.lookup(context, &domain).await.denial.is_some().then_some(domain)
+    }
+
+    /// The glue for a host in the delegation of its own domain.
+    pub(in crate::dns) async fn glue_on_the_way_to(
+        &self,
+        context: &ResolveContext,
+        host: &Name,
+    ) -> Option<Vec<IpAddr>> {
+        // With either, a walk to a public host may be out of bounds.
+        if self.upstream.is_some() || context.private.is_some() {
+            context.private_for(host)?;
+        }
+        let totals = Default::default();
+        let chain = LookupChain::new(context, &totals);
+        let mut cut = self.closest_cut(&chain, host).await.ok()?;
+        // Only a registry is asked: the domain's own servers have just failed.
+        while cut.glue_of(host).is_empty() && is_public_suffix(&cut.zone) {
+            match self.ask_zone(&chain, &cut, &context.key(host, QuestionKind::ZoneCut), host).await {
+                Ok(StepAnswer::ZoneCut(below)) if below.zone.is_below(&cut.zone) => cut = below,
+                _ => break,
+            }
+        }
+        Some(cut.glue_of(host).to_vec())
     }
 
     pub(in crate::dns) fn cached_host(
@@ -168,7 +186,7 @@ impl Resolver {
     ) -> Result<Vec<ServerAddress>, QueryError> {
         match self.nested_lookup(chain, host).await {
             Ok(found) => {
-                chain.doubt.lock().add(found.doubt);
+                chain.totals.doubt.lock().add(found.doubt);
                 Ok(found.all().map(ServerAddress::from).collect())
             }
             Err(
@@ -195,7 +213,7 @@ impl Resolver {
                 return Err(QueryError::NoAddress);
             }
             if chain.hosts.len() >= MAX_LOOKUP_DEPTH
-                || chain.lookups.fetch_add(1, Relaxed) >= MAX_NESTED_LOOKUPS
+                || chain.totals.lookups.fetch_add(1, Relaxed) >= MAX_NESTED_LOOKUPS
             {
                 return Err(QueryError::Limit);
             }

@@ -61,6 +61,15 @@ impl ZoneCut {
         self.hosts.iter().flat_map(|host| host.glue().iter().map(|&address| address.into()))
     }
 
+    fn glue_of(&self, name: &Name) -> &[IpAddr] {
+        self.hosts.iter().find(|host| host.name == *name).map_or(&[], Host::glue)
+    }
+
+    fn glued_siblings(&self) -> impl Iterator<Item = &Name> {
+        let glued = self.hosts.iter().filter(|host| !host.glue().is_empty());
+        glued.map(|host| &host.name).filter(|name| !name.is_within(&self.zone))
+    }
+
     fn glueless(&self) -> impl Iterator<Item = &Name> {
         self.hosts.iter().filter(|host| host.glue().is_empty()).map(|host| &host.name)
     }
@@ -76,7 +85,7 @@ enum QuestionKind {
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct CacheKey {
-    /// 0 for the tree under the root. A private parent's names may mean something else there.
+    /// 0 for the tree under the root. Names may mean something else under a private parent, or with a plan.
     view: u64,
     name: Name,
     kind: QuestionKind,
@@ -85,7 +94,7 @@ struct CacheKey {
 /// A question, and who is being asked it.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum InFlightKey {
-    /// Group 0 is the zone's servers with glue. Each host without glue is a further group.
+    /// Group 0 is the zone's servers with glue. Each host that is looked up is a further group.
     Zone {
         question: CacheKey,
         zone: Name,
@@ -110,6 +119,8 @@ pub struct ResolveContext {
     private: Option<Arc<ResolvedPrivateParent>>,
     /// The watched zone, once its servers are known to answer.
     child: Option<Arc<ZoneCut>>,
+    /// See [`CacheKey::view`]. 0 without a plan.
+    plan_view: u64,
     /// A server has referred to a cut that the walk was told is not there.
     pub rechecks_denials: bool,
 }
@@ -135,7 +146,8 @@ impl ResolveContext {
     }
 
     fn key(&self, name: &Name, kind: QuestionKind) -> CacheKey {
-        CacheKey { view: self.private_for(name).map_or(0, |private| private.view), name: name.clone(), kind }
+        let view = self.private_for(name).map_or(0, |private| private.view) ^ self.plan_view;
+        CacheKey { view, name: name.clone(), kind }
     }
 }
 
@@ -145,10 +157,21 @@ struct LookupChain<'a> {
     context: &'a ResolveContext,
     /// The hosts whose lookups wait for this one.
     hosts: Vec<Name>,
+    totals: &'a LookupTotals,
+}
+
+#[derive(Default)]
+struct LookupTotals {
     /// Counts nested lookups. The query budget is not enough: cached cuts cost no query.
-    lookups: &'a AtomicU32,
+    lookups: AtomicU32,
     /// Gathered from each step that fails.
-    doubt: &'a Mutex<Doubt>,
+    doubt: Mutex<Doubt>,
+}
+
+impl<'a> LookupChain<'a> {
+    fn new(context: &'a ResolveContext, totals: &'a LookupTotals) -> Self {
+        Self { context, hosts: Vec::new(), totals }
+    }
 }
 
 impl Resolver {

@@ -9,7 +9,7 @@ use super::{
 use crate::dns::budget::CheckBudget;
 use crate::dns::error::QueryError;
 use crate::dns::{CheckFailure, FailureReason, ParentServer, PrivateParent};
-use crate::referral::Name;
+use crate::referral::{Delegation, Name};
 use crate::state::ServerAddress;
 
 impl Resolver {
@@ -19,8 +19,13 @@ impl Resolver {
         parent: Option<&PrivateParent>,
         budget: &CheckBudget,
     ) -> Result<ResolveContext, CheckFailure> {
-        let mut context =
-            ResolveContext { budget: budget.clone(), private: None, child: None, rechecks_denials: false };
+        let mut context = ResolveContext {
+            budget: budget.clone(),
+            private: None,
+            child: None,
+            plan_view: 0,
+            rechecks_denials: false,
+        };
         let Some(parent) = parent else { return Ok(context) };
         let mut configured = Vec::new();
         let mut servers = Vec::new();
@@ -59,6 +64,15 @@ impl Resolver {
             is_complete: unresolved.is_none(),
         }));
         Ok(context)
+    }
+
+    /// The DNS as it would be with that delegation. What is cached may have been found through today's.
+    pub(in crate::dns) fn with_plan(&self, context: &ResolveContext, planned: &Delegation) -> ResolveContext {
+        let cut = ZoneCut { zone: planned.zone.clone(), hosts: planned.hosts.clone(), servers: Vec::new() };
+        ResolveContext {
+            plan_view: self.view_hasher.hash_one(&planned.zone),
+            ..context.with_child(Arc::new(cut))
+        }
     }
 
     /// The deepest known zone at or above `name`.

@@ -23,11 +23,15 @@ const DAY: i64 = 86_400;
 
 /// Over the DNSKEY and the NS records, by that key, from 30 days before they expire.
 fn signature(expires_in: i64) -> String {
+    signatures(&[RecordType::DNSKEY, RecordType::NS], expires_in)
+}
+
+fn signatures(covered: &[RecordType], expires_in: i64) -> String {
     let expiration = Time::now().seconds() as i64 + expires_in;
     let dates = format!("{expiration:08x}{:08x}", expiration - 30 * DAY);
-    [48, 2]
-        .map(|covered| format!("kid.test RRSIG 0x{covered:04x}0f0200000e10{dates}{}00\n", &DS[0][..4]))
-        .concat()
+    let line =
+        |&kind| format!("kid.test RRSIG 0x{:04x}0f0200000e10{dates}{}00\n", u16::from(kind), &DS[0][..4]);
+    covered.iter().map(line).collect()
 }
 
 async fn watch(lab: &Lab) -> LabZone {
@@ -41,7 +45,9 @@ fn conditions(zone: &LabZone) -> Vec<Condition> {
 }
 
 async fn signed_lab(ds: &str, parent_expires_in: i64, keys: [&str; 2]) -> Lab {
-    let lab = Lab::new(&format!("{CHILD}kid.test DS 0x{ds}\n{}", signature(parent_expires_in))).await;
+    let lab =
+        Lab::new(&format!("{CHILD}kid.test DS 0x{ds}\n{}", signatures(&[RecordType::DS], parent_expires_in)))
+            .await;
     for (server, keys) in [5, 6].into_iter().zip(keys) {
         lab.server(server).serve(&[("kid.test", &format!("{CHILD}{keys}"))]);
     }

@@ -115,6 +115,11 @@ pub struct Rrsig {
 }
 
 impl Rrsig {
+    /// Unbound allows for wrong clocks by a tenth of a signature's period, from an hour to a day.
+    pub fn is_accepted(&self, now: Time) -> bool {
+        self.is_current(now, (self.expiration.wrapping_sub(self.inception) / 10).clamp(3600, 86_400))
+    }
+
     /// Give or take `allowance` seconds. The dates wrap, as serials do.
     pub fn is_current(&self, now: Time, allowance: u32) -> bool {
         let is_in_order =
@@ -215,6 +220,16 @@ impl Reply {
         })
     }
 
+    /// One of the parent's, over a zone's DS records or their denial.
+    pub fn signature_over_ds(&self) -> Option<Rrsig> {
+        self.answers.iter().chain(&self.authorities).find_map(|record| match record.data {
+            ReplyRecordData::Signature { fields, .. } => {
+                fields.filter(|it| matches!(it.covers, RecordType::DS | RecordType::NSEC | RecordType::NSEC3))
+            }
+            _ => None,
+        })
+    }
+
     /// Whether it comes from another zone than the one whose apex was asked about.
     pub fn shows_another_zone(&self, zone: &Name) -> bool {
         let is_of_an_apex = |record: &&ReplyRecord| {
@@ -222,6 +237,12 @@ impl Reply {
         };
         !self.has_answer_at(zone)
             && self.authorities.iter().find(is_of_an_apex).is_some_and(|it| it.owner != *zone)
+    }
+
+    /// Whether a zone above `name` has it, or names below it.
+    pub fn has_name_in_a_zone_above(&self, name: &Name) -> bool {
+        let is_from_above = self.soa().is_some_and(|soa| name.is_below(&soa.owner));
+        self.authoritative && self.code == ResponseCode::NoError && is_from_above
     }
 
     pub fn has_answer_at(&self, name: &Name) -> bool {
@@ -263,23 +284,7 @@ impl Reply {
     /// The delegation of `zone` in this referral from `parent`.
     pub fn delegation(&self, zone: &Name, parent: &Name) -> Delegation {
         let hosts = self.with_glue(ns_set(&self.authorities, zone), parent);
-        let in_bailiwick = self.authorities.iter().filter(|record| record.owner.is_within(parent));
-        let mut dnssec_records: Vec<_> = in_bailiwick
-            .filter_map(|record| match &record.data {
-                ReplyRecordData::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
-                ReplyRecordData::Denial(kind, data) => Some(DnssecRecord::Opaque {
-                    kind: *kind,
-                    owner: record.owner.clone(),
-                    octets: data.len() as u16,
-                }),
-                &ReplyRecordData::Signature { octets, .. } => Some(DnssecRecord::Opaque {
-                    kind: DnssecRecordKind::Rrsig,
-                    owner: record.owner.clone(),
-                    octets,
-                }),
-                _ => None,
-            })
-            .collect();
+        let mut dnssec_records = dnssec_records(&self.authorities, zone, parent);
         for record in &self.additionals {
             if let ReplyRecordData::Signature { octets, .. } = record.data
                 && hosts.iter().any(|host| host.name == record.owner && !host.glue().is_empty())
@@ -296,6 +301,27 @@ impl Reply {
         dnssec_records.dedup_by(|a, b| a == b && matches!(a, DnssecRecord::Ds(_)));
         Delegation { hosts, dnssec_records, ..Delegation::empty(zone.clone(), parent.clone()) }
     }
+}
+
+/// The DS records of `zone` in one section of a reply, with the proofs and signatures.
+pub fn dnssec_records(section: &[ReplyRecord], zone: &Name, parent: &Name) -> Vec<DnssecRecord> {
+    let in_bailiwick = section.iter().filter(|record| record.owner.is_within(parent));
+    in_bailiwick
+        .filter_map(|record| match &record.data {
+            ReplyRecordData::Ds(data) if record.owner == *zone => Some(DnssecRecord::Ds(data.clone())),
+            ReplyRecordData::Denial(kind, data) => Some(DnssecRecord::Opaque {
+                kind: *kind,
+                owner: record.owner.clone(),
+                octets: data.len() as u16,
+            }),
+            &ReplyRecordData::Signature { octets, .. } => Some(DnssecRecord::Opaque {
+                kind: DnssecRecordKind::Rrsig,
+                owner: record.owner.clone(),
+                octets,
+            }),
+            _ => None,
+        })
+        .collect()
 }
 
 /// The sorted targets of the NS records at `zone`.

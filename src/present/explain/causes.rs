@@ -35,9 +35,11 @@ pub(super) fn in_report(problem: Problem, report: &DelegationReport, expect: &Ex
         (Problem::Condition(Condition::UnexpectedDelegation), _) => {
             report.mismatches.iter().flat_map(|mismatch| unexpected(mismatch, expect)).collect()
         }
-        (Problem::Condition(Condition::DnssecBroken), _) => {
-            delegation.ds().map(|ds| format!("The parent has {}", Ds::describe(ds))).collect()
-        }
+        (Problem::Condition(Condition::DnssecBroken), _) => report
+            .with_unsent_ds(delegation)
+            .ds()
+            .map(|ds| format!("The parent has {}", Ds::describe(ds)))
+            .collect(),
         (Problem::Condition(Condition::DanglingNameserver), _) => {
             let dangling = report.child.faults.iter().filter(|it| matches!(it.1, HostFault::Unregistered(_)));
             dangling.map(|(host, fault)| format!("{host}: {}", host_fault(fault))).collect()
@@ -103,6 +105,9 @@ fn address_fault(status: AddressStatus, count: usize) -> Option<String> {
         AddressStatus::Silent => format!("{} not reply", verb("does", "do")),
         AddressStatus::Nowhere => format!("{} each resolver to itself", verb("sends", "send")),
         AddressStatus::WithoutAuthority => format!("{}, but without authority", verb("answers", "answer")),
+        AddressStatus::OnlyTcp => {
+            format!("{} only over TCP, and resolvers start with UDP", verb("replies", "reply"))
+        }
         AddressStatus::KeysUnanswered => {
             format!("{} not reply when asked for the zone's keys", verb("does", "do"))
         }

@@ -73,6 +73,9 @@ pub(super) fn headline(problem: Problem, shown: &DelegationReport) -> Option<Cel
             Finding::ChildUnreachable => "none of its name servers could be reached".into(),
             Finding::AliasNameserver => "a name server is an alias, which BIND does not follow".into(),
             Finding::PrivateGlue => "the parent gives a private address for a name server".into(),
+            Finding::ParentSignatureExpired => {
+                "the parent's signature has expired, or is not valid yet".into()
+            }
             Finding::NoIpv4 => "no name server has an IPv4 address".into(),
             Finding::TooFewNameservers => "it has only one name server".into(),
             Finding::GlueDiffers => "the glue at the parent is out of date".into(),
@@ -240,6 +243,9 @@ fn how_to_mend(finding: Finding, at_parent: &str) -> String {
             "Give the host's public address {at_parent}. If it is private on purpose, add it to \
              dns.allow_networks."
         ),
+        Finding::ParentSignatureExpired => {
+            "Check this machine's clock. If it is right, tell the parent's operator.".into()
+        }
         Finding::NoIpv4 => "Give at least one name server an IPv4 address.".into(),
         Finding::TooFewNameservers => "Add a second name server, on another network.".into(),
         Finding::GlueDiffers => format!("Update the glue {at_parent}."),
