@@ -353,6 +353,8 @@ fn merge(fields: &mut Vec<YamlField>, keys: &mut HashSet<String>, from: YamlNode
             fields.extend(merged.into_iter().filter(|field| keys.insert(field.key.clone())))
         }
         YamlValue::List(maps) => maps.into_iter().try_for_each(|map| merge(fields, keys, map))?,
+        // It had a tag, and was passed over.
+        YamlValue::Null => {}
         _ => return Err(ParseError::new(from.at, "\"<<\" takes the alias of a map, such as *defaults")),
     }
     Ok(())

@@ -231,15 +231,21 @@ fn a_list_of_twenty_may_not_lose_over_half_even_where_no_shard_keeps_them() {
 fn a_folder_of_octodns_has_a_zone_for_each_file_and_each_delegation() {
     let records = "---\n? ''\n: {type: NS, values: [ns.test.]}\nzones: {type: A, value: 10.0.0.1}\n404: {type: NS, value: ns.test.}\n\
         labels:\n- {type: TXT, values: [a]}\n- {type: NS, values: [ns.test.]}\nmail: !include mx.yml\n\
-        old: {type: NS, value: ns.test., octodns: {ignored: true}}\n";
+        old: {type: NS, value: ns.test., octodns: {ignored: true}}\n\
+        older: {type: NS, value: ns.test., octodns: {ignored: yes}}\n<<: !include common.yaml\n";
     let folder = Folder::new(&[
         ("a.test.yaml", records.as_bytes()),
         ("404.a.test.yaml", b""),
+        ("test.yaml", b"www: {type: A, value: 10.0.0.1}\n"),
+        ("shared.yaml", b"_acme-challenge: {type: NS, value: ns.test.}\n"),
+        ("fragment.yaml", b"type: NS\nvalues: [ns.test.]\n"),
+        ("mail.yaml", b"- {type: MX}\n"),
+        ("compose.yaml", b"services: {dns: {image: x}}\n"),
         ("production.yaml", b"providers: {config: {class: x}}\nzones:\n  '*': {sources: [config]}\n"),
     ]);
     for path in ["'*.yaml'", "."] {
         let config = folder.load(&format!("zones_from: [{{path: {path}, format: octodns}}]"));
-        assert_eq!(config.map(names).unwrap(), "404.a.test a.test labels.a.test");
+        assert_eq!(config.map(names).unwrap(), "404.a.test a.test labels.a.test test");
     }
     folder.write("a.test.yaml", "www: {type: A}\n'a..b': {type: NS}\n");
     assert!(
