@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::{Error, ReadConnection, StoredVersion, VersionEnd, VersionSource};
 use crate::clock::Time;
 use crate::keyword::keywords;
-use crate::referral::{Diff, Name};
+use crate::referral::{Delegation, Diff, Name};
 
 keywords! {
     pub enum ChangeKind {
@@ -40,8 +40,11 @@ impl ZoneChange {
             (_, None) => ChangeKind::Removed,
             _ => ChangeKind::Changed,
         };
+        let is_first_check =
+            before.zip(after).is_some_and(|(a, b)| a.source != b.source && b.source == VersionSource::Check);
+        let is_same = old.same_records(new) || is_first_check && lacks_only_optional_glue(new, old);
         let [before, after] = [before, after].map(|version| version.and_then(|it| it.observed.size()));
-        (!old.same_records(new)).then(|| Self {
+        (!is_same).then(|| Self {
             at,
             zone: new.zone.clone(),
             change,
@@ -50,6 +53,14 @@ impl ZoneChange {
             after,
         })
     }
+}
+
+/// A server need not send the glue that its file has for a sibling: RFC 9471.
+fn lacks_only_optional_glue(sent: &Delegation, in_file: &Delegation) -> bool {
+    sent.names().eq(in_file.names())
+        && sent.ds().eq(in_file.ds())
+        && sent.glue_not_in(in_file).next().is_none()
+        && in_file.glue_not_in(sent).all(|(host, _)| !host.is_within(&sent.zone))
 }
 
 impl ReadConnection {

@@ -114,3 +114,16 @@ fn the_date_of_a_file_is_found_in_its_name() {
         assert_eq!(Time::dates_in(text), ["2024-05-31".parse().unwrap()], "{text}");
     }
 }
+
+#[test]
+fn a_first_check_without_the_files_optional_glue_is_no_change() {
+    let hosts = "kid NS ns.kid\nkid NS ns.other\n";
+    let (own, sibling) = ("ns.kid A 192.0.2.1\n", "ns.other A 192.0.2.2\n");
+    let changes_if_sent = |glue: &str| {
+        let store = new_store();
+        import(&store, &[hosts, own, sibling].concat(), 1);
+        log(&store, check_of("kid", &[hosts, glue].concat(), day(2)));
+        store.location.read().unwrap().changes(&(day(0)..=now()), |_| true, now()).unwrap().len()
+    };
+    assert_eq!([own, sibling].map(changes_if_sent), [0, 1]);
+}
