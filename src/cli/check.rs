@@ -60,6 +60,11 @@ pub async fn run(
         }
         if args.pin {
             bar.finish_and_clear();
+            if server.is_some() {
+                tracing::warn!(
+                    "The pinned config does not keep @SERVER; give an internal zone a \"parent\" in it"
+                );
+            }
             return super::pin::run(&resolver, &config, &listed, zones, servers_to_ask(&args)).await;
         }
         if !args.one_server
