@@ -40,8 +40,12 @@ impl Baseline {
         let Self { hasher, zones, faults } = &mut baseline;
         let collect = |(zones, faults): &mut (Vec<_>, Vec<_>), zone: &AuditedZone<'_>| {
             zones.push(hashes(hasher, zone.today));
-            let old =
-                OldFaults { over: zone.over.clone(), failed: zone.failed, was_selected: zone.is_selected };
+            let mut failed = zone.failed;
+            // To come down to just under the limit is no new fault.
+            if zone.conditions.contains(Condition::Above512) {
+                failed.set(Condition::Near512, true);
+            }
+            let old = OldFaults { over: zone.over.clone(), failed, was_selected: zone.is_selected };
             if old != OldFaults::default() {
                 faults.push((zone.today.zone.clone(), old));
             }

@@ -142,6 +142,9 @@ impl Audit<'_> {
         });
         let mut over = Vec::new();
         let mut result = if failed.is_empty() { GateResult::Within } else { GateResult::Over };
+        if self.fail_on.contains(Condition::DnssecAbove1232) && judged.dnssec_sent.why_unknown().is_some() {
+            result = GateResult::SizeNotKnown;
+        }
         for &limit in self.gate.limits() {
             let by_limit = self.gate.result_of(limit, &sizes);
             if matches!(by_limit, GateResult::Over | GateResult::TooLarge) {

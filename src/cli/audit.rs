@@ -18,14 +18,19 @@ pub fn run(args: AuditArgs) -> Result<Exit, CommandError> {
     // One file at a time is in memory.
     let older = args.against.as_ref().map(load).transpose()?.map(|older| {
         let audit = Audit { parent: &older, gate, fail_on, only, parent_keys: &[], baseline: None };
-        (Baseline::new(&audit), older.name)
+        (Baseline::new(&audit), older.is_signed(), older.name)
     });
     let parent = &load(&args.file)?;
-    if let Some((_, other)) = older.as_ref().filter(|older| older.1 != parent.name) {
+    if let Some((.., other)) = older.as_ref().filter(|older| older.2 != parent.name) {
         return Err(CommandError::Usage(format!(
             "--against: that file is the zone {other}, and this one is {}",
             parent.name
         )));
+    }
+    if matches!(older, Some((_, true, _))) && !parent.is_signed() {
+        tracing::warn!(
+            "The older file is signed and this one is not; published as it is, it would fail validation"
+        );
     }
     let baseline = older.as_ref().map(|older| &older.0);
     let audit = Audit { parent, gate, fail_on, only, parent_keys: &args.parent_keys.parent_key, baseline };

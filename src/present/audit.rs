@@ -28,6 +28,13 @@ pub fn draw(text: &mut TextRenderer, audit: &Audit<'_>, summary: &AuditSummary, 
     for &limit in audit.gate.limits().iter().filter(|_| has_limits) {
         text.headline(&limit_sentence(audit, summary, limit));
     }
+    if audit.fail_on.contains(Condition::DnssecAbove1232) && !summary.dnssec_unknown.is_empty() {
+        let zones = counted(summary.dnssec_unknown.values().sum(), "zone");
+        text.headline(&Cell::colored(
+            format!("The size by dnssec is not known for {zones}; see the notes."),
+            StatusColor::Bad,
+        ));
+    }
     if !audit.fail_on.is_empty() {
         let color = if summary.failed.count == 0 { StatusColor::Good } else { StatusColor::Bad };
         text.headline(&Cell::colored(
@@ -148,6 +155,9 @@ fn plan_sentence(audit: &Audit<'_>, plan: &PlanSummary) -> Cell {
     let [before, after] = [&plan.before, &plan.after].map(|sizes| sizes.count(Verdict::TooLarge));
     let newly_over = plan.newly_over_1232.count;
     let mut sentence = format!("Signed with {}, ", listed(audit.parent_keys));
+    if plan.unknown_after > 0 && plan.after.total() == 0 {
+        return Cell::colored(sentence + "no zone's size with DNSSEC is known.", StatusColor::Warning);
+    }
     if plan.unknown_after > 0 {
         sentence +=
             &format!("the size is not known for {}. Of the others, ", counted(plan.unknown_after, "zone"));

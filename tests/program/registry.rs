@@ -148,3 +148,21 @@ fn many_files_in_one_import_give_what_one_at_a_time_give() {
     assert!(changes.starts_with("23 changes: 5 added, 13 changed, 5 removed."), "{changes}");
     assert_eq!(changes, apart.history("changes").1);
 }
+
+#[test]
+fn a_gate_neither_passes_what_it_cannot_size_nor_stops_a_cure() {
+    let folder = Folder::new();
+    // Eleven hosts are 513 bytes, and ten leave no room for another.
+    let [large, near] =
+        [11, 10].map(|hosts| folder.write(&format!("{hosts}.zone"), &parent(&[("a", hosts)])));
+    assert_eq!(run(&format!("audit {near} --fail-on near_512")).0, 1);
+    assert_eq!(run(&format!("audit {near} --against {large} --fail-on info")).0, 0);
+
+    let (status, report, _) = run(&format!("audit {near} --parent-key MLDSA44 --fail-on dnssec_above_1232"));
+    assert!(status == 3 && report.contains("not known for 1 zone") && !report.contains("0 of 0"), "{report}");
+
+    let signature = "@ RRSIG DNSKEY 13 1 60 20300101000000 20200101000000 1 test. AAAA\n";
+    let signed = folder.write("signed.zone", &(parent(&[("a", 10)]) + signature));
+    assert!(run(&format!("audit {near} --against {signed}")).2.contains("this one is not"));
+    assert_eq!(run(&format!("audit {signed} --against {near}")).2, "");
+}
