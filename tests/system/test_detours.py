@@ -1,5 +1,6 @@
 """Set-ups that the random zones lack. Each verdict is that of a validating Unbound."""
 
+import socket
 import socketserver
 import subprocess
 import threading
@@ -101,15 +102,33 @@ def test_a_host_that_only_a_detour_finds_does_not_page(verdicts, server_without_
     assert (critical(reports), resolved) == ([[]] * 4, set(zones))
 
 
-def test_a_load_balancer_with_the_parents_name_is_only_lame(verdicts):
+def test_a_silent_provider_with_many_siblings_pages_within_the_checks_time(tmp_path, running):
+    def build(lab):
+        hosted(lab, "dead.test.", "ns.dead.example.")
+        for number in range(8):
+            host = f"ns{number}.sibling.example."
+            lab.records["example."] += f"dead.example. NS {host}\nsibling.example. NS {host}\n"
+            lab.records["example."] += f"{host} A 127.0.0.{30 + number}\n"
+            running(socket.socket(type=socket.SOCK_DGRAM)).bind((f"127.0.0.{30 + number}", 53))
+            running(socket.create_server((f"127.0.0.{30 + number}", 53)))
+
+    Lab(tmp_path, running, [], build)
+    assert critical(check(write_config(tmp_path, ["dead.test"]))) == [["no_server_answers"]]
+
+
+def test_a_load_balancer_with_the_parents_name_is_only_lame(verdicts, tmp_path):
     def build(lab):
         lab.delegate("corp.test.", BELOW_TEST)
         balancer = f"lb.corp.test. A {FIRST}\n"
         lab.served[FIRST]["corp.test."] = lab.text("corp.test.") + f"{balancer}www.pool.corp.test. A 127.0.0.80\n"
         serve(lab, "corp.test.", BELOW_TEST, f"pool.corp.test. NS lb.corp.test.\n{balancer}")
+        # A server that answers for any name is no such thing.
+        lab.delegate("parked.test.", SECOND)
+        lab.served[SECOND]["."] = "$TTL 60\n. SOA a. b. 1 1 1 1 1\n*. TXT parked\n"
 
     (pool,), resolved = verdicts(build, "pool.corp.test.")
     assert (pool["conditions"], resolved) == (["lame_nameserver"], {"pool.corp.test."})
+    assert critical(check(tmp_path / "zones.yml", "parked.test")) == [["no_server_answers"]]
 
 
 def test_keys_are_judged_where_the_parent_serves_the_child(verdicts):
@@ -188,8 +207,10 @@ def test_the_gate_refuses_what_would_not_resolve(tmp_path, running):
 
     # No referral shows this zone's DS record.
     ds, to_unsigned_copy = ds_record(keys[0], 2), ["--set-ns", "second.provider.example"]
+    tag = ds.split()[0]
     assert gate("kid.corp.test", *to_unsigned_copy) == {"dnssec_broken"}
-    assert gate("kid.corp.test", *to_unsigned_copy, "--remove-ds", ds.split()[0]) == set()
+    assert gate("kid.corp.test", *to_unsigned_copy, "--remove-ds", tag) == set()
+    assert f"- DS {tag} " in run("check", "--config.file", tmp_path / "zones.yml", "--remove-ds", tag).stdout
     assert gate("kid.corp.test", expect={"ds": False}) == {"unexpected_delegation"}
     assert gate("kid.corp.test", expect={"ds": [ds]}) == set()
 

@@ -58,14 +58,19 @@ impl Resolver {
 
     /// Whether one of the zone's servers is silent over UDP, while one of the parent's is not.
     pub(super) async fn ignores_udp(&self, server: &RemoteServer, check: &ChildCheck<'_>) -> bool {
+        let budget = check
+            .context
+            .budget
+            .with_retry_policy(RetryPolicy { ignores_backoff: true, ..RetryPolicy::USUAL });
         let ask = async |server: &RemoteServer, zone| {
             let query = QueryStyle::PLAINEST.query_exactly(zone, RecordType::A);
-            self.transport.exchange(server, Protocol::Udp, &query, &check.context.budget).await
+            self.transport.exchange(server, Protocol::Udp, &query, &budget).await
         };
         let same_family =
             check.parent.servers.iter().filter(|it| it.address.is_ipv4() == server.address.is_ipv4());
         let Some(witness) = same_family.min_by_key(|it| it.expected_delay(None)) else { return false };
-        ask(server, check.request.zone).await.is_err_and(|error| error.is_silence())
+        !witness.is_backed_off(Protocol::Udp)
+            && ask(server, check.request.zone).await.is_err_and(|error| error.is_silence())
             && ask(witness, &check.parent.zone).await.is_ok()
     }
 

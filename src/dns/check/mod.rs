@@ -22,7 +22,7 @@ use super::budget::CheckBudget;
 use super::resolve::{DiscoveredParent, HostAddresses, ResolveContext, ZoneCut};
 use super::wire::Rrsig;
 use super::{CheckFailure, FailureReason, PrivateParent, Resolver, ServersToAsk};
-use crate::referral::{Measure, Measures, Name};
+use crate::referral::{Measure, Measures, Name, is_public_suffix};
 use crate::state::{Change, FullSurvey, NoDelegation, OpenRound, RoundTime, ZoneState};
 use survey::{AskedServer, ParentSurvey};
 
@@ -278,6 +278,9 @@ impl Resolver {
             } else if state.child.reach.is_broken() {
                 // A page must not rest on what was cached long ago.
                 self.limit_age_of_host(context, &host.name, self.failure_ttl());
+                for above in host.name.ancestry().take_while(|name| !is_public_suffix(name)) {
+                    self.expire_cut_soon(context, &above);
+                }
             }
         }
         // The parent's other servers may deny the zone, and with it the hosts inside.

@@ -201,7 +201,8 @@ impl ReferenceReferral {
         self.answer.cut =
             if is_denied_by_parent && lacks_cut { CutTestResult::Refuted } else { CutTestResult::NotRefuted };
         self.signature = reply.signature_over_ds();
-        let records = dnssec_records(&reply.answers, zone, parent);
+        let mut records = dnssec_records(&reply.answers, zone, parent);
+        records.sort_unstable();
         self.unsent_ds = Some(records).filter(|records| is_denied_by_parent || !records.is_empty());
     }
 }

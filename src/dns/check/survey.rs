@@ -87,8 +87,10 @@ impl ParentSurvey {
         self.references().filter_map(|reference| reference.signature).collect()
     }
 
+    /// `None` unless the servers that told them agree.
     pub fn unsent_ds(&self) -> Option<Vec<DnssecRecord>> {
-        self.references().find_map(|reference| reference.unsent_ds.clone())
+        let mut told = self.references().filter_map(|reference| reference.unsent_ds.as_ref());
+        told.next().filter(|&first| told.all(|other| other == first)).cloned()
     }
 
     /// The one that is probed in this round, whatever its last results were.

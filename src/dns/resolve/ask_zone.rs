@@ -42,16 +42,20 @@ impl Resolver {
         let doubts_glue = chain.hosts.len() == 1 && !is_public_suffix(&cut.zone);
         let looked_up: Vec<_> = cut.glueless().chain(cut.glued_siblings().filter(|_| doubts_glue)).collect();
         for (group, host) in std::iter::once(None).chain(looked_up.into_iter().map(Some)).enumerate() {
+            // After silence, the siblings' lookups would use up the time in which an outage must be proved.
+            if host.is_some_and(|host| !cut.glue_of(host).is_empty()) && !error.is_bad_reply() {
+                break;
+            }
             let result = async {
                 let mut addresses: Vec<_> = match host {
                     None => cut.glue().chain(cut.servers.iter().copied()).collect(),
                     Some(host) => self.server_addresses(chain, host).await?,
                 };
                 if let Some(host) = host {
-                    addresses.retain(|address| !cut.glue_of(host).contains(&address.ip));
                     doubt.add(
                         self.doubt_about(context, &addresses.iter().map(|it| it.ip).collect::<Vec<_>>()),
                     );
+                    addresses.retain(|address| !cut.glue_of(host).contains(&address.ip));
                 }
                 let servers = self.usable_servers(context, addresses)?;
                 let fetch = |budget| self.ask_and_cache(context, servers, question, key, budget);

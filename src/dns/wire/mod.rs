@@ -10,7 +10,9 @@ use hickory_proto::rr::{self, RecordType};
 
 use super::error::QueryError;
 use crate::clock::Time;
-use crate::referral::{AddressSource, Delegation, DnssecRecord, DnssecRecordKind, HEADER, Host, Name};
+use crate::referral::{
+    AddressSource, Delegation, DnssecRecord, DnssecRecordKind, HEADER, Host, Name, is_public_suffix,
+};
 
 /// For a negative answer that carries no SOA record.
 const DEFAULT_NEGATIVE_TTL: u32 = 60;
@@ -239,9 +241,10 @@ impl Reply {
             && self.authorities.iter().find(is_of_an_apex).is_some_and(|it| it.owner != *zone)
     }
 
-    /// Whether a zone above `name` has it, or names below it.
+    /// Whether a zone above `name` has it, or names below it. A catch-all for the root or a TLD does not count.
     pub fn has_name_in_a_zone_above(&self, name: &Name) -> bool {
-        let is_from_above = self.soa().is_some_and(|soa| name.is_below(&soa.owner));
+        let is_from_above =
+            self.soa().is_some_and(|soa| name.is_below(&soa.owner) && !is_public_suffix(&soa.owner));
         self.authoritative && self.code == ResponseCode::NoError && is_from_above
     }
 

@@ -104,7 +104,9 @@ fn address_fault(status: AddressStatus, count: usize) -> Option<String> {
         AddressStatus::Lame => format!("{}, but not for this zone", verb("replies", "reply")),
         AddressStatus::Silent => format!("{} not reply", verb("does", "do")),
         AddressStatus::Nowhere => format!("{} each resolver to itself", verb("sends", "send")),
-        AddressStatus::WithoutAuthority => format!("{}, but without authority", verb("answers", "answer")),
+        AddressStatus::WithoutAuthority => {
+            format!("{}, but without authority for this zone", verb("answers", "answer"))
+        }
         AddressStatus::OnlyTcp => {
             format!("{} only over TCP, and resolvers start with UDP", verb("replies", "reply"))
         }

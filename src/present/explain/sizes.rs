@@ -102,7 +102,7 @@ pub(super) fn comparison(
         }
     }
     let mut blocks = Vec::new();
-    let diff = Diff::between(&today.delegation, &plan.delegation);
+    let diff = Diff::between(&today.with_unsent_ds(&today.delegation), &plan.delegation);
     if diff != Diff::default() {
         blocks.push(Block::Diff(diff));
     }
