@@ -40,6 +40,7 @@ FINDING_WORDS = {
     "alias_nameserver": "Name server is an alias",
     "private_glue": "Private address as glue",
     "shared_address": "Two servers share an address",
+    "parent_signature_expired": "The parent's signature has expired",
 }
 SEVERITY_COLOURS = {"critical": "red", "warning": "orange", "info": "blue"}
 
