@@ -196,3 +196,25 @@ def test_promtool_accepts_the_metrics(tmp_path, running):
             ["promtool", "check", "metrics"], input=text, capture_output=True, text=True, check=False
         )
         assert (result.returncode, result.stdout + result.stderr) == (0, "")
+
+
+def test_signed_addresses_that_do_not_fit_while_tcp_is_down_are_no_change(parent, tmp_path, running):
+    """Over UDP there may be room for a host's AAAA record, and not for its signature."""
+    hosts = [f"ns{n}.provider.test." for n in range(4)]
+    zones = {f"z{count}.test": hosts[:count] for count in range(1, 5)}
+    addresses = "".join(f"{host} A 127.0.0.9\n{host} AAAA 2001:db8::1\n" for host in hosts)
+    parent("".join(delegation(f"{zone}.", own, None) for zone, own in zones.items()) + addresses, signed=["test."])
+    config = write_config(tmp_path, list(zones), {"timeout": "500ms"}, interval="200ms", measure=["full"])
+    daemon = running(Daemon(tmp_path, "--config.file", config))
+    daemon.settle()
+    before = samples(daemon.metrics(), "size_bytes")
+
+    chain = "chain in { type filter hook input priority 0; tcp dport 53 reject with tcp reset; }"
+    subprocess.run(["nft", f"table ip no_tcp {{ {chain}; }}"], check=True)
+    try:
+        daemon.wait_until("UDP is used", lambda: daemon.metrics().count('finding="tcp_unavailable"} 1') == len(zones))
+        text = daemon.metrics()
+    finally:
+        subprocess.run(["nft", "delete table ip no_tcp"], check=True)
+    assert [changes for _, changes in samples(text, "delegation_changes_total")] == [0] * len(zones)
+    assert samples(text, "size_bytes") == before

@@ -207,12 +207,14 @@ impl ReferenceReferral {
     }
 }
 
-/// How much more the server could surely have sent.
+/// How many more bytes of addresses the server could surely have sent. If it signs them, each set needs room for
+/// its signatures too.
 fn spare_bytes(reply: &Reply, style: QueryStyle) -> SpareBytes {
     match style.protocol {
         Protocol::Tcp => SpareBytes::Unlimited,
         Protocol::Udp => {
-            SpareBytes::Spare(style.guaranteed_udp_size(reply.payload).saturating_sub(reply.octets))
+            let taken = reply.octets + reply.address_signature_bytes();
+            SpareBytes::Spare(style.guaranteed_udp_size(reply.payload).saturating_sub(taken))
         }
     }
 }

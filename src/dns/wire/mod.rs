@@ -11,7 +11,8 @@ use hickory_proto::rr::{self, RecordType};
 use super::error::QueryError;
 use crate::clock::Time;
 use crate::referral::{
-    AddressSource, Delegation, DnssecRecord, DnssecRecordKind, HEADER, Host, Name, is_public_suffix,
+    AddressSource, Delegation, DnssecRecord, DnssecRecordKind, HEADER, Host, Name, RECORD_FIELDS,
+    is_public_suffix,
 };
 
 /// For a negative answer that carries no SOA record.
@@ -220,6 +221,19 @@ impl Reply {
             }
             _ => None,
         })
+    }
+
+    /// The most that the signatures over one set of addresses take, without compression.
+    pub fn address_signature_bytes(&self) -> usize {
+        let signatures = self.additionals.iter().filter_map(|record| match record.data {
+            ReplyRecordData::Signature { octets, fields } => Some((
+                (&record.owner, fields.map(|it| it.covers)),
+                record.owner.octets() + RECORD_FIELDS + usize::from(octets),
+            )),
+            _ => None,
+        });
+        let signatures: Vec<_> = signatures.collect();
+        signatures.chunk_by(|a, b| a.0 == b.0).map(|set| set.iter().map(|it| it.1).sum()).max().unwrap_or(0)
     }
 
     /// One of the parent's, over a zone's DS records or their denial.
