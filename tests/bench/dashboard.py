@@ -49,8 +49,8 @@ def compare(folder: Path) -> None:
             backfill(folder, folder / "past")
         with Prometheus(folder, [daemon.address]) as prometheus:
             views = [View(prometheus, days * DAY) for days in (7, 365)]
-            points = [len(line["values"]) for line in show(views[1])["Zones over each size"][0]]
-            if statistics.median(points) < 700:
+            spans = [line["values"][-1][0] - line["values"][0][0] for line in show(views[1])["Zones over each size"][0]]
+            if statistics.median(spans) < 360 * DAY:
                 raise RuntimeError("the year was not loaded")
             print(f"{f'The fleet view, {ROUNDS} times':32}{'a week':>10}{'a year':>11}   ratio")
             take_turns("every query in turn, s", views, show)
