@@ -184,11 +184,25 @@ impl Variant {
         if answer.shows_dnssec && !self.knows_dnssec {
             self.replace_proofs(sent);
         }
-        let is_signed =
-            |record: &DnssecRecord| record.signed_host().is_some_and(|it| signs_addresses(sent, it));
         if sent.dnssec_records != self.sent.dnssec_records {
-            self.replace_dnssec_records(sent, is_signed);
+            let resigned: Vec<_> =
+                sent.names().filter(|host| self.takes_signatures(host, sent, answer.spare)).collect();
+            self.replace_dnssec_records(sent, |it| {
+                it.signed_host().is_some_and(|host| resigned.contains(&host))
+            });
         }
+    }
+
+    /// Fewer signatures over a host's addresses do not count if some may have been left out, or their addresses were.
+    fn takes_signatures(&self, host: &Name, sent: &Delegation, spare: SpareBytes) -> bool {
+        let count =
+            |of: &Delegation| of.dnssec_records.iter().filter(|it| it.signed_host() == Some(host)).count();
+        let families = |of: &Delegation| {
+            Family::all().filter(|&it| of.host(host).is_some_and(|host| host.has(it))).count()
+        };
+        let is_whole =
+            !spare.may_have_dropped(Family::V6.record_octets()) && families(sent) == families(&self.sent);
+        count(sent) > 0 && (is_whole || count(sent) >= count(&self.sent))
     }
 
     /// Takes over the DNSSEC records of the authority section. A parent without any signs no address.

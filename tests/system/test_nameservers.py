@@ -204,7 +204,8 @@ def test_signed_addresses_that_do_not_fit_while_tcp_is_down_are_no_change(parent
     zones = {f"z{count}.test": hosts[:count] for count in range(1, 5)}
     addresses = "".join(f"{host} A 127.0.0.9\n{host} AAAA 2001:db8::1\n" for host in hosts)
     parent("".join(delegation(f"{zone}.", own, None) for zone, own in zones.items()) + addresses, signed=["test."])
-    config = write_config(tmp_path, list(zones), {"timeout": "500ms"}, interval="200ms", measure=["full"])
+    measures = ["full", "dnssec", "observed"]
+    config = write_config(tmp_path, list(zones), {"timeout": "500ms"}, interval="200ms", measure=measures)
     daemon = running(Daemon(tmp_path, "--config.file", config))
     daemon.settle()
     before = samples(daemon.metrics(), "size_bytes")
