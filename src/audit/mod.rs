@@ -122,8 +122,13 @@ impl Audit<'_> {
     }
 
     fn conditions(&self, delegation: &Delegation, sizes: Sizes) -> Set<Condition> {
+        let child = self.child(delegation);
+        // Most zones have no fault and are far from every limit.
+        if child.is_none() && !delegation.may_lack_room(sizes) && sizes.get(Method::Dnssec).is_none() {
+            return Set::EMPTY;
+        }
         let mut measurements = Measurements::of_sizes(delegation, sizes);
-        if let Some(child) = self.child(delegation) {
+        if let Some(child) = child {
             measurements.note_reach(&child);
         }
         let evidence = Evidence::of_records(&measurements, Measures::all(), Acceptances::NONE);

@@ -55,9 +55,10 @@ impl Delegation {
         POINTER + RECORD_FIELDS + self.names().map(cost).max().unwrap_or(0)
     }
 
-    /// [`Self::next_server_bytes`] with no compression, which is quick to tell.
-    pub(crate) fn most_next_server_bytes(&self) -> usize {
-        POINTER + RECORD_FIELDS + self.names().map(Name::octets).max().unwrap_or(0)
+    /// False if one more server would fit in 512 bytes even with no compression, which is quick to tell.
+    pub(crate) fn may_lack_room(&self, sizes: super::Sizes) -> bool {
+        let most = POINTER + RECORD_FIELDS + self.names().map(Name::octets).max().unwrap_or(0);
+        sizes.get(Method::Delegation03).is_some_and(|bytes| bytes + most > UDP_LIMIT)
     }
 
     /// `None` if the referral is over the limit.

@@ -8,7 +8,7 @@ use super::{ChildState, Probe, ProbeCounts, Reach, ZoneState};
 use crate::keyword::{Keyword, Set};
 use crate::referral::{
     AddressSource, ChangedPart, Delegation, Family, Finding, Host, Measure, Measures, Method, Mismatch, Name,
-    Respsize, Scope, Sizes, UDP_LIMIT,
+    Respsize, Scope, Sizes,
 };
 
 /// The findings that come with asking the zone's own servers.
@@ -55,9 +55,6 @@ impl Measurements {
 
     /// Only what the conditions about sizes read, which is quick enough for millions of zones.
     pub fn of_sizes(delegation: &Delegation, sizes: Sizes) -> Self {
-        let may_lack_room = sizes
-            .get(Method::Delegation03)
-            .is_some_and(|bytes| bytes + delegation.most_next_server_bytes() > UDP_LIMIT);
         Self {
             parent: delegation.parent.clone(),
             sizes,
@@ -68,7 +65,11 @@ impl Measurements {
             unexpected: Set::default(),
             probes: ProbeCounts::default(),
             nameservers: delegation.hosts.len() as u32,
-            next_server_bytes: if may_lack_room { delegation.next_server_bytes() as u16 } else { 0 },
+            next_server_bytes: if delegation.may_lack_room(sizes) {
+                delegation.next_server_bytes() as u16
+            } else {
+                0
+            },
             unsure_sizes: Set::default(),
             glue_records: [0; 2],
         }
