@@ -298,9 +298,10 @@ def test_the_years_that_compose_loads_are_drawn_with_their_changes_in_words(tmp_
         mark["metric"]["before"] == "431"
         and round((time.time() // DAY * DAY - float(mark["values"][0][1]) / 1000) / DAY) == 455
     )
-    # Zoomed in, the daily samples still make a line.
+    # Zoomed in, the daily samples still make a line. The export ends three hours ago, so today's may be missing.
     [[close]] = View(prometheus, 2 * DAY, {"zone": "growing.example"}).show(ZONE)["Size of the referral"]
-    assert len(close["values"]) > 1000
+    times = [at for at, _ in close["values"]]
+    assert times[-1] - times[0] > 44 * 3600 and len({later - at for at, later in itertools.pairwise(times)}) == 1
     shown = show(prometheus, FLEET, 366 * DAY)
     assert any(shown["Zones over each size"])
     assert "growing.example" in {line["metric"]["zone"] for line in shown["The ten largest referrals"][0]}
