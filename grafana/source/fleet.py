@@ -158,7 +158,8 @@ and on (zone) (
 
 def largest_variable() -> Json:
     """Naming the ten first spares Prometheus reading every zone across the range."""
-    query = f"query_result(topk(10, max by (zone) (last_over_time({SIZE}[1d])) unless on (zone) {OTHER_PROVIDERS}))"
+    # The last daily sample of imported history can be over a day old.
+    query = f"query_result(topk(10, max by (zone) (last_over_time({SIZE}[2d])) unless on (zone) {OTHER_PROVIDERS}))"
     return variable("largest", "Largest", query) | ALL | {"regex": '/zone="([^"]+)"/', "hide": HIDDEN}
 
 
