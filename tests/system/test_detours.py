@@ -1,4 +1,4 @@
-"""Set-ups that the random zones lack. Each verdict is that of a validating Unbound."""
+"""Set-ups that the random zones lack. The tests that use `verdicts` also ask a validating Unbound."""
 
 import socket
 import socketserver
